@@ -1,0 +1,39 @@
+cmake_minimum_required(VERSION 3.18)
+project(creditcycle LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  set(known_sets portable avx2 avx512)
+else()
+  set(known_sets portable)
+endif()
+set(INSTRUCTION_SETS "${known_sets}" CACHE STRING "The instruction sets to compile the kernel for")
+option(SANITIZE "Compile with AddressSanitizer and UBSan" OFF)
+
+set(flags_avx2 -mavx2 -mfma)
+set(flags_avx512 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma)
+
+nanobind_add_module(_cpu creditcycle/kernel/cpu.cpp)
+install(TARGETS _cpu LIBRARY DESTINATION creditcycle/kernel)
+
+# One extension module an instruction set, from the same sources. Were they linked together, the
+# linker could give the portable code an AVX-512 copy of an inline function.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS creditcycle/kernel/*.cpp)
+list(FILTER sources EXCLUDE REGEX "/cpu\\.cpp$")
+foreach(set IN LISTS INSTRUCTION_SETS)
+  nanobind_add_module(_${set} NOMINSIZE ${sources})
+  target_include_directories(_${set} PRIVATE creditcycle/kernel)
+  target_compile_definitions(_${set} PRIVATE KERNEL_MODULE=_${set})
+  target_compile_options(_${set} PRIVATE
+    -Wall -Wextra -Wno-psabi -fno-math-errno -fno-trapping-math -ffp-contract=fast ${flags_${set}})
+  if(SANITIZE)
+    target_compile_options(_${set} PRIVATE
+      -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
+    target_link_options(_${set} PRIVATE -fsanitize=address,undefined)
+  endif()
+  install(TARGETS _${set} LIBRARY DESTINATION creditcycle/kernel)
+endforeach()

@@ -1,0 +1,1 @@
+"""Dynamic factor models of the credit cycle. Only the names in `__all__` are public."""

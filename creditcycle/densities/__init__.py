@@ -1,0 +1,1 @@
+"""The densities of observations given their signal, one file each."""

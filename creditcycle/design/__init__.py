@@ -1,0 +1,1 @@
+"""A spec and its terms, resolved into cells, signals and named parameters."""

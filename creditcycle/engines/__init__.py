@@ -1,0 +1,1 @@
+"""The engines, which estimate a model, filter its factors and simulate their paths."""

@@ -1,0 +1,43 @@
+"""How the library refuses bad input, and how it says what it assumed."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning that travels with a result. Programs match on `code`; people read `message`."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """One thing wrong with the input, and where it is. `row` counts data rows from 1."""
+
+    cause: str
+    table: str | None = None
+    row: int | None = None
+    column: str | None = None
+    value: str | None = None
+    id: str | None = None
+
+
+class InputError(ValueError):
+    """The data or the request cannot be used, for the reason in the message."""
+
+    def __init__(self, message: str, problems: Iterable[Problem] = ()) -> None:
+        super().__init__(message)
+        self.problems = tuple(problems)
+
+
+class LimitError(InputError):
+    """The input is larger than a stated limit."""
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Names for a message: 'a, b, c and 12 more'."""
+    texts = [str(name) for name in names]
+    shown = ", ".join(texts[:most])
+    return shown if len(texts) <= most else f"{shown} and {len(texts) - most} more"

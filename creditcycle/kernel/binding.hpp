@@ -1,0 +1,57 @@
+// What every file that Python calls needs: arrays in, arrays out, and a place in the module.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include <cstddef>
+#include <initializer_list>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+namespace kernel {
+
+namespace nb = nanobind;
+
+// A read-only NumPy array in C order. It keeps the array alive, so destroy it with the GIL held.
+template <class T>
+using Array = nb::ndarray<const T, nb::c_contig, nb::device::cpu>;
+
+// An array attribute of a Python record. A wrong type or order is an error, never a silent copy.
+template <class T>
+Array<T> field(nb::handle record, const char* name) {
+  Array<T> array;
+  if (!nb::try_cast(record.attr(name), array, /*convert=*/false)) {
+    throw std::invalid_argument(std::string(name) + " has the wrong type or is not in C order");
+  }
+  return array;
+}
+
+// A new NumPy array of zeros. Take `.data()` and fill it with the GIL released.
+template <class T>
+nb::ndarray<nb::numpy, T> zeros(std::initializer_list<std::size_t> shape) {
+  std::size_t size = 1;
+  for (const std::size_t extent : shape) size *= extent;
+  T* data = new T[size]();
+  nb::capsule owner(data, [](void* memory) noexcept { delete[] static_cast<T*>(memory); });
+  return nb::ndarray<nb::numpy, T>(data, shape, owner);
+}
+
+inline void require(bool condition, const char* message) {
+  if (!condition) throw std::invalid_argument(message);
+}
+
+// `const Export name([](nb::module_& module) { module.def(...); });` at the foot of a file.
+struct Export {
+  using Add = void (*)(nb::module_&);
+
+  explicit Export(Add add) { all().push_back(add); }
+
+  static std::vector<Add>& all() {
+    static std::vector<Add> exports;
+    return exports;
+  }
+};
+
+}  // namespace kernel

@@ -1,0 +1,1 @@
+"""Evidence for validators: diagnostics, comparisons and backtests."""
