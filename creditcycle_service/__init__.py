@@ -1,1 +1,5 @@
-"""The REST service, its workers and the command line. Nothing here is a public import."""
+"""The REST service around the library. Its public surface is its routes and its command line."""
+
+from importlib.metadata import version
+
+VERSION = version("creditcycle")

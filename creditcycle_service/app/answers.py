@@ -1,0 +1,52 @@
+"""Answers, as JSON or as CSV, written straight to bytes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fastapi import Request, Response
+
+from creditcycle.records import Result
+from creditcycle_service import rendering
+
+JSON = "application/json"
+CSV = "text/csv"
+
+_IN_HEADERS = ("model", "revision", "last_period")
+
+
+def json_answer(value: Any) -> Response:
+    return Response(rendering.to_json(value), media_type=JSON)
+
+
+def table_answer(request: Request, result: Result, *headings: Mapping[str, Any]) -> Response:
+    """`headings` are further fields of the JSON answer."""
+    document = rendering.document(result, *headings)
+    if not wants_csv(request):
+        return json_answer(document)
+    codes = [warning.code for warning in result.warnings]
+    return csv_answer(rendering.to_csv(result.rows), document, codes)
+
+
+def csv_answer(content: bytes, heading: Mapping[str, Any], warning_codes: list[str]) -> Response:
+    """CSV has room for rows only, so headers say where they come from."""
+    headers = {
+        f"Creditcycle-{name.replace('_', '-').title()}": str(heading[name])
+        for name in _IN_HEADERS
+        if heading.get(name) is not None
+    }
+    if warning_codes:
+        headers["Creditcycle-Warnings"] = ", ".join(dict.fromkeys(warning_codes))
+    return Response(content, headers=headers, media_type=CSV)
+
+
+def wants_csv(request: Request) -> bool:
+    accept = request.headers.get("accept", "").lower()
+    if CSV not in accept:
+        return False
+    weights = {}
+    for choice in accept.replace(" ", "").split(","):
+        try:
+            weights[choice.partition(";")[0]] = float(choice.partition(";q=")[2] or 1)
+        except ValueError:
+            continue
+    return weights.get(CSV, 0) > weights.get(JSON, 0)

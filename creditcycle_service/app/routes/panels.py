@@ -1,0 +1,97 @@
+"""Panels: a bank's tables, read once and kept as they were understood."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from fastapi import Query, Response
+
+from creditcycle.errors import Notice
+from creditcycle.panel import Frequency, PanelOptions, read_panel
+from creditcycle.records import Result
+from creditcycle_service.app.answers import json_answer, table_answer
+from creditcycle_service.app.calls import Reading, Writing
+from creditcycle_service.app.routing import api_router
+from creditcycle_service.app.schemas import Answer, Page, Paging, Period, Table
+from creditcycle_service.app.uploads import Uploaded, tables_body
+from creditcycle_service.errors import not_found
+from creditcycle_service.store import objects
+from creditcycle_service.store.tables import PanelRow
+
+router = api_router("panels")
+
+_EXAMPLE = {
+    "name": "example",
+    "frequency": "annual",
+    "tables": {
+        "defaults": [
+            {"period": "2008", "rating": "B", "exposures": 900, "defaults": 37},
+            {"period": "2009", "rating": "B", "exposures": 850, "defaults": 88},
+        ]
+    },
+}
+
+
+class Panel(Answer):
+    id: str
+    name: str | None
+    created_at: datetime
+    frequency: Frequency
+    ratings: list[str]
+    first_period: Period
+    last_period: Period
+    tables: dict[str, int]
+    """How many rows each table has."""
+    data_hash: str
+    warnings: list[Notice]
+    report: Any
+    """What was understood of the files."""
+
+
+class PanelTable(Table[dict[str, Any]]):
+    panel: str
+
+
+def _describe(row: PanelRow) -> dict[str, Any]:
+    return {"id": row.id, "name": row.name, "created_at": row.created_at, **row.summary}
+
+
+@router.post(
+    "/panels",
+    status_code=201,
+    response_model=Panel,
+    openapi_extra=tables_body("PanelOptions", _EXAMPLE),
+)
+def create_panel(change: Writing, body: Uploaded) -> Response:
+    """Read, check and store tables."""
+    options = PanelOptions.of(body.options)
+    panel = read_panel(body.tables, options)
+    row = objects.add_panel(change.db, change.workspace, panel, options.name)
+    change.record("panel.create", row.id, name=row.name, data_hash=panel.digest)
+    return change.commit(_describe(row), location=f"/v1/panels/{row.id}")
+
+
+@router.get("/panels", response_model=Page[Panel])
+def list_panels(call: Reading, paging: Annotated[Paging, Query()]) -> Response:
+    """The workspace's panels, those made by updates included."""
+    return call.page(PanelRow, paging, _describe)
+
+
+@router.get("/panels/{id}", response_model=Panel)
+def get_panel(call: Reading, id: str) -> Response:
+    """A panel's span, tables and warnings."""
+    return json_answer(_describe(call.find(PanelRow, id)))
+
+
+@router.get("/panels/{id}/tables/{table}", response_model=PanelTable)
+def get_panel_table(call: Reading, id: str, table: str) -> Response:
+    """The tidy rows, as they were understood."""
+    panel = call.panel(id)
+    if table not in panel.tables:
+        raise not_found("table", table)
+    return table_answer(call.request, Result(panel.table(table)), {"panel": id})
+
+
+@router.delete("/panels/{id}", status_code=204)
+def delete_panel(change: Writing, id: str) -> Response:
+    """Refused while a model or an unfinished job uses the panel."""
+    return change.delete(PanelRow, id)

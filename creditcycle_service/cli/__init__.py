@@ -1,0 +1,28 @@
+"""The `creditcycle` command.
+
+Commands import what they need when they run, so that `--help` and the client's commands are quick.
+"""
+
+import sys
+
+import typer
+
+from creditcycle_service.cli import keys, operate
+from creditcycle_service.errors import Refusal, SetupError
+
+app = typer.Typer(
+    help="Dynamic factor models of the credit cycle, as a service.",
+    no_args_is_help=True,
+    add_completion=False,
+    # Its tracebacks can show local variables, and so secrets.
+    pretty_exceptions_enable=False,
+)
+app.add_typer(operate.commands)
+app.add_typer(keys.commands, name="keys", rich_help_panel=operate.PANEL)
+
+
+def main() -> None:
+    try:
+        app(prog_name="creditcycle")
+    except (SetupError, Refusal) as error:
+        sys.exit(f"Error: {error}")

@@ -1,0 +1,1 @@
+"""Postgres and Valkey from their PyPI wheels, run on unix sockets for one data folder."""

@@ -1,0 +1,65 @@
+"""Alembic's migrations, and how to apply them and wait for them.
+
+To add one: change the tables, then run `python -m creditcycle_service.migrations "what changed"`
+with CREDITCYCLE_DATABASE_URL naming a database at the previous revision.
+"""
+
+import time
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection, Engine, func, select
+from sqlalchemy.exc import OperationalError
+
+from creditcycle_service.errors import SetupError
+
+
+def config(connection: Connection | None = None) -> Config:
+    options = Config(attributes={"connection": connection})
+    options.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
+    return options
+
+
+def revisions() -> list[str]:
+    """Those that this version knows, newest first."""
+    return [script.revision for script in ScriptDirectory.from_config(config()).walk_revisions()]
+
+
+def current(connection: Connection) -> str | None:
+    """The database's revision, which must be one that this version knows."""
+    found = MigrationContext.configure(connection).get_current_revision()
+    if found is not None and found not in revisions():
+        raise SetupError(
+            f"The database is at schema revision {found!r}, which this version does not know: "
+            "it belongs to a newer creditcycle or to another program."
+        )
+    return found
+
+
+def upgrade(connection: Connection, revision: str = "head") -> None:
+    """Migrate within the caller's transaction. Of several callers, one migrates at a time."""
+    connection.execute(select(func.pg_advisory_xact_lock(func.hashtext("creditcycle migration"))))
+    current(connection)
+    command.upgrade(config(connection), revision)
+
+
+def wait_for_database(engine: Engine, *, migrated: bool, seconds: float = 60) -> None:
+    """Processes may start in any order: each waits until the database is there for it."""
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            with engine.connect() as connection:
+                if not migrated or current(connection) == revisions()[0]:
+                    return
+            cause = "Its schema is out of date: run `creditcycle migrate`."
+        except OperationalError as error:
+            cause = str(error.orig).strip()
+            # The server is there and says no, so waiting will not help.
+            if "does not exist" in cause or "authentication failed" in cause:
+                deadline = 0
+        if time.monotonic() > deadline:
+            raise SetupError(f"The database cannot be used. {cause}")
+        time.sleep(0.1)

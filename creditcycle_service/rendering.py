@@ -1,0 +1,145 @@
+"""The library's results and errors as the bytes that we answer with."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import orjson
+import pandas as pd
+from pydantic import BaseModel
+
+from creditcycle.errors import InputError, LimitError
+from creditcycle.kernel import instruction_set
+from creditcycle.records import Result
+from creditcycle_service import VERSION
+from creditcycle_service.errors import Refusal
+from creditcycle_service.store.objects import StoredModel
+
+_OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
+_NESTED = "cell."
+_MOST_ERRORS = 100
+# A spreadsheet reads a cell as a formula if it begins with one of these, even after spaces.
+_FORMULA = r"^(?:\s*[=+\-@＝＋－＠]|[\t\r\n])"
+
+
+def to_json(value: Any) -> bytes:
+    """JSON of plain values, records, dataclasses, arrays and data frames. NaN becomes null."""
+    return orjson.dumps(value, default=_plain, option=_OPTIONS)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return orjson.Fragment(_rows(value))
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json", by_alias=True)
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
+        return value.tolist()
+    if value is pd.NA:
+        return None
+    raise TypeError(f"{type(value).__name__} has no JSON form")
+
+
+def _rows(frame: pd.DataFrame) -> bytes:
+    """A list of objects. Encoding by column and interleaving is thrice as fast as by row."""
+    if frame.empty:
+        return to_json([{}] * len(frame))
+    fields: dict[str, list[tuple[str, pd.Series]] | pd.Series] = {}
+    cell: list[tuple[str, pd.Series]] = []
+    for name, column in frame.items():
+        if str(name).startswith(_NESTED):
+            cell.append((str(name).removeprefix(_NESTED), column))
+            fields["cell"] = cell
+        else:
+            fields[str(name)] = column
+
+    # What stands before each column's value, such as `,"cell":{"rating":`.
+    leads, columns, text = [], [], b"{"
+    for name, field in fields.items():
+        members = field if isinstance(field, list) else [(name, field)]
+        if field is cell:
+            text += b'"cell":{'
+        for member, column in members:
+            leads.append(text + to_json(member) + b":")
+            columns.append(column)
+            text = b","
+        if field is cell:
+            text = b"},"
+    closing = text[:-1] + b"}"
+
+    width = 2 * len(columns)
+    parts = [b""] * (width * len(frame))
+    for k, (lead, column) in enumerate(zip(leads, columns, strict=True)):
+        parts[2 * k :: width] = [lead if k else closing + b"," + lead] * len(frame)
+        parts[2 * k + 1 :: width] = _values(column)
+    parts[0] = b"[" + leads[0]
+    parts.append(closing + b"]")
+    return b"".join(parts)
+
+
+def _values(column: pd.Series) -> list[bytes]:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return to_json(np.ascontiguousarray(column.to_numpy()))[1:-1].split(b",")
+    # Indenting puts each value on a line of its own, and no JSON string holds a line break.
+    values = column.tolist()
+    lines = orjson.dumps(values, default=_plain, option=_OPTIONS | orjson.OPT_INDENT_2)
+    encoded = lines[4:-2].split(b",\n  ")
+    return encoded if len(encoded) == len(values) else [to_json(value) for value in values]
+
+
+def to_csv(frame: pd.DataFrame) -> bytes:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    safe = pd.DataFrame(
+        {k: _as_cells(column) for k, (_, column) in enumerate(frame.items())}, index=frame.index
+    )
+    safe.columns = _as_cells(pd.Series(frame.columns, dtype="str"))
+    return safe.to_csv(index=False, lineterminator="\r\n").encode()
+
+
+def _as_cells(column: pd.Series) -> pd.Series:
+    if pd.api.types.is_float_dtype(column):
+        return column.where(np.isfinite(column))
+    if pd.api.types.is_numeric_dtype(column):
+        return column
+    if column.dtype == "str":
+        return column.mask(column.str.contains(_FORMULA), "'" + column)
+    column = column.astype(object).map(
+        lambda v: to_json(v).decode() if isinstance(v, dict | list | tuple) else v
+    )
+    is_text = column.map(lambda value: isinstance(value, str)).astype(bool)
+    return column.mask(is_text, _as_cells(column.where(is_text).astype("str")).astype(object))
+
+
+def lineage(data_hash: str, spec: Any, seed: int | None = None) -> dict[str, Any]:
+    """What it takes to get the same numbers again. `spec` is one spec, or specs by name."""
+    return {
+        "data_hash": data_hash,
+        "spec": spec,
+        "seed": seed,
+        "code_version": VERSION,
+        "instruction_set": instruction_set(),
+    }
+
+
+def heading(stored: StoredModel, seed: int | None = None) -> dict[str, Any]:
+    """What every answer from a model carries."""
+    model = stored.model
+    return {
+        "model": stored.id,
+        "revision": stored.revision,
+        "last_period": model.last_period,
+        "lineage": lineage(model.panel.digest, model.spec, seed),
+    }
+
+
+def document(result: Result, *headings: Mapping[str, Any]) -> dict[str, Any]:
+    """A result's details stand beside its rows."""
+    fields = {name: value for heading in headings for name, value in heading.items()}
+    return {**result.details, **fields, "rows": result.rows, "warnings": result.warnings}
+
+
+def refusal(error: InputError) -> Refusal:
+    problems: Iterable[dict[str, Any]] = (asdict(p) for p in error.problems[:_MOST_ERRORS])
+    return Refusal(413 if isinstance(error, LimitError) else 422, str(error), errors=problems)

@@ -1,0 +1,1 @@
+"""Everything that the service keeps, in Postgres. The API and the workers share nothing else."""

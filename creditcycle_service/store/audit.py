@@ -1,0 +1,30 @@
+"""Who changed what. An event is written in the transaction of the change that it records."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy.orm import Session
+
+from creditcycle_service.store.tables import EventRow
+
+
+@dataclass(frozen=True)
+class Actor:
+    """`name` is a key's id, `oidc:SUBJECT`, or `cli:USER` for the command line."""
+
+    workspace: str
+    name: str
+    request_id: str | None = None
+
+
+def record(db: Session, actor: Actor, action: str, target: str, **details: Any) -> None:
+    db.add(
+        EventRow(
+            workspace=actor.workspace,
+            actor=actor.name,
+            request_id=actor.request_id,
+            action=action,
+            target=target,
+            details=details,
+        )
+    )

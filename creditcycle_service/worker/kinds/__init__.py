@@ -1,0 +1,10 @@
+"""The kinds of job, a module each. The API names them, and never imports them."""
+
+from typing import Any
+
+from creditcycle_service.worker.context import Kind
+from creditcycle_service.worker.kinds import fit
+
+KINDS: dict[str, Kind[Any]] = {
+    "fit": fit.KIND,
+}

@@ -1,0 +1,39 @@
+"""Celery's view of us. Every process of a worker imports this module."""
+
+import gc
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+from celery import shared_task, signals
+
+from creditcycle_service import logs
+from creditcycle_service.broker import TASK
+from creditcycle_service.settings import Settings
+
+if TYPE_CHECKING:
+    from creditcycle_service.worker.runner import Runner
+
+
+@cache
+def _runner(worker: str) -> "Runner":
+    # Only the pool's processes need the library, and importing it takes a second.
+    from creditcycle_service.worker.runner import Runner
+
+    return Runner(Settings(), worker)
+
+
+@shared_task(name=TASK, bind=True)
+def run(task: Any, job_id: str) -> None:
+    _runner(task.request.hostname).run(job_id)
+
+
+@signals.setup_logging.connect
+def _configure_logs(**_: Any) -> None:
+    logs.configure(Settings().log_level)
+
+
+@signals.worker_process_init.connect
+def _warm_up(sender: str, **_: Any) -> None:
+    runner = _runner(sender)
+    gc.freeze()
+    runner.report_for_work()
