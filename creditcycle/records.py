@@ -24,12 +24,12 @@ class Record(BaseModel):
     )
 
     @classmethod
-    def of(cls, given: "Self | Mapping[str, Any] | None") -> Self:
-        """Build from a user's mapping, refusing it with an `InputError` that names each field."""
-        if isinstance(given, cls):
+    def of(cls, given: "Self | Mapping[str, Any] | None" = None, /, **fields: Any) -> Self:
+        """Build from a user's mapping and keywords, or raise an `InputError` naming each field."""
+        if isinstance(given, cls) and not fields:
             return given
         try:
-            return cls.model_validate({} if given is None else given)
+            return cls.model_validate({**dict(given or {}), **fields} if fields else given or {})
         except ValidationError as error:
             problems = [
                 Problem(column=".".join(map(str, each["loc"])) or None, cause=each["msg"])

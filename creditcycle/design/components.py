@@ -1,0 +1,91 @@
+"""Principal components of an unbalanced macro panel, by EM (frailty paper, section 4.1)."""
+
+import numpy as np
+
+from creditcycle.errors import InputError
+from creditcycle.records import Floats, Mask, Record
+
+_MAX_STEPS = 1_000
+# A period has components only if its series carry this share of every direction among them.
+_LEAST_COVERAGE = 0.05
+
+
+class Components(Record):
+    """The stored projection, so that new data does not rotate the components."""
+
+    series: tuple[str, ...]
+    centres: tuple[float, ...]
+    spreads: tuple[float, ...]
+    loadings: tuple[tuple[float, ...], ...]
+    """(series, components), orthonormal."""
+    deviations: tuple[float, ...]
+    """What each component is divided by to have unit variance in the sample."""
+    shares: tuple[float, ...]
+    """The share of the series' variance that each component explains."""
+
+    def project(self, values: Floats) -> Floats:  # (periods, series) -> (periods, components)
+        """Least squares on each period's known series; NaN where they are too few."""
+        scores = (values - self.centres) / self.spreads
+        return _project(scores, np.array(self.loadings)) / self.deviations
+
+    def measurement(self, values: Floats) -> tuple[Floats, Floats, Floats]:  # (series,)
+        """Some of a period's series as a reading y = C·components + noise: (C, y, covariance).
+
+        The noise is that of the series left out, so it vanishes when all are given.
+        """
+        known = ~np.isnan(values)
+        loadings = np.array(self.loadings)[known]
+        coverage = loadings.T @ loadings
+        reading = loadings.T @ ((values - self.centres) / self.spreads)[known]
+        unexplained = max(1 - sum(self.shares), 0.0)
+        return coverage * self.deviations, reading, unexplained * (coverage - coverage @ coverage)
+
+
+def fit_components(values: Floats, series: tuple[str, ...], count: int) -> Components:
+    """`values` is (periods, series), with NaN where a value is missing."""
+    values = values[~np.isnan(values).all(axis=1)]
+    if count > min(len(series), len(values) - 1):
+        raise InputError(
+            f"{count} components cannot be taken from {len(series)} series in "
+            f"{len(values)} periods."
+        )
+    centres, spreads = np.nanmean(values, axis=0), np.nanstd(values, axis=0, ddof=1)
+    scores = (values - centres) / spreads
+    loadings, variances = _maximise(np.nan_to_num(scores), np.isnan(scores), count)
+    projected = _project(scores, loadings)
+    if variances[count - 1] < 1e-10 * variances[0] or np.isfinite(projected[:, 0]).sum() < 2:
+        raise InputError(f"The macro series do not vary in {count} separate directions.")
+    return Components(
+        series=series,
+        centres=centres.tolist(),
+        spreads=spreads.tolist(),
+        loadings=loadings.tolist(),
+        deviations=np.nanstd(projected, axis=0, ddof=1).tolist(),
+        shares=(variances[:count] / variances.sum()).tolist(),
+    )
+
+
+def _maximise(filled: Floats, missing: Mask, count: int) -> tuple[Floats, Floats]:
+    """Alternate between the components of the filled panel and the gaps that they predict."""
+    previous = np.inf
+    for _ in range(_MAX_STEPS):
+        left, singular, right = np.linalg.svd(filled, full_matrices=False)
+        filled = np.where(missing, (left[:, :count] * singular[:count]) @ right[:count], filled)
+        unexplained = np.sum(singular[count:] ** 2)
+        if not missing.any() or previous - unexplained < 1e-8 * np.sum(singular**2):
+            break
+        previous = unexplained
+    loadings = right[:count].T
+    # An eigenvector's sign is arbitrary: make each one's largest loading positive.
+    largest = loadings[np.abs(loadings).argmax(axis=0), np.arange(count)]
+    return loadings * np.sign(largest), singular**2
+
+
+def _project(scores: Floats, loadings: Floats) -> Floats:
+    known = ~np.isnan(scores)
+    coverage = (loadings.T * known[:, None, :]) @ loadings  # (periods, components, components)
+    enough = np.linalg.eigvalsh(coverage)[:, 0] > _LEAST_COVERAGE
+    sums = np.nan_to_num(scores) @ loadings
+    projected = np.full_like(sums, np.nan)
+    projected[enough] = np.linalg.solve(coverage[enough], sums[enough, :, None])[..., 0]
+    return projected

@@ -1,0 +1,93 @@
+"""A macro scenario in the model's terms: values for its macro block, readings of its covariates."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from creditcycle.design.covariates import held
+from creditcycle.design.recipe import macro_columns
+from creditcycle.design.sample import Sample
+from creditcycle.errors import InputError, Notice, listing
+from creditcycle.records import Floats
+
+
+class Reading(NamedTuple):
+    """values = matrix @ covariates + noise, for one period. Given series have no noise."""
+
+    matrix: Floats  # (values, the covariates of the vector autoregression)
+    values: Floats
+    covariance: Floats  # (values, values), perhaps singular
+
+
+@dataclass(frozen=True)
+class Scenario:
+    given: Floats  # (steps, the macro block's series), standardised; NaN where not given
+    readings: dict[int, Reading]  # by step
+    warnings: tuple[Notice, ...] = ()
+
+
+def interpret(sample: Sample, rows: pd.DataFrame) -> Scenario:
+    """`rows` are rows of the macro table, with integer periods."""
+    design, recipe = sample.design, sample.design.recipe
+    label, first = design.frequency.label, sample.periods.stop
+    series = [name for name in rows.columns if name != "period" and rows[name].notna().any()]
+    if not series:
+        raise InputError("The scenario has no values.")
+    if (begins := rows["period"].min()) != first:
+        raise InputError(
+            f"The scenario begins in {label(begins)}, but must begin in {label(first)}, the period "
+            "after the model's last."
+        )
+    columns = macro_columns(sample.setting.panel)
+    if unknown := [name for name in series if columns and name not in columns]:
+        raise InputError(
+            f"The scenario has {listing(unknown)}, but the panel has {listing(columns, 20)}."
+        )
+    unused = [name for name in series if name not in recipe.standardisation]
+    if unused == series:
+        raise InputError(
+            f"The model cannot respond to the scenario: it reads none of {listing(series)}. Fit a "
+            "spec that has them in its macro block or in its terms."
+        )
+    periods = range(first, rows["period"].max() + 1)
+    modelled = design.groups("macro") if "macro" in design.blocks else ()
+    message = f"The model does not read {listing(unused)}, so that part of the scenario is unused."
+    return Scenario(
+        given=recipe.standardised(rows, modelled, periods),
+        readings=_readings(sample, rows, periods, modelled),
+        warnings=(Notice("scenario_series_unused", message),) if unused else (),
+    )
+
+
+def _readings(
+    sample: Sample, rows: pd.DataFrame, periods: range, modelled: tuple[str, ...]
+) -> dict[int, Reading]:
+    recipe, year = sample.design.recipe, sample.design.frequency.per_year
+    if not recipe.forecast_variables:
+        return {}
+    # With the history before it, a quarterly value in a monthly scenario stands as it does there.
+    history = sample.setting.panel.frame("macro")
+    both = pd.concat([history[history["period"] < periods.start], rows])
+    span = range(periods.start - 13 * year, periods.stop)
+
+    def future(series: tuple[str, ...]) -> Floats:
+        return held(recipe.standardised(both, series, span), year)[-len(periods) :]
+
+    own = future(recipe.series)
+    own[:, [name in modelled for name in recipe.series]] = np.nan  # the macro block takes those
+    inputs = future(recipe.components.series) if recipe.components else np.empty((len(periods), 0))
+    readings = {}
+    for step, (values, panel) in enumerate(zip(own, inputs, strict=True)):
+        known = ~np.isnan(values)
+        parts = [(np.eye(len(values))[known], values[known], np.zeros((known.sum(),) * 2))]
+        if recipe.components:
+            parts.append(recipe.components.measurement(panel))
+        if known.any() or not np.isnan(panel).all():
+            matrices, readouts, covariances = zip(*parts, strict=True)
+            readings[step] = Reading(
+                block_diag(*matrices), np.concatenate(readouts), block_diag(*covariances)
+            )
+    return readings
