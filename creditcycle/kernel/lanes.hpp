@@ -1,0 +1,122 @@
+// Vectors of doubles, as wide as the instruction set allows. A lane holds one path, one start or
+// one draw. Code that is a template on V runs on `Lanes` and on a plain `double` alike.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <cstring>
+#include <type_traits>
+
+#if defined(__SSE2__)
+#include <immintrin.h>
+#endif
+
+#define KERNEL_INLINE inline __attribute__((always_inline))
+
+namespace kernel {
+
+#if defined(__AVX512F__)
+constexpr int kLanes = 8;
+#elif defined(__AVX2__)
+constexpr int kLanes = 4;
+#else
+constexpr int kLanes = 2;
+#endif
+
+using Lanes = double __attribute__((vector_size(8 * kLanes)));
+using Bits = std::uint64_t __attribute__((vector_size(8 * kLanes)));
+using Truth = decltype(Lanes{} < Lanes{});
+
+template <class V>
+constexpr int width_of = sizeof(V) / sizeof(double);
+
+// The same number in every lane.
+template <class V = Lanes, class Number>
+KERNEL_INLINE V filled(Number x) {
+  return x - V{};
+}
+
+KERNEL_INLINE double lane(double x, int) { return x; }
+KERNEL_INLINE double lane(Lanes x, int i) { return x[i]; }
+KERNEL_INLINE void set_lane(double& x, int, double value) { x = value; }
+KERNEL_INLINE void set_lane(Lanes& x, int i, double value) { x[i] = value; }
+
+// The first `count` lanes, from or to memory of any alignment.
+KERNEL_INLINE Lanes load(const double* from, int count = kLanes) {
+  Lanes x{};
+  count == kLanes ? std::memcpy(&x, from, sizeof x) : std::memcpy(&x, from, count * sizeof *from);
+  return x;
+}
+KERNEL_INLINE void store(double* to, Lanes x, int count = kLanes) {
+  count == kLanes ? std::memcpy(to, &x, sizeof x) : std::memcpy(to, &x, count * sizeof *to);
+}
+
+// A scalar function on each lane in turn: for work done once, not for inner loops.
+template <class V, class Function>
+V per_lane(V x, Function function) {
+  for (int i = 0; i < width_of<V>; ++i) set_lane(x, i, function(lane(x, i)));
+  return x;
+}
+
+KERNEL_INLINE double sum(double x) { return x; }
+KERNEL_INLINE double sum(Lanes x) {
+  double total = 0;
+  for (int i = 0; i < kLanes; ++i) total += x[i];
+  return total;
+}
+
+// Whether a > b in any lane.
+KERNEL_INLINE bool any_above(double a, double b) { return a > b; }
+KERNEL_INLINE bool any_above(Lanes a, Lanes b) {
+#if defined(__AVX512F__)
+  return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ) != 0;
+#elif defined(__AVX2__)
+  return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_GT_OQ)) != 0;
+#else
+  return a[0] > b[0] || a[1] > b[1];
+#endif
+}
+
+// These three hand on a NaN in their first argument.
+template <class V, class Bound>
+KERNEL_INLINE V max(V x, Bound bound) {
+  return x < bound ? filled<V>(bound) : x;
+}
+template <class V, class Bound>
+KERNEL_INLINE V min(V x, Bound bound) {
+  return x > bound ? filled<V>(bound) : x;
+}
+template <class V>
+KERNEL_INLINE V clamp(V x, double limit) {
+  return min(max(x, -limit), limit);
+}
+
+KERNEL_INLINE double abs(double x) { return std::fabs(x); }
+KERNEL_INLINE Lanes abs(Lanes x) { return Lanes(Bits(x) & ~(1ULL << 63)); }
+
+KERNEL_INLINE double sqrt(double x) { return std::sqrt(x); }
+KERNEL_INLINE Lanes sqrt(Lanes x) {
+#if defined(__AVX512F__)
+  return _mm512_maskz_sqrt_pd(0xff, x);
+#elif defined(__AVX2__)
+  return _mm256_sqrt_pd(x);
+#else
+  return Lanes{std::sqrt(x[0]), std::sqrt(x[1])};
+#endif
+}
+
+// 1/√x for finite x > 0.
+template <class V>
+KERNEL_INLINE V inverse_sqrt(V x) {
+#if defined(__AVX512F__)
+  if constexpr (width_of<V> > 1) {
+    // A 14-bit guess and one step of fourth order leave the divider free.
+    const V guess = _mm512_maskz_rsqrt14_pd(0xff, x);
+    const V miss = 1.0 - x * guess * guess;
+    return guess + guess * miss * (0.5 + miss * (0.375 + miss * 0.3125));
+  }
+#endif
+  return 1.0 / sqrt(x);
+}
+
+}  // namespace kernel
