@@ -1,9 +1,12 @@
 """Where the tests find panels with known answers, and other people's files."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 import pytest
+
+from creditcycle import fit, read_panel
 
 SIMULATED = Path(__file__).parent / "data"
 SHARED = Path(__file__).parents[2] / "shared"
@@ -31,3 +34,14 @@ def case_files(case):
     """Table name to path."""
     paths = {table: case_folder(case) / f"{table}.csv" for table in TABLES}
     return {table: path for table, path in paths.items() if path.exists()}
+
+
+@cache
+def case_panel(case):
+    return read_panel(case_files(case), case_json(case, "options"))
+
+
+@cache
+def case_model(case, spec):
+    """Fitted once for the whole test run."""
+    return fit(case_panel(case), case_json(case, spec))

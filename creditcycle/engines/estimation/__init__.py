@@ -1,0 +1,1 @@
+"""Maximum likelihood as both engines do it: coordinates, starts, the search, standard errors."""

@@ -1,0 +1,159 @@
+"""Starting values from the data, so that the user need give none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from creditcycle import densities
+from creditcycle.design.components import fit_components
+from creditcycle.design.sample import Block, Sample
+from creditcycle.errors import InputError
+from creditcycle.records import Floats
+
+_USUAL_LOADING = 0.4  # of a credit signal on a factor of unit variance
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A first idea of the model, with factors of unit variance."""
+
+    sample: Sample
+    values: Floats  # (parameters,) the static model, with the variances that factors would leave
+    macro_loadings: Floats  # (series, macro factors), triangular in the anchors
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Guess":
+        values = sample.design.with_fixed(np.zeros(len(sample.design.parameters)))
+        for block in sample.blocks:
+            _fit_static(sample, block, values)
+        return cls(sample, values, _macro_loadings(sample, values))
+
+    def loadings(self, rng: np.random.Generator, spread: float) -> list[Floats]:
+        """For each block, (patterns, factors) loadings to aim at, `spread` away from the usual."""
+        kinds = [factor.kind for factor in self.sample.design.factors]
+        first_of_kind = np.array([kind not in kinds[:k] for k, kind in enumerate(kinds)])
+        macro = np.array([kind == "macro" for kind in kinds]) & bool(self.macro_loadings.size)
+        aims = []
+        for block in self.sample.blocks:
+            first = np.unique(block.pattern, return_index=True)[1]
+            noise = rng.standard_normal((len(first), len(kinds)))
+            # Later factors of a kind must differ from the first, or nothing tells them apart.
+            aim = np.where(first_of_kind, 1 + 0.5 * spread * noise, 0.5 + (0.3 + spread) * noise)
+            aim = _USUAL_LOADING * np.where(macro, 0.2 * spread * noise, aim)
+            if block.name == "macro" and macro.any():
+                aim[:, macro] = self.macro_loadings[block.group[first]] * (
+                    1 + 0.1 * spread * noise[:, macro]
+                )
+            aims.append(aim)
+        return aims
+
+    def with_loadings(self, aims: list[Floats]) -> Floats:  # (parameters,)
+        """The values whose loadings come nearest to `aims`."""
+        values = self.values.copy()
+        for block, aim in zip(self.sample.blocks, aims, strict=True):
+            _move_towards(
+                self.sample, block.loadings, aim.ravel() - block.loadings @ values, values
+            )
+        return values
+
+    def deviations(self) -> Floats:  # (factors,)
+        """Each factor's standard deviation if its largest fixed loading sets its scale."""
+        design = self.sample.design
+        fixed = design.with_fixed(np.zeros(len(self.values)))
+        deviations = np.full(len(design.factors), np.nan)
+        aims = self.loadings(np.random.default_rng(0), 0.0)
+        for block, aim in zip(self.sample.blocks, aims, strict=True):
+            held = np.abs(block.loadings @ fixed).reshape(aim.shape)
+            for k in np.flatnonzero(np.isnan(deviations) & held.any(axis=0)):
+                row = held[:, k].argmax()
+                size = abs(aim[row, k]) if block.name == "macro" else _USUAL_LOADING
+                deviations[k] = size / held[row, k]
+        return np.where(deviations > 0, deviations, _USUAL_LOADING)
+
+    def units(self, deviations: Floats) -> Floats:  # (parameters,)
+        """The change in each coefficient that moves a signal by about its own size."""
+        design, units = self.sample.design, np.ones(len(self.values))
+        for block in self.sample.blocks:
+            size = np.ones(len(block.data))
+            if block.density == "gaussian":
+                size = np.sqrt(
+                    densities.gaussian.pooled(block.data, block.group, len(block.shapes))[1]
+                )
+                size = size[block.group, 0]
+            first = np.unique(block.pattern, return_index=True)[1]
+            scales = np.outer(1 / size[first], deviations).ravel()
+            for matrix in (block.offsets / size[:, None], block.loadings * scales[:, None]):
+                counts = (matrix != 0).sum(axis=0)
+                units[counts > 0] = np.sqrt(
+                    counts[counts > 0] / (matrix**2).sum(axis=0)[counts > 0]
+                )
+        for deviation, factor in zip(deviations, design.factor_names, strict=True):
+            units[design.having("reaction", factor)] = 0.25 * deviation
+        return units
+
+
+def _fit_static(sample: Sample, block: Block, values: Floats) -> None:
+    """Shapes by moments, and then the offsets by a few damped steps of Fisher scoring."""
+    density, free = densities.BY_NAME[block.density], sample.design.free
+    signal, shapes = density.pooled(block.data, block.group, len(block.shapes))
+    for places, pooled in zip(block.shapes, shapes, strict=True):
+        held = ~free[places]
+        if block.density == "ordered_logit" and held.any():  # keep the order around fixed ones
+            pooled = pooled + np.interp(pooled, pooled[held], values[places[held]] - pooled[held])
+        values[places[~held]] = pooled[~held]
+    if block.dof >= 0 and free[block.dof]:
+        values[block.dof] = 50.0
+    _move_towards(sample, block.offsets, signal - block.offsets @ values, values)
+    for _ in range(12 if block.offsets.nnz else 0):
+        terms = density.terms(block.offsets @ values, values[block.shapes[block.group]], block.data)
+        weights = np.maximum(terms.curvature, 1e-300)
+        before = values.copy()
+        _move_towards(sample, block.offsets, terms.score / weights, values, weights)
+        moved = np.abs(block.offsets @ (values - before)).max()
+        if block.density == "gaussian" or moved < 0.01:
+            break
+        values[:] = before + (values - before) * min(1.0, 1.5 / moved)
+
+
+def _move_towards(
+    sample: Sample,
+    matrix: sparse.csr_array,  # (rows, parameters)
+    change: Floats,  # (rows,)
+    values: Floats,
+    weights: Floats | None = None,
+) -> None:
+    """Move the free values so that matrix @ values changes by `change`, in least squares."""
+    places = np.unique(matrix.indices)
+    places = places[sample.design.free[places]]
+    if len(places):
+        own = matrix[:, places]
+        weighted = own if weights is None else sparse.csr_array(own * weights[:, None])
+        gram = (weighted.T @ own).toarray()
+        ridge = np.diag(1e-9 * np.diag(gram) + 1e-200)
+        values[places] += np.linalg.solve(gram + ridge, weighted.T @ change)
+
+
+def _macro_loadings(sample: Sample, values: Floats) -> Floats:
+    """Principal components, rotated to the anchors. Lowers the variances in `values` to match."""
+    design = sample.design
+    count = sum(factor.kind == "macro" for factor in design.factors)
+    if not count or "macro" not in design.blocks:
+        return np.empty((0, 0))
+    block, series = sample.block("macro"), design.groups("macro")
+    table = np.full((len(sample.periods), len(series)), np.nan)
+    table[block.rows["period"] - sample.periods.start, block.group] = block.data[:, 0]
+    varies = np.fmax.reduce(table) > np.fmin.reduce(table)
+    loadings = np.zeros((len(series), count))
+    try:
+        components = fit_components(table[:, varies], tuple(np.array(series)[varies]), count)
+    except InputError as error:
+        raise InputError(f"The sample cannot support {count} macro factors. {error}") from None
+    common = np.array(components.loadings) * np.sqrt(np.array(components.shares) * varies.sum())
+    left = np.clip(1 - np.sum(common**2, axis=1), 0.15, 1.0)
+    places = block.shapes[varies, 0]
+    values[places] *= np.where(design.free[places], left, 1.0)
+    loadings[varies] = common * np.array(components.spreads)[:, None]
+    anchors = [series.index(name) for name in design.spec.block("macro").anchors or series[:count]]
+    rotation, triangle = np.linalg.qr(loadings[anchors].T)
+    return loadings @ rotation * np.where(np.diag(triangle) < 0, -1, 1)

@@ -1,0 +1,156 @@
+"""Finding the highest point that really is a maximum, as judged by the Hessian there."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from creditcycle.engines.estimation.climb import Climber, climb
+from creditcycle.engines.estimation.objective import Objective
+from creditcycle.errors import InputError, Notice
+from creditcycle.records import Floats, Mask
+
+AGREEMENT = 0.01  # starts whose log-likelihoods are this close found the same maximum
+_GAIN = 1e-6  # a search has converged when a Newton step would gain less
+_FLAT = 1e-6  # an eigenvalue of the scaled Hessian that differences cannot tell from zero
+_RESTARTS = 4
+_CANDIDATES = 3
+
+
+@dataclass(frozen=True)
+class Summit:
+    """A point with the likelihood's shape around it, in the search's coordinates."""
+
+    objective: Objective
+    point: Floats
+    height: float
+    gradient: Floats
+    information: Floats  # (free, free) minus the Hessian
+    scores: Floats  # (free, periods)
+
+    @classmethod
+    def at(cls, objective: Objective, point: Floats) -> "Summit":
+        heights, gradients = objective(point[None])
+        return cls(objective, point, heights[0], gradients[0], *objective.curvature(point))
+
+    @cached_property
+    def on_bound(self) -> Mask:
+        box = self.objective.coordinates
+        return ((self.point <= box.lower) & (self.gradient < _GAIN)) | (
+            (self.point >= box.upper) & (self.gradient > -_GAIN)
+        )
+
+    @cached_property
+    def spectrum(self) -> tuple[Floats, Floats, Floats]:
+        """Eigenvalues and eigenvectors of the information off the bounds, and the scales that
+        made its large diagonal entries 1."""
+        scales = 1 / np.sqrt(np.maximum(np.abs(np.diag(self.information)), 1.0))
+        scales[self.on_bound] = 0.0
+        scaled = self.information * np.outer(scales, scales) + np.diag(self.on_bound)
+        return *np.linalg.eigh(scaled), scales
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The information's inverse in the directions along which the likelihood bends."""
+        eigenvalues, vectors, scales = self.spectrum
+        kept = vectors[:, eigenvalues > _FLAT] * scales[:, None]
+        return kept / eigenvalues[eigenvalues > _FLAT] @ kept.T
+
+    @property
+    def flat(self) -> Floats:  # (free, directions), orthonormal
+        return self.spectrum[1][:, self.spectrum[0] <= _FLAT]
+
+    @property
+    def shortfall(self) -> Floats:  # (free,)
+        """Each coordinate's part in what a Newton step would gain."""
+        free = np.where(self.on_bound, 0.0, self.gradient)
+        return 0.5 * free * (self.metric(_FLAT, bounded=True) @ free)
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.shortfall.sum() < _GAIN and self.spectrum[0][0] > -100 * _FLAT)
+
+    def metric(self, floor: float, *, bounded: bool = False) -> Floats:
+        """A positive definite stand-in for the information's inverse."""
+        eigenvalues, vectors, scales = self.spectrum
+        scaled = vectors * scales[:, None]
+        inverse = scaled / np.maximum(np.abs(eigenvalues), floor) @ scaled.T
+        own = 1 / np.maximum(np.abs(np.diag(self.information)), 1.0)
+        return inverse if bounded else inverse + np.diag(self.on_bound * own)
+
+
+def explore(
+    objective: Objective, starts: Floats, most_evaluations: int, metric: Floats | None = None
+) -> list[Climber]:
+    """Climb from each start (starts, free). The best comes first, and none that failed to arrive
+    comes before one that did."""
+    if metric is None:
+        metric = Summit.at(objective, starts[0]).metric(floor=0.05)
+    climbers = [Climber(objective, start, metric, 0.1 * _GAIN) for start in starts]
+    climb(objective, climbers, most_evaluations)
+    climbers.sort(key=lambda climber: (not climber.arrived, -climber.height))
+    if climbers[0].height == -np.inf:
+        raise InputError(
+            "The likelihood cannot be computed at any starting value. Look for fixed values or "
+            "data of an extreme size."
+        )
+    return climbers
+
+
+def confirm(objective: Objective, climbers: Sequence[Climber], most_evaluations: int) -> Summit:
+    """The first of the leading climbers that the Hessian confirms, else the first of them."""
+    tried: list[Summit] = []
+    heights: list[float] = []
+    for climber in climbers:
+        if climber.height == -np.inf or any(abs(climber.height - h) < AGREEMENT for h in heights):
+            continue
+        heights.append(climber.height)
+        tried.append(_polish(objective, climber.point, most_evaluations - climber.evaluations))
+        if tried[-1].converged:
+            return tried[-1]
+        if len(tried) == _CANDIDATES:
+            break
+    return tried[0]
+
+
+def _polish(objective: Objective, point: Floats, most_evaluations: int) -> Summit:
+    summit, box = Summit.at(objective, point), objective.coordinates
+    for _ in range(_RESTARTS):
+        if summit.converged or most_evaluations <= 0:
+            break
+        starts = [summit.point]
+        eigenvalues, vectors, scales = summit.spectrum
+        if eigenvalues[0] < -100 * _FLAT:  # a saddle: leave it on either side
+            starts += [summit.point + side * vectors[:, 0] * scales for side in (0.5, -0.5)]
+        metric = summit.metric(10 * _FLAT)
+        climbers = [
+            Climber(objective, np.clip(s, box.lower, box.upper), metric, 0.01 * _GAIN)
+            for s in starts
+        ]
+        climb(objective, climbers, most_evaluations)
+        best = max(climbers, key=lambda climber: climber.height)
+        most_evaluations -= best.evaluations
+        if np.array_equal(best.point, summit.point):
+            break
+        summit = Summit.at(objective, best.point)
+    return summit
+
+
+def agreement(
+    summit: Summit, climbers: Sequence[Climber]
+) -> tuple[dict[str, float | None], list[Notice]]:
+    """How many starts converged and how many found the summit, and a warning if only one did."""
+    agreed = max(sum(c.arrived and abs(c.height - summit.height) < AGREEMENT for c in climbers), 1)
+    counts: dict[str, float | None] = {
+        "starts": len(climbers),
+        "starts_converged": max(sum(c.arrived for c in climbers), summit.converged),
+        "starts_agreed": agreed * summit.converged,
+    }
+    if agreed > 1 or len(climbers) == 1 or not summit.converged:
+        return counts, []
+    message = (
+        f"Only one of {len(climbers)} starts reached this maximum, so a higher one may exist. "
+        "Raise estimation.starts to look further."
+    )
+    return counts, [Notice("starts_disagree", message)]

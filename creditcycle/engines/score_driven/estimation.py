@@ -1,0 +1,131 @@
+"""Maximum likelihood for the score-driven model, from several starts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from creditcycle.design.sample import Sample
+from creditcycle.engines.estimation.climb import Climber
+from creditcycle.engines.estimation.coordinates import Coordinates
+from creditcycle.engines.estimation.inference import infer, nothing_to_estimate
+from creditcycle.engines.estimation.objective import Evaluation, Objective, Pulse
+from creditcycle.engines.estimation.starts import Guess
+from creditcycle.engines.estimation.summit import agreement, confirm, explore
+from creditcycle.engines.interface import Estimate, Inference
+from creditcycle.engines.score_driven import filter
+from creditcycle.engines.score_driven.filter import Dynamics
+from creditcycle.errors import InputError, Notice, listing
+from creditcycle.records import Floats
+from creditcycle.work import Progress
+
+# Started at few degrees of freedom, the search rarely converges. So it starts as a Gaussian.
+_DOF_LADDER = (1e4, 50.0, 25.0, 12.0, 8.0, 5.0, 3.0)
+
+
+def estimate(sample: Sample, progress: Progress) -> Estimate:
+    design, dynamics = sample.design, Dynamics.of(sample.design)
+    inference = nothing_to_estimate(design)
+    diagnostics: dict[str, float | None] = {}
+    if design.free.any():
+        inference, diagnostics = _Search(sample, dynamics, progress).run()
+    answer = filter.differentiate(sample, dynamics, inference.values[None], stability=True)
+    log_likelihood, exponent = float(answer.log_likelihoods.sum()), float(answer.exponents[0])
+    if not np.isfinite(log_likelihood):
+        raise InputError("At these parameters the filter overflows, so there is no likelihood.")
+    if design.factors:
+        diagnostics["lyapunov_exponent"] = exponent if np.isfinite(exponent) else None
+        warnings = _forgetting(sample, dynamics, exponent)
+        inference = replace(inference, warnings=(*inference.warnings, *warnings))
+    return Estimate(inference, log_likelihood, diagnostics)
+
+
+class _Search:
+    def __init__(self, sample: Sample, dynamics: Dynamics, progress: Progress) -> None:
+        self._sample, self._dynamics, self._design = sample, dynamics, sample.design
+        self._settings = sample.design.spec.estimation
+        self._guess = Guess.of(sample)
+        self._deviations = self._guess.deviations()
+        self._units = self._guess.units(self._deviations)
+        self._pulse = Pulse(progress, usual=150)
+        self._guarded = bool(sample.design.factors)
+
+    def run(self) -> tuple[Inference, dict[str, float | None]]:
+        values, most = self._starts(), self._settings.max_iterations
+        climbers: list[Climber] = []
+        for held in self._stages():
+            objective = Objective(
+                self._likelihood,
+                Coordinates(self._design, self._units, held),
+                self._sample.prior[0],
+                self._pulse,
+            )
+            if len(objective.coordinates.places):
+                points = self._feasible(objective, values)
+                climbers = explore(objective, points, most)
+                values = objective.coordinates.values(np.array([c.point for c in climbers]))
+                values[:, list(held)] = np.maximum(self._guess.values[list(held)], 2.1)
+        summit = confirm(objective, climbers, most)
+        diagnostics, warnings = agreement(summit, climbers)
+        inference = infer(summit)
+        return replace(inference, warnings=(*inference.warnings, *warnings)), diagnostics
+
+    def _likelihood(self, values: Floats, guarded: bool) -> Evaluation:
+        """Where the filter does not forget its start, the likelihood has spikes that are no
+        maxima. The search is kept out of there."""
+        guarded &= self._guarded
+        answer = filter.differentiate(self._sample, self._dynamics, values, stability=guarded)
+        if guarded:
+            answer.log_likelihoods[~(answer.exponents < 0)] = -np.inf
+        return Evaluation(answer.log_likelihoods, answer.gradients)
+
+    def _stages(self) -> list[dict[int, float]]:
+        """What to hold in each climb. The last holds nothing."""
+        if (place := self._design.index.get("macro.dof")) is None:
+            return [{}]
+        return [*({place: dof} for dof in _DOF_LADDER if dof > self._guess.values[place]), {}]
+
+    def _starts(self) -> Floats:  # (starts, parameters)
+        """Maxima differ mostly in the credit factors' persistence, so the starts do too."""
+        design, rng = self._design, np.random.default_rng(self._settings.seed)
+        count, m = (self._settings.starts or 1) if design.factors else 1, len(design.factors)
+        macro = np.array([factor.kind == "macro" for factor in design.factors], bool)
+        # A Latin hypercube: each factor meets the whole range, in its own order.
+        spots = (rng.permuted(np.tile(np.arange(count), (m, 1)), axis=1).T + 0.5) / count
+        persistence = 1 - np.where(macro, 0.2 * 0.15**spots, 0.5 * 0.02**spots)
+        persistence[0] = 0.9
+        starts = []
+        for k, b in enumerate(persistence):
+            aims = self._guess.loadings(rng, spread=0.0 if k == 0 else 1.0)
+            values = self._guess.with_loadings([aim / self._deviations for aim in aims])
+            values[self._dynamics.persistence[0]] = b
+            size = np.where(macro, 0.8, rng.uniform(0.3, 1.0, m))
+            values[self._dynamics.reaction[0]] = size * self._deviations * np.sqrt(1 - b**2)
+            starts.append(design.with_fixed(values))
+        return np.array(starts)
+
+    def _feasible(self, objective: Objective, values: Floats) -> Floats:
+        """A filter that overreacts does not forget, so calm each start until it does."""
+        coordinates, calmed = objective.coordinates, values.copy()
+        for attempt in range(24):
+            points = coordinates.points(calmed)
+            failed = objective(points)[0] == -np.inf
+            if not failed.any():
+                return points
+            calmed[np.ix_(failed, self._dynamics.reaction.ravel())] *= 0.5
+            calmed[np.ix_(failed, self._dynamics.persistence.ravel())] *= 0.8 if attempt > 3 else 1
+        if failed.all():  # the fixed values allow no such filter, which the fit will say
+            self._guarded = False
+            return coordinates.points(values)
+        return points[np.argsort(failed, kind="stable")]
+
+
+def _forgetting(sample: Sample, dynamics: Dynamics, exponent: float) -> list[Notice]:
+    if exponent < -1e-5:
+        return []
+    names = listing(sample.design.parameters[k].name for places in dynamics for k in places.flat)
+    message = (
+        f"The filter does not forget its start: its Lyapunov exponent is {exponent:+.3g}, and must "
+        f"be negative. Small changes in old data then grow in today's factors. Lower {names}, or "
+        "use fewer factors."
+    )
+    return [Notice("filter_not_invertible", message)]

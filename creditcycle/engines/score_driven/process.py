@@ -1,0 +1,69 @@
+"""A score-driven model's factors: known exactly given the past, and random only in the future."""
+
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.signal import lfilter
+
+from creditcycle.design.outlook import Outlook
+from creditcycle.design.sample import Sample
+from creditcycle.engines.interface import FactorEstimate, FactorEstimates, RunOff, Simulator
+from creditcycle.engines.score_driven import filter, simulation
+from creditcycle.engines.score_driven.filter import Dynamics, Filtered
+from creditcycle.engines.score_driven.universe import State, Universe, build_universe
+from creditcycle.errors import InputError, Notice
+from creditcycle.records import Floats
+
+_EXACT = Notice(
+    "no_factor_std_error",
+    "Score-driven factors are exact functions of the periods before them. So they have no "
+    "standard errors, and later data does not revise them: predicted, filtered and smoothed agree.",
+)
+
+
+class ScoreDrivenProcess:
+    default_estimate: FactorEstimate = "predicted"
+
+    def __init__(self, sample: Sample, values: Floats) -> None:
+        self._sample, self._values, self._dynamics = sample, values, Dynamics.of(sample.design)
+
+    @cached_property
+    def _filtered(self) -> Filtered:
+        filtered = filter.run(self._sample, self._dynamics, self._values)
+        finite = np.isfinite(filtered.log_likelihoods + filtered.factors[1:].sum(axis=1))
+        if not finite.all():
+            period = self._sample.design.frequency.label(self._sample.periods[finite.argmin()])
+            raise InputError(f"The filter overflows in {period}. Check the units of the data.")
+        return filtered
+
+    def estimates(self, kind: FactorEstimate) -> FactorEstimates:
+        means = self._filtered.factors if kind == "predicted" else self._filtered.factors[:-1]
+        return FactorEstimates(means, np.full_like(means, np.nan), (_EXACT,))
+
+    def predictive_draws(self) -> Floats:
+        return self._filtered.factors[:, :, None]
+
+    def covariance(self) -> Floats:
+        """Scaled scores have unit variance, so this is A²/(1 − B²) where p = q = 1."""
+        impulse = np.eye(1, 20_000)[0]
+        reaction, persistence = (self._values[places].T for places in self._dynamics)
+        responses = [
+            lfilter(a, [1, *-b], impulse) for a, b in zip(reaction, persistence, strict=True)
+        ]
+        return np.diag([response @ response for response in responses])
+
+    def simulator(self, outlook: Outlook, shock: Floats, run_off: RunOff | None) -> Simulator:
+        return partial(simulation.simulate, self.universe(outlook, shock, run_off))
+
+    def universe(self, outlook: Outlook, shock: Floats, run_off: RunOff | None) -> Universe:
+        reaction, persistence = (self._values[places] for places in self._dynamics)
+        factors, scores = (
+            outlook.factors,
+            np.zeros_like(reaction),
+        )  # scores: the last p, oldest first
+        if factors is None:
+            factors = self._filtered.factors[outlook.origin]
+            scores = np.vstack([scores, self._filtered.scores[: outlook.origin]])[-len(reaction) :]
+        scores[-1] += shock
+        state = State(reaction, persistence, factors + reaction[0] * shock, scores[1:])
+        return build_universe(self._sample, self._values, outlook, state, run_off)
