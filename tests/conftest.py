@@ -4,8 +4,16 @@ from functools import cache
 
 import pytest
 
+from creditcycle import kernel
 from creditcycle_service.serving import running
 from tests.service.harness import new_caller, settings_for_tests
+
+
+@pytest.fixture(params=kernel.available())
+def instruction_set(request, monkeypatch):
+    """Runs a test once on each instruction set that this machine has."""
+    monkeypatch.setenv("CREDITCYCLE_INSTRUCTION_SET", request.param)
+    return request.param
 
 
 @pytest.fixture(scope="session")
