@@ -1,7 +1,26 @@
 """Users' files, read into tidy and immutable tables on one calendar."""
 
-from creditcycle.panel.panel import DEFAULT_STATE, Panel, read_panel
+from creditcycle.panel.files.sources import Source, Sources, Upload
+from creditcycle.panel.options import DEFAULT_STATE, PanelOptions, ReadOptions
+from creditcycle.panel.panel import Panel, read_panel
 from creditcycle.panel.periods import Frequency
-from creditcycle.panel.tidy import PanelOptions, Upload
+from creditcycle.panel.reading import TABLES
+from creditcycle.panel.report import FileReport, Report
+from creditcycle.panel.table import Table, read_table
 
-__all__ = ["DEFAULT_STATE", "Frequency", "Panel", "PanelOptions", "Upload", "read_panel"]
+__all__ = [
+    "DEFAULT_STATE",
+    "TABLES",
+    "FileReport",
+    "Frequency",
+    "Panel",
+    "PanelOptions",
+    "ReadOptions",
+    "Report",
+    "Source",
+    "Sources",
+    "Table",
+    "Upload",
+    "read_panel",
+    "read_table",
+]

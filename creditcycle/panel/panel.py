@@ -1,31 +1,30 @@
 """Tidy, immutable tables on one calendar."""
 
 import hashlib
-import io
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from creditcycle.errors import Notice
+from creditcycle.errors import InputError, Notice, Problem, listing
+from creditcycle.panel import reading, storage
+from creditcycle.panel.draft import Draft, Memory, Origins
+from creditcycle.panel.files.ledger import notices
+from creditcycle.panel.files.sources import Sources
+from creditcycle.panel.options import PanelOptions, ReadOptions, layered
 from creditcycle.panel.periods import Frequency
-from creditcycle.panel.tidy import PanelOptions, read_tidy
-
-DEFAULT_STATE = "D"
-
-_OWN_COLUMNS = {
-    "transitions": ("period", "from", "to", "count"),
-    "defaults": ("period", "exposures", "defaults"),
-    "lgd": ("period", "lgd", "id"),
-    "edf": ("period", "edf"),
-}
+from creditcycle.panel.scales import Scale
+from creditcycle.panel.summary import summarise
+from creditcycle.panel.tables import frames, macro
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Panel:
-    """A bank's data, checked and tidy.
+    """A bank's data, checked and tidy. `read_panel` makes one.
 
     In `_tables`, `period` is an integer (see `Frequency`) and rows are sorted by it. Text columns
     have pandas' `str` type and all others are numbers. Only `macro` has missing values, and no
@@ -39,15 +38,71 @@ class Panel:
     edf_years: float = 1.0
     """The horizon of the EDFs."""
     warnings: tuple[Notice, ...] = ()
+    """Of the reading or the update that made this panel."""
+    report: Mapping[str, Any] = field(default_factory=dict)
+    """What that reading or update understood, as JSON values."""
+    _origins: Origins = field(default_factory=Origins)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name}: {len(rows):,} rows" for name, rows in self._tables.items())
+        span = f", {self.first_period} to {self.last_period}" if self._tables else ""
+        lines = [f"Panel({self.frequency}{span}; {sizes})"]
+        return "\n".join(lines + [f"Warning: {notice.message}" for notice in self.warnings])
 
     @property
     def tables(self) -> tuple[str, ...]:
+        """The tables that a model can explain."""
         return tuple(self._tables)
+
+    @property
+    def first_period(self) -> str:
+        return self.frequency.label(min(rows["period"].iloc[0] for rows in self._tables.values()))
+
+    @property
+    def last_period(self) -> str:
+        return self.frequency.label(max(rows["period"].iloc[-1] for rows in self._tables.values()))
 
     @property
     def counted_from_ratings(self) -> frozenset[str]:
         """The tables that were counted from a rating history."""
-        return frozenset()
+        counted = self._origins.memory.counted
+        return frozenset(table for table in self._tables if counted.get(table) == "ratings")
+
+    @cached_property
+    def digest(self) -> str:
+        """SHA-256 of the calendar, the scale and the tables, in any order of rows and columns."""
+        edf_years = self.edf_years if "edf" in self._tables else None
+        digest = hashlib.sha256(json.dumps([self.frequency, self.ratings, edf_years]).encode())
+        for table in sorted(self._tables):
+            rows, columns = self._tables[table], []
+            for name in sorted(rows.columns):
+                column, levels = rows[name], []
+                if frames.is_text(column):
+                    column, levels = pd.factorize(column, sort=True)
+                digest.update(json.dumps([table, name, len(rows), list(levels)]).encode())
+                columns.append(np.nan_to_num(np.asarray(column, "<f8"), nan=np.inf))
+            order = np.lexsort(columns)
+            for column in columns:
+                digest.update(column[order].tobytes())
+        return digest.hexdigest()
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The tidy rows as they were understood, also of `ratings`, `events` and `exposures`."""
+        tables = {**self._tables, **self._origins.sources}
+        if name not in tables:
+            raise InputError(f"The panel has no table {name!r}, only {listing(tables)}.")
+        rows = tables[name].copy(deep=False)
+        if name == "ratings":
+            days, distinct = pd.factorize(rows["date"])
+            rows["date"] = pd.array(distinct.to_numpy().astype("M8[D]").astype(str), "str")[days]
+            if rows["parent"].isna().all():
+                del rows["parent"]
+            return rows.astype(dict.fromkeys(rows.select_dtypes("category").columns, "str"))
+        periods, distinct = pd.factorize(rows["period"])
+        rows["period"] = pd.array([self.frequency.label(p) for p in distinct], "str")[periods]
+        if name != "macro" and "id" in rows:
+            rows["id"] = rows["id"].where(rows["id"] != "")
+        return rows
 
     def frame(self, table: str) -> pd.DataFrame:
         """A table for computing, with integer periods."""
@@ -55,66 +110,167 @@ class Panel:
 
     def attributes(self, table: str) -> tuple[str, ...]:
         """The columns that describe a cell of a credit table: `firm` is one, `from` is not."""
-        return tuple(c for c in self._tables[table].columns if c not in _OWN_COLUMNS[table])
+        return tuple(frames.attributes_of(table, self._tables[table]))
+
+    def updated(
+        self,
+        tables: Mapping[str, Sources],
+        options: PanelOptions | Mapping[str, Any] | None = None,
+    ) -> "Panel":
+        """A new panel with new periods, late data or corrections, read as the first files were.
+
+        A value replaces the one with the same period and cell, and `None` in a row removes it.
+        Rows of `lgd` replace all of their period's, unless they have an `id`.
+        """
+        given = PanelOptions.of(options)
+        draft = self._draft(given)
+        sheets = reading.open_tables(tables, given, draft.memory)
+        if not sheets:
+            raise InputError("The update has no rows.")
+        # A table that is new to the panel brings its options along.
+        new = [table for table in sheets if table not in draft.tables]
+        parts = {"history" if table == "ratings" else table: given.of_table(table) for table in new}
+        lasting = PanelOptions(groups=given.groups).model_copy(update=parts)
+        draft.remember(options=layered(PanelOptions, draft.memory.options, lasting))
+        return _finished(draft, sheets)
 
     def until(self, period: int) -> "Panel":
-        """The panel as it was known at the end of `period`."""
-        known = {name: rows[rows["period"] <= period] for name, rows in self._tables.items()}
-        return replace(self, _tables={name: rows for name, rows in known.items() if len(rows)})
+        """The panel as it was known at the end of `period`.
 
-    @property
-    def first_period(self) -> str:
-        return self.frequency.label(min(t["period"].min() for t in self._tables.values()))
+        A rating history is counted again, since a later default changes how a withdrawal counts.
+        """
+        draft = self._draft(PanelOptions())
+        before, last_day = reading.snapshot(draft), int(self.frequency.last_days(period))
+        if (draft.memory.history_end or period) > period:
+            actions = draft.tables["ratings"]
+            draft.tables["ratings"] = actions[actions["date"] <= last_day]
+            draft.remember(history_end=period)
+            reading.recount(draft, before, "ratings")
+        for name, rows in list(draft.tables.items()):
+            if name != "ratings" and rows["period"].iloc[-1] > period:
+                draft.tables[name] = rows[: rows["period"].searchsorted(period, "right")]
+                if not len(draft.tables[name]):
+                    del draft.tables[name]
+        draft.raw = {name: raw.until(last_day) for name, raw in draft.raw.items()}
+        return replace(self, **_contents(draft))
 
-    @property
-    def last_period(self) -> str:
-        return self.frequency.label(max(t["period"].max() for t in self._tables.values()))
+    def read_scenario(
+        self, sources: Sources, options: ReadOptions | Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """Future rows of `macro`, from final values or from raw levels, with integer periods.
 
-    @property
-    def report(self) -> dict[str, Any]:
-        return {"frequency": str(self.frequency), "files": []}
-
-    @property
-    def digest(self) -> str:
-        return hashlib.sha256(
-            "".join(t.to_csv() for t in self._tables.values()).encode()
-        ).hexdigest()
-
-    def table(self, name: str) -> pd.DataFrame:
-        rows = self.frame(name)
-        return rows.assign(period=rows["period"].map(self.frequency.label))
-
-    def read_scenario(self, sources: Any, options: Any = None) -> pd.DataFrame:
-        return read_tidy(sources, self.frequency)
-
-    def updated(self, tables: Mapping[str, Any], options: Any = None) -> "Panel":
-        merged = dict(self._tables)
-        for name, sources in tables.items():
-            new = read_tidy(sources, self.frequency)
-            old = merged.get(name, new[:0])
-            if name == "lgd":
-                rows = pd.concat([old[~old["period"].isin(new["period"])], new])
-            else:
-                key = [c for c in new if c == "period" or new[c].dtype == "str"]
-                rows = pd.concat([old, new]).groupby(key, as_index=False, sort=False).last()
-            merged[name] = rows.sort_values("period", kind="stable", ignore_index=True)
-        return replace(self, _tables=merged)
+        The frame's `attrs["warnings"]` holds the notices.
+        """
+        if not self._origins.memory.series:
+            raise InputError("The panel has no macro series for a scenario to set.")
+        chosen = ReadOptions.of(options).model_dump(include=set(ReadOptions.model_fields))
+        given = PanelOptions.of({"macro": chosen})
+        draft = self._draft(given)
+        draft.is_update = False
+        sheets = reading.open_tables({"macro": sources}, given, draft.memory, only_known=True)
+        draft.sheets = sheets.get("macro", [])
+        rows = macro.scenario_rows(draft, draft.sheets)
+        rows.attrs["warnings"] = (*notices(sheet.ledger for sheet in draft.sheets), *draft.notices)
+        return rows
 
     def to_bytes(self) -> bytes:
-        tables = {name: rows.to_dict("list") for name, rows in self._tables.items()}
-        notices = [asdict(notice) for notice in self.warnings]
-        return json.dumps([self.frequency, self.ratings, tables, notices]).encode()
+        raw_index, raw_rows = storage.raw_frame(self._origins.raw)
+        manifest = {
+            "frequency": self.frequency,
+            "ratings": self.ratings,
+            "edf_years": self.edf_years,
+            "warnings": [asdict(notice) for notice in self.warnings],
+            "report": self.report,
+            "memory": self._origins.memory.model_dump(mode="json", exclude_defaults=True),
+            "raw": raw_index,
+        }
+        return storage.pack(manifest, {**self._tables, **self._origins.sources, "raw": raw_rows})
 
     @classmethod
     def from_bytes(cls, stored: bytes) -> "Panel":
-        frequency, ratings, tables, notices = json.load(io.BytesIO(stored))
-        frames = {name: pd.DataFrame(columns) for name, columns in tables.items()}
-        warnings = tuple(Notice(**notice) for notice in notices)
-        return cls(Frequency(frequency), tuple(ratings), frames, warnings=warnings)
+        manifest, tables = storage.unpack(stored)
+        raw = storage.raw_series(manifest["raw"], tables.pop("raw"))
+        sources = {name: tables.pop(name) for name in reading.SOURCES if name in tables}
+        return cls(
+            Frequency(manifest["frequency"]),
+            tuple(manifest["ratings"]),
+            tables,
+            manifest["edf_years"],
+            tuple(Notice(**notice) for notice in manifest["warnings"]),
+            manifest["report"],
+            Origins(Memory.model_validate(manifest["memory"]), sources, raw),
+        )
+
+    def _draft(self, given: PanelOptions) -> Draft:
+        origins = self._origins
+        stored = reading.inherited(origins.memory.options).model_copy(
+            update={"frequency": self.frequency, "ratings": self.ratings}
+        )
+        options = layered(PanelOptions, stored, given)
+        tables = {**self._tables, **origins.sources}
+        _refuse_changes(stored, options, tables)
+        scale = Scale(options.ratings, {})
+        return Draft(
+            self.frequency, scale, tables, dict(origins.raw), origins.memory, options, True
+        )
 
 
-def read_panel(tables: Mapping[str, Any], options: Any = None) -> Panel:
-    """Read tidy tables into a panel."""
-    chosen = PanelOptions.of(options)
-    frames = {name: read_tidy(sources, chosen.frequency) for name, sources in tables.items()}
-    return Panel(chosen.frequency, chosen.ratings, frames)
+def read_panel(
+    tables: Mapping[str, Sources], options: PanelOptions | Mapping[str, Any] | None = None
+) -> Panel:
+    """Read files, data frames or lists of rows, by table, into a panel.
+
+    The tables are `macro`, `transitions`, `defaults`, `lgd` and `edf`; `ratings`, a history that is
+    counted into transitions and defaults; and `events` with `exposures`, a list of defaults.
+    Raises `InputError`, whose `problems` name the table, row, column, value and cause.
+    """
+    given = PanelOptions.of(options)
+    sheets = reading.open_tables(tables, given, Memory())
+    if not sheets:
+        raise InputError(f"A panel needs rows in at least one of {listing(reading.TABLES)}.")
+    frequency = given.frequency or reading.find_frequency(sheets)
+    draft = Draft(frequency, Scale(given.ratings, {}), {}, {}, Memory(options=given), given)
+    if given.frequency is None:
+        draft.warn("frequency_assumed", f"The panel is {frequency}. `frequency` sets another.")
+    return _finished(draft, sheets)
+
+
+def _refuse_changes(stored: PanelOptions, options: PanelOptions, tables: Mapping[str, Any]) -> None:
+    """What the stored rows were made with cannot change under them."""
+    fixed: dict[str, tuple[Any, Any]] = {"frequency": (stored.frequency, options.frequency)}
+    fixed["ratings"] = (stored.ratings or options.ratings, options.ratings)
+    if "edf" in tables:
+        fixed["edf.horizon_months"] = (
+            stored.edf.horizon_months or 12,
+            options.edf.horizon_months or 12,
+        )
+    for name in ("start", "age", "initial_rating", "parent_days") if "ratings" in tables else ():
+        fixed[f"history.{name}"] = (getattr(stored.history, name), getattr(options.history, name))
+    for name, recipe in stored.macro.series.items():
+        fixed[f"macro.series.{name}"] = (recipe, options.macro.series[name])
+    for name, (old, new) in fixed.items():
+        if old != new:
+            cause = f"An update cannot change `{name}`. Make a new panel."
+            raise InputError(cause, [Problem(column=name, cause=cause)])
+
+
+def _finished(draft: Draft, sheets: reading.Sheets) -> Panel:
+    before = dict(draft.tables)
+    reading.fill(draft, sheets)
+    report, warnings = summarise(draft, before)
+    return Panel(
+        frequency=draft.frequency,
+        ratings=draft.scale.ratings,
+        edf_years=(draft.options.edf.horizon_months or 12) / 12,
+        warnings=tuple(warnings),
+        report=report.model_dump(mode="json"),
+        **_contents(draft),
+    )
+
+
+def _contents(draft: Draft) -> dict[str, Any]:
+    tables, sources = (
+        {name: draft.tables[name] for name in names if name in draft.tables}
+        for names in (reading.MODELLED, reading.SOURCES)
+    )
+    return {"_tables": tables, "_origins": Origins(draft.memory, sources, draft.raw)}

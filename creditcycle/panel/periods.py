@@ -3,6 +3,9 @@
 import re
 from enum import StrEnum
 
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
 from creditcycle.errors import InputError
 
 
@@ -16,6 +19,19 @@ class Frequency(StrEnum):
     @property
     def per_year(self) -> int:
         return {"monthly": 12, "quarterly": 4, "annual": 1}[self]
+
+    @property
+    def months(self) -> int:
+        return 12 // self.per_year
+
+    def of_days(self, days: ArrayLike) -> NDArray[np.int64]:
+        """The periods that hold these days, which count from 1970."""
+        months = np.asarray(days).astype("datetime64[D]").astype("datetime64[M]").view(np.int64)
+        return (months + 1970 * 12) // self.months
+
+    def last_days(self, periods: ArrayLike) -> NDArray[np.int64]:
+        following = (np.asarray(periods, np.int64) + 1) * self.months - 1970 * 12
+        return following.astype("datetime64[M]").astype("datetime64[D]").view(np.int64) - 1
 
     def label(self, period: int) -> str:
         """`2010-03`, `2010-Q1` or `2010`."""

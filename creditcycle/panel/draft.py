@@ -1,0 +1,113 @@
+"""A panel while it is being read or updated, and what a finished one keeps of its sources."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from creditcycle.errors import Notice
+from creditcycle.panel.files.ledger import MOST_PROBLEMS
+from creditcycle.panel.files.sheet import Sheet
+from creditcycle.panel.options import PanelOptions, ReadOptions, Series
+from creditcycle.panel.periods import Frequency
+from creditcycle.panel.recipes import RawSeries
+from creditcycle.panel.scales import Scale
+from creditcycle.records import Mask, Record
+
+REMOVE = "\tremove"
+"""A column of rows that are being read: whether JSON's `null` asks to remove the value.
+
+No header holds a tab, so no attribute has this name.
+"""
+
+
+class Memory(Record):
+    """What an update needs to know of how the panel was made."""
+
+    options: PanelOptions = PanelOptions()
+    habits: dict[str, ReadOptions] = Field(default_factory=dict)
+    """By a sheet's signature, and by table for the unit of its rates."""
+    series: tuple[str, ...] = ()
+    recipes: dict[str, Series] = Field(default_factory=dict)
+    counted: dict[str, str] = Field(default_factory=dict)
+    """For each table that is counted from another, that source."""
+    history_end: int | None = None
+
+
+@dataclass(frozen=True)
+class Origins:
+    memory: Memory = field(default_factory=Memory)
+    sources: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """`ratings`, `events` and `exposures`."""
+    raw: Mapping[str, RawSeries] = field(default_factory=dict)
+    """The inputs of the macro recipes."""
+
+
+@dataclass
+class Draft:
+    """Frames of rows that were read are indexed by place, which leads back to file and row."""
+
+    frequency: Frequency
+    scale: Scale
+    tables: dict[str, pd.DataFrame]
+    """The sources too."""
+    raw: dict[str, RawSeries]
+    memory: Memory
+    options: PanelOptions
+    """The stored ones, under those of this update."""
+    is_update: bool = False
+    sheets: list[Sheet] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    rating_labels: dict[str, str] = field(default_factory=dict)
+    counting: dict[str, int] = field(default_factory=dict)
+
+    def remember(self, **fields: object) -> None:
+        self.memory = self.memory.model_copy(update=fields)
+
+    def warn(self, code: str, message: str) -> None:
+        self.notices.append(Notice(code, message))
+
+    def places(self, sheet: Sheet) -> pd.Index:
+        start = self.sheets.index(sheet) << 32
+        return pd.RangeIndex(start, start + len(sheet.rows))
+
+    def _by_sheet(self, places: pd.Index | np.ndarray) -> list[tuple[Sheet, Mask]]:
+        numbers, positions = np.divmod(np.asarray(places), 1 << 32)
+        found = []
+        for number in np.flatnonzero(np.bincount(numbers)):
+            rows = np.zeros(len(self.sheets[number].rows), bool)
+            rows[positions[numbers == number]] = True
+            found.append((self.sheets[number], rows))
+        return found
+
+    def drop(self, places: pd.Index | np.ndarray, reason: str, warn: bool = True) -> None:
+        for sheet, rows in self._by_sheet(places):
+            sheet.drop(rows, reason, warn)
+
+    def change(self, places: pd.Index | np.ndarray, reason: str) -> None:
+        for sheet, rows in self._by_sheet(places):
+            sheet.change(rows, reason)
+
+    def refuse(self, places: pd.Index | np.ndarray, column: str, cause: str) -> None:
+        """Raise, if there are any such places."""
+        for sheet, rows in self._by_sheet(places):
+            sheet.flag(rows, column, cause)
+            sheet.ledger.settle()
+
+    def refuse_repeats(
+        self, places: np.ndarray, firsts: np.ndarray, column: str, cause: str
+    ) -> None:
+        """The same for duplicates. `{}` in the cause becomes the row that each repeats."""
+        if not len(places):
+            return
+        sheet = self.sheets[places[0] >> 32]
+        sheet.ledger.problem_count += len(places)
+        for place, first in zip(places[:MOST_PROBLEMS], firsts, strict=False):
+            if self.sheets[place >> 32] is sheet:
+                other = self.sheets[first >> 32]
+                where = "" if other is sheet else f" of {other.ledger.place}"
+                earlier = f"row {other.rows[first % (1 << 32)]}{where}"
+                sheet.flag_row(place % (1 << 32), column, cause.replace("{}", earlier, 1))
+        sheet.ledger.settle()

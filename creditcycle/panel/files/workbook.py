@@ -1,0 +1,118 @@
+"""xlsx workbooks."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from typing import IO
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+
+from creditcycle.errors import InputError, listing
+from creditcycle.panel import limits
+from creditcycle.panel.files.column import Column, Grid
+from creditcycle.panel.files.expansion import Expansion
+
+_ROW = re.compile(rb"""[:<](?:c|row)\s(?:[^<>]*?\s)?r\s*=\s*["'][A-Za-z]*([0-9]{1,12})""")
+_LETTERS = re.compile(rb"""[:<]c\s(?:[^<>]*?\s)?r\s*=\s*["']([A-Za-z]{1,8})""")
+_SHARED = re.compile(rb"""t=["']s["'][^<>]*>\s*<(?:\w+:)?v>([0-9]{1,12})""")
+_LONG_TEXT = 256
+
+
+def read(stream: IO[bytes], wanted: Sequence[str]) -> Iterator[Grid]:
+    """The wanted sheets, or all that are not empty."""
+    try:
+        _measure(stream)
+        stream.seek(0)
+        book = CalamineWorkbook.from_filelike(stream)
+        sheets = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        for name in sheets if set(wanted) <= {"*"} else [_find(each, sheets) for each in wanted]:
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            columns = [Column.of_values(cells) for cells in zip(*rows, strict=True)]
+            if columns:
+                yield Grid(columns, found={"format": "xlsx", "sheet": name})
+    except InputError:
+        raise
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        OSError,
+        RuntimeError,
+        ValueError,
+    ):
+        raise InputError("It is a damaged or incomplete workbook.") from None
+
+
+def _find(wanted: str, sheets: list[str]) -> str:
+    by_position = {str(position): name for position, name in enumerate(sheets, 1)}
+    known = by_position | {name.strip().casefold(): name for name in sheets}
+    if wanted.strip().casefold() not in known:
+        raise InputError(f"It has no `sheet` {wanted!r}. Its sheets are {listing(sheets)}.")
+    return known[wanted.strip().casefold()]
+
+
+def _measure(stream: IO[bytes]) -> None:
+    """Refuse what would not fit in memory.
+
+    The reader fills the whole rectangle up to a sheet's farthest cell, and copies a shared text
+    into each cell that uses it, so a workbook of a few kilobytes can ask for terabytes.
+    """
+    expansion = Expansion(stream.seek(0, io.SEEK_END))
+    with zipfile.ZipFile(stream) as archive:
+        if not any(name.lower() == "xl/workbook.xml" for name in archive.namelist()):
+            raise InputError(
+                "It is a zip archive but no xlsx workbook: unpack it, or save as xlsx."
+            )
+        lengths = np.zeros(0, np.int64)
+        for member in sorted(archive.infolist(), key=lambda m: not _holds_texts(m)):
+            with archive.open(member) as part:
+                pieces = _whole_tags(expansion.blocks(part))
+                if _holds_texts(member):
+                    lengths = _text_lengths(pieces)
+                else:
+                    _measure_sheet(pieces, lengths, expansion)
+
+
+def _holds_texts(member: zipfile.ZipInfo) -> bool:
+    return member.filename.lower().endswith("sharedstrings.xml")
+
+
+def _whole_tags(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """The same bytes, cut after a cell or a shared text where there is one."""
+    rest = b""
+    for block in blocks:
+        block = rest + block
+        end = max(block.rfind(b"</c>") + 4, block.rfind(b"</si>") + 5)
+        end = end if end > 4 else len(block)
+        yield block[:end]
+        rest = block[end:]
+    yield rest
+
+
+def _text_lengths(pieces: Iterator[bytes]) -> np.ndarray:
+    ends, offset = [0], 0
+    for piece in pieces:
+        ends += [offset + found.end() for found in re.finditer(rb"</(?:\w+:)?si>", piece)]
+        offset += len(piece)
+        limits.within(len(ends), limits.DOCUMENT_VALUES, "texts in a workbook")
+    return np.diff(ends)
+
+
+def _measure_sheet(pieces: Iterator[bytes], lengths: np.ndarray, expansion: Expansion) -> None:
+    rows = columns = cells = 0
+    for piece in pieces:
+        rows = max([rows, *map(int, set(_ROW.findall(piece)))])
+        columns = max([columns, *map(_column_number, set(_LETTERS.findall(piece)))])
+        cells += piece.count(b"<c ") + piece.count(b"<c>")
+        limits.within(max(rows * columns, cells), limits.DOCUMENT_VALUES, "cells in a sheet")
+        if lengths.max(initial=0) > _LONG_TEXT:
+            used = np.array([int(position) for position in _SHARED.findall(piece)], np.int64)
+            expansion.spend(int(lengths.take(used, mode="clip").sum()))
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[::-1]))

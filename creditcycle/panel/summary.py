@@ -1,0 +1,83 @@
+"""The report and the warnings of a finished draft."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from creditcycle.errors import Notice, listing
+from creditcycle.panel.draft import Draft
+from creditcycle.panel.files.ledger import counted, notices
+from creditcycle.panel.reading import MODELLED, TABLES
+from creditcycle.panel.report import ChangeReport, Report, TableReport
+from creditcycle.panel.tables import frames
+
+
+def summarise(draft: Draft, before: Mapping[str, pd.DataFrame]) -> tuple[Report, list[Notice]]:
+    warnings = notices(sheet.ledger for sheet in draft.sheets) + draft.notices
+    if applied := {rule: count for rule, count in draft.counting.items() if count}:
+        rules = "; ".join(f"{rule}: {count:,}" for rule, count in applied.items())
+        warnings.append(Notice("history_counted", f"ratings: {rules}."))
+    changes = []
+    for table in TABLES if draft.is_update else ():
+        old, new = before.get(table), draft.tables.get(table)
+        if old is not new:
+            difference = _difference(draft, table, old, new)
+            sizes = {kind: len(periods) for kind, periods in vars(difference).items()}
+            changes.append(ChangeReport(table=table, **sizes))
+            warnings += _change_notices(draft, table, difference)
+    if draft.is_update and not any(c.added or c.replaced or c.removed for c in changes):
+        warnings.append(Notice("nothing_changed", "The update changed no value of any table."))
+    report = Report(
+        frequency=draft.frequency,
+        ratings=draft.scale.ratings,
+        files=tuple(sheet.report() for sheet in draft.sheets),
+        tables=tuple(_table_report(draft, name) for name in MODELLED if name in draft.tables),
+        series=draft.memory.recipes,
+        rating_labels=draft.rating_labels,
+        counting=draft.counting,
+        changes=tuple(changes),
+    )
+    return report, warnings
+
+
+def _table_report(draft: Draft, name: str) -> TableReport:
+    rows = draft.tables[name]
+    return TableReport(
+        table=name,
+        rows=len(rows),
+        first_period=draft.frequency.label(rows["period"].iloc[0]),
+        last_period=draft.frequency.label(rows["period"].iloc[-1]),
+        columns=tuple(rows.columns),
+        counted_from=draft.memory.counted.get(name),
+    )
+
+
+def _difference(
+    draft: Draft, table: str, old: pd.DataFrame | None, new: pd.DataFrame | None
+) -> frames.Difference:
+    some = old if new is None else new
+    assert some is not None
+    old, new = (some[:0] if rows is None else rows for rows in (old, new))
+    if table == "macro":
+        was, now = old.set_index("period").align(new.set_index("period"))
+        had, has, periods = was.notna().to_numpy(), now.notna().to_numpy(), was.index.to_numpy()
+        kinds = (has & ~had, has & had & (was.to_numpy() != now.to_numpy()), had & ~has)
+        return frames.Difference(*(periods[np.nonzero(kind)[0]] for kind in kinds))
+    if table == "ratings":
+        by_day = frames.difference(old, new, ["date", "firm"])
+        return frames.Difference(*map(draft.frequency.of_days, vars(by_day).values()))
+    if "id" in old or "id" in new:
+        old, new = (rows if "id" in rows else rows.assign(id="") for rows in (old, new))
+    labels = [name for name in old.columns if frames.is_text(old[name])]
+    return frames.difference(old, new, ["period", *labels])
+
+
+def _change_notices(draft: Draft, table: str, difference: frames.Difference) -> list[Notice]:
+    found = []
+    for kind, periods in vars(difference).items():
+        if len(periods):
+            what = counted(len(periods), "value" if table == "macro" else "row")
+            when = listing(map(draft.frequency.label, np.unique(periods)), 4)
+            found.append(Notice(f"data_{kind}", f"{table}: {what} {kind}, in {when}."))
+    return found

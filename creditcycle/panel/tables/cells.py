@@ -1,0 +1,276 @@
+"""What the credit tables share: periods, ratings and attributes, and the rules of an update."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from creditcycle.errors import InputError, Problem, listing
+from creditcycle.panel import limits
+from creditcycle.panel.draft import REMOVE, Draft
+from creditcycle.panel.files import values
+from creditcycle.panel.files.column import Column
+from creditcycle.panel.files.dates import DAILY, spacing_name
+from creditcycle.panel.files.sheet import Sheet
+from creditcycle.panel.options import DEFAULT_STATE, WITHDRAWN
+from creditcycle.panel.tables import frames
+from creditcycle.records import Floats
+
+UNKNOWN = "unknown"
+"""The level of a text attribute that is empty."""
+RESERVED = frozenset(
+    {"id", "ead", "count", "pd", "lgd", "obligor", "maturity", "stage", "intercept", "time"}
+    | {"period", "from", "to", "exposures", "defaults", "edf"}
+)
+"""Fields of requests, parts of terms and the tables' own columns."""
+
+
+def periods(draft: Draft, sheet: Sheet, counts: bool = False) -> np.ndarray:
+    """(rows,) Counts must be over the panel's own periods: no other length can be converted."""
+    dates, frequency = values.dates(sheet, "period", regular=counts), draft.frequency
+    if counts:
+        spacing = dates.spacing()
+        # Quarters are often labelled by a month.
+        by_month = (dates.months == 1) & (spacing is not None and spacing >= frequency.months)
+        by_month |= (dates.months == 1) & (
+            frequency.last_days(dates.periods(frequency)) - dates.days < 31
+        )
+        other = (dates.months != DAILY) & (dates.months != frequency.months)
+        cause = f"This is no period of {frequency} data, and counts cannot be converted to it."
+        sheet.flag(other & ~by_month, "period", f"{cause} Is `frequency` right?")
+        if spacing is not None and spacing > frequency.months:
+            message = (
+                f"Its dates are {spacing_name(spacing)}, but each count is taken as {frequency}."
+            )
+            sheet.ledger.warn("periods_apart", f"{message} Is `frequency` right?")
+    return dates.periods(frequency)
+
+
+def rates(draft: Draft, sheet: Sheet, name: str) -> Floats:
+    habit = draft.memory.habits.get(sheet.ledger.table)
+    return values.rates(sheet, name, name == "edf", habit.unit if habit else None)
+
+
+def states(
+    draft: Draft, sheet: Sheet, name: str, read: Callable[[str], str | None], ends: bool = True
+) -> pd.Categorical:
+    """(rows,) ratings of the scale and, with `ends`, D and NR."""
+    column, ratings = sheet.columns[name], draft.scale.ratings
+    limits.within(len(column.texts), 100_000, f"distinct values in the column {name!r}")
+    labels = column.texts.to_pylist()
+    found = [read(label) for label in labels]
+    if not ends:
+        found = [state if state in ratings else None for state in found]
+    scale = listing([*ratings, DEFAULT_STATE] if ends else ratings, limits.RATINGS)
+    cause = (
+        f"Unknown rating: the scale is {scale}. `ratings` sets it, and `groups` maps labels to it."
+    )
+    sheet.flag(column.spread(np.array([s is None for s in found], bool), False), name, cause)
+    draft.rating_labels |= {k: s for k, s in zip(labels, found, strict=True) if s and s != k}
+    sheet.use(name, "text")
+    return column.labels(pa.array([state or None for state in found], pa.string()))
+
+
+def firms(sheet: Sheet) -> pd.Categorical:
+    labels = values.labels(sheet, "firm")
+    sheet.flag(labels.codes < 0, "firm", "The firm is missing.")
+    if len(labels.categories) > labels.categories.str.lower().nunique():
+        sheet.ledger.warn("firms_alike", "Firms whose names differ only in case were kept apart.")
+    return labels
+
+
+def attribute_names(draft: Draft, sheet: Sheet, own: Sequence[str]) -> list[str]:
+    """The sheet's other columns, spelled as the table spells them, unless options narrow them."""
+    sheet.claim("rating")
+    sheet.claim("firm")
+    old = draft.tables.get(sheet.ledger.table)
+    for name in [] if old is None else old.columns:
+        if name not in own and (found := sheet.find(name)) and found != name:
+            sheet.rename(found, name)
+    names = [name for name in sheet.columns if name not in own]
+    if sheet.options.attributes is not None:
+        wanted = {*map(sheet.find, sheet.options.attributes), *sheet.options.constants}
+        names = [name for name in names if name in wanted or (name == "firm" and "edf" in own)]
+    return [name for name in names if len(sheet.columns[name].texts)]
+
+
+def attributes(
+    draft: Draft, sheet: Sheet, names: Sequence[str], like: pd.DataFrame | None, fill: bool = True
+) -> dict[str, Any]:
+    """The named columns, with the types and the spelling of levels that `like` has."""
+    limits.within(len(names), limits.ATTRIBUTES, "attributes in a table")
+    columns: dict[str, Any] = {}
+    for name in names:
+        if name.casefold() in RESERVED:
+            raise sheet.ledger.refusal(
+                f"An attribute may not be called {name!r}, which means something else in requests. "
+                f'Rename it with `columns`: {{"NEW_NAME": "{sheet.headers[name]}"}}, or `ignore` it.',
+                sheet.headers[name],
+            )
+        known = like[name] if like is not None and name in like else None
+        if name == "firm":
+            columns[name] = firms(sheet)
+        elif name == "rating" and draft.scale.ratings:
+            sheet.flag(sheet.columns[name].codes < 0, name, "The rating is missing.")
+            read = draft.scale.of_action if "lgd" in sheet.columns else draft.scale.named
+            columns[name] = states(draft, sheet, name, lambda x: read(x) or None, ends=False)  # noqa: B023
+        elif name != "rating" and (
+            values.is_numeric(sheet, name) if known is None else not frames.is_text(known)
+        ):
+            columns[name] = values.numbers(sheet, name)
+        else:
+            columns[name] = _levels(sheet, name, known, fill)
+    return columns
+
+
+def _levels(sheet: Sheet, name: str, known: pd.Series | None, fill: bool) -> pd.Categorical:
+    values.labels(sheet, name)
+    column = sheet.columns[name]
+    limits.within(len(column.texts), limits.CELLS, f"levels in the column {name!r}")
+    if (
+        known is None
+        and name not in sheet.options.text
+        and 0.8 <= values.numeric_share(sheet, name) < 1
+    ):
+        sheet.ledger.warn(
+            "column_is_text", f"Most of {name!r} is numbers, but not all: it is text."
+        )
+    if fill and (column.codes < 0).any():
+        sheet.change(column.codes < 0, f"{name} is empty, and is called {UNKNOWN}")
+        column = Column.stacked([column, Column.constant(UNKNOWN, 1)]).take(
+            np.where(column.codes < 0, len(column), np.arange(len(column)))
+        )
+    texts = column.texts.to_pylist()
+    earlier = [] if known is None else known.dropna().unique().tolist()
+    commonest = np.argsort(
+        -np.bincount(column.codes[column.codes >= 0], minlength=len(texts)), stable=True
+    )
+    spelled: dict[str, str] = {}
+    for level in (*earlier, *(texts[k] for k in commonest)):
+        spelled.setdefault(level.casefold(), level)
+    unified = [spelled[text.casefold()] for text in texts]
+    respelled = np.array([a != b for a, b in zip(texts, unified, strict=True)], bool)
+    sheet.change(
+        column.spread(respelled, False), f"{name} differed only in letter case from others"
+    )
+    return column.labels(pa.array(unified, pa.string()))
+
+
+def frame(draft: Draft, sheet: Sheet, columns: dict[str, Any], remove: np.ndarray) -> pd.DataFrame:
+    """The rows that were kept, once none is wrong."""
+    sheet.ledger.settle()
+    rows = pd.DataFrame(columns | {REMOVE: remove}, draft.places(sheet), copy=False)
+    return rows if sheet.kept.all() else rows[sheet.kept]
+
+
+def gathered(
+    draft: Draft,
+    sheets: Sequence[Sheet],
+    read: Callable[[Sheet, pd.DataFrame | None], pd.DataFrame],
+    optional: Callable[[pd.Series], bool] = lambda column: not frames.is_text(column),
+) -> pd.DataFrame:
+    """The rows of all sheets, which must have the attributes of the table or of the first."""
+    table = sheets[0].ledger.table
+    like, parts = draft.tables.get(table), []
+    for sheet in sheets:
+        rows = read(sheet, like)
+        like = rows if like is None else like
+        wanted, given = (frames.attributes_of(table, each) for each in (like, rows))
+        for name in (name for name in given if name not in wanted):
+            cause = f"The table has no attribute {name!r} elsewhere. To leave it out, `ignore` it."
+            raise sheet.ledger.refusal(cause, name)
+        for name in (name for name in wanted if name not in given):
+            if not optional(like[name]):
+                cause = f"It lacks the table's attribute {name!r}. `constants` can supply it."
+                raise sheet.ledger.refusal(cause, name)
+            rows[name] = absent(like[name], len(rows))
+        parts.append(rows)
+    return frames.stack(parts)
+
+
+def absent(like: pd.Series, rows: int) -> Any:
+    return Column.constant("", rows).labels() if frames.is_text(like) else np.full(rows, np.nan)
+
+
+def refuse_duplicates(
+    draft: Draft, rows: pd.DataFrame, key: Sequence[str], advice: str = ""
+) -> None:
+    codes = frames.group_codes(rows, key)
+    first = frames.first_of_group(codes)[codes]
+    repeats, places = first != np.arange(len(rows)), rows.index.to_numpy()
+    names = listing(dict.fromkeys(name.strip() for name in key), 20)
+    cause = f"Duplicate key: {{}} has the same {names}.{advice}"
+    draft.refuse_repeats(places[repeats], places[first[repeats]], "period", cause)
+
+
+def merged(draft: Draft, table: str, new: pd.DataFrame, key: Sequence[str]) -> pd.DataFrame:
+    """`new` over the table's rows with the same key. What `new` leaves empty stays as it was.
+
+    The result's index is the place of the new rows, and -1 for the old.
+    """
+    old = draft.tables.get(table)
+    remove = new[REMOVE].to_numpy()
+    new = new.drop(columns=REMOVE)
+    if old is None:
+        old, matches = new[:0], np.full(len(new), -1)
+    else:
+        matches = frames.positions_in(old, new, key)
+        for name in new.columns.difference(list(key)):
+            gaps = new[name].isna().to_numpy() & (matches >= 0)
+            if gaps.any():
+                column = new[name].astype(old[name].dtype if frames.is_text(old[name]) else float)
+                column[gaps] = old[name].to_numpy()[matches[gaps]]
+                new[name] = column
+    measures = [name for name in new.columns if name in frames.MEASURES]
+    empty = new[measures].isna().any(axis=1).to_numpy()
+    draft.drop(new.index[empty & (matches < 0)], f"no {' or no '.join(measures)}")
+    new = new[~empty & ~remove]
+    refuse_gaps(draft, table, new)
+    stays = np.ones(len(old) + 1, bool)
+    stays[matches] = False
+    old = old[stays[:-1]]
+    return frames.stack([old.set_axis(np.full(len(old), -1)), new])
+
+
+def merged_by_period(draft: Draft, table: str, new: pd.DataFrame) -> pd.DataFrame:
+    """Rows replace all of their period's, or only the one with their `id` if they have one."""
+    has_id = (new["id"] != "").to_numpy()
+    advice = " If it does not identify a default, `ignore` the column."
+    refuse_duplicates(draft, new[has_id], ["period", "id"], advice)
+    old = draft.tables.get(table, new[:0].drop(columns=REMOVE))
+    old = old if "id" in old else old.assign(id="")
+    old = old[~old["period"].isin(new["period"][~has_id])]
+    old = old[frames.positions_in(new[has_id], old, ["period", "id"]) < 0]
+    new = new[~new[REMOVE]].drop(columns=REMOVE)
+    refuse_gaps(draft, table, new)
+    moved = new["id"].isin(old["id"]) & (new["id"] != "")
+    if moved.any():
+        message = f"{table}: {listing(new['id'][moved].unique())} also stand in another period."
+        draft.warn("id_in_other_period", f"{message} To move a row, remove the old one with null.")
+    rows = frames.stack([old, new])
+    return rows if (rows["id"] != "").any() else rows.drop(columns="id")
+
+
+def refuse_gaps(draft: Draft, table: str, rows: pd.DataFrame) -> None:
+    for name in frames.attributes_of(table, rows):
+        cause = "This attribute is missing. To leave the whole column out, `ignore` it."
+        draft.refuse(rows.index[rows[name].isna()], name, cause)
+
+
+def store(draft: Draft, table: str, rows: pd.DataFrame) -> None:
+    if not len(rows):
+        draft.tables.pop(table, None)
+        return
+    rows = frames.arranged(table, rows, (*draft.scale.ratings, DEFAULT_STATE, WITHDRAWN))
+    limits.within(len(rows), limits.ROWS, f"rows in the table {table}")
+    if len(rows) > limits.CELLS and table != "events":
+        text = [name for name in frames.attributes_of(table, rows) if frames.is_text(rows[name])]
+        cells = int(frames.group_codes(rows, text).max()) + 1
+        limits.within(cells, limits.CELLS, f"cells in the table {table}")
+    draft.tables[table] = rows
+
+
+def table_refusal(table: str, cause: str) -> InputError:
+    return InputError(f"{table}: {cause}", [Problem(table=table, cause=cause)])

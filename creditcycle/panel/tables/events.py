@@ -1,0 +1,89 @@
+"""A list of dated defaults, counted against the exposures of another file."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from creditcycle.panel.draft import Draft
+from creditcycle.panel.files.ledger import counted
+from creditcycle.panel.files.sheet import Sheet
+from creditcycle.panel.tables import cells, frames, rates
+
+
+def add_events(draft: Draft, sheets: Sequence[Sheet]) -> None:
+    new = cells.gathered(draft, sheets, partial(_read, draft), optional=lambda _: True)
+    cells.store(draft, "events", cells.merged_by_period(draft, "events", new))
+
+
+def _read(draft: Draft, sheet: Sheet, like: pd.DataFrame | None) -> pd.DataFrame:
+    """Attributes are those of the exposures and those asked for: such lists have many columns."""
+    columns = rates.default_rows(draft, sheet)
+    if like is not None:
+        wanted = frames.attributes_of("events", like)
+    else:
+        wanted = [*_cell_columns(draft.tables), *(sheet.options.attributes or ())]
+    exposures = draft.tables.get("exposures")
+    for name in wanted:
+        if (found := sheet.find(name)) and found != name:
+            sheet.rename(found, name)
+    names = [name for name in dict.fromkeys(wanted) if name in sheet.columns]
+    columns |= cells.attributes(draft, sheet, names, exposures if like is None else like)
+    # Null for a cost means that it is not known yet, unless the row says nothing else.
+    bare = set(sheet.columns) <= {"period", "id", "lgd"} or "ead" not in sheet.columns
+    remove = sheet.nulls("lgd") if bare else sheet.nulls("ead")
+    return cells.frame(draft, sheet, columns, remove & draft.is_update)
+
+
+def _cell_columns(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """The attributes that tell the exposures of one period apart."""
+    if "exposures" not in tables:
+        return []
+    exposures = tables["exposures"]
+    names = frames.attributes_of("exposures", exposures)
+    text = [name for name in names if frames.is_text(exposures[name])]
+    if exposures.duplicated(["period", *text]).any():
+        return names
+    return text if exposures["period"].duplicated().any() else []
+
+
+def count_events(draft: Draft, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """`defaults` if there are exposures, and `lgd`. Both cover only the exposures' cells."""
+    events, exposures = tables.get("events"), tables.get("exposures")
+    if events is None:
+        return {} if exposures is None else {"defaults": exposures.assign(defaults=0)}
+    found = {}
+    if exposures is not None:
+        key = ["period", *_cell_columns(tables)]
+        for name in (name for name in key if name not in events):
+            raise cells.table_refusal(
+                "events", f"They lack {name!r}, by which the exposures are split."
+            )
+        cell = frames.positions_in(exposures, events, key)
+        defaults = exposures.assign(defaults=np.bincount(cell[cell >= 0], minlength=len(exposures)))
+        for period, have, need in defaults.query("defaults > exposures")[
+            ["period", "exposures", "defaults"]
+        ].to_numpy()[:1]:
+            cause = f"There are more defaults ({need}) than exposures ({have}) in a cell of "
+            raise cells.table_refusal("events", f"{cause}{draft.frequency.label(period)}.")
+        _warn_of_coverage(draft, events["period"], exposures["period"], cell < 0)
+        found["defaults"], events = defaults, events[cell >= 0]
+    costed = events["lgd"].notna()
+    if costed.any() and not costed.all():
+        message = f"events: {counted((~costed).sum(), 'default')} without amounts have no LGD."
+        draft.warn("events_without_lgd", message)
+    return found | {"lgd": events[costed].drop(columns="id", errors="ignore")}
+
+
+def _warn_of_coverage(
+    draft: Draft, events: pd.Series, exposures: pd.Series, lost: np.ndarray
+) -> None:
+    label = draft.frequency.label
+    if lost.any():
+        first, last = label(events[lost].min()), label(events[lost].max())
+        message = f"events: {counted(lost.sum(), 'default')} from {first} to {last} left out"
+        draft.warn("events_without_exposures", f"{message}: their period or cell has no exposures.")
+    if exposures.min() < events.min() or exposures.max() > events.max():
+        message = f"events: they run from {label(events.min())} to {label(events.max())}."
+        draft.warn("exposures_beyond_events", f"{message} Exposures outside that have 0 defaults.")

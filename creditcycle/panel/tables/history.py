@@ -1,0 +1,119 @@
+"""The table `ratings`: one row for each firm and day on which its rating was set."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from creditcycle.errors import listing
+from creditcycle.panel import limits
+from creditcycle.panel.draft import REMOVE, Draft
+from creditcycle.panel.files import values
+from creditcycle.panel.files.layout import key
+from creditcycle.panel.files.numbers import MISSING
+from creditcycle.panel.files.sheet import Sheet
+from creditcycle.panel.options import DEFAULT_STATE
+from creditcycle.panel.tables import cells, frames
+
+_MOST_LEVELS = 100
+_ABOUT_THE_ACTION = re.compile(
+    r"rating|outlook|watch|action|comment|note|remark|date|^(name|moodys?|sp|fitch)$|(id|name)$"
+)
+
+
+def add_history(draft: Draft, sheets: Sequence[Sheet]) -> None:
+    new = cells.gathered(draft, sheets, partial(_read, draft), optional=frames.is_text)
+    frequency, end = draft.frequency, draft.options.history.end
+    if end is not None:
+        later = new["date"] > frequency.last_days(frequency.parse(end))
+        draft.drop(new.index[later], f"after `history.end`, {end}")
+        new = new[~later]
+    new = _one_a_day(draft, new)
+    rows = new[~new[REMOVE]].drop(columns=REMOVE)
+    last = int(frequency.of_days(rows["date"].max())) if len(rows) else 0
+    if end is None and last > (draft.memory.history_end or 0):
+        draft.warn(
+            "history_end_assumed",
+            f"ratings: the history is taken to cover all of {frequency.label(last)}, the period "
+            "of its last action. If it ends earlier or later, say so with `history.end`.",
+        )
+    if (old := draft.tables.get("ratings")) is not None:
+        old = old[frames.positions_in(new, old, ["firm", "date"]) < 0]
+        rows = frames.stack([old, rows])
+    limits.within(len(rows), limits.ROWS, "rating actions")
+    if rows["parent"].isna().all():
+        rows["parent"] = cells.absent(rows["parent"], len(rows))
+    draft.tables["ratings"] = rows.reset_index(drop=True)
+    last = last if end is None else frequency.parse(end)
+    draft.remember(history_end=max(last, draft.memory.history_end or 0))
+
+
+def _read(draft: Draft, sheet: Sheet, like: pd.DataFrame | None) -> pd.DataFrame:
+    days = values.dates(sheet, "date").days
+    firms = cells.firms(sheet)
+    column = sheet.columns["rating"]
+    blank = [marker for marker in MISSING if not draft.scale.named(marker)]
+    sheet.columns["rating"] = column.without(column.among(blank))
+    ratings = cells.states(draft, sheet, "rating", draft.scale.of_action)
+    sheet.ledger.settle()
+    remove = sheet.nulls("rating") & draft.is_update
+    sheet.drop(ratings.isna() & ~remove, "no rating, or only an outlook")
+    columns = {"firm": firms, "date": days, "rating": ratings}
+    has_parents = "parent" in sheet.columns
+    columns["parent"] = (
+        values.labels(sheet, "parent")
+        if has_parents
+        else cells.absent(pd.Series(firms[:0]), len(days))
+    )
+    columns |= cells.attributes(draft, sheet, _carried(draft, sheet, like), like, fill=False)
+    for name, attribute in columns.items():
+        if isinstance(attribute, np.ndarray) and attribute.dtype.kind == "f":
+            sheet.flag(np.isnan(attribute) & ~remove, name, "This attribute is missing.")
+    rows = cells.frame(draft, sheet, columns, remove)
+    steps = np.diff(days)
+    within_firms = steps[firms.codes[1:] == firms.codes[:-1]]
+    newest_first = any(
+        s.max(initial=0) == 0 and s.min(initial=0) < 0 for s in (steps, within_firms)
+    )
+    return rows[::-1] if newest_first else rows
+
+
+def _carried(draft: Draft, sheet: Sheet, like: pd.DataFrame | None) -> list[str]:
+    """Unless options say which: text columns that sort firms into groups."""
+    names = cells.attribute_names(draft, sheet, frames.OWN_COLUMNS["ratings"])
+    if like is not None:
+        return [name for name in names if name in like]
+    if sheet.options.attributes is not None:
+        return names
+    options, firms = sheet.options, len(sheet.columns["firm"].texts)
+    asked = {*options.constants, *options.columns, *map(sheet.find, options.text)}
+    filters = {sheet.find(name) for name, wanted in options.where.items() if len(wanted) == 1}
+
+    def groups_firms(name: str) -> bool:
+        levels = len(sheet.columns[name].texts)
+        return (
+            levels <= _MOST_LEVELS
+            and (levels < firms or firms < 20)
+            and name not in filters
+            and not _ABOUT_THE_ACTION.search(key(name))
+            and not values.is_numeric(sheet, name)
+        )
+
+    carried = [name for name in names if name in asked or groups_firms(name)]
+    if left := [name for name in names if name not in carried and name not in filters]:
+        message = f"Not carried along: {listing(left)}. `attributes` lists the columns to carry."
+        sheet.ledger.warn("column_ignored", message)
+    return carried
+
+
+def _one_a_day(draft: Draft, rows: pd.DataFrame) -> pd.DataFrame:
+    """Of a firm's actions on one day a default stands, or else the last."""
+    firm, day = rows["firm"].array.codes, rows["date"].to_numpy()
+    moments = (firm.astype(np.int64) << 32) + day
+    order = np.argsort(2 * moments + (rows["rating"] == DEFAULT_STATE).to_numpy(), stable=True)
+    moments = moments[order]
+    superseded = np.append(moments[1:] == moments[:-1], False)[: len(order)]
+    draft.drop(rows.index[order[superseded]], "the firm has a default or a later row on that day")
+    return rows.take(order[~superseded])
