@@ -1,0 +1,43 @@
+"""The manual's examples run, and print what it says that they print."""
+
+import re
+
+import pytest
+
+from tests.docs.pages import ROOT, agrees, needs_service, run_page
+
+PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_examples_work(page, request):
+    if elsewhere := re.match(r"<!-- run by (\S+) -->", (ROOT / page).read_text()):
+        assert page in (ROOT / elsewhere[1]).read_text()
+    else:
+        run_page(page, request.getfixturevalue("team") if needs_service(page) else None)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"```.*?```|`[^`]*`", "", (ROOT / page).read_text(), flags=re.DOTALL)
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
+    assert [target for target in targets if not ((ROOT / page).parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    ("shown", "printed", "expected"),
+    [
+        ("pd  0.0123\nloss 1,200", "pd 0.0129\n\nloss   1,150", True),
+        ("pd 0.0123", "pd 0.0150", False),
+        ("pd 0.0123", "pd -0.0123", False),
+        ("until 2010-Q1", "until 2011-Q1", False),
+        ("until 2010", "until 2011", False),
+        ("a\n...\nd", "a\nb\nc\nd", True),
+        ("a\nd", "a\nb\nd", False),
+        ("a", "a\nb", False),
+        ("Warning: 52 LGDs ...", "Warning: 52 LGDs were moved.", True),
+        (f"model_{'a' * 20}", f"model_{'1' * 20}", True),
+    ],
+)
+def test_outputs_are_compared(shown, printed, expected):
+    assert agrees(shown, printed) is expected
