@@ -32,8 +32,8 @@ class Guess:
     def loadings(self, rng: np.random.Generator, spread: float) -> list[Floats]:
         """For each block, (patterns, factors) loadings to aim at, `spread` away from the usual."""
         kinds = [factor.kind for factor in self.sample.design.factors]
-        first_of_kind = np.array([kind not in kinds[:k] for k, kind in enumerate(kinds)])
-        macro = np.array([kind == "macro" for kind in kinds]) & bool(self.macro_loadings.size)
+        first_of_kind = np.array([kind not in kinds[:k] for k, kind in enumerate(kinds)], bool)
+        macro = np.array([kind == "macro" for kind in kinds], bool) & (self.macro_loadings.size > 0)
         aims = []
         for block in self.sample.blocks:
             first = np.unique(block.pattern, return_index=True)[1]

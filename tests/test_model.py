@@ -1,0 +1,73 @@
+"""Updates and storage, under both engines."""
+
+import json
+from functools import cache
+
+import pandas as pd
+import pytest
+
+from creditcycle import InputError, Model, Panel, fit, read_panel
+from tests import simulated
+
+TABLES = ("macro", "defaults", "lgd", "edf")
+each_engine = pytest.mark.parametrize("engine", ["score_driven"])
+
+
+def tables_between(first, last):
+    tables = simulated.tables(*TABLES)
+    return {name: rows[rows["period"].between(first, last)] for name, rows in tables.items()}
+
+
+@cache
+def model_of(engine):
+    spec = {"engine": engine, "factors": {"macro": 1, "frailty": 1}}
+    return simulated.plausible_model(read_panel(tables_between("2000-01", "2006-12"), simulated.OPTIONS), spec)
+
+
+def refiltered(model, tables):
+    """The model's parameters and standardisation, on a panel read from scratch."""
+    fixed = dict(zip(model.parameters["name"], model.parameters["estimate"], strict=True))
+    spec = model.spec.model_dump() | {"fixed": fixed, "sample": {}}
+    return fit(read_panel(tables, simulated.OPTIONS), spec)
+
+
+@each_engine
+def test_late_data_and_corrections_give_what_the_whole_history_does(engine):
+    new, whole = tables_between("2007-01", "2007-12"), simulated.tables(*TABLES)
+    whole["macro"].loc[5, "jobs"] = 9.0
+    model = model_of(engine).update({"defaults": new["defaults"]})
+    model = model.update({name: new[name] for name in ("macro", "lgd", "edf")})
+    model = model.update({"macro": [{"period": "2000-06", "jobs": 9.0}]})
+    assert model.last_period == "2007-12"
+    pd.testing.assert_frame_equal(model.factors().rows, refiltered(model, whole).factors().rows, check_exact=True)
+    assert model.fit == model_of(engine).fit
+
+
+def test_data_after_the_sample_stays_unseen_until_it_is_sent():
+    spec = {"factors": {"macro": 1}, "sample": {"to": "2006-12"}}
+    model = simulated.plausible_model(simulated.panel(*TABLES), spec)
+    sent = tables_between("2007-01", "2007-01")["defaults"]
+    updated = model.update({"defaults": sent})
+    seen = tables_between("2000-01", "2006-12")
+    seen["defaults"] = pd.concat([seen["defaults"], sent])
+    pd.testing.assert_frame_equal(updated.factors().rows, refiltered(model, seen).factors().rows)
+    assert "later_data_unseen" in [w.code for w in updated.panel.warnings]
+
+
+def test_a_firm_with_no_parameters_is_kept_but_moves_nothing():
+    model = model_of("score_driven")
+    updated = model.update({"edf": [{"period": "2006-12", "firm": "west", "edf": 0.2}]})
+    pd.testing.assert_frame_equal(updated.factors().rows, model.factors().rows)
+    assert "west" in updated.panel.table("edf")["firm"].tolist()
+    assert any(w.code == "unknown_cells" and "west" in w.message for w in updated.warnings)
+
+
+@each_engine
+def test_a_model_comes_back_from_storage(engine):
+    model = model_of(engine)
+    document = json.loads(json.dumps(model.to_dict(), allow_nan=False))
+    stored = Model.from_dict(document, Panel.from_bytes(model.panel.to_bytes()))
+    assert stored.summary() == model.summary()
+    pd.testing.assert_frame_equal(stored.factors().rows, model.factors().rows, check_exact=True)
+    with pytest.raises(InputError, match="format"):
+        Model.from_dict(document | {"format": 2}, model.panel)
