@@ -19,7 +19,7 @@ from creditcycle.errors import InputError, Notice
 from creditcycle.model.document import Document, Estimated, FitSummary
 from creditcycle.model.fitted import Fitted, engine_of
 from creditcycle.model.summary import summarise
-from creditcycle.panel import Panel, PanelOptions
+from creditcycle.panel import Panel, PanelOptions, Sources
 from creditcycle.records import Result
 from creditcycle.work import Progress, no_progress
 
@@ -98,7 +98,7 @@ class Model:
 
     def update(
         self,
-        tables: Mapping[str, Any],
+        tables: Mapping[str, Sources],
         options: PanelOptions | Mapping[str, Any] | None = None,
     ) -> "Model":
         """The same parameters on new periods, late data or corrections: exactly what filtering the

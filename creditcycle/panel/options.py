@@ -1,7 +1,7 @@
 """What a user can say about their files. Ordinary files need none of it."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -227,4 +227,4 @@ def layered(kind: type[Options], *layers: Record) -> Options:
             elif name in merged and isinstance(value, Record):
                 value = layered(type(value), merged[name], value)
             merged[name] = value
-    return kind.model_construct(**merged)
+    return cast(Options, kind.model_construct(**merged))

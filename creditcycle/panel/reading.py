@@ -105,7 +105,7 @@ def open_tables(
 
 
 def inherited(options: PanelOptions) -> PanelOptions:
-    """The stored options that hold for later files too: names, filters and recipes, not spelling."""
+    """The stored options that hold for later files: names, filters and recipes, not spelling."""
 
     def lasting(part: ReadOptions) -> ReadOptions:
         reset = {name: ReadOptions.model_fields[name].default for name in _OF_ONE_UPLOAD}

@@ -40,7 +40,8 @@ def open_sheets(
         if options.sheet:
             return [opened(grid) for grid in grids]
         titles = {key(title) for title in (table, *usual_sheets)}
-        names, fitting, refusals = [], [], []
+        names, refusals = [], []
+        fitting: list[Sheet] = []
         for grid in grids:
             names.append(grid.found.get("sheet", ""))
             if key(names[-1]) in titles or not names[-1]:

@@ -104,8 +104,8 @@ class Sheet:
                 self.keep_where(found, wanted)
         moved = {new: (self.columns[old], self.headers[old]) for new, old in chosen.items()}
         displaced = [self.find(new) for new in chosen]
-        for name in [*chosen.values(), *displaced, *map(self.find, options.ignore)]:
-            self.columns.pop(name or "", None)
+        for name in filter(None, [*chosen.values(), *displaced, *map(self.find, options.ignore)]):
+            self.columns.pop(name, None)
         for name, (column, header) in moved.items():
             self.columns[name], self.headers[name] = column, header
         for name, value in options.constants.items():

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
@@ -29,8 +29,8 @@ class Upload:
     content: bytes | Path
 
 
-Source = str | os.PathLike[str] | Upload | pd.DataFrame | Sequence[Mapping[str, Any]]
-Sources = Source | Sequence[Source]
+Source: TypeAlias = str | os.PathLike[str] | Upload | pd.DataFrame | Sequence[Mapping[str, Any]]
+Sources: TypeAlias = Source | Sequence[Source]
 
 
 def each_source(given: Sources) -> list[Source]:
@@ -38,7 +38,7 @@ def each_source(given: Sources) -> list[Source]:
         return [given]
     if isinstance(given, list | tuple):
         if all(isinstance(row, Mapping) for row in given):
-            return [given]  # type: ignore[list-item]
+            return [given]
         if not any(isinstance(row, Mapping) for row in given):
             return [source for part in given for source in each_source(part)]
     raise InputError("A table is a file, a data frame, a list of rows, or a list of those.")

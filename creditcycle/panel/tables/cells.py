@@ -106,7 +106,7 @@ def attributes(
         if name.casefold() in RESERVED:
             raise sheet.ledger.refusal(
                 f"An attribute may not be called {name!r}, which means something else in requests. "
-                f'Rename it with `columns`: {{"NEW_NAME": "{sheet.headers[name]}"}}, or `ignore` it.',
+                f'Rename it with `columns`: {{"NEW": "{sheet.headers[name]}"}}, or `ignore` it.',
                 sheet.headers[name],
             )
         known = like[name] if like is not None and name in like else None

@@ -106,7 +106,7 @@ def _plan(draft: Draft, observed: Mapping[str, Observations]) -> None:
         if finer and aggregate is None:
             averaged.append(name)
         steps = options.transform if recipe.transform is None else recipe.transform
-        code = observed[recipe.column].code if recipe.column in observed else None
+        code = observed[recipe.inputs[0]].code if recipe.inputs[0] in observed else None
         if steps is None and code and len(recipe.inputs) == 1 and aggregate != "volatility":
             steps = FRED_CODES[code]
             coded.append(name)

@@ -63,7 +63,7 @@ def shape_macro(sheet: Sheet, known: Sequence[str], others: bool) -> None:
 def _take_transformation_rows(sheet: Sheet) -> None:
     period = sheet.columns["period"]
     keys = np.array([key(text) for text in period.lines(slice(3))], str)
-    for row in np.flatnonzero(np.isin(keys, ("transform", "tcode", "transformation"))):
+    for row in np.flatnonzero(np.isin(keys, ("transform", "tcode", "transformation"))).tolist():
         for name, column in sheet.columns.items():
             code = re.sub(r"[.,]0+$", "", column.text_at(row))
             if code in map(str, FRED_CODES):
