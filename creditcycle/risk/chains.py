@@ -1,0 +1,146 @@
+"""The default and LGD signals of cells on a future, through every rating that they can reach."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from creditcycle.design.cells import loss_mix
+from creditcycle.design.drivers import Signals
+from creditcycle.design.tables import distinct
+from creditcycle.errors import LimitError, Notice, listing
+from creditcycle.model import Fitted, Future
+from creditcycle.records import Floats, Indices
+
+MAX_SIGNAL_WEIGHTS = 20_000_000
+
+
+@dataclass(frozen=True)
+class Chains:
+    """A group is the cells that differ only in rating. Its states move by an ordered logit.
+
+    Without migration there is one state, with a cut-off of 0: its signal is the log-odds of default.
+    A default is of one of several kinds of LGD where the cell lacks an attribute that the LGD needs.
+    """
+
+    group: Indices  # (cells,)
+    state: Indices  # (cells,) where each starts
+    base: Floats  # (steps or 1, groups, states)
+    loadings: Floats  # (steps or 1, groups, states, drivers)
+    cutoffs: Floats  # (states, states)
+    lgd_base: Floats  # (steps or 1, groups, states or 1, kinds), at the state before default
+    lgd_loadings: Floats  # (steps or 1, groups, states or 1, kinds, drivers)
+    lgd_shares: Floats  # (groups, states or 1, kinds); no kinds in a model without LGDs
+    warnings: tuple[Notice, ...] = ()
+
+    @property
+    def states(self) -> int:
+        return len(self.cutoffs)
+
+    def of_cells(self, cells: slice | np.ndarray) -> "Chains":
+        return replace(self, group=self.group[cells], state=self.state[cells])
+
+
+def chains_of(
+    fitted: Fitted, future: Future, cells: pd.DataFrame, *, migrate: bool = True
+) -> Chains:
+    """`cells` have every attribute of the PD block, and any of the LGD block's or NaN."""
+    block, ratings = fitted.pd_block, fitted.design.ratings
+    cells = cells[[a for a in cells if a in (*pd_attributes(fitted), *lgd_attributes(fitted))]]
+    if migrate and block == "transitions":
+        groups, group = distinct(cells.drop(columns="rating"))
+        state = pd.Index(ratings).get_indexer(cells["rating"])
+        reached = groups.merge(pd.DataFrame({"rating": ratings}), how="cross")
+        signals = _signals(fitted, future, block, reached)
+        cutoffs = fitted.shapes(block, reached[: len(ratings)])
+    else:
+        groups, group, state = cells, np.arange(len(cells)), np.zeros(len(cells))
+        reached, cutoffs = cells, np.zeros((1, 1))
+        signals = _signals(fitted, future, block, cells)
+        signals = replace(signals, base=signals.base - default_cutoffs(fitted, cells))
+    origins = reached if "rating" in lgd_attributes(fitted) else groups
+    lgd, shares, warnings = _lgds(fitted, future, origins.reset_index(drop=True))
+    shape, drivers = (len(groups), len(cutoffs)), signals.loadings.shape[2]
+    kinds = (len(groups), len(origins) // len(groups), shares.shape[1])
+    return Chains(
+        group=group.astype("i4"),
+        state=state.astype("i4"),
+        base=signals.base.reshape(-1, *shape),
+        loadings=signals.loadings.reshape(len(signals.base), *shape, drivers),
+        cutoffs=np.ascontiguousarray(cutoffs),
+        lgd_base=lgd.base.reshape(len(lgd.base), *kinds),
+        lgd_loadings=lgd.loadings.reshape(len(lgd.base), *kinds, drivers),
+        lgd_shares=shares.reshape(kinds),
+        warnings=warnings,
+    )
+
+
+def pd_attributes(fitted: Fitted) -> tuple[str, ...]:
+    return fitted.design.blocks[fitted.pd_block].attributes
+
+
+def lgd_attributes(fitted: Fitted) -> tuple[str, ...]:
+    blocks = fitted.design.blocks
+    return blocks["lgd"].attributes if "lgd" in blocks else ()
+
+
+def default_cutoffs(fitted: Fitted, cells: pd.DataFrame) -> Floats:  # (cells,)
+    """What to take from a signal of the PD block to get the log-odds of default in one period."""
+    if fitted.pd_block == "transitions":
+        return fitted.shapes("transitions", cells)[:, -1]
+    return np.zeros(len(cells))
+
+
+def _signals(fitted: Fitted, future: Future, block: str, cells: pd.DataFrame) -> Signals:
+    weights = len(cells) * (1 + len(fitted.drivers.all))
+    if weights * len(future.periods) > MAX_SIGNAL_WEIGHTS:
+        weights *= len(future.signals(block, cells[:1]).base)  # 1 unless ages or time enter
+        if weights > MAX_SIGNAL_WEIGHTS:
+            raise LimitError(
+                f"The {block} signals of {len(cells):,} distinct cells need {weights:,} weights, "
+                f"over the limit of {MAX_SIGNAL_WEIGHTS:,}. Round the numeric attributes, shorten "
+                "the horizon, or send fewer rows at once."
+            )
+    return future.signals(block, cells)
+
+
+def _lgds(
+    fitted: Fitted, future: Future, origins: pd.DataFrame
+) -> tuple[Signals, Floats, tuple[Notice, ...]]:
+    """The signals of (origins × kinds) LGD cells, and their shares (origins, kinds)."""
+    if "lgd" not in fitted.design.blocks:
+        none = Signals(np.empty((1, 0)), np.empty((1, 0, len(fitted.drivers.all))))
+        return none, np.empty((len(origins), 0)), ()
+    layout = fitted.design.blocks["lgd"]
+    given = origins.reindex(columns=list(layout.attributes))
+    # A rating or sector that had no default in the sample has no LGD of its own.
+    for column, levels in layout.levels.items():
+        given[column] = given[column].where(given[column].isin(levels)).astype("str")
+    kinds, shares = _kinds(fitted, given)
+    if faults := fitted.faults("lgd", kinds):
+        unseen = np.any(list(faults.values()), axis=0).reshape(shares.shape)
+        given.loc[(unseen | (shares == 0)).all(axis=1), list(layout.levels)] = np.nan
+        kinds, shares = _kinds(fitted, given)
+        for unknown in fitted.faults("lgd", kinds).values():
+            shares[unknown.reshape(shares.shape)] = 0.0
+    signals = _signals(fitted, future, "lgd", kinds)
+    warnings = []
+    if lacking := [column for column in given if given[column].isna().any()]:
+        message = (
+            f"The LGD depends on {listing(lacking)}. Where that is not given, or the sample has no "
+            "LGD for its value, the LGD is averaged over the mix among the sample's defaults."
+        )
+        warnings.append(Notice("lgd_averaged", message))
+    return signals, shares / shares.sum(axis=1, keepdims=True), tuple(warnings)
+
+
+def _kinds(fitted: Fitted, given: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
+    """Each row once for every way to fill what it lacks, padded with shares of zero."""
+    patterns, pattern = distinct(given.notna())
+    mixes = [loss_mix(fitted.sample, given.columns[known]) for known in patterns.to_numpy(bool)]
+    most = max(len(mix.size) for mix in mixes)
+    shares = np.array([np.pad(mix.size, (0, most - len(mix.size))) for mix in mixes])
+    fillings = pd.concat([mix.frame.iloc[np.arange(most) % len(mix.size)] for mix in mixes])
+    fillings = fillings.iloc[(pattern[:, None] * most + np.arange(most)).ravel()]
+    kinds = given.iloc[np.repeat(np.arange(len(given)), most)].reset_index(drop=True)
+    return kinds.fillna(fillings.reset_index(drop=True)), shares[pattern]

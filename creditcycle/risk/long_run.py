@@ -1,0 +1,123 @@
+"""The cycle as a whole: the drivers' long-run distribution, and through-the-cycle PDs."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import CubicSpline, RectBivariateSpline
+from scipy.signal import lfilter
+from scipy.special import logit
+
+from creditcycle.model import Fitted
+from creditcycle.records import Floats
+from creditcycle.risk.chains import default_cutoffs
+from creditcycle.risk.memo import remembered
+
+# The trapezoid rule under a normal weight converges geometrically for these smooth integrands.
+_NODES = np.linspace(-10, 10, 401)
+_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+_SPACING = 0.25
+
+
+class LongRun(NamedTuple):
+    """The drivers as a normal vector. Factors have their unconditional moments, and covariates
+    those of the estimation sample."""
+
+    means: Floats  # (drivers,)
+    covariance: Floats  # (drivers, drivers)
+    persistence: Floats  # (drivers,) the first autocorrelation
+
+    def draw(self, rng: np.random.Generator, steps: int, paths: int) -> Floats:
+        """(steps, drivers, paths) from anywhere in the cycle, each driver an AR(1)."""
+        draws, rho = rng.standard_normal((steps, len(self.means), paths)), self.persistence[:, None]
+        for step in range(1, steps):
+            draws[step] = rho * draws[step - 1] + np.sqrt(1 - rho**2) * draws[step]
+        scale, correlation = _scale_and_correlation(self.covariance)
+        eigenvalues, vectors = np.linalg.eigh(correlation)
+        root = scale[:, None] * vectors * np.sqrt(np.maximum(eigenvalues, 0)) @ vectors.T
+        return self.means[:, None] + root @ draws
+
+
+class Stress(NamedTuple):
+    """The long-run distribution of cells' log-odds of default in one period."""
+
+    mean: Floats  # (cells,)
+    deviation: Floats  # (cells,)
+
+
+def long_run(fitted: Fitted) -> LongRun:
+    return remembered(fitted, "long run", lambda: _long_run(fitted))
+
+
+def next_log_odds(fitted: Fitted, cells: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Of default in the coming period, as base (cells,) + loadings (cells, drivers) @ drivers."""
+    coming = range(fitted.sample.periods.stop, fitted.sample.periods.stop + 1)
+    signals = fitted.drivers.signals(fitted.sample, fitted.values, fitted.pd_block, cells, coming)
+    return signals.base[0] - default_cutoffs(fitted, cells), signals.loadings[0]
+
+
+def stress_of(fitted: Fitted, cells: pd.DataFrame) -> Stress:
+    (base, loadings), moments = next_log_odds(fitted, cells), long_run(fitted)
+    variance = np.sum(loadings @ moments.covariance * loadings, axis=1)
+    return Stress(base + loadings @ moments.means, np.sqrt(np.maximum(variance, 0)))
+
+
+def annual_log_odds(mean: Floats, deviation: Floats, per_year: int) -> Floats:
+    """Of the one-year PD, averaged over normal log-odds of one period that hold for the year."""
+    signal = mean[..., None] + deviation[..., None] * _NODES
+    log_survival = np.clip(-per_year * np.logaddexp(0, signal), -700, -1e-300)
+    return np.log(-np.expm1(log_survival) @ _WEIGHTS) - np.log(np.exp(log_survival) @ _WEIGHTS)
+
+
+def mean_for(pds: Floats, deviation: Floats, per_year: int) -> Floats:
+    """The inverse of `annual_log_odds` in its mean. It is solved on a grid and interpolated, so a
+    million PDs cost little more than one."""
+    targets, deviations = _grid(logit(pds)), _grid(deviation)
+    means = np.empty((len(targets), len(deviations)))
+    for k, each in enumerate(np.abs(deviations)):
+        reach = 10 * each + np.log(per_year) + 2
+        tried = np.arange(min(targets[0], 0) - reach, max(targets[-1], 0) + reach, _SPACING / 2)
+        found = annual_log_odds(tried, np.full_like(tried, each), per_year)
+        rising = np.abs(found) < 200
+        means[:, k] = CubicSpline(found[rising], tried[rising])(targets)
+    return RectBivariateSpline(targets, deviations, means, kx=5, ky=5).ev(logit(pds), deviation)
+
+
+def _grid(values: Floats) -> Floats:
+    low, high = np.floor(values.min() / _SPACING), np.ceil(values.max() / _SPACING)
+    return np.arange(low - 4, high + 5) * _SPACING
+
+
+def _scale_and_correlation(covariance: Floats) -> tuple[Floats, Floats]:
+    scale = np.sqrt(np.diag(covariance))
+    return scale, covariance / np.maximum(np.outer(scale, scale), 1e-300)
+
+
+def _long_run(fitted: Fitted) -> LongRun:
+    design, m = fitted.design, len(fitted.design.factors)
+    memory, covariates = design.recipe.memory, fitted.sample.setting.covariates
+    periods = np.arange(design.periods.start - memory, design.periods.stop)
+    variables = np.zeros((len(periods), len(fitted.drivers.variables)))
+    variables[memory:, :m] = fitted.factors[: len(design.periods)]
+    for k, variable in enumerate(fitted.drivers.variables[m:], m):
+        variables[:, k] = covariates.at(variable, periods)
+    drivers = fitted.drivers.evaluate(variables[..., None], memory)[..., 0]
+    means = np.nan_to_num(pd.DataFrame(drivers).mean().to_numpy())
+    centred = np.nan_to_num(drivers - means)
+    known = np.sqrt(np.maximum(np.isfinite(drivers).sum(axis=0), 1))
+    scale, correlation = _scale_and_correlation(centred.T @ centred / np.outer(known, known))
+    persistence = _autocorrelation(centred)
+
+    means[:m], scale[:m] = 0.0, np.sqrt(np.diag(fitted.covariance))
+    covariance = correlation * np.outer(scale, scale)
+    covariance[:m, :m] = fitted.covariance
+    impulse = np.eye(1, 20_000)[0]
+    for k, factor in enumerate(design.factor_names):
+        lags = fitted.values[design.having("persistence", factor)]
+        persistence[k] = _autocorrelation(lfilter([1], [1, *-lags], impulse))
+    return LongRun(means, covariance, persistence)
+
+
+def _autocorrelation(series: Floats) -> Floats:  # (periods, ...) -> (...)
+    squares = np.maximum(np.sum(series**2, axis=0), 1e-300)
+    return np.sum(series[1:] * series[:-1], axis=0) / squares

@@ -1,0 +1,130 @@
+"""A user's rows as checked columns. Nothing here loops over rows in Python unless one is bad."""
+
+from collections.abc import Mapping, Sequence
+from operator import methodcaller
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from creditcycle.errors import InputError, Problem
+from creditcycle.records import Floats, Mask
+
+_MOST_PROBLEMS = 100
+
+
+def frame_of(rows: Sequence[Mapping[str, Any]] | pd.DataFrame) -> pd.DataFrame:
+    """A column for every key, with its values as they came."""
+    if isinstance(rows, pd.DataFrame):
+        return rows
+    first = rows[0] if rows else {}
+    names = [*first, *sorted(set().union(*rows) - first.keys(), key=str)]
+    columns = {
+        name: np.fromiter(map(methodcaller("get", name), rows), object, len(rows)) for name in names
+    }
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(rows)), dtype=object, copy=False)
+
+
+class Checker:
+    """Reads columns and collects what is wrong with them, so that one answer names it all."""
+
+    def __init__(self, rows: pd.DataFrame, table: str) -> None:
+        self.rows, self._table = rows, table
+        self._faults: list[tuple[Mask, str, str]] = []
+
+    def given(self, name: str) -> Mask:
+        if name not in self.rows:
+            return np.zeros(len(self.rows), bool)
+        return np.asarray(pd.notna(self.rows[name].to_numpy()))
+
+    def numbers(
+        self,
+        name: str,
+        low: float = -np.inf,
+        high: float = np.inf,
+        *,
+        required: bool | Mask = False,
+        default: float = np.nan,
+    ) -> Floats:
+        """The values, which lie from `low` to `high`, with `default` where missing or bad."""
+        given = self.given(name)
+        self.flag(required & ~given, name, "it is missing")
+        if not given.any():
+            return np.full(len(given), default)
+        values = _floats(self.rows[name])
+        finite = np.isfinite(values)
+        self.flag(given & ~finite, name, "it is not a number")
+        self.flag(finite & (values < low), name, f"it is below {low:g}")
+        self.flag(finite & (values > high), name, f"it is above {high:g}")
+        return np.where(finite & (values >= low) & (values <= high), values, default)
+
+    def levels(
+        self, name: str, levels: Sequence[str], cause: str, *, required: bool | Mask = False
+    ) -> np.ndarray:
+        """Each row's place among the `levels`, or −1. A whole number stands for its digits."""
+        if name not in self.rows:
+            self.flag(required & np.ones(len(self.rows), bool), name, "it is missing")
+            return np.full(len(self.rows), -1)
+        values = self.rows[name].to_numpy()
+        try:
+            codes, found = pd.factorize(values)
+        except TypeError:  # a list or an object among them
+            codes, found = pd.factorize(self.rows[name].map(_text, na_action="ignore").to_numpy())
+        places = {level: k for k, level in enumerate(levels)}
+        place = np.array([*(places.get(_text(value), -1) for value in found.tolist()), -1])[codes]
+        self.flag(required & (codes < 0), name, "it is missing")
+        self.flag((codes >= 0) & (place < 0), name, cause)
+        return place
+
+    def flag(self, rows: Mask, column: str, cause: str) -> None:
+        if rows.any():
+            self._faults.append((rows, column, cause))
+
+    def finish(self) -> None:
+        """Raise an `InputError` if any row is bad, with the first problems by row and id."""
+        if not self._faults:
+            return
+        found = [
+            (int(row), column, cause)
+            for rows, column, cause in self._faults
+            for row in np.flatnonzero(rows)[:_MOST_PROBLEMS]
+        ]
+        problems = [
+            Problem(
+                table=self._table,
+                row=row + 1,
+                id=self._shown("id", row),
+                column=column,
+                value=self._shown(column, row),
+                cause=cause,
+            )
+            for row, column, cause in sorted(found)[:_MOST_PROBLEMS]
+        ]
+        first, bad = problems[0], np.any([rows for rows, _, _ in self._faults], axis=0).sum()
+        raise InputError(
+            f"{self._table}, row {first.row}"
+            + (f" (id {first.id})" if first.id else "")
+            + f", {first.column}"
+            + (f" {first.value!r}" if first.value else "")
+            + f": {first.cause}."
+            + (f" {bad:,} rows have a problem." if bad > 1 else ""),
+            problems,
+        )
+
+    def _shown(self, name: str, row: int) -> str | None:
+        value = self.rows[name].iloc[row] if name in self.rows else None
+        return None if pd.isna(value) is True else _text(value)[:200]
+
+
+def _text(value: Any) -> str:
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
+def _floats(column: pd.Series) -> Floats:
+    """NaN for whatever is not a number. True and false are not."""
+    if pd.api.types.is_any_real_numeric_dtype(column):
+        return column.to_numpy(float, na_value=np.nan)
+    values = column.to_numpy(object)
+    if set(map(type, values)) <= {int, float, type(None)}:
+        return values.astype(float)
+    return np.asarray(pd.to_numeric(column.map(str), errors="coerce"), float)

@@ -1,0 +1,171 @@
+"""Judging a scenario: whether the model can respond, how strongly, and how new it is to it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from creditcycle.design.covariates import on_calendar
+from creditcycle.errors import InputError, Notice, listing
+from creditcycle.model import Fitted
+from creditcycle.records import Floats
+from creditcycle.risk.chains import chains_of
+from creditcycle.risk.futures import Futures, scenario_of
+from creditcycle.risk.memo import remembered
+from creditcycle.risk.requests import Simulation
+from creditcycle.risk.term_structure import buckets_of, on_paths
+
+_PILOT_PATHS = 2048
+_MOST_PILOT_CELLS = 256
+# A scenario is severe if a series strays this many of the sample's standard deviations. The
+# response is weak if the PD moves by less than a quarter, and by less than half its own spread.
+_SEVERE, _WEAK_RATIO, _WEAK_SPREADS = 1.5, 1.25, 0.5
+
+
+@dataclass(frozen=True)
+class Assessment:
+    details: dict[str, Any] = field(default_factory=dict)  # for a `Result`
+    warnings: tuple[Notice, ...] = ()
+
+
+def assess(fitted: Fitted, request: Simulation, horizon: int) -> Assessment:
+    """Empty without a scenario. One that the model cannot respond to is refused."""
+    scenario = scenario_of(fitted, request)
+    if scenario is None:
+        return Assessment()
+    pilot = Simulation(paths=_PILOT_PATHS, seed=request.seed, start=request.start)
+    futures = Futures(fitted, pilot.model_copy(update={"scenario": scenario}), horizon)
+    check_reach(fitted, scenario)
+    found = remembered(
+        fitted, ("assessment", futures.key), lambda: _assess(futures, pilot, scenario)
+    )
+    return Assessment(found.details, (*scenario.attrs["warnings"], *found.warnings))
+
+
+def check_reach(fitted: Fitted, scenario: pd.DataFrame) -> None:
+    """Refuse a scenario none of whose series reaches the PD block, by a factor or as a covariate."""
+    design, given = fitted.design, _series(scenario)
+    recipe, block = design.recipe, fitted.pd_block
+    acting = [c for c in design.blocks[block].columns if fitted.values[design.index[c.name]]]
+    measures = [m for column in acting for m in column.measures]
+    modelled = design.groups("macro") if "macro" in design.blocks else ()
+    # The vector autoregression ties the covariates to each other, and to the factors before them.
+    covariates = {*recipe.series, *(recipe.components.series if recipe.components else ())}
+    if any(m.source in ("series", "component") for m in measures) and (
+        {*covariates, *modelled} & set(given)
+    ):
+        return
+    if shared := [name for name in given if name in modelled]:
+        rows = pd.DataFrame({"period": fitted.sample.periods[-1], "series": shared})
+        moved = np.array(design.factor_names)[(fitted.linear("macro", rows)[1] != 0).any(axis=0)]
+        if any(column.factor in moved for column in acting):
+            return
+    raise InputError(
+        f"The model cannot respond to the scenario: {listing(given)} reach the {block} block "
+        "neither through a factor nor as covariates. Fit a spec whose terms for that block have "
+        "macro factors or lagged macro series."
+    )
+
+
+def _series(scenario: pd.DataFrame) -> list[str]:
+    return [name for name in scenario if name != "period" and scenario[name].notna().any()]
+
+
+def _assess(stressed: Futures, pilot: Simulation, scenario: pd.DataFrame) -> Assessment:
+    fitted, horizon = stressed.fitted, stressed.horizon
+    extent, warnings = _extent(fitted, scenario)
+    under, without = _universe_pds(stressed), _universe_pds(Futures(fitted, pilot, horizon))
+    change = abs(np.log(under.mean() / without.mean()))
+    is_weak = change < np.log(_WEAK_RATIO) and change <= _WEAK_SPREADS * np.log(without).std() + 1e-9
+    if is_weak and extent["series"]["extreme_z"].abs().max() >= _SEVERE:
+        message = (
+            f"The model barely responds to the scenario: over {horizon} periods the PD of the rated "
+            f"universe is {under.mean():.3%} under it and {without.mean():.3%} without it. Do not "
+            "read that as resilience. Defaults follow the economy with a delay, so try a longer "
+            "horizon, or a spec with lagged macro series."
+        )
+        warnings.append(Notice("scenario_weak_response", message))
+    response = {
+        "horizon": horizon,
+        "pd": under.mean(),
+        "pd_se": under.std(ddof=1) / np.sqrt(len(under)),
+        "pd_without": without.mean(),
+        "pd_without_se": without.std(ddof=1) / np.sqrt(len(without)),
+    }
+    return Assessment({"scenario": {**extent, "response": response}}, tuple(warnings))
+
+
+def _universe_pds(futures: Futures) -> Floats:  # (paths,)
+    cells = futures.fitted.cells(futures.fitted.pd_block)
+    # Firms at even steps through the universe stand for one of very many cells.
+    steps = (np.arange(_MOST_PILOT_CELLS) + 0.5) / _MOST_PILOT_CELLS * cells.size.sum()
+    weights = cells.size
+    if len(weights) > _MOST_PILOT_CELLS:
+        weights = np.bincount(np.searchsorted(np.cumsum(weights), steps)).astype(float)
+    chosen = np.flatnonzero(weights)
+    chains = chains_of(futures.fitted, futures.future, cells.frame.iloc[chosen])
+    bucket = buckets_of((futures.horizon,))
+    pds = [on_paths(chains, block.drivers, bucket)[0][:, 0] for block in futures.blocks()]
+    return np.maximum(weights[chosen] @ np.hstack(pds) / weights.sum(), 1e-300)
+
+
+def _extent(fitted: Fitted, scenario: pd.DataFrame) -> tuple[dict[str, Any], list[Notice]]:
+    """How far the scenario lies from the estimation sample, series by series and jointly."""
+    design, label = fitted.design, fitted.design.frequency.label
+    names = [name for name in _series(scenario) if name in design.recipe.standardisation]
+    periods = range(scenario["period"].min(), scenario["period"].max() + 1)
+    past = pd.DataFrame(on_calendar(fitted.panel.frame("macro"), names, design.periods))
+    values = pd.DataFrame(on_calendar(scenario, names, periods))
+    mean, deviation = past.mean(), past.std().where(lambda each: each > 0)
+    scores = ((values - mean) / deviation).to_numpy()
+    extreme = np.nan_to_num(np.abs(scores), nan=-1).argmax(axis=0)
+    outside = (values < past.min()) | (values > past.max())
+    series = pd.DataFrame(
+        {
+            "series": names,
+            "lowest": values.min(),
+            "highest": values.max(),
+            "sample_lowest": past.min(),
+            "sample_highest": past.max(),
+            "extreme_z": scores[extreme, np.arange(len(names))],
+            "extreme_period": [label(periods[k]) for k in extreme],
+            "periods_outside": outside.sum(),
+        }
+    )
+    history = ((past - mean) / deviation).to_numpy()
+    distance, seen = _distances(scores, history).max(), _distances(history, history).max()
+    extent = {
+        "first_period": label(periods[0]),
+        "last_period": label(periods[-1]),
+        "series": series,
+        "distance": distance,
+        "sample_distance": seen,
+    }
+    beyond = series[series["periods_outside"] > 0]
+    if beyond.empty and distance <= seen * (1 + 1e-9):
+        return extent, []
+    which = listing(
+        f"{row.series} ({row.extreme_z:+.1f} standard deviations at its extreme)"
+        for row in beyond.itertuples()
+    )
+    message = (
+        "The scenario lies outside the model's experience, so the answer extrapolates. "
+        + (f"The sample never saw such values of {which}. " if which else "")
+        + f"Its joint distance from the sample's mean reaches {distance:.1f}, and the sample's own "
+        f"reaches {seen:.1f}."
+    )
+    return extent, [Notice("scenario_outside_sample", message)]
+
+
+def _distances(scores: Floats, history: Floats) -> Floats:  # (periods, series) -> (periods,)
+    """Each period's Mahalanobis distance, over the series that it has values for."""
+    filled, counts = np.nan_to_num(history), np.sqrt(np.isfinite(history).sum(axis=0))
+    correlation = filled.T @ filled / np.maximum(np.outer(counts, counts), 1)
+    patterns, pattern = np.unique(np.isfinite(scores), axis=0, return_inverse=True)
+    squares = np.zeros(len(scores))
+    for k, known in enumerate(patterns):
+        own = scores[pattern == k][:, known]
+        inverse = np.linalg.pinv(correlation[np.ix_(known, known)], 1e-6, hermitian=True)
+        squares[pattern == k] = np.sum(own @ inverse * own, axis=1)
+    return np.sqrt(np.maximum(squares, 0))
