@@ -19,8 +19,8 @@ MAX_SIGNAL_WEIGHTS = 20_000_000
 class Chains:
     """A group is the cells that differ only in rating. Its states move by an ordered logit.
 
-    Without migration there is one state, with a cut-off of 0: its signal is the log-odds of default.
-    A default is of one of several kinds of LGD where the cell lacks an attribute that the LGD needs.
+    Without migration there is one state with a cut-off of 0, so its signal is the log-odds of
+    default. Where a cell lacks an attribute that the LGD needs, its defaults are of several kinds.
     """
 
     group: Indices  # (cells,)

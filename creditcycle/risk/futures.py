@@ -41,7 +41,11 @@ class Futures:
             )
         self.fitted, self.request, self.horizon = fitted, request, horizon
         self.scenario = scenario = scenario_of(fitted, request)
-        self._outlook = (horizon, repr(request.start), None if scenario is None else scenario.to_csv())
+        self._outlook = (
+            horizon,
+            repr(request.start),
+            None if scenario is None else scenario.to_csv(),
+        )
         self.future: Future = memo.remembered(
             fitted,
             ("future", self._outlook),

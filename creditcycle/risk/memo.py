@@ -14,7 +14,7 @@ Value = TypeVar("Value")
 
 _BUDGET = 192 * 2**20  # bytes
 LARGEST = _BUDGET // 6
-_OVERHEAD = 20_000
+_OVERHEAD = 2**20  # for what a value holds besides arrays, which also caps the count
 
 
 def _size(value: Any) -> int:

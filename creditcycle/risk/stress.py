@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.design.covariates import on_calendar
+from creditcycle.design.tables import default_counts
 from creditcycle.errors import InputError, Notice, listing
 from creditcycle.model import Fitted
 from creditcycle.records import Floats
@@ -18,9 +19,7 @@ from creditcycle.risk.term_structure import buckets_of, on_paths
 
 _PILOT_PATHS = 2048
 _MOST_PILOT_CELLS = 256
-# A scenario is severe if a series strays this many of the sample's standard deviations. The
-# response is weak if the PD moves by less than a quarter, and by less than half its own spread.
-_SEVERE, _WEAK_RATIO, _WEAK_SPREADS = 1.5, 1.25, 0.5
+_SEVERE = 1.5  # the standard deviations that some series must stray for a response to be due
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ def assess(fitted: Fitted, request: Simulation, horizon: int) -> Assessment:
 
 
 def check_reach(fitted: Fitted, scenario: pd.DataFrame) -> None:
-    """Refuse a scenario none of whose series reaches the PD block, by a factor or as a covariate."""
+    """Refuse a scenario whose series reach the PD block neither by a factor nor as covariates."""
     design, given = fitted.design, _series(scenario)
     recipe, block = design.recipe, fitted.pd_block
     acting = [c for c in design.blocks[block].columns if fitted.values[design.index[c.name]]]
@@ -77,13 +76,15 @@ def _assess(stressed: Futures, pilot: Simulation, scenario: pd.DataFrame) -> Ass
     extent, warnings = _extent(fitted, scenario)
     under, without = _universe_pds(stressed), _universe_pds(Futures(fitted, pilot, horizon))
     change = abs(np.log(under.mean() / without.mean()))
-    is_weak = change < np.log(_WEAK_RATIO) and change <= _WEAK_SPREADS * np.log(without).std() + 1e-9
-    if is_weak and extent["series"]["extreme_z"].abs().max() >= _SEVERE:
+    if (
+        change < _least_response(fitted, horizon)
+        and extent["series"]["extreme_z"].abs().max() >= _SEVERE
+    ):
         message = (
-            f"The model barely responds to the scenario: over {horizon} periods the PD of the rated "
-            f"universe is {under.mean():.3%} under it and {without.mean():.3%} without it. Do not "
-            "read that as resilience. Defaults follow the economy with a delay, so try a longer "
-            "horizon, or a spec with lagged macro series."
+            f"The model barely responds to the scenario: over {horizon} periods the PD of the "
+            f"rated universe is {under.mean():.3%} under it and {without.mean():.3%} without it. "
+            "Do not read that as resilience. Defaults follow the economy with a delay, so try "
+            "a longer horizon, or a spec with lagged macro series."
         )
         warnings.append(Notice("scenario_weak_response", message))
     response = {
@@ -94,6 +95,16 @@ def _assess(stressed: Futures, pilot: Simulation, scenario: pd.DataFrame) -> Ass
         "pd_without_se": without.std(ddof=1) / np.sqrt(len(without)),
     }
     return Assessment({"scenario": {**extent, "response": response}}, tuple(warnings))
+
+
+def _least_response(fitted: Fitted, horizon: int) -> float:
+    """The change in the log of the PD below which a response is weak: half the standard deviation
+    of the log default rates that the sample saw over such a horizon, from 10% to a doubling."""
+    counts = default_counts(fitted.panel, fitted.pd_block, fitted.design.periods)
+    totals = counts.groupby("period")[["defaults", "exposures"]].sum()
+    windows = totals.rolling(min(horizon, -(-len(totals) // 2))).sum().dropna()
+    spread = np.log((windows["defaults"] + 0.5) / windows["exposures"]).std(ddof=0)
+    return float(np.clip(spread / 2, np.log(1.1), np.log(2)))
 
 
 def _universe_pds(futures: Futures) -> Floats:  # (paths,)
