@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import structlog
 from pydantic import SecretStr
@@ -30,7 +30,7 @@ from creditcycle_service.embedded.folder import (
 from creditcycle_service.embedded.processes import Child
 from creditcycle_service.errors import SetupError
 from creditcycle_service.settings import Settings
-from creditcycle_service.store import database, keys, workers
+from creditcycle_service.store import database, keys, sweeps, workers
 from creditcycle_service.store.audit import Actor
 
 _START_SECONDS = 180
@@ -64,7 +64,7 @@ class Service:
                 if not child.is_running():
                     raise SetupError(f"{child.name} stopped as it started: see its log.")
             with Session(self.engine) as db:
-                if workers.ready(db) and _answers(self.url):
+                if workers.ready(db) and answers(self.url):
                     return
             time.sleep(0.05)
         raise SetupError(f"The service was not ready within {_START_SECONDS} seconds.")
@@ -95,23 +95,22 @@ def running(
     with ExitStack() as stack:
         listener = stack.enter_context(listen(host, port))
         settings, servers = _prepare_servers(settings, data_dir, stack)
-        ours = {
-            "api": command(
-                settings,
-                "api",
-                "--fd",
-                str(listener.fileno()),
-                log_file=log_file,
-                fds=[listener.fileno()],
-            ),
-            "worker": command(settings, "worker", log_file=log_file),
-        }
-        stack.callback(_stop_together, list(ours.values()))
-        for child in (*servers.values(), *ours.values()):
-            child.start()
+        for server in servers.values():
+            server.start()
         engine = database.connect(settings.database)
         stack.callback(engine.dispose)
         made_key = set_up_database(engine, settings)
+        if "postgres" in servers:
+            # No worker can have outlived this folder's last run, so their jobs need not wait.
+            with Session(engine) as db, db.begin():
+                sweeps.forget_all_workers(db)
+        ours = {
+            "api": api_process(settings, listener, log_file),
+            "worker": worker_process(settings, log_file),
+        }
+        stack.callback(_stop_together, list(ours.values()))
+        for child in ours.values():
+            child.start()
         yield Service(_url(listener), settings, made_key, engine, servers | ours)
 
 
@@ -138,18 +137,24 @@ def database_alone(settings: Settings, data_dir: Path | None, *, create: bool) -
         yield engine
 
 
-def command(
-    settings: Settings, *arguments: str, log_file: IO[bytes] | None, fds: list[int] | None = None
-) -> Child:
-    """One of our own commands as a child process."""
+def api_process(settings: Settings, listener: socket.socket, log_file: IO[bytes] | None) -> Child:
+    """We keep the socket, so callers wait in its queue while the process starts or restarts."""
+    fd = listener.fileno()
+    return _command(settings, ["api", "--fd", str(fd)], pass_fds=[fd], stderr=log_file)
+
+
+def worker_process(settings: Settings, log_file: IO[bytes] | None) -> Child:
+    return _command(settings, ["worker"], stderr=log_file)
+
+
+def _command(settings: Settings, arguments: list[str], **options: Any) -> Child:
     return Child(
         f"creditcycle {arguments[0]}",
         # -P: a folder named like one of our packages in the working directory is not imported.
         [sys.executable, "-P", "-m", "creditcycle_service", *arguments],
         env=os.environ | settings.environment(),
-        pass_fds=fds or [],
         stdout=subprocess.DEVNULL,
-        stderr=log_file,
+        **options,
     )
 
 
@@ -229,8 +234,9 @@ def _url(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def _answers(url: str) -> bool:
-    connection = http.client.HTTPConnection(url.removeprefix("http://"), timeout=1)
+def answers(url: str) -> bool:
+    """Whether the API at this URL is up."""
+    connection = http.client.HTTPConnection(url.removeprefix("http://"), timeout=5)
     try:
         connection.request("GET", "/healthz")
         return connection.getresponse().status == 200

@@ -1,10 +1,11 @@
 """The operator's commands: running the service, and looking after its database."""
 
+import os
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
     from creditcycle_service.settings import Settings
 
 PANEL = "Running the service"
+
+# The kernel has its own threads. BLAS threads beside them would only contend for the cores.
+_ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 commands = typer.Typer()
 
@@ -32,7 +36,7 @@ DataDir = Annotated[
 
 
 def read_settings() -> "Settings":
-    """The environment's settings. From here on, logs are JSON."""
+    """The environment's settings. Call it before importing NumPy; it also sets up the logs."""
     from pydantic import ValidationError
 
     from creditcycle_service import logs
@@ -47,6 +51,7 @@ def read_settings() -> "Settings":
         ]
         raise SetupError("; ".join(causes)) from None
     logs.configure(settings.log_level)
+    os.environ.update(_ONE_BLAS_THREAD)
     return settings
 
 
@@ -87,11 +92,13 @@ def api(
     fd: Annotated[int | None, typer.Option(help="An inherited socket to listen on.")] = None,
 ) -> None:
     """Run the API alone, on the Postgres and Redis that the environment names."""
-    from creditcycle_service.app import main
     from creditcycle_service.serving import listen, until_stopped
 
+    settings = read_settings()
     with until_stopped():
-        main.run(read_settings(), listen(host, port) if fd is None else socket.socket(fileno=fd))
+        from creditcycle_service.app import main
+
+        main.run(settings, listen(host, port) if fd is None else socket.socket(fileno=fd))
 
 
 @commands.command(rich_help_panel=PANEL)
@@ -105,6 +112,21 @@ def worker(
 
     chosen = {"concurrency": concurrency} if concurrency else {}
     raise typer.Exit(main.run(read_settings().model_copy(update=chosen)))
+
+
+@commands.command(rich_help_panel=PANEL)
+def health(part: Literal["api", "worker"], port: Port = 8000) -> None:
+    """Exit with 0 if this machine's API answers, or its worker takes jobs. For health checks."""
+    from creditcycle_service import serving
+    from creditcycle_service.store import database, workers
+
+    if part == "api":
+        is_well = serving.answers(f"http://127.0.0.1:{port}")
+    else:
+        with open_database(None) as engine, database.sessions(engine)() as db:
+            is_well = any(w.name.endswith(f"@{socket.gethostname()}") for w in workers.ready(db))
+    if not is_well:
+        raise SetupError(f"No {part} is ready on this machine.")
 
 
 @commands.command(rich_help_panel=PANEL)

@@ -67,7 +67,10 @@ def prepare(folder: Folder, stack: ExitStack) -> Child:
 
     command: list[str | Path] = [programs / "postgres", "-D", seen_as / "18", "-k", sockets]
     command += ["--listen_addresses=", "--jit=off"]
-    return Child("Postgres", command, stop_signal=signal.SIGINT, **options)
+    fast_shutdown = signal.SIGINT
+    return Child(
+        "Postgres", command, stop_signal=fast_shutdown, orphan_signal=fast_shutdown, **options
+    )
 
 
 def _site_packages() -> Path:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 # Its standard input is a pipe from us, which closes when we die, even by SIGKILL.
-_GUARD = 'read -r _ || kill -s "$0" "$1" 2>/dev/null'
+_GUARD = 'read -r _ || kill -s "$0" -- "-$1" 2>/dev/null'
 
 
 class Child:
@@ -20,11 +20,13 @@ class Child:
         command: Sequence[str | os.PathLike[str]],
         *,
         stop_signal: signal.Signals = signal.SIGTERM,
+        orphan_signal: signal.Signals = signal.SIGKILL,
         **options: Any,
     ) -> None:
-        """`options` are those of `subprocess.Popen`."""
+        """Its group gets `orphan_signal` if we die. `options` are those of `subprocess.Popen`."""
         self.name = name
-        self._command, self._options, self._stop_signal = command, options, stop_signal
+        self._command, self._options = command, options
+        self._stop_signal, self._orphan_signal = stop_signal, orphan_signal.name.removeprefix("SIG")
         self._running: tuple[subprocess.Popen[bytes], subprocess.Popen[bytes]] | None = None
 
     @property
@@ -41,7 +43,7 @@ class Child:
             self._command, stdin=subprocess.DEVNULL, start_new_session=True, **self._options
         )
         guard = subprocess.Popen(
-            ["/bin/sh", "-c", _GUARD, self._stop_signal.name.removeprefix("SIG"), str(process.pid)],
+            ["/bin/sh", "-c", _GUARD, self._orphan_signal, str(process.pid)],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,

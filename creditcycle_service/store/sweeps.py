@@ -26,6 +26,11 @@ def expire_dead_processes(db: Session, worker: str, is_alive: Callable[[int], bo
             leases.renew(db, Lease(id, attempt, None), seconds=-1, progress=0.0)
 
 
+def forget_all_workers(db: Session) -> None:
+    db.execute(delete(WorkerRow))
+    db.execute(update(JobRow).where(*_RUNNING).values(lease_until=from_now(-1)))
+
+
 def recover_expired(sessions: Sessions, max_attempts: int) -> list[str]:
     """Queue again the jobs whose leases ran out, or fail them if that happened too often."""
     expired = JobRow.lease_until < func.clock_timestamp()

@@ -4,12 +4,11 @@ import os
 import secrets
 import socket
 import warnings
-from collections.abc import Sequence
 from typing import Any
 
 import structlog
 from celery import signals
-from celery.exceptions import SecurityWarning
+from celery.exceptions import CPendingDeprecationWarning, SecurityWarning
 
 from creditcycle_service import VERSION, migrations
 from creditcycle_service.broker import celery_app
@@ -17,23 +16,19 @@ from creditcycle_service.settings import Settings
 from creditcycle_service.store import database
 from creditcycle_service.worker.keeper import Keeper
 
-# The kernel has its own threads. BLAS threads beside them would only contend for the cores.
-_ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
-
 log = structlog.get_logger()
 
 
-def run(settings: Settings, include: Sequence[str] = ()) -> int:
-    """Work until SIGTERM or SIGINT, and return the exit code.
-
-    The pool's processes import the modules in `include`, which may add kinds of job.
-    """
-    os.environ.update(_ONE_BLAS_THREAD | settings.environment())
+def run(settings: Settings) -> int:
+    """Work until SIGTERM or SIGINT, and return the exit code."""
+    os.environ.update(settings.environment())
     # Celery warns of running as root because of pickled messages, which we do not accept.
     warnings.filterwarnings("ignore", category=SecurityWarning)
+    # At each loss of the broker it warns of a change for late acknowledgement, which we do not use.
+    warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)
     app = celery_app(settings)
     app.conf.update(
-        include=["creditcycle_service.worker.tasks", *include],
+        include=["creditcycle_service.worker.tasks"],
         # Forking a process that has threads and connections is not safe.
         worker_pool_start_method="spawn",
         worker_proc_alive_timeout=300,

@@ -4,6 +4,7 @@ import gc
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
+from billiard.util import get_logger as get_pool_logger
 from celery import shared_task, signals
 
 from creditcycle_service import logs
@@ -30,6 +31,7 @@ def run(task: Any, job_id: str) -> None:
 @signals.setup_logging.connect
 def _configure_logs(**_: Any) -> None:
     logs.configure(Settings().log_level)
+    get_pool_logger().propagate = True
 
 
 @signals.worker_process_init.connect

@@ -1,14 +1,16 @@
 """A model's factors through time."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import Query, Response
+from fastapi import Response
 
 from creditcycle_service.app.model_at import ModelAt
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, ModelTable, Period
 
 router = api_router("models")
+
+Estimate = Literal["predicted", "filtered", "smoothed"]
 
 
 class FactorValue(Answer):
@@ -19,13 +21,13 @@ class FactorValue(Answer):
 
 
 class Factors(ModelTable[FactorValue]):
-    pass
+    estimate: Estimate
 
 
 @router.get("/models/{id}/factors", response_model=Factors)
 def get_factors(
     at: ModelAt,
-    estimate: Annotated[Literal["predicted", "filtered", "smoothed"] | None, Query()] = None,
+    estimate: Estimate | None = None,
 ) -> Response:
     """By default `predicted` for a score-driven model, which ends one period past the data, and
     `filtered` for a state-space model."""

@@ -1,0 +1,185 @@
+"""Every accepted job ends exactly once, whatever happens to the processes that these tests start."""
+
+import os
+import signal
+
+import psutil
+import pytest
+
+from creditcycle_service.broker import TASK, celery_app, redis_client
+from creditcycle_service.store.tables import JobRow
+from tests.service.cluster import family, is_gone, kill, signal_all, start_cluster
+from tests.service.harness import eventually, expect, small_rows
+
+pytestmark = pytest.mark.own_servers
+
+
+@pytest.fixture(scope="module")
+def installation(tmp_path_factory):
+    with start_cluster(tmp_path_factory.mktemp("cluster")) as started:
+        yield started
+
+
+@pytest.fixture
+def cluster(installation):
+    installation.mend()
+    return installation
+
+
+def test_a_job_outlives_the_process_that_ran_it(cluster):
+    job = cluster.submit("victim", "hold")
+    process = cluster.reached("victim")
+    eventually(lambda: cluster.job(job)["progress"] == 0.25)
+    os.kill(process, signal.SIGKILL)
+    cluster.release("victim")
+    assert cluster.assert_fitted_once(job)["attempts"] >= 2
+
+
+def test_a_job_outlives_its_whole_worker(cluster):
+    job = cluster.submit("victim", "hold")
+    cluster.reached("victim")
+    kill(cluster.worker)
+    eventually(lambda: cluster.api.get("/readyz").json()["workers"] == 0)
+    assert cluster.api.get("/readyz").status_code == 503
+    cluster.mend()
+    assert cluster.assert_fitted_once(job)["attempts"] >= 2
+
+
+def test_a_process_that_wakes_after_losing_its_lease_writes_nothing(cluster):
+    job = cluster.submit("frozen", "hold")
+    frozen = psutil.Process(cluster.reached("frozen"))
+    frozen.suspend()
+    try:
+        cluster.release("frozen")
+        first = cluster.assert_fitted_once(job)
+    finally:
+        frozen.resume()
+    cluster.assert_fitted_once(cluster.submit("after"))
+    assert cluster.assert_fitted_once(job) == first
+
+
+def test_while_the_broker_is_down_reads_work_and_jobs_wait(cluster):
+    kill(cluster.broker)
+    jobs = [cluster.submit(f"waits-{k}") for k in range(3)]
+    model = cluster.undisturbed["id"]
+    assert cluster.api.read(f"/v1/models/{model}/factors")["rows"]
+    assert cluster.api.get("/readyz").json()["broker"] is False
+    assert cluster.api.read(f"/v1/jobs/{jobs[0]}", wait=0.5)["status"] == "queued"
+    cluster.mend()
+    for job in jobs:
+        cluster.assert_fitted_once(job)
+
+
+@pytest.mark.parametrize("fault", ["flush", "kill"])
+def test_queued_jobs_outlive_their_messages(cluster, fault):
+    consumer = psutil.Process(cluster.worker.pid)
+    broker = redis_client(cluster.service.settings)
+    consumer.suspend()
+    try:
+        # The worker's last request for a message is still open, and would take the first one.
+        eventually(lambda: broker.info("clients")["blocked_clients"] == 0)
+        jobs = [cluster.submit(f"queued-{k}") for k in range(3)]
+        eventually(lambda: sum(map(broker.llen, broker.keys("*:jobs"))) >= 3)
+        if fault == "flush":
+            broker.flushall()
+        else:
+            kill(cluster.broker)
+            cluster.broker.start()
+    finally:
+        consumer.resume()
+    for job in jobs:
+        cluster.assert_fitted_once(job)
+
+
+def test_a_message_delivered_twice_runs_its_job_once(cluster):
+    job = cluster.submit("doubled", "hold")
+    cluster.reached("doubled")
+    with celery_app(cluster.service.settings) as app:
+        app.send_task(TASK, args=[job])
+        cluster.assert_fitted_once(cluster.submit("behind"))
+        cluster.release("doubled")
+        first = cluster.assert_fitted_once(job)
+        app.send_task(TASK, args=[job])
+    cluster.assert_fitted_once(cluster.submit("behind-again"))
+    assert cluster.assert_fitted_once(job) == first
+    assert first["attempts"] == 1
+
+
+@pytest.mark.parametrize("stop", [lambda server: server.stop(), kill], ids=["stopped", "killed"])
+def test_a_restart_of_postgres_loses_no_job_and_no_write(cluster, stop):
+    api, model = cluster.api, cluster.api.small_model()
+    running = cluster.submit("running", "hold")
+    cluster.reached("running")
+    body = {"tables": {"defaults": small_rows(2020, 2020)}}
+    update = expect(201, api.post(f"/v1/models/{model}/observations", json=body))
+    queued = cluster.submit("just-accepted")
+    stop(cluster.postgres)
+
+    refused = api.get(f"/v1/models/{model}")
+    assert expect(503, refused) and refused.headers["Retry-After"]
+    assert api.get("/healthz").is_success
+    assert "creditcycle_database_up 0.0" in api.get("/metrics").text
+    cluster.release("running")
+    cluster.mend()
+    assert api.read(f"/v1/models/{model}")["panel"] == update["panel"]
+    cluster.assert_fitted_once(running)
+    cluster.assert_fitted_once(queued)
+
+
+def test_a_job_that_crashes_every_time_fails_and_says_so(cluster):
+    job = cluster.ended(cluster.submit("doomed", "crash"))
+    assert (job["status"], job["attempts"]) == ("failed", 2)
+    assert "died or fell silent 2 times" in job["error"]["detail"]
+    assert cluster.models_made_by(job["id"]) == []
+    cluster.assert_fitted_once(cluster.submit("after"))
+
+
+def test_a_job_that_raises_fails_at_once_and_keeps_the_details_for_the_log(cluster):
+    job = cluster.ended(cluster.submit("buggy", "raise"))
+    assert (job["status"], job["attempts"]) == ("failed", 1)
+    assert "ZeroDivisionError" in job["error"]["detail"]
+    assert "private" not in job["error"]["detail"]
+
+
+def test_a_cancelled_job_that_does_not_stop_loses_its_process(cluster):
+    job = cluster.submit("deaf", "stick")
+    process = psutil.Process(cluster.reached("deaf"))
+    expect(409, cluster.api.delete(f"/v1/jobs/{job}"))
+    assert expect(200, cluster.api.post(f"/v1/jobs/{job}/cancel"))["status"] == "cancelled"
+    eventually(lambda: is_gone(process))
+    cluster.assert_fitted_once(cluster.submit("after"))
+    assert (cluster.job(job)["status"], cluster.models_made_by(job)) == ("cancelled", [])
+
+
+def test_long_jobs_do_not_starve_a_short_one(cluster):
+    long_jobs = [cluster.submit("long", "hold") for _ in range(3)]
+    cluster.assert_fitted_once(cluster.submit("short"))
+    assert not any(cluster.job(job)["finished_at"] for job in long_jobs)
+    cluster.release("long")
+    for job in long_jobs:
+        cluster.assert_fitted_once(job)
+
+
+def test_a_full_queue_refuses_more_and_a_job_holds_what_it_uses(cluster):
+    api, panel = cluster.api, cluster.api.small_panel()
+    cluster.arrange("fit", "hold")
+    body = {"panel": panel, "spec": {"engine": "score_driven", "factors": {}}}
+    jobs = [expect(202, api.post("/v1/models", json=body))["id"] for _ in range(8)]
+    refused = api.post("/v1/models", json=body)
+    assert expect(429, refused) and int(refused.headers["Retry-After"]) > 0
+    assert "unfinished job" in expect(409, api.delete(f"/v1/panels/{panel}"))["detail"]
+    for job in jobs:
+        assert expect(200, api.post(f"/v1/jobs/{job}/cancel"))["status"] == "cancelled"
+    expect(204, api.delete(f"/v1/panels/{panel}"))
+
+
+def test_a_worker_told_to_stop_gives_its_job_back_unharmed(cluster):
+    job = cluster.submit("interrupted", "hold")
+    cluster.reached("interrupted")
+    processes = family(cluster.worker.pid)
+    signal_all(processes[:1], signal.SIGTERM)
+    eventually(lambda: all(map(is_gone, processes)))
+    (row,) = cluster.rows(JobRow.id == job)
+    assert (row.state, row.crashes) == ("queued", 0)
+    cluster.mend()
+    cluster.assert_fitted_once(job)

@@ -1,0 +1,55 @@
+"""Data frames as JSON and as CSV."""
+
+import csv
+import io
+import json
+
+import numpy as np
+import pandas as pd
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from creditcycle_service.rendering import to_csv, to_json
+
+
+def test_cells_nest_and_what_does_not_exist_is_null():
+    frame = pd.DataFrame(
+        {
+            "cell.rating": pd.Series(["B", None], dtype="str"),
+            "pd": [0.1, np.nan],
+            "cell.age": [1, 2],
+            "gdp.us": [np.inf, -1.5],
+            "count": pd.array([None, 3], dtype="Int64"),
+            "warning": [True, False],
+            "terms": [[1, 2], {"a": np.float64(3)}],
+        }
+    )
+    first, second = json.loads(to_json({"rows": frame}))["rows"]
+    assert list(first) == ["cell", "pd", "gdp.us", "count", "warning", "terms"]
+    assert list(first.values()) == [{"rating": "B", "age": 1}, 0.1, None, None, True, [1, 2]]
+    assert list(second.values()) == [{"rating": None, "age": 2}, None, -1.5, 3, False, {"a": 3}]
+    assert to_json(frame[["cell.age"]]) == b'[{"cell":{"age":1}},{"cell":{"age":2}}]'
+    assert to_json(frame.iloc[:0]) == b"[]"
+
+
+@settings(derandomize=True, max_examples=100, deadline=None)
+@given(st.lists(st.tuples(st.text(',"\n \\é'), st.floats(allow_nan=False, allow_infinity=False))))
+def test_any_text_and_number_comes_back_exactly(rows):
+    frame = pd.DataFrame(rows, columns=['i"d', "value"])
+    assert json.loads(to_json(frame)) == frame.to_dict("records")
+
+
+def test_text_in_csv_cannot_become_a_formula_and_numbers_stay_numbers():
+    texts = ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "\t1", "BBB-", "a,b"]
+    frame = pd.DataFrame({"=name": texts, "loss": -1.5})
+    frame["mixed"] = pd.Series([-2, *texts[1:]], dtype=object)
+    frame["level"] = pd.Categorical(texts)
+    header, *rows = csv.reader(io.StringIO(to_csv(frame).decode()))
+    assert header == ["'=name", "loss", "mixed", "level"]
+    safe = [f"'{text}" for text in texts[:6]] + texts[6:]
+    assert list(zip(*rows, strict=True)) == [
+        tuple(safe),
+        ("-1.5",) * 8,
+        ("-2", *safe[1:]),
+        tuple(safe),
+    ]
