@@ -1,4 +1,4 @@
-"""Every accepted job ends exactly once, whatever happens to the processes that these tests start."""
+"""Every accepted job ends exactly once, whatever befalls the processes that these tests start."""
 
 import os
 import signal
