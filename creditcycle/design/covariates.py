@@ -106,7 +106,7 @@ def held(values: Floats, per_year: int) -> Floats:  # (periods, series)
         if (np.diff(observed) == 1).all():
             continue
         for count, period in enumerate(observed, 1):
-            # The calendar is judged from the past alone, so later data never changes a value.
-            until = period + stride(observed[:count], per_year)
+            # From the second value on, the calendar is judged from the past alone.
+            until = period + stride(observed[: max(count, 2)], per_year)
             series[period : min([until, *observed[count : count + 1]])] = series[period]
     return values
