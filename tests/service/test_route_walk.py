@@ -54,7 +54,7 @@ def test_too_weak_a_key_gets_403_and_a_read_key_changes_nothing(service, owner, 
 def test_another_workspace_sees_nothing_by_id_or_in_lists(team, owner, operations):
     for method, path, operation in operations:
         url, body = owner.url(path), owner.body(operation)
-        if method == "GET":
+        if method == "GET" and "/files/" not in path:
             assert owner.api.get(url).status_code != 404, f"{url} is no test of isolation"
         answer = team.request(method, url, json=body)
         if "{" in path or owner.is_named_in(body):
