@@ -14,13 +14,12 @@ from creditcycle.kernel import instruction_set
 from creditcycle.records import Result
 from creditcycle_service import VERSION
 from creditcycle_service.errors import Refusal
+from creditcycle_service.spreadsheets import FORMULA
 from creditcycle_service.store.objects import StoredModel
 
 _OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
 _NESTED = "cell."
 _MOST_ERRORS = 100
-# A spreadsheet reads a cell as a formula if it begins with one of these, even after spaces.
-_FORMULA = r"^(?:\s*[=+\-@＝＋－＠]|[\t\r\n])"
 
 
 def to_json(value: Any) -> bytes:
@@ -104,7 +103,7 @@ def _as_cells(column: pd.Series) -> pd.Series:
     if pd.api.types.is_numeric_dtype(column):
         return column
     if column.dtype == "str":
-        return column.mask(column.str.contains(_FORMULA), "'" + column)
+        return column.mask(column.str.contains(FORMULA), "'" + column)
     column = column.astype(object).map(
         lambda v: to_json(v).decode() if isinstance(v, dict | list | tuple) else v
     )
