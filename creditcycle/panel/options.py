@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from creditcycle.panel import limits
 from creditcycle.panel.periods import Frequency
+from creditcycle.panel.text import normal
 from creditcycle.records import Record
 
 DEFAULT_STATE = "D"
@@ -17,6 +18,8 @@ def _as_text(value: Any) -> Any:
     """Ratings and filter values may be written as JSON numbers."""
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, str):
+        return normal(value)
     return f"{value:.15g}" if isinstance(value, int | float) and abs(value) < 1e300 else value
 
 
@@ -191,7 +194,7 @@ class PanelOptions(ReadOptions):
     @field_validator("ratings")
     @classmethod
     def _scale_is_ordered(cls, ratings: tuple[str, ...]) -> tuple[str, ...]:
-        if ratings[-1:] == (DEFAULT_STATE,):
+        if ratings and ratings[-1].upper() in (DEFAULT_STATE, "DEF", "DEFAULT"):
             ratings = ratings[:-1]
         if DEFAULT_STATE in ratings:
             raise ValueError(f"{DEFAULT_STATE} is the default state and can only come last")

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from creditcycle.panel import reading, storage
 from creditcycle.panel.draft import Draft, Memory, Origins
 from creditcycle.panel.files.ledger import notices
 from creditcycle.panel.files.sources import Sources
-from creditcycle.panel.options import PanelOptions, ReadOptions, layered
+from creditcycle.panel.options import MacroOptions, PanelOptions, ReadOptions, Series, layered
 from creditcycle.panel.periods import Frequency
 from creditcycle.panel.scales import Scale
 from creditcycle.panel.summary import summarise
@@ -55,6 +55,11 @@ class Panel:
         return tuple(self._tables)
 
     @property
+    def sources(self) -> tuple[str, ...]:
+        """The tables that others were counted from: `ratings`, or `events` and `exposures`."""
+        return tuple(self._origins.sources)
+
+    @property
     def first_period(self) -> str:
         return self.frequency.label(min(rows["period"].iloc[0] for rows in self._tables.values()))
 
@@ -87,7 +92,7 @@ class Panel:
         return digest.hexdigest()
 
     def table(self, name: str) -> pd.DataFrame:
-        """The tidy rows as they were understood, also of `ratings`, `events` and `exposures`."""
+        """The tidy rows as they were understood, of one of `tables` or `sources`."""
         tables = {**self._tables, **self._origins.sources}
         if name not in tables:
             raise InputError(f"The panel has no table {name!r}, only {listing(tables)}.")
@@ -130,6 +135,9 @@ class Panel:
         # A table that is new to the panel brings its options along.
         new = [table for table in sheets if table not in draft.tables]
         parts = {"history" if table == "ratings" else table: given.of_table(table) for table in new}
+        if given.macro.series and "macro" not in new:
+            was_open = not draft.memory.options.macro.series
+            parts["macro"] = MacroOptions(series=given.macro.series, keep_others=was_open)
         lasting = PanelOptions(groups=given.groups).model_copy(update=parts)
         draft.remember(options=layered(PanelOptions, draft.memory.options, lasting))
         return _finished(draft, sheets)
@@ -208,7 +216,7 @@ class Panel:
         )
         options = layered(PanelOptions, stored, given)
         tables = {**self._tables, **origins.sources}
-        _refuse_changes(stored, options, tables)
+        _refuse_changes(stored, options, tables, origins.memory.series)
         scale = Scale(options.ratings, {})
         return Draft(
             self.frequency, scale, tables, dict(origins.raw), origins.memory, options, True
@@ -235,7 +243,9 @@ def read_panel(
     return _finished(draft, sheets)
 
 
-def _refuse_changes(stored: PanelOptions, options: PanelOptions, tables: Mapping[str, Any]) -> None:
+def _refuse_changes(
+    stored: PanelOptions, options: PanelOptions, tables: Collection[str], series: Sequence[str]
+) -> None:
     """What the stored rows were made with cannot change under them."""
     fixed: dict[str, tuple[Any, Any]] = {"frequency": (stored.frequency, options.frequency)}
     fixed["ratings"] = (stored.ratings or options.ratings, options.ratings)
@@ -246,7 +256,8 @@ def _refuse_changes(stored: PanelOptions, options: PanelOptions, tables: Mapping
         )
     for name in ("start", "age", "initial_rating", "parent_days") if "ratings" in tables else ():
         fixed[f"history.{name}"] = (getattr(stored.history, name), getattr(options.history, name))
-    for name, recipe in stored.macro.series.items():
+    for name in options.macro.series.keys() & set(series):
+        recipe = stored.macro.series.get(name, Series())
         fixed[f"macro.series.{name}"] = (recipe, options.macro.series[name])
     for name, (old, new) in fixed.items():
         if old != new:

@@ -18,6 +18,7 @@ from creditcycle.panel.periods import Frequency
 from creditcycle.panel.scales import PAPER_SCALE, Scale, agency_order
 from creditcycle.panel.tables import cells, counts, events, frames, history, layouts, macro, rates
 from creditcycle.panel.tables.counting import count_history
+from creditcycle.panel.tables.headers import KNOWN_HEADERS
 from creditcycle.panel.tables.observations import shape_macro
 
 MODELLED = ("macro", "transitions", "defaults", "lgd", "edf")
@@ -73,7 +74,7 @@ def open_tables(
         raise InputError(cause, [Problem(column="files", value=name, cause=cause)])
     options = layered(PanelOptions, inherited(memory.options), given)
     others = not only_known and (options.macro.keep_others or not options.macro.series)
-    known = macro.known_names(memory, options.macro)
+    known = dict.fromkeys(macro.known_names(memory, options.macro))
 
     def shape(sheet: Sheet) -> None:
         sheet.habit = memory.habits.get(sheet.signature, sheet.habit)
@@ -92,7 +93,7 @@ def open_tables(
             file = name_of(source)
             usual = memory.options.of_file(table, file).sheet
             chosen = options.of_file(table, file)
-            opened = open_sheets(source, table, chosen, layouts.KNOWN_HEADERS, shape, usual)
+            opened = open_sheets(source, table, chosen, KNOWN_HEADERS, shape, usual)
             check_names(given.files.get(file, ReadOptions()), opened, table)
             sheets.setdefault(table, []).extend(opened)
             size += sum(len(sheet.rows) * len(sheet.columns) for sheet in opened)

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from creditcycle.errors import InputError, Problem, listing
 from creditcycle.panel.options import DEFAULT_STATE, WITHDRAWN
+from creditcycle.panel.text import folded, typewritten
 
 PAPER_SCALE = ("IG", "BB", "B", "CCC")
 NO_RATING = ""
@@ -31,7 +32,7 @@ _ENDS = {
     **dict.fromkeys(
         ("D", "SD", "RD", "DD", "DDD", "LD", "DEF", "DEFAULT", "DEFAULTED"), DEFAULT_STATE
     ),
-    **dict.fromkeys(("NR", "WR", "WD", "N.R.", "WITHDRAWN", "NOT RATED", "PIF"), WITHDRAWN),
+    **dict.fromkeys(("NR", "WR", "WD", "N.R", "WITHDRAWN", "NOT RATED", "PIF"), WITHDRAWN),
 }
 _REMARKS = re.compile(
     r"\([^()]*\)|\[[^\[\]]*\]|/?\s*\*[-+]?|/\s*(?:A-[123]\+?|[BCD]|F[123]\+?|P-[123]|NP)$|-PD\b|"
@@ -42,7 +43,7 @@ _REMARKS = re.compile(
 
 def _bare(label: str) -> str:
     """`bbb- (Negative)`, `BBB-/*-` and `(P)BBB-u` are `BBB-`."""
-    text = re.sub(r"[−–]", "-", label.upper())
+    text = typewritten(label).upper()
     if re.search(r"/\s*LD\b", text):
         return DEFAULT_STATE
     text = _REMARKS.sub(" ", re.sub(r"\s?\(([-+])\)|\s([-+])$", r"\1\2", text))
@@ -65,7 +66,7 @@ def notches(name: str) -> Notches | None:
 
 def agency_order(labels: Iterable[str]) -> tuple[str, ...] | None:
     """The labels, best first and without D and NR, if the agencies' scales order all of them."""
-    spelled = {label.upper(): label for label in sorted(labels, reverse=True)}
+    spelled = {folded(label).upper(): label for label in sorted(labels, reverse=True)}
     ranks = {label: notches(label) for upper, label in spelled.items() if upper not in _ENDS}
     middles = {label: sum(rank) for label, rank in ranks.items() if rank}
     if not ranks or len(set(middles.values())) < len(ranks):
@@ -90,7 +91,7 @@ class Scale:
                     cause = f"`groups` puts {label!r} in both {listed[label]} and {group}."
                     raise InputError(cause, [Problem(column="groups", value=label, cause=cause)])
         self._exact |= listed
-        self._folded = _ENDS | {label.upper(): state for label, state in self._exact.items()}
+        self._folded = {folded(label): state for label, state in (_ENDS | self._exact).items()}
         self._covered = [
             (covered, state)
             for label, state in self._exact.items()
@@ -100,7 +101,7 @@ class Scale:
     def named(self, label: str) -> str | None:
         """The state of this name or in whose group it is listed, in any letter case."""
         whole = re.sub(r"^(\d+)\.0+$", r"\1", label)
-        return self._exact.get(label) or self._folded.get(whole.upper())
+        return self._exact.get(label) or self._folded.get(folded(whole))
 
     def of_action(self, label: str) -> str | None:
         """The same for an agency's action: remarks go, and a grade falls to the group around it."""

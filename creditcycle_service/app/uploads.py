@@ -12,7 +12,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import FormData
 
 from creditcycle.errors import InputError
-from creditcycle.panel import Upload
+from creditcycle.panel import TABLES, Upload
 from creditcycle_service.app import bodies
 from creditcycle_service.errors import Refusal
 from creditcycle_service.settings import MEBIBYTE
@@ -89,7 +89,7 @@ def tables_body(options: str, example: dict[str, Any]) -> dict[str, Any]:
         "description": "Files, in parts named after their tables. A name may repeat.",
         "properties": {
             "options": {"$ref": f"#/components/schemas/{options}"},
-            **dict.fromkeys(("macro", "transitions", "defaults", "lgd", "edf", "ratings"), files),
+            **dict.fromkeys(TABLES, files),
         },
     }
     content = {

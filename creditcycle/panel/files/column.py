@@ -2,7 +2,7 @@
 
 import datetime
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -14,13 +14,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from creditcycle.errors import InputError
+from creditcycle.panel.text import normal
 from creditcycle.records import Indices, Mask
 
 EMPTY = -1
 NULL = -2
 """JSON's `null`, which in an update removes a value, as an empty field does not."""
-
-_INVISIBLE = r"[\x00-\x1f\x{200b}-\x{200f}\x{2060}\x{feff}]"
 
 
 @dataclass(frozen=True)
@@ -87,8 +86,8 @@ class Column:
 
     @classmethod
     def _cleaned(cls, codes: Indices, texts: pa.Array, typed: Mask) -> "Column":
-        texts = pc.replace_substring_regex(texts.fill_null(""), _INVISIBLE + "+", " ")
-        texts = pc.utf8_trim_whitespace(texts)
+        texts = pc.replace_substring_regex(texts.fill_null(""), r"[\x00-\x1f]+", " ")
+        texts = rewritten(pc.ascii_trim_whitespace(texts), normal)
         return cls(codes, texts, typed).without(pc.equal(texts, "").to_numpy(False))
 
     def __len__(self) -> int:
@@ -152,6 +151,15 @@ class Grid:
     names: list[str] | None = None
     found: dict[str, Any] = field(default_factory=dict)
     """Fields of the file's report, such as its format."""
+
+
+def rewritten(texts: pa.Array, rewrite: Callable[[str], str]) -> pa.Array:
+    """With `rewrite` applied to the texts that are not ASCII."""
+    foreign = pc.invert(pc.string_is_ascii(texts))
+    if not foreign.true_count:
+        return texts
+    changed = pa.array([rewrite(text) for text in texts.filter(foreign).to_pylist()], pa.string())
+    return pc.replace_with_mask(texts, foreign, changed)
 
 
 def _as_text(value: Any) -> str:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from creditcycle.panel import limits
 from creditcycle.panel.periods import Frequency
+from creditcycle.panel.text import typewritten
 from creditcycle.records import Indices
 
 DAILY = 0
@@ -81,7 +82,7 @@ def parse(text: str, day_first: bool, serials: bool = False) -> Moment | None:
     """`serials` lets a number be a spreadsheet's count of days, or Unix time."""
     if len(text) > 40:
         return None
-    lowered = text.lower().replace("\xa0", " ").replace("–", "-")
+    lowered = typewritten(text).lower()
     for spelling in _SPELLINGS:
         match = spelling.fullmatch(lowered)
         if match and (moment := _moment(match.groupdict(), day_first)):

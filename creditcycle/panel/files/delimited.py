@@ -23,6 +23,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Other alphabets give runs of high bytes, and UTF-8 with one stray byte gives pairs such as Ã©.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 _SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 200
 _BATCH_VALUES = 500_000
@@ -40,7 +42,7 @@ def find_encoding(stream: IO[bytes], chosen: str | None) -> str:
     else:
         candidates = ["utf-8", "cp1252"]
     for encoding in candidates:
-        if _decodes(stream, encoding):
+        if _decodes(stream, encoding, assumed=encoding == "cp1252" and not chosen):
             return encoding
     raise InputError(
         f"It is not text in {' or '.join(candidates)}, nor xlsx, Parquet or gzip. "
@@ -48,15 +50,21 @@ def find_encoding(stream: IO[bytes], chosen: str | None) -> str:
     )
 
 
-def _decodes(stream: IO[bytes], encoding: str) -> bool:
+def _decodes(stream: IO[bytes], encoding: str, assumed: bool) -> bool:
     stream.seek(0)
     try:
         b" ".decode(encoding, "ignore")  # Refuses codecs that are not for text, such as zlib.
         decoder = codecs.getincrementaldecoder(encoding)()
         while block := stream.read(limits.MIB):
             text = decoder.decode(block)
-            if "\0" in text:
+            if text.count("\0") > len(text) / 50:
                 return False
+            if assumed and (odd := _NOT_WESTERN.search(block)):
+                seen = block[max(odd.start() - 10, 0) : odd.end() + 10].decode(encoding, "replace")
+                raise InputError(
+                    f"It is not UTF-8 throughout, and as Windows-1252 it would hold {seen!r}. "
+                    "Name its `encoding`, such as cp1251 or gbk, or save it as UTF-8."
+                )
             if not text.isascii():
                 text.encode()
         decoder.decode(b"", final=True)
@@ -85,7 +93,7 @@ def _lines(stream: IO[bytes], encoding: str) -> Iterator[str]:
     try:
         while line := text.readline(limits.LINE_BYTES + 1):
             limits.within(len(line), limits.LINE_BYTES, "characters in a line")
-            yield line.removesuffix("\x1a")
+            yield line.replace("\0", " ")
     finally:
         if not stream.closed:
             text.detach()

@@ -48,14 +48,14 @@ def _names(keys: Sequence[Any]) -> list[str]:
 
 
 def starts_like_json(start: str) -> bool:
-    return re.match(r'\s*(\{\s*["}]|\[\s*[\[\]{])', start) is not None
+    return re.match(r'\s*(?:(?://|```).*\s*)?(\{\s*["}]|\[\s*[\[\]{])', start) is not None
 
 
 def read_json(text: str) -> Grid:
     """A list of rows, alone, wrapped or one a line; an object of columns; or a list of lists."""
     values = sum(text.count(mark) for mark in ",[{")
     limits.within(values, limits.DOCUMENT_VALUES, "values in a JSON document")
-    document = _parse(text)
+    document = _parse(re.sub(r"\A\s*(?://|```).*", "", text).rstrip().removesuffix("```"))
     if isinstance(document, dict):
         document = _unwrapped(document)
     if isinstance(document, list) and all(isinstance(row, dict) for row in document):
@@ -75,7 +75,8 @@ def _parse(text: str) -> Any:
         except json.JSONDecodeError as error:
             if error.msg != "Extra data":
                 raise
-            return json.loads(f"[{','.join(filter(str.strip, text.split(chr(10))))}]")
+            lines = filter(str.strip, re.split(r"[\r\n]", text))
+            return json.loads(f"[{','.join(lines)}]")
     except (ValueError, RecursionError) as error:
         raise InputError(f"It is not valid JSON: {error}.") from None
 

@@ -1,7 +1,7 @@
 """Where the table is in a grid: below titles, above footers, between empty rows."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from creditcycle.records import Mask
 
 _SEARCHED_ROWS = 100
 _NUMBER = re.compile(r"[-+−($€£ ]*[\d.,'’\s]*\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[ %)]*")
+_UNIT = re.compile(r"[(\[].*|units?|[ymd/.-]{4,}", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?:?|gesamt:?|average:?", re.IGNORECASE)
 _NOTE = re.compile(
     r"[#*©(].*|.*:|(sources?|notes?|quelle|generated|exported|printed|created|downloaded|"
@@ -53,26 +54,35 @@ def find_header(columns: list[Column], known: Collection[str]) -> int:
     top = lines(columns, slice(first, first + searched))
     widths = [sum(map(bool, row)) for row in top]
     usual = np.quantile([width for width in widths if width], 0.75, method="lower")
+    values = {cell for cell in {cell for row in top for cell in row[:40]} if is_value(cell)}
 
     def score(position: int) -> float:
-        row = top[position]
-        if widths[position] < 0.5 * usual or row[0].startswith("#") or row[0].endswith(":"):
+        row, width = top[position][:40], widths[position]
+        is_title = width == 1 and usual > 1 and row[0]
+        if width < 0.5 * usual or is_title or row[0].startswith("# ") or row[0].endswith(":"):
             return -1
-        if widths[position] == 1 and usual > 1 and row[0]:
-            return -1
-        sample = row[:40]
-        names = {cell for cell in sample if cell and not is_value(cell)}
-        # Periods across the top are names too, but a data row has only one or two dates.
-        periods = {cell for cell in set(sample) - names if cell and looks_like_date(cell)}
-        across = len(periods) if len(periods) > 2 and len(periods | names) >= len(sample) - 1 else 0
-        return (
-            len(names)
-            + across
-            + 3 * len({key(name) for name in names} & set(known))
-            + (not row[0] and widths[position] >= usual - 1)
-        )
+        names = set(row) - values - {""}
+        # Periods across the top are names too, but a row of data has only one or two dates.
+        periods = set(filter(looks_like_date, values.intersection(row)))
+        if len(periods) > 2 and len(periods | names) >= len(row) - 1:
+            names |= periods
+        blank_corner = not row[0] and width >= usual - 1
+        above_values = any(not values.isdisjoint(below) for below in top[position + 1 :][:1])
+        usual_names = sum(name in known for name in {key(name[:100]) for name in names})
+        return len(names) + 3 * usual_names + blank_corner + 0.5 * above_values
 
     return first + max(range(len(top)), key=score)
+
+
+def is_row_of_units(row: Sequence[str], below: Sequence[str]) -> bool:
+    """Whether a row only has words, such as `%` or `(EUR)`, above numbers and dates."""
+    described = [under for cell, under in zip(row, below, strict=True) if cell]
+    return (
+        any(map(is_value, described))
+        and all(not under or is_value(under) for under in described)
+        and not any(map(is_value, row))
+        and any(not cell or _UNIT.fullmatch(cell) for cell in row)
+    )
 
 
 def find_footer(columns: list[Column]) -> int:
@@ -81,24 +91,27 @@ def find_footer(columns: list[Column]) -> int:
     if not len(occupied):
         return 0
     end = int(occupied[-1]) + 1
-    usual_first = columns[0].text_at(int(occupied[0]))
-    for position in range(len(occupied) - 1, max(len(occupied) - _SEARCHED_ROWS, 0), -1):
-        row = int(occupied[position])
-        cells = [column.text_at(row) for column in columns]
-        if not _is_footer(cells, starts_with_value=is_value(usual_first)):
+    opening = next(filter(None, (column.text_at(int(occupied[0])) for column in columns)), "")
+    width = sum(bool(len(column.texts)) for column in columns)
+    for row in occupied[:0:-1][:_SEARCHED_ROWS].tolist():
+        cells = list(filter(None, (column.text_at(row) for column in columns)))
+        if not cells or not _is_footer(cells[0], cells[1:], width, is_value(opening)):
             break
         end = row
     return end
 
 
-def _is_footer(cells: list[str], starts_with_value: bool) -> bool:
-    first, *others = [cell for cell in cells if cell] or [""]
-    if not first or is_value(first):
+def _is_footer(first: str, others: list[str], width: int, under_values: bool) -> bool:
+    """`under_values` says that the table's rows begin with a date or a number, not a name."""
+    if is_value(first):
         return False
     if _TOTAL.fullmatch(first):
-        return not any(looks_like_date(cell) and not _NUMBER.fullmatch(cell) for cell in others)
-    if _NOTE.fullmatch(first) and (starts_with_value or len(others) < len(cells) / 2):
-        return (starts_with_value and not first[1:2].isdigit()) or len(others) < 2
-    prose = " " in first or starts_with_value or not any(map(str.isalnum, first))
-    narrow = len(others) < len(cells) - 1 or (" " in first and starts_with_value)
-    return prose and narrow and not any(map(is_value, others))
+        return all(_NUMBER.fullmatch(cell[:60]) for cell in others)
+    has_values = any(map(is_value, others))
+    if _NOTE.fullmatch(first):
+        return len(others) < width / 2 or (under_values and (len(others) < 2 or not has_values))
+    if has_values:
+        return False
+    if " " in first:
+        return under_values or len(others) < width / 2
+    return not others and width > 1 and (under_values or not any(map(str.isalnum, first)))

@@ -7,28 +7,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from creditcycle.panel.files.column import Column
+from creditcycle.panel.files.column import Column, rewritten
+from creditcycle.panel.text import typewritten
 from creditcycle.records import Floats, Mask
 
 MISSING = (
-    *("na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#n/a n/a", "<na>", "nan", "nat", "null", "none"),
-    *(
-        "nd",
-        "n.d.",
-        "nil",
-        "missing",
-        "(null)",
-        "\\n",
-        "k.a.",
-        "#nv",
-        "#div/0!",
-        "#value!",
-        "#ref!",
-    ),
+    *("na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#n/a n/a", "<na>", "#nv", "k.a."),
+    *("nan", "nat", "null", "(null)", "\\n", "none", "nd", "n.d.", "missing"),
     *(".", "..", "...", "…", "-", "--", "---", "–", "—", ":", "?"),
 )
 _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-_SPACE = r"[ '’\x{a0}\x{202f}\x{2009}]"
+_SPACE = "[ ']"
 _UNIT = r"%|bps?"
 _CURRENCY = r"[$€£¥]|USD|EUR|GBP|CHF|JPY"
 
@@ -81,9 +70,8 @@ def decimal_shown(numerals: Iterable[Numerals]) -> str | None:
 
 def _bare(column: Column) -> Column:
     """Without currency and unit, and with a plain minus in front."""
-    texts = column.texts
+    texts = rewritten(column.texts, typewritten)
     for pattern, replacement in (
-        (r"[−–]", "-"),
         (r"^'", ""),
         (rf"^([(+-]?){_SPACE}?(?:{_CURRENCY}){_SPACE}*", r"\1"),
         (rf"{_SPACE}*(?:{_UNIT}|{_CURRENCY})(\)?)$", r"\1"),

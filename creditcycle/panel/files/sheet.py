@@ -29,6 +29,7 @@ class Sheet:
         self.habit = ReadOptions()
         """What settled the doubts about an earlier file with the same `signature`."""
         self.titles: list[str] = []
+        self.units: dict[str, str] = {}
         self.transformation_codes: dict[str, int] = {}
         headers, columns = self._split(grid, known)
         self.rows = np.arange(1, len(columns[0]) + 1, dtype=np.int32)
@@ -72,6 +73,10 @@ class Sheet:
 
     def _drop_margins(self, headers: Sequence[str], columns: list[Column]) -> None:
         occupied = layout.filled(columns)
+        top = layout.lines(columns, slice(2))
+        if len(top) == 2 and layout.is_row_of_units(*top):
+            self.units = dict(zip(headers, top[0], strict=True))
+            self.drop(self.rows == 1, "units, not values")
         self.drop(occupied & (self.rows > layout.find_footer(columns)), "a footer")
         repeated = occupied.copy()
         for header, column in zip(headers, columns, strict=True):

@@ -19,6 +19,7 @@ from creditcycle.panel.files import delimited, documents, workbook
 from creditcycle.panel.files.column import Grid
 from creditcycle.panel.files.expansion import Expansion
 from creditcycle.panel.options import ReadOptions
+from creditcycle.panel.text import normal
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def name_of(source: Source) -> str:
         name = source.name.replace("\\", "/").rpartition("/")[2]
     else:
         name = Path(source).name if isinstance(source, str | os.PathLike) else ""
-    return "".join(filter(str.isprintable, name))[: limits.NAME_LENGTH]
+    return "".join(filter(str.isprintable, normal(name)))[: limits.NAME_LENGTH]
 
 
 def read_grids(source: Source, options: ReadOptions) -> Iterator[Grid]:

@@ -11,11 +11,12 @@ from creditcycle.errors import InputError, Problem, listing
 from creditcycle.panel import limits
 from creditcycle.panel.draft import REMOVE, Draft
 from creditcycle.panel.files import values
-from creditcycle.panel.files.column import Column
+from creditcycle.panel.files.column import Column, rewritten
 from creditcycle.panel.files.dates import DAILY, spacing_name
 from creditcycle.panel.files.sheet import Sheet
 from creditcycle.panel.options import DEFAULT_STATE, WITHDRAWN
 from creditcycle.panel.tables import frames
+from creditcycle.panel.text import folded, typewritten
 from creditcycle.records import Floats
 
 UNKNOWN = "unknown"
@@ -74,7 +75,8 @@ def states(
 
 
 def firms(sheet: Sheet) -> pd.Categorical:
-    labels = values.labels(sheet, "firm")
+    values.labels(sheet, "firm")
+    labels = sheet.columns["firm"].labels(rewritten(sheet.columns["firm"].texts, typewritten))
     sheet.flag(labels.codes < 0, "firm", "The firm is missing.")
     if len(labels.categories) > labels.categories.str.lower().nunique():
         sheet.ledger.warn("firms_alike", "Firms whose names differ only in case were kept apart.")
@@ -149,12 +151,10 @@ def _levels(sheet: Sheet, name: str, known: pd.Series | None, fill: bool) -> pd.
     )
     spelled: dict[str, str] = {}
     for level in (*earlier, *(texts[k] for k in commonest)):
-        spelled.setdefault(level.casefold(), level)
-    unified = [spelled[text.casefold()] for text in texts]
+        spelled.setdefault(folded(level), level)
+    unified = [spelled[folded(text)] for text in texts]
     respelled = np.array([a != b for a, b in zip(texts, unified, strict=True)], bool)
-    sheet.change(
-        column.spread(respelled, False), f"{name} differed only in letter case from others"
-    )
+    sheet.change(column.spread(respelled, False), f"{name} was spelled like its other rows")
     return column.labels(pa.array(unified, pa.string()))
 
 

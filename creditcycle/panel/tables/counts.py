@@ -11,7 +11,7 @@ from creditcycle.panel.draft import REMOVE, Draft
 from creditcycle.panel.files import values
 from creditcycle.panel.files.sheet import Sheet
 from creditcycle.panel.options import DEFAULT_STATE, WITHDRAWN
-from creditcycle.panel.tables import cells, frames, layouts
+from creditcycle.panel.tables import cells, frames, headers
 
 _RATED = ("from", "to", "rating")
 
@@ -25,6 +25,12 @@ def add_counts(draft: Draft, sheets: Sequence[Sheet]) -> None:
     new = _pooled(draft, table, new.drop(columns=labels), key)
     if table == "transitions":
         new[REMOVE] |= new["count"] == 0
+        stays = new["from"].astype("str") == new["to"].astype("str")
+        if not draft.is_update and len(new) and not (new["count"][stays] > 0).any():
+            message = (
+                "transitions: no firm keeps its rating. The counts must include those that do."
+            )
+            draft.warn("no_stayers", message)
     rows = cells.merged(draft, table, new, _identity(draft, table, new, key))
     if table == "defaults":
         wrong = rows[rows["defaults"] > rows["exposures"]]
@@ -49,7 +55,7 @@ def _read(draft: Draft, sheet: Sheet, like: pd.DataFrame | None) -> pd.DataFrame
     own = frames.OWN_COLUMNS[table]
     measures = [name for name in own if name in frames.MEASURES]
     if table not in draft.tables:
-        layouts.require(sheet, *measures)
+        headers.require(sheet, *measures)
     columns: dict[str, Any] = {"period": cells.periods(draft, sheet, counts=True)}
     for name in measures:
         given = name in sheet.columns

@@ -115,5 +115,22 @@ def _one_a_day(draft: Draft, rows: pd.DataFrame) -> pd.DataFrame:
     order = np.argsort(2 * moments + (rows["rating"] == DEFAULT_STATE).to_numpy(), stable=True)
     moments = moments[order]
     superseded = np.append(moments[1:] == moments[:-1], False)[: len(order)]
+    _refuse_mixed_histories(draft, rows, order[superseded], order[1:][superseded[:-1]])
     draft.drop(rows.index[order[superseded]], "the firm has a default or a later row on that day")
     return rows.take(order[~superseded])
+
+
+def _refuse_mixed_histories(
+    draft: Draft, rows: pd.DataFrame, earlier: np.ndarray, later: np.ndarray
+) -> None:
+    """Many pairs on one day that differ in a column, such as the currency, are two histories."""
+    for name in frames.attributes_of("ratings", rows):
+        column = rows[name].array
+        if frames.is_text(rows[name]):
+            differing = earlier[column.codes[earlier] != column.codes[later]]
+            if len(differing) > max(10, len(rows) / 20):
+                cause = (
+                    "Firms often have two ratings on one day that differ in this column. "
+                    "Choose one kind with `where`."
+                )
+                draft.refuse(rows.index[differing], name, cause)

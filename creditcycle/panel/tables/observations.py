@@ -1,7 +1,7 @@
 """Macro files, wide or long, as each series' observations."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,8 @@ from creditcycle.panel.files.dates import Dates, spacing_name
 from creditcycle.panel.files.layout import key
 from creditcycle.panel.files.sheet import UNNAMED, Sheet
 from creditcycle.panel.recipes import FRED_CODES
-from creditcycle.panel.tables import frames, layouts
+from creditcycle.panel.tables import frames, headers
+from creditcycle.panel.text import folded
 from creditcycle.records import Floats
 
 _ABOUT_THE_OBSERVATION = re.compile(r"^obs|flag|status|lastupdate|realtime|note|comment|^freq")
@@ -33,7 +34,7 @@ class Observations:
     """FRED-MD's transformation code."""
 
 
-def shape_macro(sheet: Sheet, known: Sequence[str], others: bool) -> None:
+def shape_macro(sheet: Sheet, known: Collection[str], others: bool) -> None:
     """To `period`, `series` and `value`, with the `known` series and perhaps `others`."""
     unnamed = next(iter(sheet.columns), "")
     if (
@@ -43,9 +44,9 @@ def shape_macro(sheet: Sheet, known: Sequence[str], others: bool) -> None:
         and not values.holds_dates(sheet.columns[unnamed])
     ):
         sheet.rename(unnamed, "series")
-    layouts.require_dates(sheet, "period", across="value")
+    headers.require_dates(sheet, "period", across="value")
     _take_transformation_rows(sheet)
-    spelled = {name.casefold(): name for name in known} | {name: name for name in known}
+    spelled = {folded(name): name for name in known}
     by = _naming_columns(sheet)
     if by is None:
         _melt(sheet, spelled, others)
@@ -53,10 +54,16 @@ def shape_macro(sheet: Sheet, known: Sequence[str], others: bool) -> None:
         _name_rows(sheet, by)
     column = sheet.columns["series"]
     limits.within(len(column.texts), 100 * limits.SERIES, "series in a file")
-    names = [spelled.get(n) or spelled.get(n.casefold()) or n for n in column.texts.to_pylist()]
-    sheet.columns["series"] = column = Column.of_values([*names, "", ""]).take(column.codes)
+    texts, alike = column.texts.to_pylist(), dict(spelled)
+    if by is not None:
+        for position in np.argsort(-np.bincount(column.codes), stable=True):
+            alike.setdefault(folded(texts[position]), texts[position])
+    names = [text if text in known else alike.get(folded(text), text) for text in texts]
+    sheet.columns["series"] = column = Column.of_values(names).take(column.codes)
     if not others:
-        unwanted = np.array([name not in spelled for name in column.texts.to_pylist()], bool)
+        unwanted = np.array(
+            [folded(name) not in spelled for name in column.texts.to_pylist()], bool
+        )
         sheet.remove(column.spread(unwanted, False), "not among the series")
 
 
@@ -100,11 +107,11 @@ def _naming_columns(sheet: Sheet) -> list[str] | None:
     ]
     if is_sdmx:
         order = [sheet.headers[name] for name in names]
-        headers = list(sheet.uses)
+        in_file = list(sheet.uses)
         before = (
-            headers[: headers.index(sheet.headers["period"])]
-            if sheet.headers["period"] in headers
-            else headers
+            in_file[: in_file.index(sheet.headers["period"])]
+            if sheet.headers["period"] in in_file
+            else in_file
         )
         names = [
             name for name, header in zip(names, order, strict=True) if header in before
@@ -112,13 +119,13 @@ def _naming_columns(sheet: Sheet) -> list[str] | None:
     by = by or _distinguishing(sheet, names, is_sdmx)
     if not by and not is_sdmx:
         return None
-    sheet.require("value", [*layouts.ALIASES["value"], *numeric[:1]])
+    sheet.require("value", [*headers.ALIASES["value"], *numeric[:1]])
     return by
 
 
 def _distinguishing(sheet: Sheet, names: list[str], is_sdmx: bool) -> list[str]:
     """The usual column for a series' name, and those that tell more series apart."""
-    usual = [key(alias) for alias in ("series", *layouts.ALIASES["series"])]
+    usual = [key(alias) for alias in ("series", *headers.ALIASES["series"])]
     by = sorted((n for n in names if key(n) in usual), key=lambda n: usual.index(key(n)))[:1]
     codes = pd.DataFrame({name: sheet.columns[name].codes for name in names})
     for name in names:
@@ -139,7 +146,7 @@ def _melt_by(sheet: Sheet, numeric: list[str], by: list[str]) -> None:
 
 def _name_rows(sheet: Sheet, by: list[str]) -> None:
     if not by:
-        sheet.add("series", Column.constant(layouts.stem(sheet) or "value", len(sheet.rows)))
+        sheet.add("series", Column.constant(headers.stem(sheet) or "value", len(sheet.rows)))
         return
     for name in by:
         sheet.use(name, "text", role="series")
@@ -162,7 +169,7 @@ def _melt(sheet: Sheet, spelled: dict[str, str], others: bool) -> None:
     for name in (name for name in sheet.columns if name != "period"):
         if name in sheet.habit.ignore:
             continue
-        if name.casefold() in spelled or (others and values.numeric_share(sheet, name) > 0):
+        if folded(name) in spelled or (others and values.numeric_share(sheet, name) > 0):
             wide.append(name)
         else:
             ignored.append(name)

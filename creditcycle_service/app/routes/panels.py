@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from fastapi import Query, Response
 
 from creditcycle.errors import Notice
-from creditcycle.panel import Frequency, PanelOptions, read_panel
+from creditcycle.panel import Frequency, PanelOptions, Report
 from creditcycle.records import Result
 from creditcycle_service.app.answers import json_answer, table_answer
 from creditcycle_service.app.calls import Reading, Writing
@@ -14,6 +14,7 @@ from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, Page, Paging, Period, Table
 from creditcycle_service.app.uploads import Uploaded, tables_body
 from creditcycle_service.errors import not_found
+from creditcycle_service.ingest import read_upload
 from creditcycle_service.store import objects
 from creditcycle_service.store.tables import PanelRow
 
@@ -31,10 +32,8 @@ _EXAMPLE = {
 }
 
 
-class Panel(Answer):
-    id: str
+class PanelContents(Answer):
     name: str | None
-    created_at: datetime
     frequency: Frequency
     ratings: list[str]
     first_period: Period
@@ -43,8 +42,22 @@ class Panel(Answer):
     """How many rows each table has."""
     data_hash: str
     warnings: list[Notice]
-    report: Any
+
+
+class ListedPanel(PanelContents):
+    id: str
+    created_at: datetime
+
+
+class Panel(ListedPanel):
+    report: Report
     """What was understood of the files."""
+
+
+class DryRun(PanelContents):
+    id: None
+    """Nothing was stored."""
+    report: Report
 
 
 class PanelTable(Table[dict[str, Any]]):
@@ -55,38 +68,49 @@ def _describe(row: PanelRow) -> dict[str, Any]:
     return {"id": row.id, "name": row.name, "created_at": row.created_at, **row.summary}
 
 
+def _list_entry(row: PanelRow) -> dict[str, Any]:
+    return {name: value for name, value in _describe(row).items() if name != "report"}
+
+
 @router.post(
     "/panels",
     status_code=201,
     response_model=Panel,
+    responses={200: {"model": DryRun, "description": "What a dry run understood."}},
     openapi_extra=tables_body("PanelOptions", _EXAMPLE),
 )
-def create_panel(change: Writing, body: Uploaded) -> Response:
-    """Read, check and store tables."""
+def create_panel(
+    change: Writing,
+    body: Uploaded,
+    dry_run: Annotated[bool, Query(description="Read and report, but store nothing.")] = False,
+) -> Response:
+    """Read, check and store tables. `report` says what was understood of each file."""
     options = PanelOptions.of(body.options)
-    panel = read_panel(body.tables, options)
+    panel = read_upload(body.tables, options)
+    if dry_run:
+        return json_answer({"id": None, "name": options.name, **objects.panel_summary(panel)})
     row = objects.add_panel(change.db, change.workspace, panel, options.name)
     change.record("panel.create", row.id, name=row.name, data_hash=panel.digest)
     return change.commit(_describe(row), location=f"/v1/panels/{row.id}")
 
 
-@router.get("/panels", response_model=Page[Panel])
+@router.get("/panels", response_model=Page[ListedPanel])
 def list_panels(call: Reading, paging: Annotated[Paging, Query()]) -> Response:
     """The workspace's panels, those made by updates included."""
-    return call.page(PanelRow, paging, _describe)
+    return call.page(PanelRow, paging, _list_entry)
 
 
 @router.get("/panels/{id}", response_model=Panel)
 def get_panel(call: Reading, id: str) -> Response:
-    """A panel's span, tables and warnings."""
+    """A panel's span, tables, warnings and report."""
     return json_answer(_describe(call.find(PanelRow, id)))
 
 
 @router.get("/panels/{id}/tables/{table}", response_model=PanelTable)
 def get_panel_table(call: Reading, id: str, table: str) -> Response:
-    """The tidy rows, as they were understood."""
+    """The tidy rows as they were understood, also of `ratings`, `events` and `exposures`."""
     panel = call.panel(id)
-    if table not in panel.tables:
+    if table not in (*panel.tables, *panel.sources):
         raise not_found("table", table)
     return table_answer(call.request, Result(panel.table(table)), {"panel": id})
 

@@ -1,0 +1,78 @@
+"""Transition counts as matrices: a row for each rating at the start, a column for each end."""
+
+import re
+
+import numpy as np
+
+from creditcycle.panel.files import values
+from creditcycle.panel.files.column import Column
+from creditcycle.panel.files.dates import looks_like_date
+from creditcycle.panel.files.layout import key
+from creditcycle.panel.files.sheet import Sheet
+from creditcycle.panel.scales import agency_order
+from creditcycle.panel.tables.headers import (
+    claim,
+    claim_dates,
+    join_year_and_part,
+    require,
+    stem,
+)
+
+
+def shape_matrices(sheet: Sheet) -> None:
+    join_year_and_part(sheet, "period")
+    dated = claim(sheet, "period")
+    if not claim(sheet, "from"):
+        labelled = [n for n in sheet.columns if n != "period" and not values.is_numeric(sheet, n)]
+        if not labelled:
+            require(sheet, "from")
+        sheet.rename(labelled[-1], "from")
+    attributes = {*map(sheet.find, sheet.options.attributes or ()), *sheet.options.constants}
+    starts = set(sheet.columns["from"].texts[:1000].to_pylist())
+    if not dated:
+        first = next(iter(sheet.columns))
+        if first in starts or first == "from" or not claim_dates(sheet, "period"):
+            _periods_from_titles(sheet)
+    # Merged cells leave all but a matrix's first row without a period.
+    sheet.columns["period"] = sheet.columns["period"].filled_down()
+    origin = sheet.columns["from"]
+    sheet.remove(origin.spread(origin.among(["total", "sum", "all"]), False), "a total")
+    sheet.check_unnamed()
+    ends = {
+        name: re.sub(r"(?i)^to[ _.]", "", name)
+        for name in sheet.columns
+        if name not in ("period", "from", *attributes)
+        and not values.numeric_share(sheet, name) <= 0
+    }
+    if not starts & set(ends.values()) and not agency_order(ends.values()):
+        require(sheet, "to")
+    for name in [name for name in ends if key(name) in ("total", "sum", "all")]:
+        del sheet.columns[name], ends[name]
+    sheet.melt({"count": list(ends)}, "to", list(ends.values()))
+    sheet.ledger.found["layout"] = "matrix"
+
+
+def _periods_from_titles(sheet: Sheet) -> None:
+    """A matrix's period may stand above it or in its corner, or name its sheet or its file."""
+    origin = sheet.columns["from"]
+    names = (
+        sheet.headers["from"],
+        *sheet.titles[::-1],
+        sheet.ledger.found.get("sheet", ""),
+        stem(sheet),
+    )
+    first = next(filter(None, map(_period_in, names)), None)
+    if first is None:
+        require(sheet, "period")
+    later = [_period_in(text) for text in origin.lines(slice(None))]
+    is_title = np.array([period is not None for period in later], bool)
+    sheet.add("period", Column.of_values([first, *later]).filled_down().take(slice(1, None)))
+    sheet.remove(is_title, "the title of a matrix")
+
+
+def _period_in(text: str) -> str | None:
+    if looks_like_date(text):
+        return text
+    pattern = r"(?i)(?<!\d)(?:Q[1-4][-_ ]?)?\d{4}(?:[-_ ]?[QM]\d\d?|[-_]?\d\d(?:-\d\d)?)?(?!\d)"
+    found = [each for each in re.findall(pattern, text) if looks_like_date(each)]
+    return found[0] if len(found) == 1 else None
