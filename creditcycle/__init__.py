@@ -5,18 +5,34 @@ from creditcycle.errors import InputError, LimitError, Notice, Problem
 from creditcycle.model import Model, fit
 from creditcycle.panel import Panel, PanelOptions, Upload, read_panel
 from creditcycle.records import Result
+from creditcycle.risk.losses import (
+    ImpulseRequest,
+    LossRequest,
+    Portfolio,
+    PortfolioOptions,
+    impulse_responses,
+    read_portfolio,
+    simulate_losses,
+)
 
 __all__ = [
+    "ImpulseRequest",
     "InputError",
     "LimitError",
+    "LossRequest",
     "Model",
     "Notice",
     "Panel",
     "PanelOptions",
+    "Portfolio",
+    "PortfolioOptions",
     "Problem",
     "Result",
     "Spec",
     "Upload",
     "fit",
+    "impulse_responses",
     "read_panel",
+    "read_portfolio",
+    "simulate_losses",
 ]

@@ -1,4 +1,4 @@
-"""A panel as bytes: a zip archive of a JSON manifest and one Arrow IPC stream a table."""
+"""A panel or portfolio as bytes: a zip of a JSON manifest and one Arrow IPC stream a table."""
 
 import io
 import json
@@ -14,15 +14,18 @@ from creditcycle.errors import InputError
 from creditcycle.panel.recipes import RawSeries
 
 FORMAT_VERSION = 1
-_MANIFEST = "panel.json"
 
 
-def pack(manifest: Mapping[str, Any], frames: Mapping[str, pd.DataFrame]) -> bytes:
+def pack(
+    manifest: Mapping[str, Any], frames: Mapping[str, pd.DataFrame], noun: str = "panel"
+) -> bytes:
     stored = io.BytesIO()
     with zipfile.ZipFile(stored, "w") as archive:
         # A ZipInfo has a fixed date, so that the same panel gives the same bytes.
         document = {"format_version": FORMAT_VERSION, "frames": list(frames), **manifest}
-        archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(document), zipfile.ZIP_DEFLATED)
+        archive.writestr(
+            zipfile.ZipInfo(f"{noun}.json"), json.dumps(document), zipfile.ZIP_DEFLATED
+        )
         for name, rows in frames.items():
             table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
             table, sink = table.replace_schema_metadata(), pa.BufferOutputStream()
@@ -33,18 +36,18 @@ def pack(manifest: Mapping[str, Any], frames: Mapping[str, pd.DataFrame]) -> byt
     return stored.getvalue()
 
 
-def unpack(stored: bytes) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+def unpack(stored: bytes, noun: str = "panel") -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     try:
         with zipfile.ZipFile(io.BytesIO(stored)) as archive:
-            manifest = json.loads(archive.read(_MANIFEST))
+            manifest = json.loads(archive.read(f"{noun}.json"))
             if manifest["format_version"] != FORMAT_VERSION:
                 raise InputError(
-                    f"This panel is stored in format {manifest['format_version']}, and this "
+                    f"This {noun} is stored in format {manifest['format_version']}, and this "
                     f"version of creditcycle reads format {FORMAT_VERSION}. Upgrade it."
                 )
             streams = {name: archive.read(f"{name}.arrows") for name in manifest["frames"]}
     except (zipfile.BadZipFile, KeyError, json.JSONDecodeError):
-        raise InputError("These bytes are not a stored panel, or are damaged.") from None
+        raise InputError(f"These bytes are not a stored {noun}, or are damaged.") from None
     return manifest, {name: _frame(stream) for name, stream in streams.items()}
 
 

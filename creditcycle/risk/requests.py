@@ -14,8 +14,8 @@ DEFAULT_PATHS = 10_000
 MAX_PATHS = 1_000_000
 
 
-def _rising(horizons: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(sorted(set(horizons)))
+def rising(values: tuple[float, ...]) -> tuple[float, ...]:
+    return tuple(sorted(set(values)))
 
 
 def _scenario(given: Any) -> Any:
@@ -31,7 +31,7 @@ def _scenario(given: Any) -> Any:
 
 Horizon = Annotated[int, Field(ge=1, le=MAX_HORIZON)]
 Horizons = Annotated[
-    tuple[Horizon, ...], Field(min_length=1, max_length=MAX_HORIZON), AfterValidator(_rising)
+    tuple[Horizon, ...], Field(min_length=1, max_length=MAX_HORIZON), AfterValidator(rising)
 ]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 Scenario = Annotated[

@@ -92,7 +92,7 @@ class Checker:
         problems = [
             Problem(
                 table=self._table,
-                row=row + 1,
+                row=int(self.rows.index[row]) if self.rows.index.name == "row" else row + 1,
                 id=self._shown("id", row),
                 column=column,
                 value=self._shown(column, row),

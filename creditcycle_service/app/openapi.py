@@ -6,10 +6,11 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from creditcycle.panel import PanelOptions
+from creditcycle.risk.losses import PortfolioOptions
 from creditcycle_service.app.problems import PROBLEM_JSON
 from creditcycle_service.app.schemas import ProblemDocument
 
-EXTRA_SCHEMAS: list[type[BaseModel]] = [ProblemDocument, PanelOptions]
+EXTRA_SCHEMAS: list[type[BaseModel]] = [ProblemDocument, PanelOptions, PortfolioOptions]
 """Those that are referred to by name, but are in no route's signature."""
 
 _SCHEMAS = "#/components/schemas/"

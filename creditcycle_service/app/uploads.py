@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -27,12 +27,17 @@ class Tables:
     options: dict[str, Any]
 
 
-async def _tables(request: Request) -> AsyncIterator[Tables]:
-    if not (isinstance(request, bodies.BoundedRequest) and request.is_multipart):
-        yield _from_json(await request.json())
-        return
-    with tempfile.TemporaryDirectory(prefix="creditcycle-upload-") as folder:
-        yield await run_in_threadpool(_from_form, await request.form(), Path(folder))
+def uploaded(from_json: Callable[[Any], Tables]) -> Any:
+    """The dependency that reads a form, or else hands the JSON body to `from_json`."""
+
+    async def read(request: Request) -> AsyncIterator[Tables]:
+        if not (isinstance(request, bodies.BoundedRequest) and request.is_multipart):
+            yield from_json(await request.json())
+            return
+        with tempfile.TemporaryDirectory(prefix="creditcycle-upload-") as folder:
+            yield await run_in_threadpool(_from_form, await request.form(), Path(folder))
+
+    return Depends(read, scope="function")
 
 
 def _from_json(body: Any) -> Tables:
@@ -70,7 +75,7 @@ def _from_form(form: FormData, folder: Path) -> Tables:
     return Tables(tables, options)
 
 
-Uploaded = Annotated[Tables, Depends(_tables, scope="function")]
+Uploaded = Annotated[Tables, uploaded(_from_json)]
 """FastAPI cannot see this body, so give the route `openapi_extra=tables_body(...)`."""
 
 

@@ -14,10 +14,18 @@ from sqlalchemy.orm import Session
 
 from creditcycle.model import Model
 from creditcycle.panel import Panel
+from creditcycle.risk.losses import Portfolio, read_portfolio
 from creditcycle_service.errors import Refusal, not_found
 from creditcycle_service.settings import MEBIBYTE
 from creditcycle_service.store import owned
-from creditcycle_service.store.tables import AliasRow, ModelRow, Packed, PanelRow, RevisionRow
+from creditcycle_service.store.tables import (
+    AliasRow,
+    ModelRow,
+    Packed,
+    PanelRow,
+    PortfolioRow,
+    RevisionRow,
+)
 
 Loaded = TypeVar("Loaded")
 
@@ -74,6 +82,13 @@ def unpack(
 
 def load_panel(db: Session, workspace: str, id: str) -> Panel:
     return unpack(db, PanelRow, workspace, id, Panel.from_bytes)
+
+
+def portfolio_of(given: str | list[dict[str, Any]], unpack: Callable[..., Portfolio]) -> Portfolio:
+    """A request's portfolio, which is an id or rows. `unpack` is the call's or the job's."""
+    if isinstance(given, str):
+        return unpack(PortfolioRow, given, Portfolio.from_bytes)
+    return read_portfolio(given)
 
 
 def panel_summary(panel: Panel) -> dict[str, Any]:

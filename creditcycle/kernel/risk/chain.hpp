@@ -23,10 +23,11 @@ class LinearSignals {
     return drivers == drivers_ && (base_.shape(0) == 1 || base_.shape(0) >= steps);
   }
 
-  KERNEL_INLINE Lanes at(std::size_t step, std::size_t cell, const Lanes* drivers) const {
+  template <class V>
+  KERNEL_INLINE V at(std::size_t step, std::size_t cell, const V* drivers) const {
     const std::size_t place = step * stride_ + cell;
     const double* loadings = loadings_.data() + place * drivers_;
-    Lanes signal = filled(base_.data()[place]);
+    V signal = filled<V>(base_.data()[place]);
     for (std::size_t d = 0; d < drivers_; ++d) signal += loadings[d] * drivers[d];
     return signal;
   }

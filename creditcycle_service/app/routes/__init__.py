@@ -9,6 +9,8 @@ _MODULES = (
     "models",
     "factors",
     "observations",
+    "portfolios",
+    "losses",
     "jobs",
     "aliases",
     "keys",

@@ -3,8 +3,10 @@
 from typing import Any
 
 from creditcycle_service.worker.context import Kind
-from creditcycle_service.worker.kinds import fit
+from creditcycle_service.worker.kinds import fit, losses
 
 KINDS: dict[str, Kind[Any]] = {
     "fit": fit.KIND,
+    "impulse-response": losses.IMPULSES,
+    "loss-simulation": losses.SIMULATION,
 }

@@ -1,0 +1,280 @@
+// A portfolio's losses on given paths, one path a lane, at a cost that follows the defaults.
+//
+// Each obligor has a uniform draw, and defaults in the first period in which its chance of having
+// survived falls below that. A pool's draws are generated from the largest down and dealt to its
+// members by a shuffle, so those who survive are never visited. No draw depends on the drivers or
+// on the horizon: under a worse path the same obligors default, no later, and some more.
+#include <numeric>
+
+#include "risk/ledger.hpp"
+
+namespace kernel::losses {
+namespace {
+
+class Simulation {
+ public:
+  Simulation(const Book& book, const Batch& batch, Ledger& ledger, std::uint64_t seed)
+      : book_(book),
+        batch_(batch),
+        ledger_(ledger),
+        seed_(seed ^ 0x6c6f73736573),  // apart from the factors' draws
+        steps_(batch.steps),
+        n_(book.ratings),
+        walks_(book.marks_to_market() || book.lgd_by_rating),
+        moves_(std::size_t(steps_) * n_ * (n_ + 1)),
+        odds_(steps_),
+        staying_(steps_),
+        held_(n_ + 1),
+        next_(n_ + 1),
+        drawn_(n_ + 1),
+        deck_(kMostInPool * kLanes),
+        hits_(kMostInPool * kLanes) {
+    for (int i = 0; i < kLanes; ++i) std::iota(deck(i), deck(i) + kMostInPool, 0);
+  }
+
+  void run() {
+    Random random(seed_, batch_.path);
+    const std::size_t pools = book_.pools.shape(0);
+    known_ = {-1, 0, 0, 0};
+    for (std::size_t k = 0; k < pools; ++k) {
+      random.stream(k);
+      draw_pool(Book::pool(book_.pools, k), random);
+    }
+    for (std::size_t k = 0; k < book_.crowds.shape(0); ++k) {
+      random.stream(pools + k);
+      draw_crowd(Book::pool(book_.crowds, k), book_.crowd_sizes.data()[k], random);
+    }
+  }
+
+  std::uint64_t visits = 0;  // to obligors
+
+ private:
+  // A member whose draw came up on a path.
+  struct Hit {
+    double draw;
+    int lane, rank, card;
+    int step;  // of its event, or `steps_` if it has none after all
+  };
+
+  std::uint16_t* deck(int lane) { return deck_.data() + lane * kMostInPool; }
+  Lanes* moves(int step, int from) { return &moves_[std::size_t(step * n_ + from) * (n_ + 1)]; }
+
+  void draw_pool(const Pool& pool, Random& random) {
+    const int* members = book_.members.data() + pool.first;
+    look_ahead(pool);
+    Lanes least = staying_[steps_ - 1];
+    // Members who do not migrate come riskiest first. All are candidates at that one's PD.
+    if (pool.rating == kHazard) least = 1.0 / inverse_survival(book_.odds.data()[members[0]]);
+    const Bits keys = Bits(random.uniform()) << 12;
+    const int count = deal(pool.end - pool.first, least, random);
+    for (int k = 0; k < count; ++k) {
+      Hit& hit = hits_[k];
+      std::swap(deck(hit.lane)[hit.rank], deck(hit.lane)[hit.card]);
+      const int obligor = members[deck(hit.lane)[hit.rank]];
+      Event event{obligor, hit.lane, hit.step, pool.rating, keys[hit.lane] + hit.rank};
+      if (pool.rating == kHazard) {
+        event.step = own_step(book_.odds.data()[obligor], hit);
+        if (event.step < steps_) ledger_.default_of(event);
+      } else if (walks_) {
+        walk(event);
+      } else {
+        ledger_.default_of(event);
+      }
+    }
+    for (int k = 0; k < count; ++k) {
+      const Hit& hit = hits_[k];
+      deck(hit.lane)[hit.rank] = std::uint16_t(hit.rank);
+      deck(hit.lane)[hit.card] = std::uint16_t(hit.card);
+    }
+    visits += count;
+  }
+
+  // The largest of `size` uniforms, then the next, and so on down to `least`.
+  int deal(int size, Lanes least, Random& random) {
+    Lanes log_draw{};
+    int count = 0;
+    for (int rank = 0; rank < size; ++rank) {
+      const double left = size - rank;
+      log_draw += log(random.uniform()) * (1 / left);
+      const Lanes draw = exp(log_draw);
+      if (!any_above(draw, least)) break;
+      const Lanes card = min(rank + random.uniform() * left, size - 1.0);
+      Lanes step{};
+      for (int t = 0; t < steps_; ++t) step = draw > staying_[t] ? step : step + 1.0;
+      for (int i = 0; i < batch_.count; ++i) {
+        hits_[count] = {draw[i], i, rank, int(card[i]), int(step[i])};
+        count += draw[i] > least[i];
+      }
+    }
+    return count;
+  }
+
+  Lanes inverse_survival(double own_odds) const {
+    Lanes product = filled(1.0);
+    for (int t = 0; t < steps_; ++t) product *= 1.0 + own_odds * odds_[t];
+    return product;
+  }
+
+  KERNEL_INLINE int own_step(double own_odds, const Hit& hit) const {
+    double product = hit.draw;
+    int step = 0;
+    for (int t = 0; t < steps_; ++t) {
+      product *= 1 + own_odds * odds_[t][hit.lane];
+      step += product <= 1;
+    }
+    return step;
+  }
+
+  // Where ratings matter on the way, the event that was dealt is the first move.
+  void walk(Event event) {
+    ScalarRandom random(seed_, event.key);
+    const int today = event.rating;
+    for (bool leaves = true; event.step < steps_; ++event.step, leaves = false) {
+      const Lanes* to = moves(event.step, event.rating);
+      const double stays = to[event.rating][event.lane];
+      double left = random.uniform() * (leaves ? 1 - stays : 1.0) - (leaves ? 0.0 : stays);
+      int next = event.rating;
+      for (int j = n_; j >= 0 && left > 0; --j) {
+        if (j != event.rating) left -= to[next = j][event.lane];
+      }
+      if (next == n_) return ledger_.default_of(event);
+      event.rating = next;
+      if (next != today && ledger_.revalues_after(event.step)) ledger_.revalue(event, today, 1);
+    }
+  }
+
+  // A row that stands for too many obligors to tell apart: only their numbers are drawn.
+  void draw_crowd(const Pool& crowd, double size, Random& random) {
+    look_ahead(crowd);
+    const int obligor = crowd.first;
+    const auto on_each_path = [&](Lanes counts, int step, int rating, auto book) {
+      const Bits keys = Bits(random.uniform()) << 12;
+      for (int i = 0; i < batch_.count; ++i) {
+        if (counts[i] > 0) book(Event{obligor, i, step, rating, keys[i]}, counts[i]);
+      }
+    };
+    const auto lose = [&](const Event& event, double count) {
+      ledger_.defaults_of(event, count);
+      visits += std::uint64_t(std::min(count, Ledger::kMostSingly));
+    };
+    const auto revalue = [&](const Event& event, double count) {
+      ledger_.revalue(event, crowd.rating, count);
+    };
+    if (crowd.rating == kHazard || !walks_) {
+      Lanes alive = filled(size);
+      for (int t = 0; t < steps_; ++t) {
+        const Lanes before = t ? max(staying_[t - 1], 1e-300) : filled(1.0);
+        const Lanes q = crowd.rating == kHazard
+                            ? 1.0 / (1.0 + book_.odds.data()[obligor] * odds_[t])
+                            : min(staying_[t] / before, 1.0);
+        const Lanes defaults = binomial(random, alive, 1.0 - q, q);
+        on_each_path(defaults, t, crowd.rating, lose);
+        alive -= defaults;
+      }
+      return;
+    }
+    std::fill(held_.begin(), held_.end(), Lanes{});
+    held_[crowd.rating] = filled(size);
+    for (int t = 0; t < steps_; ++t) {
+      std::fill(next_.begin(), next_.end(), Lanes{});
+      for (int r = 0; r < n_; ++r) {
+        const Lanes signal = batch_.signal(book_.pd, t, crowd.cell + r);
+        const Cell cell{held_[r], n_, r};
+        on_each_path(OrderedLogit::draw(random, signal, book_.ready.of(r), cell, drawn_.data()), t,
+                     r, lose);
+        for (int j = 0; j < n_; ++j) next_[j] += drawn_[j];
+      }
+      held_.swap(next_);
+      for (int r = 0; r < n_; ++r) {
+        on_each_path(ledger_.revalues_after(t) ? held_[r] : Lanes{}, t, r, revalue);
+      }
+    }
+  }
+
+  // The probabilities that a pool needs, unless the pool before it left them.
+  void look_ahead(const Pool& pool) {
+    const bool hazard = pool.rating == kHazard;
+    const bool same_cell = pool.cell == known_.cell && hazard == (known_.rating == kHazard);
+    for (int t = 0; t < steps_ && !same_cell; ++t) {
+      if (hazard) odds_[t] = exp(clamp(batch_.signal(book_.pd, t, pool.cell), 300));
+      for (int r = 0; r < n_ && !hazard; ++r) {
+        OrderedLogit::probabilities(batch_.signal(book_.pd, t, pool.cell + r), book_.ready.of(r),
+                                    n_, moves(t, r));
+      }
+    }
+    if (!hazard && !(same_cell && pool.rating == known_.rating)) follow(pool.rating);
+    known_ = pool;
+  }
+
+  // The chance of having had no event by the end of each step.
+  void follow(int rating) {
+    Lanes staying = filled(1.0);
+    std::fill(held_.begin(), held_.end(), Lanes{});
+    held_[rating] = staying;
+    for (int t = 0; t < steps_; ++t) {
+      if (walks_) {
+        staying_[t] = staying *= moves(t, rating)[rating];
+        continue;
+      }
+      for (int j = 0; j <= n_; ++j) {
+        Lanes arriving{};
+        for (int r = 0; r < n_; ++r) arriving += held_[r] * moves(t, r)[j];
+        next_[j] = arriving;
+      }
+      held_.swap(next_);
+      staying_[t] = staying -= held_[n_];
+    }
+  }
+
+  const Book& book_;
+  const Batch& batch_;
+  Ledger& ledger_;
+  const std::uint64_t seed_;
+  const int steps_, n_;
+  const bool walks_;  // whether an obligor's first event is any move, or only its default
+  Pool known_{};
+  std::vector<Lanes> moves_;  // (steps, from, to)
+  std::vector<Lanes> odds_, staying_, held_, next_, drawn_;
+  std::vector<std::uint16_t> deck_;  // (lanes, members), in order between pools
+  std::vector<Hit> hits_;
+};
+
+template <class T>
+auto to_numpy(const std::vector<T>& values) {
+  auto array = zeros<T>({values.size()});
+  std::copy(values.begin(), values.end(), array.data());
+  return array;
+}
+
+auto simulate(nb::handle description, Array<double> drivers, Array<std::int64_t> numbers,
+              std::uint64_t seed, Array<int> horizons, bool itemised) {
+  const Book book(description);
+  const std::size_t paths = numbers.size();
+  const int steps = horizons.data()[horizons.size() - 1];
+  require(drivers.ndim() == 3 && int(drivers.shape(0)) >= steps && drivers.shape(2) == paths &&
+              book.pd.covers(steps, drivers.shape(1)) && book.lgd.covers(steps, drivers.shape(1)) &&
+              int(book.discounts.size()) >= steps,
+          "the drivers and the book do not cover the horizons and the paths");
+  auto losses = zeros<double>({horizons.size(), paths});
+  Items items;
+  std::uint64_t visits = 0;
+  {
+    const nb::gil_scoped_release unlocked;
+    Batch batch(steps, int(drivers.shape(1)));
+    Ledger ledger(book, batch, horizons, itemised ? &items : nullptr);
+    Simulation simulation(book, batch, ledger, seed);
+    for (std::size_t first = 0; first < paths; first += kLanes) {
+      batch.load(drivers, numbers, first);
+      simulation.run();
+      ledger.close(losses.data(), paths);
+    }
+    visits = simulation.visits;
+  }
+  return nb::make_tuple(losses, visits, to_numpy(items.path), to_numpy(items.facility),
+                        to_numpy(items.loss));
+}
+
+const Export functions([](nb::module_& module) { module.def("portfolio_losses", &simulate); });
+
+}  // namespace
+}  // namespace kernel::losses

@@ -1,0 +1,236 @@
+"""The distribution of a portfolio's loss."""
+
+from collections.abc import Mapping, Sequence
+from math import ceil
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import AfterValidator, Field, model_validator
+
+from creditcycle.engines.interface import CHUNK, Paths
+from creditcycle.errors import InputError, LimitError, Notice, listing
+from creditcycle.model import Model, fitted_of
+from creditcycle.panel import Source
+from creditcycle.records import Floats, Record, Result
+from creditcycle.risk import futures, stress
+from creditcycle.risk.losses import contributions, measures
+from creditcycle.risk.losses.contributions import Allocation, Shortlist, Tail
+from creditcycle.risk.losses.lenders import Terms, lend
+from creditcycle.risk.losses.portfolio import Portfolio, as_portfolio, obligors_of, segments_of
+from creditcycle.risk.losses.slices import check_effort, each_slice
+from creditcycle.risk.requests import Horizon, Horizons, Simulation, rising
+from creditcycle.work import Piece, Progress, complete, no_progress
+
+MAX_PATHS = 10_000_000
+MAX_DRAWS = 30_000_000
+"""Paths times horizons."""
+LARGEST_OBLIGORS = 100
+_MOST_PARTS = 64
+_CHUNKS_A_PART = 64
+_OBLIGOR_CHUNKS_A_PART = 2_000_000
+
+Level = Annotated[float, Field(gt=0, lt=1)]
+Levels = Annotated[tuple[Level, ...], Field(min_length=1, max_length=20), AfterValidator(rising)]
+
+
+class Contributions(Record):
+    """Which expected shortfall to share out."""
+
+    horizon: Horizon | None = None
+    """One of `horizons`. By default the longest."""
+    level: Level | None = None
+    """One of `levels`. By default the highest."""
+
+
+class LossRequest(Simulation):
+    """What to simulate of a portfolio's loss."""
+
+    horizons: Horizons | None = None
+    """In periods. By default, one year."""
+    levels: Levels = (0.99, 0.999)
+    """Of the value at risk and the expected shortfall."""
+    paths: int = Field(100_000, ge=100, le=MAX_PATHS)
+    discount_rate: float = Field(0.0, gt=-0.5, le=1)
+    """A year, compounded yearly, from the end of the period of each loss to today."""
+    spreads: dict[str, Annotated[float, Field(ge=-0.1, le=1)]] | None = Field(None, max_length=50)
+    """Each rating's yearly credit spread, as a fraction. Survivors are then marked to market."""
+    drives_factors: bool = False
+    """Make the portfolio the rated universe, whose own moves drive score-driven factors."""
+    contributions: Contributions | None = None
+
+    @model_validator(mode="after")
+    def _can_be_drawn(self) -> Self:
+        if self.spreads is not None and self.drives_factors:
+            raise ValueError("spreads cannot be used with drives_factors")
+        return self
+
+
+class LossSimulation:
+    """`Work` whose parts are runs of paths. A piece holds their losses at each horizon."""
+
+    def __init__(self, model: Model, portfolio: Portfolio, request: LossRequest) -> None:
+        fitted = self._fitted = fitted_of(model)
+        self._portfolio, self._request = portfolio, request
+        self._horizons = request.horizons or (fitted.design.frequency.per_year,)
+        self._shared_horizon, self._shared_level = self._what_to_share()
+        if request.paths * len(self._horizons) > MAX_DRAWS:
+            raise LimitError(f"paths times the number of horizons may be at most {MAX_DRAWS:,}.")
+
+        scenario = futures.scenario_of(fitted, request)
+        if scenario is not None:
+            stress.check_reach(fitted, scenario)
+        terms = Terms(
+            steps=self._horizons[-1],
+            seed=request.seed,
+            start=request.start,
+            scenario=scenario,
+            discount_rate=request.discount_rate,
+            spreads=request.spreads,
+            drives=request.drives_factors,
+            # Telling the obligors of a run-off apart multiplies its work, so it must be asked for.
+            by_obligor=request.contributions is not None,
+        )
+        self._lender = lend(fitted, portfolio, terms)
+        self._by_obligor = terms.by_obligor or self._lender.run_off is None
+        check_effort(request.paths, terms.steps, self._lender.effort)
+
+        chunks = min(_CHUNKS_A_PART, ceil(_OBLIGOR_CHUNKS_A_PART / len(portfolio.rows)))
+        self._part_size = CHUNK * max(chunks, ceil(request.paths / CHUNK / _MOST_PARTS))
+
+    @property
+    def parts(self) -> int:
+        return ceil(self._request.paths / self._part_size)
+
+    def run(self, part: int, progress: Progress) -> Piece:
+        request, lender = self._request, self._lender
+        own = range(request.paths)[part * self._part_size :][: self._part_size]
+        losses, jolted = np.empty((len(self._horizons), len(own))), np.empty(len(own), "i2")
+        shortlist = Shortlist(self._shared_level, len(own), request.paths)
+        shared = self._horizons.index(self._shared_horizon)
+
+        def lose(paths: Paths, numbers: np.ndarray) -> tuple[np.ndarray, Floats]:
+            basis, places = lender.basis(paths), numbers - own.start
+            losses[:, places] = lender.losses(basis, numbers, self._horizons)
+            jolted[places] = paths.jolted
+            return numbers, basis[: self._shared_horizon]
+
+        slices = each_slice(self._lender.future, request.seed, own, lender.effort, lose, progress)
+        for numbers, basis in slices:
+            shortlist.offer(losses[shared, numbers - own.start], numbers, basis)
+        return {"losses": losses, "jolted": jolted, **shortlist.piece()}
+
+    def merge(self, pieces: Sequence[Piece], progress: Progress) -> Result:
+        request, label = self._request, self._fitted.design.frequency.label
+        draws = np.concatenate([piece["losses"] for piece in pieces], axis=1)
+        if not np.isfinite(draws).all():
+            raise InputError("Some paths overflow. Check the start and the scenario's units.")
+        rows, histograms, tails = [], [], {}
+        for horizon, losses in zip(self._horizons, draws, strict=True):
+            progress(0.0)
+            ordered, moments = np.sort(losses), measures.moments(losses)
+            period = label(self._lender.future.periods[horizon - 1])
+            for level in request.levels:
+                heading = {"horizon": horizon, "period": period, "level": level}
+                rows.append(heading | moments | measures.tail(ordered, level))
+            histograms.append(
+                {"horizon": horizon, **measures.histogram(ordered, request.levels[-1])}
+            )
+            if horizon == self._shared_horizon:
+                tails[horizon] = Tail.of(losses, ordered, self._shared_level)
+        table = pd.DataFrame(rows)
+        shared, by_obligor = self._contributions(tails[self._shared_horizon], pieces, progress)
+        assessment = stress.assess(self._fitted, request, self._horizons[-1])
+        columns = {f"loss_{h}": losses for h, losses in zip(self._horizons, draws, strict=True)}
+        details = {
+            "obligors": self._portfolio.obligors,
+            "exposure": self._portfolio.exposure,
+            "paths": request.paths,
+            "seed": request.seed,
+            "start": request.start and request.start.model_dump(exclude_none=True),
+            "scenario": None,
+            **assessment.details,
+            "histograms": histograms,
+            "contributions": shared,
+            "obligor_contributions": by_obligor,
+            "draws": pd.DataFrame(columns, copy=False),
+        }
+        warnings = (
+            *self._lender.warnings,
+            *self._lender.future.warnings,
+            *futures.staleness(self._fitted),
+            *assessment.warnings,
+            *measures.thin_tails(request.levels, request.paths),
+            *measures.rare_losses(self._horizons, draws),
+            *self._jolts(table, draws, np.concatenate([piece["jolted"] for piece in pieces])),
+        )
+        return Result(table, details, tuple(dict.fromkeys(warnings)))
+
+    def _what_to_share(self) -> tuple[int, float]:
+        request = self._request
+        chosen = request.contributions or Contributions()
+        reached = [level for level in request.levels if measures.beyond(level, request.paths) >= 1]
+        horizon = chosen.horizon or self._horizons[-1]
+        level = chosen.level or max(reached, default=request.levels[-1])
+        if horizon not in self._horizons or level not in request.levels:
+            raise InputError(
+                f"contributions must name one of the horizons, {listing(self._horizons)}, and one "
+                f"of the levels, {listing(request.levels)}."
+            )
+        return horizon, level
+
+    def _contributions(
+        self, tail: Tail, pieces: Sequence[Piece], progress: Progress
+    ) -> tuple[dict[str, Any] | None, pd.DataFrame | None]:
+        if tail.size < 1:
+            return None, None
+        rows, horizon = self._portfolio.rows, self._shared_horizon
+        labels = {"segment": segments_of(rows)}
+        if self._by_obligor:
+            labels["obligor"] = obligors_of(rows)
+        sums = {
+            k: Allocation(label, self._lender.account, tail) for k, (label, _) in labels.items()
+        }
+        for places, items in contributions.replay(
+            tail, pieces, self._lender, self._request.seed, horizon, progress
+        ):
+            for allocation in sums.values():
+                allocation.add(places, items)
+        tables = {k: sums[k].table(rows, k, names) for k, (_, names) in labels.items()}
+        obligors = tables.get("obligor")
+        return {
+            "horizon": horizon,
+            "level": tail.level,
+            "segments": tables["segment"],
+            "obligors": None if obligors is None else obligors.head(LARGEST_OBLIGORS),
+        }, obligors
+
+    def _jolts(self, table: pd.DataFrame, draws: Floats, jolted: np.ndarray) -> tuple[Notice, ...]:
+        """About the expected shortfall that rests most on jolted paths."""
+        worst, marked = (0.0, 0.0, ""), np.flatnonzero(jolted < self._horizons[-1])
+        for row in table[table["expected_shortfall"] > 0].itertuples():
+            losses = draws[self._horizons.index(row.horizon), marked[jolted[marked] < row.horizon]]
+            total = row.expected_shortfall * measures.beyond(row.level, len(jolted))
+            figure = f"the expected shortfall at horizon {row.horizon} and level {row.level}"
+            share = losses[losses > row.value_at_risk].sum() / total
+            worst = max(worst, (share, len(losses) / len(jolted), figure))
+        return futures.jolt_notice(worst[1], worst[0], worst[2])
+
+
+def simulate_losses(
+    model: Model,
+    portfolio: Portfolio | Source,
+    request: LossRequest | Mapping[str, Any] | None = None,
+    /,
+    *,
+    progress: Progress = no_progress,
+    **options: Any,
+) -> Result:
+    """The portfolio's loss in money: a row for each `horizon` and `level`, with `mean`, `std`,
+    `value_at_risk`, `expected_shortfall` and the standard error of each.
+
+    The options are the fields of `LossRequest`. `details` has `histograms`, `contributions`,
+    `obligor_contributions` and `draws`.
+    """
+    work = LossSimulation(model, as_portfolio(portfolio), LossRequest.of(request, **options))
+    return complete(work, progress)
