@@ -20,7 +20,7 @@ from creditcycle.design.covariates import Variable
 from creditcycle.design.design import Design
 from creditcycle.design.evaluation import Evaluator
 from creditcycle.design.sample import Sample
-from creditcycle.records import Floats
+from creditcycle.records import Floats, Indices
 
 
 class Atom(NamedTuple):
@@ -34,6 +34,14 @@ class Atom(NamedTuple):
 class Driver(NamedTuple):
     factor: int  # or −1
     atoms: tuple[Atom, ...]
+
+
+class DriverArrays(NamedTuple):
+    """The drivers as the kernels read them."""
+
+    driver_factor: Indices  # (drivers,)
+    atoms: Indices  # (atoms, 3) the driver, the variable and the lag
+    knots: Floats  # (atoms,) NaN for none
 
 
 class _Piece(NamedTuple):
@@ -106,6 +114,14 @@ class Drivers:
                 )
         laid_out = weights.T.reshape(len(periods), len(cells), len(places))
         return Signals(laid_out[..., -1].copy(), laid_out[..., :-1].copy())
+
+    def arrays(self) -> DriverArrays:
+        atoms = [(k, atom) for k, driver in enumerate(self.all) for atom in driver.atoms]
+        return DriverArrays(
+            np.array([driver.factor for driver in self.all], "i4"),
+            np.array([(k, atom.variable, atom.lag) for k, atom in atoms], "i4").reshape(-1, 3),
+            np.array([atom.knot for _, atom in atoms], float),
+        )
 
     def evaluate(self, variables: Floats, memory: int) -> Floats:
         """(memory + horizon, variables, paths) -> (horizon, drivers, paths)."""

@@ -71,8 +71,6 @@ def build_universe(
     sample: Sample, values: Floats, outlook: Outlook, state: State, run_off: RunOff | None
 ) -> Universe:
     builder = _Populations(sample, values, outlook, run_off)
-    drivers = outlook.drivers.all
-    atoms = [(k, atom) for k, driver in enumerate(drivers) for atom in driver.atoms]
     steps = [
         _intervened(matrix, outlook.readings[step]) if step in outlook.readings else matrix
         for step, matrix in enumerate(outlook.equations[: len(outlook.periods)])
@@ -84,10 +82,8 @@ def build_universe(
         history=np.ascontiguousarray(outlook.history),
         noises=outlook.noises,
         equations=for_kernel(sparse.vstack(steps)),
-        driver_factor=np.array([driver.factor for driver in drivers], "i4"),
-        atoms=np.array([(k, atom.variable, atom.lag) for k, atom in atoms], "i4").reshape(-1, 3),
-        knots=np.array([atom.knot for _, atom in atoms], float),
         accounts=builder.accounts,
+        **outlook.drivers.arrays()._asdict(),
     )
 
 

@@ -3,6 +3,7 @@
 #include <nanobind/stl/string.h>
 
 #include "densities/all.hpp"
+#include "drivers.hpp"
 #include "score_driven/scaled_score.hpp"
 #include "sparse.hpp"
 
@@ -185,12 +186,7 @@ class Simulation {
   // Each driver without its factor: a product of atoms (driver, variable, lag).
   void evaluate_modifiers(const Lanes* now) {
     std::fill(modifiers_.begin(), modifiers_.end(), filled(1.0));
-    for (std::size_t a = 0; a < u_.knots.size(); ++a) {
-      const int* atom = u_.atoms.data() + 3 * a;
-      const Lanes x = now[atom[1] - atom[2] * u_.variables],
-                  past = max(x - u_.knots.data()[a], 0.0);
-      modifiers_[atom[0]] *= std::isnan(u_.knots.data()[a]) ? x : past * past * past;
-    }
+    multiply_by_atoms(u_.atoms, u_.knots, now, u_.variables, modifiers_.data());
   }
 
   // Simulates a period of every block, leaving its entries for the scaled score.
