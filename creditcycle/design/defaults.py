@@ -24,9 +24,9 @@ MAX_PERIODS = 12_000
 _ESTIMATION: dict[str, dict[str, Any]] = {
     "score_driven": {"starts": 16},
     "state_space": {
-        "starts": 4,
+        "starts": 8,
         "method": "importance_sampling",
-        "draws": 512,
+        "draws": 8_192,
         "coefficients": "plain",
     },
 }

@@ -34,7 +34,7 @@ class Inference:
 class Estimate:
     inference: Inference
     log_likelihood: float
-    diagnostics: Mapping[str, float | None]  # the engine's own fields of `FitSummary`
+    diagnostics: Mapping[str, object]  # the engine's own fields of `FitSummary`
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,16 @@ class FitSummary(Record):
     """The starts that came within 0.01 of the reported log-likelihood."""
     lyapunov_exponent: float | None = None
     """Score-driven: the filter forgets its start where this is negative."""
+    laplace_log_likelihood: float | None = None
+    """State-space: Laplace's approximation at the estimates."""
+    log_likelihood_se: float | None = None
+    """The Monte Carlo error of a simulated log-likelihood."""
+    effective_sample_size: float | None = None
+    """How many exact draws the importance draws are worth."""
+    tail_index: float | None = None
+    """Hill's estimate from the 50 largest importance weights. They have a variance above 2."""
+    cycle_years: dict[str, float | None] | None = None
+    """The cycle length of each AR(2) factor; null for one that has no cycle."""
 
 
 class Estimated(Record):

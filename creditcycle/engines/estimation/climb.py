@@ -25,20 +25,20 @@ class Climber:
         self.height = -np.inf
         self.arrived = self.stopped = False
         self.evaluations = 0
-        self._gradient = self._direction = np.zeros_like(point)
+        self.gradient = self._direction = np.zeros_like(point)
         self._length, self._backtracks = 1.0, 0
 
     def tell(self, height: float, gradient: Floats) -> None:
         self.evaluations += 1
         step = self.trial - self.point
         promised, gained = (
-            float(self._gradient @ step),
+            float(self.gradient @ step),
             height - self.height if height > -np.inf else height,
         )
         # The allowance is for rounding in the log-likelihood, which hides the last small gains.
         if gained >= 1e-4 * max(promised, 0.0) - 1e-13 * abs(height) > -np.inf:
-            bends = self._learn(step, self._gradient - gradient)
-            self.point, self.height, self._gradient = self.trial, height, gradient
+            bends = self._learn(step, self.gradient - gradient)
+            self.point, self.height, self.gradient = self.trial, height, gradient
             self._aim(1.0 if bends or self.evaluations == 1 else 2 * max(self._length, 1.0))
         elif self._backtracks == _MOST_BACKTRACKS or self.evaluations == 1:
             self.stopped = True
@@ -61,18 +61,18 @@ class Climber:
         return True
 
     def _aim(self, length: float) -> None:
-        direction = dsymv(1.0, self._metric, self._gradient)
+        direction = dsymv(1.0, self._metric, self.gradient)
         low, high = self.point <= self._lower, self.point >= self._upper
         if low.any() or high.any():
             direction = self._along_walls(direction, low, high)
-        self.arrived = self.stopped = bool(direction @ self._gradient < 2 * self._tolerance)
+        self.arrived = self.stopped = bool(direction @ self.gradient < 2 * self._tolerance)
         self._direction, self._backtracks = direction, 0
         self._length = min(length, _LONGEST_STEP / max(np.abs(direction).max(), 1e-300))
 
     def _along_walls(self, free: Floats, low: Mask, high: Mask) -> Floats:
         """The best direction that keeps still the coordinates which would leave the box."""
         metric = np.triu(self._metric) + np.triu(self._metric, 1).T
-        walls = (low & (self._gradient < 0)) | (high & (self._gradient > 0))
+        walls = (low & (self.gradient < 0)) | (high & (self.gradient > 0))
         while True:
             held = np.linalg.lstsq(metric[np.ix_(walls, walls)], free[walls])[0]
             direction = np.where(walls, 0.0, free - metric[:, walls] @ held)
