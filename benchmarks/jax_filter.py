@@ -36,10 +36,14 @@ def value_and_gradient(sample: Sample) -> Callable[[Floats], tuple[jax.Array, ja
                 _ordered_logit(z_rating @ f, cutoffs, jnp.nan_to_num(period[1])),
                 _beta(values[intercept] + z_lgd @ f, precision, jnp.nan_to_num(period[2])),
             ]
-            log_density, score, information = (jnp.concatenate(each) for each in zip(*terms, strict=True))
+            log_density, score, information = (
+                jnp.concatenate(each) for each in zip(*terms, strict=True)
+            )
             eigenvalues, vectors = jnp.linalg.eigh(z.T * information @ z)
             scaled = vectors @ (vectors.T @ (score @ z) / jnp.sqrt(eigenvalues))
-            return values[dynamics.reaction[0]] * scaled + values[dynamics.persistence[0]] * f, log_density.sum()
+            return values[dynamics.reaction[0]] * scaled + values[
+                dynamics.persistence[0]
+            ] * f, log_density.sum()
 
         return jax.lax.scan(step, jnp.zeros(z.shape[1]), data)[1].sum()
 
@@ -66,7 +70,9 @@ def _gaussian(signal: jax.Array, variance: jax.Array, y: jax.Array) -> tuple[jax
 
 
 def _ordered_logit(signal: jax.Array, cutoffs: jax.Array, n: jax.Array) -> tuple[jax.Array, ...]:
-    better = jnp.pad(jax.nn.sigmoid(cutoffs - signal[:, None]), ((0, 0), (1, 1)), constant_values=(0, 1))
+    better = jnp.pad(
+        jax.nn.sigmoid(cutoffs - signal[:, None]), ((0, 0), (1, 1)), constant_values=(0, 1)
+    )
     cell, slope = jnp.diff(better), better[:, 1:] + better[:, :-1] - 1
     return (n * jnp.log(cell)).sum(1), (n * slope).sum(1), n.sum(1) * (cell * slope**2).sum(1)
 

@@ -21,7 +21,9 @@ def tables_between(first, last):
 @cache
 def model_of(engine):
     spec = {"engine": engine, "factors": {"macro": 1, "frailty": 1}}
-    return simulated.plausible_model(read_panel(tables_between("2000-01", "2006-12"), simulated.OPTIONS), spec)
+    return simulated.plausible_model(
+        read_panel(tables_between("2000-01", "2006-12"), simulated.OPTIONS), spec
+    )
 
 
 def refiltered(model, tables):
@@ -39,7 +41,9 @@ def test_late_data_and_corrections_give_what_the_whole_history_does(engine):
     model = model.update({name: new[name] for name in ("macro", "lgd", "edf")})
     model = model.update({"macro": [{"period": "2000-06", "jobs": 9.0}]})
     assert model.last_period == "2007-12"
-    pd.testing.assert_frame_equal(model.factors().rows, refiltered(model, whole).factors().rows, check_exact=True)
+    pd.testing.assert_frame_equal(
+        model.factors().rows, refiltered(model, whole).factors().rows, check_exact=True
+    )
     assert model.fit == model_of(engine).fit
 
 

@@ -60,9 +60,15 @@ V per_lane(V x, Function function) {
 
 KERNEL_INLINE double sum(double x) { return x; }
 KERNEL_INLINE double sum(Lanes x) {
-  double total = 0;
-  for (int i = 0; i < kLanes; ++i) total += x[i];
-  return total;
+#if defined(__AVX512F__)
+  x += Lanes{x[4], x[5], x[6], x[7], x[0], x[1], x[2], x[3]};
+  x += Lanes{x[2], x[3], x[0], x[1], x[6], x[7], x[4], x[5]};
+  return x[0] + x[1];
+#elif defined(__AVX2__)
+  return (x[0] + x[2]) + (x[1] + x[3]);
+#else
+  return x[0] + x[1];
+#endif
 }
 
 // Whether a > b in any lane.

@@ -23,24 +23,43 @@ inline double large_binomial(ScalarRandom random, double n, double p) {
   }
 }
 
+// 1, 1/2, 1/3, ...
+template <std::size_t N>
+constexpr std::array<double, N> reciprocals() {
+  std::array<double, N> all{};
+  for (std::size_t k = 0; k < N; ++k) all[k] = 1.0 / (k + 1);
+  return all;
+}
+
+// log(1 − p), by its series where that is exact, which spares two divisions.
+KERNEL_INLINE Lanes log_complement(Lanes p) {
+  constexpr auto kSeries = reciprocals<12>();
+  return any_above(p, filled(0.05)) ? log1p(-p) : -p * polynomial(p, kSeries);
+}
+
 // Successes in n trials; `q` is 1 − p, which the caller knows more exactly. It takes one uniform,
 // and by inversion the count rises with p, which keeps common random numbers in step.
-inline Lanes binomial(Random& random, Lanes n, Lanes p, Lanes q) {
+KERNEL_INLINE Lanes binomial(Random& random, Lanes n, Lanes p, Lanes q) {
   constexpr double kLargeMean = 48;
+  static constexpr auto kReciprocals = reciprocals<192>();
   const Lanes uniform = random.uniform();
   const Lanes rare = min(p, q), mean = n * rare;
   Lanes left = p > q ? 1.0 - uniform : uniform, count{};
   // P(0) ≥ 1 − mean, which settles most rare events without a logarithm.
   if (any_above(left, 1.0 - mean)) {
     const Lanes odds = rare / (1.0 - rare), scaled_odds = (n + 1.0) * odds;
-    Lanes mass = exp(n * log1p(-rare));
+    Lanes mass = exp(n * log_complement(rare));
     left = mean > kLargeMean ? Lanes{} : left - mass;
-    // The bound ends the loop in the 10⁻¹⁶ of draws that rounding leaves above every count.
-    for (double k = 1; k < 4 * kLargeMean && any_above(left, Lanes{}); ++k) {
-      count = left > 0.0 ? count + 1.0 : count;
-      mass *= scaled_odds * (1 / k) - odds;
-      left -= abs(mass);
-    }
+    // Four counts between looks make the loop's end easier to predict. The table's end stops the
+    // 10⁻¹⁶ of draws that rounding leaves above every count.
+    std::size_t k = 0;
+    do {
+      for (const std::size_t end = k + 4; k < end; ++k) {
+        count = left > 0.0 ? count + 1.0 : count;
+        mass *= scaled_odds * kReciprocals[k] - odds;
+        left -= abs(mass);
+      }
+    } while (k < kReciprocals.size() && any_above(left, Lanes{}));
     count = min(count, n);
     if (any_above(mean, filled(kLargeMean))) {
       for (int i = 0; i < kLanes; ++i) {
@@ -69,13 +88,34 @@ class BetaSampler {
     constant_ = precision * mean.softplus() - 2 * kLog2;
   }
 
+  // Several at once, stage by stage: one attempt alone is a long chain that leaves the core idle.
+  template <int N, class Generator>
+  KERNEL_INLINE std::array<Attempt, N> attempts(Generator& random) const {
+    std::array<Attempt, N> all;
+    V odds[N];
+    const auto each = [](auto stage) __attribute__((always_inline)) {
+#pragma GCC unroll 8
+      for (int k = 0; k < N; ++k) stage(k);
+    };
+    each([&](int k) {
+      const V u = random.uniform(), v = random.uniform();
+      odds[k] = u / (1.0 - u);
+      all[k].margin = u * u * v;
+    });
+    each([&](int k) { odds[k] = log(odds[k]) * inverse_spread_; });
+    each([&](int k) { all[k].margin = constant_ + slope_ * odds[k] - log(all[k].margin); });
+    each([&](int k) {
+      const Logistic<V> draw(signal_ + odds[k]);
+      all[k] = {draw.p, draw.x, all[k].margin - precision_ * max(draw.x, 0.0)};
+      odds[k] = draw.smaller_odds;
+    });
+    each([&](int k) { all[k].margin -= precision_ * log(1.0 + odds[k]); });
+    return all;
+  }
+
   template <class Generator>
   KERNEL_INLINE Attempt attempt(Generator& random) const {
-    const V u = random.uniform(), v = random.uniform();
-    const V shift = log(u / (1.0 - u)) * inverse_spread_;
-    const Logistic<V> draw(signal_ + shift);
-    const V softplus = max(draw.x, 0.0) + log(1.0 + draw.smaller_odds);
-    return {draw.p, draw.x, constant_ + slope_ * shift - precision_ * softplus - log(u * u * v)};
+    return attempts<1>(random)[0];
   }
 
  private:

@@ -36,24 +36,32 @@ def test_em_recovers_the_factors_of_an_unbalanced_panel(factor_panel):
 def test_a_whole_row_reads_the_components_without_noise(factor_panel):
     components = fit_components(factor_panel[1], SERIES, 2)
     matrix, reading, noise = components.measurement(factor_panel[1][7])
-    np.testing.assert_allclose(np.linalg.solve(matrix, reading), components.project(factor_panel[1])[7])
+    np.testing.assert_allclose(
+        np.linalg.solve(matrix, reading), components.project(factor_panel[1])[7]
+    )
     np.testing.assert_allclose(noise, 0, atol=1e-12)
 
 
 def test_a_slow_series_stands_only_until_it_is_due():
     values, nan = np.full((16, 1), np.nan), np.nan
     values[[0, 3, 6, 12], 0] = [1, 2, 3, 4]
-    np.testing.assert_array_equal(held(values, 12)[3:, 0], [2, 2, 2, 3, 3, 3, nan, nan, nan, 4, 4, 4, nan])
+    np.testing.assert_array_equal(
+        held(values, 12)[3:, 0], [2, 2, 2, 3, 3, 3, nan, nan, nan, 4, 4, 4, nan]
+    )
 
 
 def test_contagion_is_the_standardised_residual_of_trailing_rates():
     spec = {"factors": {}, "defaults": {"terms": ["intercept", "contagion(sector)"]}}
     sample = simulated.sample_of(simulated.panel("defaults"), spec)
-    counts = simulated.tables("defaults")["defaults"].pivot_table("defaults", "period", "sector", "sum")
+    counts = simulated.tables("defaults")["defaults"].pivot_table(
+        "defaults", "period", "sector", "sum"
+    )
     trailing = counts.rolling(12).sum().shift().dropna()
     own, total = trailing["shops"] / (12 * 360), trailing.sum(axis=1) / (36 * 360)
     residuals = own - np.polyval(np.polyfit(total, own, 1), total)
-    found = sample.setting.covariates.at(Variable("contagion", "sector", "shops"), np.array(sample.periods))
+    found = sample.setting.covariates.at(
+        Variable("contagion", "sector", "shops"), np.array(sample.periods)
+    )
     np.testing.assert_allclose(found, [0] * 12 + list(residuals / residuals.std()), atol=1e-9)
 
 
@@ -64,12 +72,18 @@ def test_autoregression_recovers_its_coefficients():
         noise = 0.3 * rng.standard_normal(2)
         covariates[t] = [1, 0] + slopes @ covariates[t - 1] + [0.5, 0] * factors[t - 1] + noise
     found = fit_autoregression(covariates, factors)
-    for ours, true in zip(found.parts(), ([1, 0], [[0.5], [0]], [slopes, np.zeros((2, 2))]), strict=True):
+    for ours, true in zip(
+        found.parts(), ([1, 0], [[0.5], [0]], [slopes, np.zeros((2, 2))]), strict=True
+    ):
         np.testing.assert_allclose(ours, true, atol=0.06)
     np.testing.assert_allclose(found.root, 0.3 * np.eye(2), atol=0.02)
 
 
 def test_an_explosive_or_short_autoregression_says_so():
     growth = 1.05 ** np.arange(80.0)[:, None] + np.random.default_rng(2).normal(0, 0.01, (80, 1))
-    assert [w.code for w in fit_autoregression(growth, np.empty((80, 0))).warnings] == ["covariates_not_stationary"]
-    assert [w.code for w in fit_autoregression(growth[:6], np.empty((6, 0))).warnings] == ["covariates_own_lags"]
+    assert [w.code for w in fit_autoregression(growth, np.empty((80, 0))).warnings] == [
+        "covariates_not_stationary"
+    ]
+    assert [w.code for w in fit_autoregression(growth[:6], np.empty((6, 0))).warnings] == [
+        "covariates_own_lags"
+    ]

@@ -33,7 +33,9 @@ def test_every_default_is_filled_in():
 
 @pytest.mark.parametrize("case", ["migration", "frailty", "systemic"])
 def test_the_cases_fixed_specs_name_every_parameter(case):
-    assert not simulated.sample_of(case_panel(case), case_json(case, "spec_fixed")).design.free.any()
+    assert not simulated.sample_of(
+        case_panel(case), case_json(case, "spec_fixed")
+    ).design.free.any()
 
 
 def test_anchors_make_a_triangle_and_fixed_overrides_them():
@@ -45,8 +47,17 @@ def test_anchors_make_a_triangle_and_fixed_overrides_them():
 
 
 def test_spanned_and_empty_columns_are_dropped_and_reported():
-    terms = ["intercept", "rating", "period=2001-04", "period=2030-01", "frailty1", "rating:frailty1"]
-    design = sample_of({"factors": {"frailty": 1}, "transitions": {"terms": terms}}, "transitions").design
+    terms = [
+        "intercept",
+        "rating",
+        "period=2001-04",
+        "period=2030-01",
+        "frailty1",
+        "rating:frailty1",
+    ]
+    design = sample_of(
+        {"factors": {"frailty": 1}, "transitions": {"terms": terms}}, "transitions"
+    ).design
     assert [column.name for column in design.blocks["transitions"].columns] == [
         "transitions[period=2001-04]",
         "transitions[frailty1]",
@@ -60,8 +71,18 @@ def test_spanned_and_empty_columns_are_dropped_and_reported():
 
 
 def test_the_signal_is_the_sum_of_its_terms():
-    terms = ["sector=banks", "age:sector=shops", "lag(jobs, 2)", "time", "period=2003-05", "age=3", "frailty1:gdp"]
-    sample = sample_of({"factors": {"frailty": 1}, "defaults": {"terms": terms}}, "macro", "defaults")
+    terms = [
+        "sector=banks",
+        "age:sector=shops",
+        "lag(jobs, 2)",
+        "time",
+        "period=2003-05",
+        "age=3",
+        "frailty1:gdp",
+    ]
+    sample = sample_of(
+        {"factors": {"frailty": 1}, "defaults": {"terms": terms}}, "macro", "defaults"
+    )
     block, values = sample.block("defaults"), np.arange(1.0, len(sample.design.parameters) + 1)
     macro = simulated.tables("macro")["macro"].drop(columns="period")
     macro = ((macro - macro.mean()) / macro.std()).ffill()
@@ -72,7 +93,9 @@ def test_the_signal_is_the_sum_of_its_terms():
     ]
     coefficients = values[[sample.design.index[f"defaults[{term}]"] for term in terms]]
     np.testing.assert_allclose(block.offsets @ values, coefficients[:-1] @ np.array(columns, float))
-    np.testing.assert_allclose(block.loadings_at(values)[:, 0], coefficients[-1] * macro["gdp"].to_numpy()[t])
+    np.testing.assert_allclose(
+        block.loadings_at(values)[:, 0], coefficients[-1] * macro["gdp"].to_numpy()[t]
+    )
     assert t.min() == 2
     assert "18 rows of defaults, in 2000-01, 2000-02" in sample.warnings[0].message
 
@@ -95,11 +118,18 @@ def test_splines_are_natural_and_interpolate():
         np.testing.assert_allclose(beyond, natural(15) + 10 * natural(15, 1), atol=1e-11)
 
 
-@pytest.mark.parametrize(("boundary", "inside"), [(0.01, [0.01, 0.01, 0.001, 0.99, 0.99]), ("drop", [0.001])])
+@pytest.mark.parametrize(
+    ("boundary", "inside"), [(0.01, [0.01, 0.01, 0.001, 0.99, 0.99]), ("drop", [0.001])]
+)
 def test_lgds_at_the_ends_are_treated_as_the_spec_says(boundary, inside):
     rows = [{"period": "2000-01", "lgd": lgd} for lgd in (-0.2, 0.0, 0.001, 1.0, 1.3)]
-    sample = simulated.sample_of(read_panel({"lgd": rows}, simulated.OPTIONS), {"factors": {}, "lgd": {"boundary": boundary}})
-    np.testing.assert_allclose(sample.blocks[0].data[0], [len(inside), np.log(inside).sum(), np.log1p(-np.array(inside)).sum()])
+    sample = simulated.sample_of(
+        read_panel({"lgd": rows}, simulated.OPTIONS), {"factors": {}, "lgd": {"boundary": boundary}}
+    )
+    np.testing.assert_allclose(
+        sample.blocks[0].data[0],
+        [len(inside), np.log(inside).sum(), np.log1p(-np.array(inside)).sum()],
+    )
     assert "4 of 5 LGDs" in sample.warnings[0].message
 
 

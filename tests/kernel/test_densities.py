@@ -48,7 +48,9 @@ def test_score_and_observed_curvature_are_derivatives(name):
 
 def test_information_is_the_variance_of_the_score():
     one_firm = [twin("ordered_logit", 0.8, CUTOFFS, end) for end in np.eye(5)]
-    assert sum(np.exp(log) * score**2 for log, score, _ in one_firm) == pytest.approx(one_firm[0][2])
+    assert sum(np.exp(log) * score**2 for log, score, _ in one_firm) == pytest.approx(
+        one_firm[0][2]
+    )
 
     def lgd(y):
         return twin("beta", 0.3, np.array([5.0]), np.array([1, np.log(y), np.log1p(-y)]))

@@ -36,7 +36,16 @@ def test_student_t(instruction_set, dof):
 
 @pytest.mark.parametrize(
     ("n", "p"),
-    [(1, 0.3), (1144, 3e-5), (311, 0.023), (90, 0.5), (5000, 0.0095), (5000, 0.0097), (40, 0.97), (1e9, 0.2)],
+    [
+        (1, 0.3),
+        (1144, 3e-5),
+        (311, 0.023),
+        (90, 0.5),
+        (5000, 0.0095),
+        (5000, 0.0097),
+        (40, 0.97),
+        (1e9, 0.2),
+    ],
 )
 def test_binomial(instruction_set, n, p):
     assert_follows(draws("binomial", special.logit(p), size=n)[0], stats.binom(int(n), p))
@@ -48,7 +57,9 @@ def test_binomial_counts_rise_with_the_signal(instruction_set):
     assert stressed.mean() > calm.mean()
 
 
-@pytest.mark.parametrize(("signal", "precision"), [(0.226, 2.572), (-1.4, 7.0), (-2.0, 0.8), (1.0, 900.0)])
+@pytest.mark.parametrize(
+    ("signal", "precision"), [(0.226, 2.572), (-1.4, 7.0), (-2.0, 0.8), (1.0, 900.0)]
+)
 def test_beta(instruction_set, signal, precision):
     mean = special.expit(signal)
     lgd, _, log_odds, _ = draws("beta", signal, [precision])
@@ -64,7 +75,9 @@ def test_sums_of_very_many_lgds_keep_their_moments(instruction_set):
     scores = (np.array([total, log_odds]).T - means) / np.sqrt(variances)
     assert np.abs(scores.mean(axis=0)).max() < 4 / np.sqrt(count)
     assert np.abs(scores.var(axis=0) - 1).max() < 4 * np.sqrt(2 / count)
-    assert np.corrcoef(scores.T)[0, 1] == pytest.approx(n / (a + b) / np.sqrt(variances.prod()), abs=0.005)
+    assert np.corrcoef(scores.T)[0, 1] == pytest.approx(
+        n / (a + b) / np.sqrt(variances.prod()), abs=0.005
+    )
 
 
 def test_transitions_are_multinomial(instruction_set):
@@ -80,5 +93,10 @@ def test_transitions_are_multinomial(instruction_set):
 
 def test_paths_and_seeds_are_independent(instruction_set):
     first, second = (draws("gaussian", 0.0, [1.0], seed=seed)[0] for seed in (1, 2))
-    pairs = [(first[1:], first[:-1]), (first[8:], first[:-8]), (first, second), (first[1:], second[:-1])]
+    pairs = [
+        (first[1:], first[:-1]),
+        (first[8:], first[:-8]),
+        (first, second),
+        (first[1:], second[:-1]),
+    ]
     assert all(abs(np.corrcoef(*pair)[0, 1]) < 4 / np.sqrt(DRAWS) for pair in pairs)

@@ -25,7 +25,12 @@ AWKWARD = {
     "a year with no data": (empty_months, {"factors": {"macro": 1, "frailty": 1}}),
     "Student t, with longer lags": (
         lambda: simulated.panel("macro", "transitions"),
-        {"factors": {"macro": 1, "frailty": 2}, "p": 3, "q": 2, "macro": {"distribution": "student_t", "intercepts": True}},
+        {
+            "factors": {"macro": 1, "frailty": 2},
+            "p": 3,
+            "q": 2,
+            "macro": {"distribution": "student_t", "intercepts": True},
+        },
     ),
     "covariates and contagion": (
         lambda: simulated.panel("macro", "defaults", "lgd"),
@@ -34,12 +39,27 @@ AWKWARD = {
             "macro": {"series": ["jobs", "output", "gdp"], "components": 1},
             "defaults": {
                 "terms": [
-                    *("sector", "spline(age, 1, 3, 6)", "lag(jobs, 2)", "gdp", "lag(pc1, 1)", "time"),
-                    *("spline(spread, -1, 0, 1)", "contagion(sector)", "frailty1", "frailty1:spread"),
+                    *(
+                        "sector",
+                        "spline(age, 1, 3, 6)",
+                        "lag(jobs, 2)",
+                        "gdp",
+                        "lag(pc1, 1)",
+                        "time",
+                    ),
+                    *(
+                        "spline(spread, -1, 0, 1)",
+                        "contagion(sector)",
+                        "frailty1",
+                        "frailty1:spread",
+                    ),
                 ]
             },
         },
     ),
-    "more factors than are unrolled": (simulated.panel, {"factors": {"macro": 4, "frailty": 3, "industry": 1, "lgd": 1}}),
+    "more factors than are unrolled": (
+        simulated.panel,
+        {"factors": {"macro": 4, "frailty": 3, "industry": 1, "lgd": 1}},
+    ),
     "static": (lambda: simulated.panel("transitions", "lgd"), {"factors": {}}),
 }

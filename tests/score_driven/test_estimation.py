@@ -18,13 +18,18 @@ def warning(model, code):
 
 
 def test_migration_reaches_the_best_maximum_from_a_cold_start():
-    summary, expected = case_model("migration", "spec").fit, case_json("migration", "expected")["spec"]
+    summary, expected = (
+        case_model("migration", "spec").fit,
+        case_json("migration", "expected")["spec"],
+    )
     assert summary.converged
     assert summary.log_likelihood > expected["best_log_likelihood"] - 0.01
     assert summary.free_parameters == expected["free_parameters"]
     assert summary.starts_agreed > 1
     assert summary.aic == pytest.approx(2 * 77 - 2 * summary.log_likelihood)
-    assert summary.bic == pytest.approx(77 * np.log(summary.observations) - 2 * summary.log_likelihood)
+    assert summary.bic == pytest.approx(
+        77 * np.log(summary.observations) - 2 * summary.log_likelihood
+    )
 
 
 def test_migration_estimates_lie_near_the_truth_by_their_standard_errors():
@@ -38,7 +43,9 @@ def test_migration_estimates_lie_near_the_truth_by_their_standard_errors():
 
 def test_static_model_has_the_closed_form_estimates_and_errors():
     tables = simulated.tables("defaults")
-    model = fit(read_panel(tables, simulated.OPTIONS), {"factors": {}, "defaults": {"terms": ["intercept"]}})
+    model = fit(
+        read_panel(tables, simulated.OPTIONS), {"factors": {}, "defaults": {"terms": ["intercept"]}}
+    )
     rows = tables["defaults"]
     p = rows["defaults"].sum() / rows["exposures"].sum()
     information = rows["exposures"].sum() * p * (1 - p)
@@ -46,8 +53,12 @@ def test_static_model_has_the_closed_form_estimates_and_errors():
     found = table_of(model).loc["defaults[intercept]"]
     assert found["estimate"] == pytest.approx(special.logit(p), abs=1e-5)
     assert found["std_error"] == pytest.approx(information**-0.5, rel=1e-4)
-    assert found["sandwich_std_error"] == pytest.approx(np.linalg.norm(scores) / information, rel=1e-4)
-    assert model.fit.log_likelihood == pytest.approx(stats.binom.logpmf(rows["defaults"], rows["exposures"], p).sum())
+    assert found["sandwich_std_error"] == pytest.approx(
+        np.linalg.norm(scores) / information, rel=1e-4
+    )
+    assert model.fit.log_likelihood == pytest.approx(
+        stats.binom.logpmf(rows["defaults"], rows["exposures"], p).sum()
+    )
     assert model.fit.observations == rows["exposures"].sum()
 
 
@@ -62,21 +73,39 @@ def test_a_fit_repeats_whatever_the_threads_and_its_spec_fits_again(monkeypatch)
 
 
 def test_units_of_the_data_do_not_matter():
-    tables, spec = simulated.tables("macro", "defaults"), {
-        "factors": {"macro": 1},
-        "macro": {"standardize": False, "intercepts": True, "series": ["jobs", "output"], "anchors": ["jobs"]},
-        "defaults": {"terms": ["intercept", "macro1", "lag(spread, 1)"]},
-    }
+    tables, spec = (
+        simulated.tables("macro", "defaults"),
+        {
+            "factors": {"macro": 1},
+            "macro": {
+                "standardize": False,
+                "intercepts": True,
+                "series": ["jobs", "output"],
+                "anchors": ["jobs"],
+            },
+            "defaults": {"terms": ["intercept", "macro1", "lag(spread, 1)"]},
+        },
+    )
     plain = fit(read_panel(tables, simulated.OPTIONS), spec)
     tables["macro"][["jobs", "spread"]] *= [1e6, 1e-5]
     scaled = fit(read_panel(tables, simulated.OPTIONS), spec)
     assert scaled.fit.converged
-    assert scaled.fit.log_likelihood + 96 * np.log(1e6) == pytest.approx(plain.fit.log_likelihood, abs=1e-3)
+    assert scaled.fit.log_likelihood + 96 * np.log(1e6) == pytest.approx(
+        plain.fit.log_likelihood, abs=1e-3
+    )
 
 
-@pytest.mark.parametrize("fixed", [{}, {"B2[frailty1]": 0.1, "transitions.cutoff[B,B]": 3.2, "transitions.cutoff[C,A]": -5}])
+@pytest.mark.parametrize(
+    "fixed",
+    [{}, {"B2[frailty1]": 0.1, "transitions.cutoff[B,B]": 3.2, "transitions.cutoff[C,A]": -5}],
+)
 def test_coordinates_invert_and_differentiate(fixed):
-    spec = {"factors": {"macro": 1, "frailty": 1}, "q": 3, "macro": {"distribution": "student_t"}, "fixed": fixed}
+    spec = {
+        "factors": {"macro": 1, "frailty": 1},
+        "q": 3,
+        "macro": {"distribution": "student_t"},
+        "fixed": fixed,
+    }
     sample = simulated.sample_of(simulated.panel(), spec)
     values = simulated.plausible_values(sample)
     coordinates = Coordinates(sample.design, np.linspace(0.5, 2, len(values)))
@@ -96,14 +125,19 @@ def test_longer_lags_fit_at_least_as_well():
 
 
 def test_a_search_that_is_cut_short_says_so():
-    model = fit(simulated.panel("transitions"), {"factors": {"frailty": 1}, "estimation": {"max_iterations": 2}})
+    model = fit(
+        simulated.panel("transitions"),
+        {"factors": {"frailty": 1}, "estimation": {"max_iterations": 2}},
+    )
     assert not model.fit.converged
     assert "[" in warning(model, "not_converged")
     assert model.parameters["std_error"].isna().all()
 
 
 def test_parameters_that_nothing_identifies_are_named():
-    model = fit(simulated.panel("defaults"), {"factors": {"frailty": 1}, "fixed": {"A[frailty1]": 0}})
+    model = fit(
+        simulated.panel("defaults"), {"factors": {"frailty": 1}, "fixed": {"A[frailty1]": 0}}
+    )
     assert model.fit.converged
     assert "B[frailty1]" in warning(model, "not_identified")
     errors = table_of(model)["std_error"]
@@ -121,7 +155,10 @@ def test_progress_can_stop_a_fit():
 
 def test_a_transition_that_never_occurs_keeps_half_a_move():
     rows = simulated.tables("transitions")["transitions"]
-    rows = rows[~((rows["from"] == "A") & (rows["to"] == "D")) & ~((rows["from"] == "C") & (rows["to"] == "B"))]
+    rows = rows[
+        ~((rows["from"] == "A") & (rows["to"] == "D"))
+        & ~((rows["from"] == "C") & (rows["to"] == "B"))
+    ]
     model = fit(read_panel({"transitions": rows}, simulated.OPTIONS), {"factors": {}})
     assert "A to D, C to B" in warning(model, "empty_transitions")
     assert model.fit.converged
@@ -157,7 +194,9 @@ def test_empty_cells_that_other_cells_determine_are_left_alone():
 
 def banks(**changes):
     spec = case_json("us_banks", "spec")
-    return fit(case_panel("us_banks"), spec | changes | {"macro": spec["macro"] | changes.get("macro", {})})
+    return fit(
+        case_panel("us_banks"), spec | changes | {"macro": spec["macro"] | changes.get("macro", {})}
+    )
 
 
 def test_us_banks_converges_where_the_filter_forgets():

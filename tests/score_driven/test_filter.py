@@ -32,7 +32,9 @@ def test_migration_case_at_fixed_parameters(instruction_set):
 
 @each_spec
 def test_kernel_matches_twin(instruction_set, name):
-    for ours, twin in zip(filter.run(*prepared(name)), filter.run_twin(*prepared(name)), strict=True):
+    for ours, twin in zip(
+        filter.run(*prepared(name)), filter.run_twin(*prepared(name)), strict=True
+    ):
         np.testing.assert_allclose(ours, twin, rtol=1e-8, atol=1e-8)
 
 
@@ -47,7 +49,9 @@ def test_gradient_matches_finite_differences(instruction_set, name):
     for points in (values[None], np.tile(values, (3, 1))):
         answer = filter.differentiate(sample, dynamics, points)
         np.testing.assert_allclose(answer.gradients[-1, free], expected, rtol=2e-6, atol=2e-5)
-        np.testing.assert_allclose(answer.log_likelihoods[-1], filter.run(*prepared(name))[0], rtol=1e-9)
+        np.testing.assert_allclose(
+            answer.log_likelihoods[-1], filter.run(*prepared(name))[0], rtol=1e-9
+        )
 
 
 def test_a_bad_point_does_not_spoil_its_neighbours(instruction_set):

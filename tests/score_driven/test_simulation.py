@@ -43,15 +43,25 @@ def twin_paths(name):
 
 @pytest.mark.parametrize("name", AWKWARD)
 def test_kernel_and_twin_draw_from_one_law(instruction_set, name):
-    assert_same_law(simulate(universe_of(awkward(name), 7), 1, 0, PATHS).drivers, twin_paths(name).drivers)
+    assert_same_law(
+        simulate(universe_of(awkward(name), 7), 1, 0, PATHS).drivers, twin_paths(name).drivers
+    )
 
 
-@pytest.mark.parametrize("name", ["an LGD factor in months without defaults", "a year with no data"])
+@pytest.mark.parametrize(
+    "name", ["an LGD factor in months without defaults", "a year with no data"]
+)
 def test_a_portfolio_runs_off_as_in_the_twin(instruction_set, name):
     fitted = awkward(name)
     cells = fitted.cells(fitted.pd_block).frame.iloc[[0, 1, 2, 2]]
     own_lgd = [np.nan if "lgd" in fitted.design.blocks else 0.6, 0.3, 0.45, 1.0]
-    run_off = RunOff(cells, np.array([90.0, 40, 25, 3]), np.array([1.0, 2, 1, 30]), np.array(own_lgd), np.array([0, 0, 1, 2]))
+    run_off = RunOff(
+        cells,
+        np.array([90.0, 40, 25, 3]),
+        np.array([1.0, 2, 1, 30]),
+        np.array(own_lgd),
+        np.array([0, 0, 1, 2]),
+    )
     universe = universe_of(fitted, 9, run_off=run_off)
     ours, theirs = simulate(universe, 2, 0, PATHS), simulate_twin(universe, 2, 0, PATHS)
     assert_same_law(ours.losses, theirs.losses)
@@ -76,14 +86,23 @@ def test_factors_have_the_closed_form_moments(instruction_set):
 
 def test_a_path_is_the_same_however_many_are_asked_for(instruction_set):
     universe = universe_of(awkward("every block"), 5)
-    assert np.array_equal(simulate(universe, 4, 2, 13).drivers, simulate(universe, 4, 2, 200).drivers[..., :13])
-    assert not np.array_equal(simulate(universe, 4, 2, 13).drivers, simulate(universe, 4, 3, 13).drivers)
+    assert np.array_equal(
+        simulate(universe, 4, 2, 13).drivers, simulate(universe, 4, 2, 200).drivers[..., :13]
+    )
+    assert not np.array_equal(
+        simulate(universe, 4, 2, 13).drivers, simulate(universe, 4, 3, 13).drivers
+    )
 
 
 def test_a_shock_decays_as_the_orders_say():
     fitted = awkward("Student t, with longer lags")
-    base, shocked = (simulate(universe_of(fitted, 4, shock=np.array([k, 0, 0.0])), 5, 0, PATHS).drivers[:, 0] for k in (0, 2))
-    a, b = (fitted.values[fitted.design.having(role, "macro1")] for role in ("reaction", "persistence"))
+    base, shocked = (
+        simulate(universe_of(fitted, 4, shock=np.array([k, 0, 0.0])), 5, 0, PATHS).drivers[:, 0]
+        for k in (0, 2)
+    )
+    a, b = (
+        fitted.values[fitted.design.having(role, "macro1")] for role in ("reaction", "persistence")
+    )
     expected = [a[0], a[1] + b[0] * a[0]]
     expected += [a[2] + b[0] * expected[1] + b[1] * expected[0]]
     expected += [b[0] * expected[2] + b[1] * expected[1]]
@@ -122,7 +141,11 @@ def test_a_past_start_has_that_periods_signals():
 def test_rare_events_leave_paths_finite_and_marked(instruction_set):
     rows = pd.DataFrame({"period": ["2000-01", "2000-02"], "exposures": 100, "defaults": 0})
     fixed = {"defaults[intercept]": -11.0, "A[frailty1]": 1.0, "B[frailty1]": 0.99}
-    model = simulated.plausible_model(read_panel({"defaults": rows}, {"frequency": "monthly"}), {"factors": {"frailty": 1}}, **fixed)
+    model = simulated.plausible_model(
+        read_panel({"defaults": rows}, {"frequency": "monthly"}),
+        {"factors": {"frailty": 1}},
+        **fixed,
+    )
     paths = simulate(universe_of(fitted_of(model), 60), 6, 0, 5_000)
     assert np.isfinite(paths.drivers).all()
     jolted = paths.jolted < 60
@@ -135,7 +158,10 @@ def test_rare_events_leave_paths_finite_and_marked(instruction_set):
     [
         ({"start": Start(period="1999-12")}, "only from 2000-01 to 2008-01"),
         ({"start": Start(factors={"macro9": 1})}, "macro9"),
-        ({"scenario": pd.DataFrame({"period": [2008 * 12 + 1], "jobs": [1.0]})}, "must begin in 2008-01"),
+        (
+            {"scenario": pd.DataFrame({"period": [2008 * 12 + 1], "jobs": [1.0]})},
+            "must begin in 2008-01",
+        ),
         ({"scenario": pd.DataFrame({"period": [2008 * 12], "job": [1.0]})}, "the panel has jobs"),
     ],
 )

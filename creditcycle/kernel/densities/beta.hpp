@@ -89,11 +89,12 @@ struct Beta {
     }
     const BetaSampler<Lanes> sampler(clamp(signal, 30), ready[kPrecision]);
     while (any_above(wanted, Lanes{})) {
-      const auto attempt = sampler.attempt(random);
-      const Lanes taken = attempt.margin < 0.0 ? Lanes{} : min(wanted, 1.0);
-      total += taken * attempt.value;
-      log_odds += taken * attempt.log_odds;
-      wanted -= taken;
+      for (const auto& attempt : sampler.attempts<4>(random)) {
+        const Lanes taken = attempt.margin < 0.0 ? Lanes{} : min(wanted, 1.0);
+        total += taken * attempt.value;
+        log_odds += taken * attempt.log_odds;
+        wanted -= taken;
+      }
     }
     data[0] = cell.size;
     data[1] = log_odds;

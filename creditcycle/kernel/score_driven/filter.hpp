@@ -29,17 +29,16 @@ class Filter {
         m_(dynamics.factors()),
         periods_(blocks[0].periods()),
         lags_(std::max(dynamics.p(), dynamics.q())),
-        scaled_score_(m_, 1e-13),
+        scaled_score_(m_, rules()),
         factors_(history()),
         scores_(history()),
         log_likelihood_(periods_),
         first_entry_(periods_ + 1),
-        spectra_(new V[std::size_t(periods_ + 1) * Spectrum<V>::size(m_)]) {
+        memos_(new V[std::size_t(periods_) * scaled_score_.memo_size()]) {
     lay_out();
-    scaled_score_.set_identity(spectrum(-1).basis);
     for (int t = 0; t < periods_; ++t) {
       observe(t);
-      scaled_score_(period(t), spectrum(t - 1).basis, spectrum(t), at(scores_, t));
+      scaled_score_(period(t), memo(t), at(scores_, t));
       each_lag(t, [&](bool score, int place, int from, int to) {
         factors_[to] += values_[place] * (score ? scores_ : factors_)[from];
       });
@@ -108,8 +107,12 @@ class Filter {
   std::size_t history() const { return std::size_t(periods_ + 1 + lags_) * m_; }
   V* at(std::vector<V>& series, int t) const { return series.data() + (t + lags_) * m_; }
 
-  Spectrum<V> spectrum(int t) const {
-    return {spectra_.get() + std::size_t(t + 1) * Spectrum<V>::size(m_), m_};
+  V* memo(int t) const { return memos_.get() + std::size_t(t) * scaled_score_.memo_size(); }
+
+  // With a point in each lane, solving for every shift again in reverse costs more than rotations.
+  static const ShiftRules* rules() {
+    static const ShiftRules for_one_point(1e-13, kLanes);
+    return width_of<V> == 1 ? &for_one_point : nullptr;
   }
 
   typename ScaledScore<V>::Period period(int t) const {
@@ -207,7 +210,7 @@ class Filter {
       (score ? bar.scores : bar.factors)[from] += values_[place] * bar.factors[to];
       if (Gradient) bar.values[place] += (score ? scores_ : factors_)[from] * bar.factors[to];
     });
-    scaled_score_.reverse(period(t), spectrum(t), at(bar.scores, t), bar.entries.data(),
+    scaled_score_.reverse(period(t), memo(t), at(bar.scores, t), bar.entries.data(),
                           Gradient ? bar.loadings.data() : nullptr);
     const V* f = factors(t);
     V* f_bar = at(bar.factors, t);
@@ -254,7 +257,7 @@ class Filter {
   const Dynamics& dynamics_;
   const V* values_;
   const int m_, periods_, lags_;
-  const ScaledScore<V> scaled_score_;
+  ScaledScore<V> scaled_score_;
   int most_rows_ = 0;  // a bound on the rows of one period
 
   std::vector<Prepared<V>> prepared_;
@@ -267,7 +270,7 @@ class Filter {
   std::vector<V> factors_, scores_, log_likelihood_;
   std::vector<Entry<V>> entries_;
   std::vector<int> first_entry_;
-  std::unique_ptr<V[]> spectra_, signals_;
+  std::unique_ptr<V[]> memos_, signals_;
 };
 
 }  // namespace kernel

@@ -1,19 +1,10 @@
-// Eigenvalues of a small symmetric matrix by Jacobi rotations, which have no branch and so suit
-// lanes. M is the matrix's size, or 0 where only `m` tells it.
+// I^(−1/2) ∇ from the eigenvalues of I, which may be singular. They come from Jacobi rotations,
+// which have no branch and so suit lanes.
 #pragma once
 
-#include "score_driven/scaled_score.hpp"
+#include "score_driven/small.hpp"
 
 namespace kernel {
-
-template <class V, int M>
-using Square = V[M ? M : kMaxFactors][M ? M : kMaxFactors];
-
-// The lower triangle holds a symmetric matrix.
-template <class Matrix>
-KERNEL_INLINE auto& lower(Matrix& a, int i, int j) {
-  return i > j ? a[i][j] : a[j][i];
-}
 
 // Zeroes a[q][p], for p < q, and turns rows p and q of the basis with it.
 template <class V, int M>
@@ -65,6 +56,93 @@ KERNEL_INLINE void diagonalise(int m, Square<V, M>& a, Square<V, M>& basis, doub
       for (int k = 0; k < rounds * pairs; ++k) meet(k / pairs, k % pairs);
     } else {
       for (int k = 0; k < rounds * pairs; ++k) meet(k / pairs, k % pairs);
+    }
+  }
+}
+
+// A period's eigendecomposition, laid out in m·(m + 3) numbers. T is V or const V.
+template <class T>
+struct Spectrum {
+  T* basis;          // (m, m), an eigenvector a row
+  T* eigenvalues;    // (m,)
+  T* inverse_roots;  // (m,), zero for an eigenvalue that counts as zero
+  T* gradient;       // (m,), ∇ in the basis
+
+  Spectrum(T* memory, int m)
+      : basis(memory),
+        eigenvalues(basis + m * m),
+        inverse_roots(eigenvalues + m),
+        gradient(inverse_roots + m) {}
+};
+
+// `latest` (m, m) is any orthogonal basis to start from, and is left holding the eigenvectors.
+template <class V, int M>
+KERNEL_INLINE void root_by_eigenvalues(int m, const Sums<V, M>& sums, double tolerance, V* latest,
+                                       Spectrum<V> out, V* score) {
+  constexpr double kZeroEigenvalue = 1e-10;  // of the largest
+  Square<V, M> basis, rotated;
+  for (int i = 0; i < m; ++i) {
+    Vector<V, M> image;
+    for (int j = 0; j < m; ++j) basis[i][j] = latest[i * m + j];
+    for (int j = 0; j < m; ++j) {
+      image[j] = V{};
+      for (int k = 0; k < m; ++k) image[j] += lower(sums.information, j, k) * basis[i][k];
+    }
+    for (int j = 0; j <= i; ++j) rotated[i][j] = dot(m, image, basis[j]);
+  }
+  diagonalise<V, M>(m, rotated, basis, tolerance);
+
+  V largest{};
+  for (int i = 0; i < m; ++i) largest = max(largest, rotated[i][i]);
+  for (int j = 0; j < m; ++j) score[j] = V{};
+  for (int i = 0; i < m; ++i) {
+    const V eigenvalue = rotated[i][i], along = dot(m, basis[i], sums.gradient);
+    const V inverse_root = inverse_sqrt(max(eigenvalue, 1e-300));
+    const V kept = eigenvalue > kZeroEigenvalue * largest ? inverse_root : V{};
+    out.eigenvalues[i] = eigenvalue;
+    out.inverse_roots[i] = kept;
+    out.gradient[i] = along;
+    for (int j = 0; j < m; ++j) {
+      score[j] += kept * along * basis[i][j];
+      latest[i * m + j] = out.basis[i * m + j] = basis[i][j];
+    }
+  }
+}
+
+// In the eigenbasis, the derivative of a function of a matrix multiplies entry (i, j) by the
+// function's divided difference. For λ^(−1/2) that is −1/(rᵢ rⱼ (rᵢ + rⱼ)) with r = √λ, which needs
+// no gap between eigenvalues. Between a kept and a dropped one it is how the null space moves.
+template <class V>
+KERNEL_INLINE V divided_difference(const Spectrum<const V>& s, int i, int j) {
+  const V a = s.inverse_roots[i], b = s.inverse_roots[j], both = a * b;
+  const V gap = max(abs(s.eigenvalues[i] - s.eigenvalues[j]), 1e-300);
+  return (both > 0.0 ? -both * both : a + b) / (both > 0.0 ? a + b : gap);
+}
+
+// `bar.information` is twice the derivative, which makes it symmetric.
+template <class V, int M>
+KERNEL_INLINE void reverse_by_eigenvalues(int m, Spectrum<const V> spectrum, const V* score_bar,
+                                          Sums<V, M>& bar) {
+  const V* basis = spectrum.basis;
+  Square<V, M> rotated_bar;
+  Vector<V, M> along, half;
+  for (int i = 0; i < m; ++i) along[i] = dot(m, basis + i * m, score_bar);
+  for (int i = 0; i < m; ++i) {
+    for (int j = 0; j <= i; ++j) {
+      rotated_bar[i][j] = divided_difference(spectrum, i, j) *
+                          (along[i] * spectrum.gradient[j] + along[j] * spectrum.gradient[i]);
+    }
+  }
+  for (int j = 0; j < m; ++j) {
+    bar.gradient[j] = V{};
+    for (int i = 0; i < m; ++i) {
+      bar.gradient[j] += along[i] * spectrum.inverse_roots[i] * basis[i * m + j];
+      half[i] = V{};
+      for (int k = 0; k < m; ++k) half[i] += lower(rotated_bar, i, k) * basis[k * m + j];
+    }
+    for (int l = 0; l <= j; ++l) {
+      bar.information[j][l] = V{};
+      for (int i = 0; i < m; ++i) bar.information[j][l] += half[i] * basis[i * m + l];
     }
   }
 }

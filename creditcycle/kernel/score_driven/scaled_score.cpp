@@ -8,116 +8,95 @@
 namespace kernel {
 namespace {
 
-constexpr double kZeroEigenvalue = 1e-10;  // of the largest
 constexpr int kLargestUnrolled = 7;
+constexpr int kFewestForShifts = 3;  // one rotation settles two factors
 
 template <class V>
-KERNEL_INLINE V dot(int m, const V* x, const V* y) {
-  V total{};
-  for (int k = 0; k < m; ++k) total += x[k] * y[k];
-  return total;
-}
+using Period = typename ScaledScore<V>::Period;
 
+// A memo is: 1/√trace; the level of the shift rule, or 0; and then the sums or the spectrum.
+enum Memo { kScale, kLevel, kRest };
+
+// Returns 1/√trace.
 template <class V, int M>
-void forward(int size, double tolerance, const typename ScaledScore<V>::Period& period,
-             const V* guess, Spectrum<V> out, V* score) {
-  const int m = M ? M : size;
-  Square<V, M> information, basis, rotated;
-  V gradient[M ? M : kMaxFactors];
-  for (int i = 0; i < m; ++i) {
-    gradient[i] = V{};
-    for (int j = 0; j <= i; ++j) information[i][j] = V{};
-  }
+KERNEL_INLINE V add_up(int m, const Period<V>& period, Sums<V, M>& sums) {
+  const auto each = [&](auto on_gradient, auto on_information) __attribute__((always_inline)) {
+#pragma GCC unroll 8
+    for (int i = 0; i < m; ++i) {
+      on_gradient(sums.gradient[i], i);
+      for (int j = 0; j <= i; ++j) on_information(sums.information[i][j], i, j);
+    }
+  };
+  each([](V& x, int) { x = V{}; }, [](V& x, int, int) { x = V{}; });
   for (const Entry<V>* entry = period.entries; entry < period.entries + period.count; ++entry) {
     const V* z = period.loadings + entry->loadings;
-    for (int i = 0; i < m; ++i) {
-      gradient[i] += entry->score * z[i];
-      const V weighted = entry->curvature * z[i];
-      for (int j = 0; j <= i; ++j) information[i][j] += weighted * z[j];
-    }
+    each([&](V& x, int i) { x += entry->score * z[i]; },
+         [&](V& x, int i, int j) { x += entry->curvature * z[i] * z[j]; });
   }
-
   V trace = filled<V>(1e-300);
-  for (int i = 0; i < m; ++i) trace += information[i][i];
-  const V unit = 1.0 / trace;
-  for (int i = 0; i < m; ++i) {
-    V image[M ? M : kMaxFactors];
-    for (int j = 0; j < m; ++j) basis[i][j] = guess[i * m + j];
-    for (int j = 0; j < m; ++j) {
-      image[j] = V{};
-      for (int k = 0; k < m; ++k) image[j] += lower(information, j, k) * basis[i][k];
-    }
-    for (int j = 0; j <= i; ++j) rotated[i][j] = unit * dot(m, image, basis[j]);
-  }
-  diagonalise<V, M>(m, rotated, basis, tolerance);
-
-  V largest{};
-  for (int i = 0; i < m; ++i) largest = max(largest, rotated[i][i]);
-  for (int j = 0; j < m; ++j) score[j] = V{};
-  for (int i = 0; i < m; ++i) {
-    const V eigenvalue = rotated[i][i] * trace, along = dot(m, basis[i], gradient);
-    const V inverse_root = inverse_sqrt(max(eigenvalue, 1e-300));
-    const V kept = rotated[i][i] > kZeroEigenvalue * largest ? inverse_root : V{};
-    out.eigenvalues[i] = eigenvalue;
-    out.inverse_roots[i] = kept;
-    out.gradient[i] = along;
-    for (int j = 0; j < m; ++j) {
-      score[j] += kept * along * basis[i][j];
-      out.basis[i * m + j] = basis[i][j];
-    }
-  }
+  for (int i = 0; i < m; ++i) trace += sums.information[i][i];
+  const V scale = inverse_sqrt(trace), square = scale * scale;
+  each([&](V& x, int) { x *= scale; }, [&](V& x, int, int) { x *= square; });
+  return scale;
 }
 
-// In the eigenbasis, the derivative of a function of a matrix multiplies entry (i, j) by the
-// function's divided difference. For λ^(−1/2) that is −1/(rᵢ rⱼ (rᵢ + rⱼ)) with r = √λ, which needs
-// no gap between eigenvalues. Between a kept and a dropped one it is how the null space moves.
-template <class V>
-KERNEL_INLINE V divided_difference(const Spectrum<V>& s, int i, int j) {
-  const V a = s.inverse_roots[i], b = s.inverse_roots[j], both = a * b;
-  const V gap = max(abs(s.eigenvalues[i] - s.eigenvalues[j]), 1e-300);
-  return (both > 0.0 ? -both * both : a + b) / (both > 0.0 ? a + b : gap);
+// copy(a number of the sums, its place in a memo)
+template <class V, int M, class T, class Copy>
+KERNEL_INLINE void pair_up(int m, Sums<V, M>& sums, T* memo, Copy copy) {
+#pragma GCC unroll 8
+  for (int i = 0; i < m; ++i) {
+    copy(sums.gradient[i], *memo++);
+    for (int j = 0; j <= i; ++j) copy(sums.information[i][j], *memo++);
+  }
 }
 
 template <class V, int M>
-void backward(int size, const typename ScaledScore<V>::Period& period, Spectrum<V> spectrum,
+void forward(int size, const ShiftRules* rules, const Period<V>& period, V* basis, V* memo,
+             V* score) {
+  const int m = M ? M : size;
+  Sums<V, M> sums;
+  memo[kScale] = add_up(m, period, sums);
+  int level = 0;
+  if (rules && m >= kFewestForShifts) {
+    level = rules->level_for(Shifted<V, M>(m, sums.information, V{}).inverse_trace());
+  }
+  memo[kLevel] = filled<V>(double(level));
+  if (level) {
+    root_by_shifts(m, (*rules)[level], sums, score);
+    pair_up(m, sums, memo + kRest, [](V x, V& kept) { kept = x; });
+  } else {
+    root_by_eigenvalues(m, sums, rules ? rules->tolerance : 1e-13, basis, {memo + kRest, m}, score);
+  }
+}
+
+template <class V, int M>
+void backward(int size, const ShiftRules* rules, const Period<V>& period, const V* memo,
               const V* score_bar, Entry<V>* entries_bar, V* loadings_bar) {
   const int m = M ? M : size;
-  const V* basis = spectrum.basis;
-  Square<V, M> rotated_bar, half, information_bar;  // each twice the derivative, symmetric
-  V along[M ? M : kMaxFactors], gradient_bar[M ? M : kMaxFactors];
-  for (int i = 0; i < m; ++i) along[i] = dot(m, basis + i * m, score_bar);
-  for (int i = 0; i < m; ++i) {
-    for (int j = 0; j <= i; ++j) {
-      rotated_bar[i][j] = divided_difference(spectrum, i, j) *
-                          (along[i] * spectrum.gradient[j] + along[j] * spectrum.gradient[i]);
-    }
+  Sums<V, M> bar;
+  if (const int level = int(lane(memo[kLevel], 0))) {
+    Sums<V, M> sums;
+    pair_up(m, sums, memo + kRest, [](V& x, V kept) { x = kept; });
+    reverse_by_shifts(m, (*rules)[level], sums, score_bar, bar);
+  } else {
+    reverse_by_eigenvalues(m, {memo + kRest, m}, score_bar, bar);
   }
-  for (int j = 0; j < m; ++j) {
-    gradient_bar[j] = V{};
-    for (int i = 0; i < m; ++i) {
-      gradient_bar[j] += along[i] * spectrum.inverse_roots[i] * basis[i * m + j];
-      half[j][i] = V{};
-      for (int k = 0; k < m; ++k) half[j][i] += lower(rotated_bar, i, k) * basis[k * m + j];
-    }
-    for (int l = 0; l <= j; ++l) {
-      information_bar[j][l] = V{};
-      for (int i = 0; i < m; ++i) information_bar[j][l] += half[j][i] * basis[i * m + l];
-    }
-  }
+  const V scale = memo[kScale], square = scale * scale;
   for (int e = 0; e < period.count; ++e) {
     const Entry<V>& entry = period.entries[e];
     const V* z = period.loadings + entry.loadings;
-    V image[M ? M : kMaxFactors];
+    Vector<V, M> image;
+#pragma GCC unroll 8
     for (int i = 0; i < m; ++i) {
       image[i] = V{};
-      for (int j = 0; j < m; ++j) image[i] += lower(information_bar, i, j) * z[j];
+      for (int j = 0; j < m; ++j) image[i] += lower(bar.information, i, j) * z[j];
     }
-    entries_bar[e].score = dot(m, z, gradient_bar);
-    entries_bar[e].curvature = 0.5 * dot(m, z, image);
+    entries_bar[e].score = scale * dot(m, z, bar.gradient);
+    entries_bar[e].curvature = 0.5 * square * dot(m, z, image);
     if (!loadings_bar) continue;
     V* z_bar = loadings_bar + entry.loadings;
-    for (int i = 0; i < m; ++i)
-      z_bar[i] += entry.score * gradient_bar[i] + entry.curvature * image[i];
+    const V score = scale * entry.score, curvature = square * entry.curvature;
+    for (int i = 0; i < m; ++i) z_bar[i] += score * bar.gradient[i] + curvature * image[i];
   }
 }
 
@@ -131,11 +110,13 @@ auto passes(int factors, std::integer_sequence<int, M...>) {
 }  // namespace
 
 template <class V>
-ScaledScore<V>::ScaledScore(int factors, double tolerance) : m_(factors), tolerance_(tolerance) {
+ScaledScore<V>::ScaledScore(int factors, const ShiftRules* rules)
+    : m_(factors), rules_(rules), basis_(factors * factors) {
   if (factors > kMaxFactors) throw std::invalid_argument("too many factors");
   const auto chosen = passes<V>(factors, std::make_integer_sequence<int, kLargestUnrolled + 1>{});
   forward_ = chosen.first;
   reverse_ = chosen.second;
+  restart();
 }
 
 template class ScaledScore<double>;

@@ -1,11 +1,13 @@
 // The scaled score s = I^(−1/2) ∇ of one period, with ∇ = Σ g z and I = Σ h z z', and its reverse.
+// Where I is far from singular, s can come from shifted solves (shifts.hpp). Otherwise it comes
+// from the eigenvalues (jacobi.hpp).
 #pragma once
 
-#include "lanes.hpp"
+#include <vector>
+
+#include "score_driven/shifts.hpp"
 
 namespace kernel {
-
-constexpr int kMaxFactors = 24;
 
 // The rows of a period that share their loadings z, summed.
 template <class V>
@@ -14,24 +16,6 @@ struct Entry {
   int loadings;  // where z begins in the array of all loadings
 };
 
-// A period's eigendecomposition, as `Spectrum::size(m)` numbers in a row.
-template <class V>
-struct Spectrum {
-  V* basis;          // (m, m), an eigenvector a row
-  V* eigenvalues;    // (m,)
-  V* inverse_roots;  // (m,), zero for an eigenvalue that counts as zero
-  V* gradient;       // (m,), ∇ in the basis
-
-  Spectrum(V* memory, int m)
-      : basis(memory),
-        eigenvalues(basis + m * m),
-        inverse_roots(eigenvalues + m),
-        gradient(inverse_roots + m) {}
-
-  static int size(int m) { return m * (m + 3); }
-};
-
-// The two passes for a number of factors, which is known at compile time where it is small.
 template <class V>
 class ScaledScore {
  public:
@@ -41,29 +25,34 @@ class ScaledScore {
     const V* loadings;
   };
 
-  // Rotations stop once no correlation in the rotated information is above `tolerance`.
-  ScaledScore(int factors, double tolerance);
+  // With no `rules` the eigenvalues are always used, until no correlation above 10⁻¹³ is left.
+  ScaledScore(int factors, const ShiftRules* rules);
 
-  // `guess` (m, m) is any orthogonal basis; last period's leaves few rotations to do.
-  void operator()(const Period& period, const V* guess, Spectrum<V> spectrum, V* score) const {
-    forward_(m_, tolerance_, period, guess, spectrum, score);
+  // How many numbers `operator()` leaves in `memo` for `reverse`.
+  int memo_size() const { return 2 + m_ * (m_ + 3); }
+
+  // Forgets the last eigenvectors. Starting from them leaves few rotations to do.
+  void restart() {
+    for (int k = 0; k < m_ * m_; ++k) basis_[k] = filled<V>(k % (m_ + 1) ? 0.0 : 1.0);
+  }
+
+  void operator()(const Period& period, V* memo, V* score) {
+    forward_(m_, rules_, period, basis_.data(), memo, score);
   }
 
   // From the derivatives in s to those in each entry and, unless null, added to `loadings_bar`.
-  void reverse(const Period& period, Spectrum<V> spectrum, const V* score_bar,
-               Entry<V>* entries_bar, V* loadings_bar) const {
-    reverse_(m_, period, spectrum, score_bar, entries_bar, loadings_bar);
-  }
-
-  void set_identity(V* basis) const {
-    for (int k = 0; k < m_ * m_; ++k) basis[k] = filled<V>(k % (m_ + 1) ? 0.0 : 1.0);
+  void reverse(const Period& period, const V* memo, const V* score_bar, Entry<V>* entries_bar,
+               V* loadings_bar) const {
+    reverse_(m_, rules_, period, memo, score_bar, entries_bar, loadings_bar);
   }
 
  private:
   int m_;
-  double tolerance_;
-  void (*forward_)(int, double, const Period&, const V*, Spectrum<V>, V*);
-  void (*reverse_)(int, const Period&, Spectrum<V>, const V*, Entry<V>*, V*);
+  const ShiftRules* rules_;
+  std::vector<V> basis_;
+  // Compiled for this number of factors, where it is small.
+  void (*forward_)(int, const ShiftRules*, const Period&, V*, V*, V*);
+  void (*reverse_)(int, const ShiftRules*, const Period&, const V*, const V*, Entry<V>*, V*);
 };
 
 }  // namespace kernel

@@ -10,8 +10,8 @@
 namespace kernel {
 namespace {
 
-// What is left of the rotations moves a scaled score by at most this share of its deviation.
-constexpr double kTolerance = 1e-5;
+// A simulated scaled score is off by at most this share of its standard deviation.
+const ShiftRules kRules(1e-5, 1);
 
 struct Population {
   explicit Population(nb::handle block)
@@ -95,13 +95,13 @@ class Simulation {
       : u_(universe),
         m_(u_.m),
         p_(int(u_.reaction.shape(0))),
-        scaled_score_(m_, kTolerance),
+        scaled_score_(m_, &kRules),
         variables_(std::size_t(u_.memory + u_.horizon + 1) * u_.variables),
         scores_(std::size_t(p_ - 1 + u_.horizon) * m_),
         inputs_(1 + u_.noises),
         modifiers_(u_.drivers),
         losses_(u_.accounts),
-        spectra_(Spectrum<Lanes>::size(m_)) {
+        memo_(scaled_score_.memo_size()) {
     std::size_t cells = 0, width = 3;
     for (const Population& block : u_.populations) {
       cells += block.cells;
@@ -118,8 +118,7 @@ class Simulation {
   void run(std::uint64_t seed, std::uint64_t first, std::size_t column, const Output& out) {
     Random random = random_for(seed, first);
     const int count = int(std::min<std::size_t>(kLanes, out.paths - column));
-    const Spectrum<Lanes> spectrum(spectra_.data(), m_);
-    restart(spectrum);
+    restart();
     Lanes jolted = filled(double(u_.horizon));
     for (int step = 0; step < u_.horizon; ++step) {
       Lanes* now = variables_.data() + std::size_t(u_.memory + step) * u_.variables;
@@ -137,7 +136,7 @@ class Simulation {
       }
       if (step + 1 == u_.horizon) break;
       Lanes* score = scores_.data() + std::size_t(p_ - 1 + step) * m_;
-      scaled_score_({entries_.data(), count_, loadings_.data()}, spectrum.basis, spectrum, score);
+      scaled_score_({entries_.data(), count_, loadings_.data()}, memo_.data(), score);
       advance_factors(score, now);
       for (int i = 0; i < m_; ++i)
         jolted = abs(score[i]) > u_.jolt ? min(jolted, step + 1.0) : jolted;
@@ -146,8 +145,8 @@ class Simulation {
   }
 
  private:
-  void restart(const Spectrum<Lanes>& spectrum) {
-    scaled_score_.set_identity(spectrum.basis);
+  void restart() {
+    scaled_score_.restart();
     const auto set = [](const Array<double>& from, Lanes* to) {
       for (std::size_t k = 0; k < from.size(); ++k) to[k] = filled(from.data()[k]);
     };
@@ -283,9 +282,9 @@ class Simulation {
 
   const Universe& u_;
   const int m_, p_;
-  const ScaledScore<Lanes> scaled_score_;
+  ScaledScore<Lanes> scaled_score_;
   int count_ = 0;  // the cells observed so far in this period
-  std::vector<Lanes> variables_, scores_, inputs_, modifiers_, losses_, spectra_;
+  std::vector<Lanes> variables_, scores_, inputs_, modifiers_, losses_, memo_;
   std::vector<Lanes> loadings_, data_, firms_, next_firms_, defaults_;
   std::vector<Entry<Lanes>> entries_;
   std::vector<Terms<Lanes>> terms_;
