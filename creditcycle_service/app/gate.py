@@ -4,6 +4,7 @@ An answer from a model depends only on its URL and on the workspace's generation
 the check of the key. So the gate keeps those answers, and a poll costs no more than that check.
 """
 
+import asyncio
 import hashlib
 import random
 import re
@@ -64,6 +65,7 @@ class Gate:
         self._kept: LRUCache[object, _Tagged] = LRUCache(
             _CACHE_BYTES, getsizeof=lambda answer: len(answer.body) + 4096
         )
+        self._computing: dict[object, asyncio.Event] = {}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -115,11 +117,28 @@ class Gate:
             raise Refusal(422, "The URL holds a NUL character.")
         if not is_get:
             await self._app(scope, receive, send)
-        elif answer := kept or await self._tagged(scope, receive, send):
-            if scope.get(REUSABLE) and len(answer.body) < _CACHE_BYTES // 8:
-                self._kept[key] = answer
+        elif answer := kept or await self._computed_once(key, scope, receive, send):
             await answer.send(headers.get(b"if-none-match", b""), send)
         return kept
+
+    async def _computed_once(
+        self, key: object, scope: Scope, receive: Receive, send: Send
+    ) -> _Tagged | None:
+        """After an update every dashboard asks the same thing, and all but one can wait for it."""
+        if first := self._computing.get(key):
+            await first.wait()
+            return self._kept.get(key) or await self._tagged(scope, receive, send)
+        done = asyncio.Event()
+        if scope["path"].startswith("/v1/models/"):
+            self._computing[key] = done
+        try:
+            answer = await self._tagged(scope, receive, send)
+            if answer and scope.get(REUSABLE) and len(answer.body) < _CACHE_BYTES // 8:
+                self._kept[key] = answer
+            return answer
+        finally:
+            self._computing.pop(key, None)
+            done.set()
 
     async def _tagged(self, scope: Scope, receive: Receive, send: Send) -> _Tagged | None:
         """Run the route. An answer other than 200 is sent on as it is."""

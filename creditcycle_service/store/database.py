@@ -4,8 +4,8 @@ from typing import Any
 
 import orjson
 import psycopg
-from sqlalchemy import URL, Engine, create_engine, make_url
-from sqlalchemy.exc import ArgumentError, InterfaceError, OperationalError
+from sqlalchemy import URL, Connection, Engine, create_engine, event, make_url
+from sqlalchemy.exc import ArgumentError, InterfaceError, InternalError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm import Session, sessionmaker
 
@@ -13,7 +13,13 @@ from creditcycle_service.errors import SetupError
 
 Sessions = sessionmaker[Session]
 
-UNAVAILABLE = (OperationalError, InterfaceError, PoolTimeoutError, psycopg.OperationalError)
+UNAVAILABLE = (
+    OperationalError,
+    InterfaceError,
+    InternalError,
+    PoolTimeoutError,
+    psycopg.OperationalError,
+)
 """The errors after which the same statement may well succeed."""
 
 # Keepalives notice a server that vanished without closing its connections.
@@ -22,6 +28,7 @@ _OPTIONS: dict[str, Any] = {
     "keepalives_idle": 10,
     "keepalives_interval": 5,
     "keepalives_count": 3,
+    "tcp_user_timeout": 30_000,
     "client_encoding": "utf8",
     "application_name": "creditcycle",
 }
@@ -60,8 +67,18 @@ def connect(url: str) -> Engine:
     )
 
 
-def sessions(engine: Engine) -> Sessions:
-    return sessionmaker(engine, expire_on_commit=False)
+def sessions(engine: Engine, *, silence_seconds: float | None = None) -> Sessions:
+    """Postgres ends a transaction that is silent for that long, so a frozen process frees its
+    locks."""
+    made = sessionmaker(engine, expire_on_commit=False)
+    if silence_seconds:
+        limit = f"SET LOCAL idle_in_transaction_session_timeout = {silence_seconds * 1000:.0f}"
+
+        @event.listens_for(made, "after_begin")
+        def limit_silence(session: Session, transaction: object, connection: Connection) -> None:
+            connection.exec_driver_sql(limit)
+
+    return made
 
 
 async def connect_async(url: str) -> psycopg.AsyncConnection:

@@ -106,11 +106,12 @@ def give_back(db: Session, lease: Lease, *, long: bool = False) -> None:
     )
 
 
-def lock(db: Session, lease: Lease) -> bool:
+def lock(db: Session, lease: Lease, *, wait: bool = True) -> bool:
     """Begin the final write. False if the lease is lost, and then nothing may be written."""
-    if lease.parent:
-        db.execute(select(JobRow.id).where(JobRow.id == lease.parent).with_for_update())
-    return db.scalar(select(JobRow.id).where(lease.held).with_for_update()) is not None
+    locking = select(JobRow.id).with_for_update(skip_locked=not wait)
+    if lease.parent and not db.scalar(locking.where(JobRow.id == lease.parent)):
+        return False
+    return db.scalar(locking.where(lease.held)) is not None
 
 
 def split(db: Session, job: JobRow, parts: int, children: int) -> list[str]:

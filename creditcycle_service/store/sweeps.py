@@ -40,7 +40,7 @@ def recover_expired(sessions: Sessions, max_attempts: int) -> list[str]:
     recovered = []
     for lease in candidates:
         with sessions.begin() as db:
-            if not leases.lock(db, lease):
+            if not leases.lock(db, lease, wait=False):
                 continue
             counted = update(JobRow).where(lease.held, expired).values(crashes=JobRow.crashes + 1)
             crashes = db.scalar(counted.returning(JobRow.crashes))

@@ -20,7 +20,7 @@ log = structlog.get_logger()
 class Keeper:
     def __init__(self, settings: Settings, engine: Engine, name: str) -> None:
         self._settings, self._name = settings, name
-        self._sessions = database.sessions(engine)
+        self._sessions = database.sessions(engine, silence_seconds=settings.lease_seconds)
         self._broker = Broker(settings)
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._keep, name="keeper", daemon=True)

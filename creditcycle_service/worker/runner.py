@@ -25,6 +25,7 @@ from creditcycle_service.worker.kinds import KINDS
 
 # More children than places lets a fast machine take over from a slow one.
 _CHILDREN_A_PLACE = 2
+_MOST_SECONDS_TO_STORE = 600
 
 log = structlog.get_logger()
 
@@ -32,12 +33,18 @@ log = structlog.get_logger()
 class Runner:
     def __init__(self, settings: Settings, worker: str) -> None:
         self._settings, self._worker = settings, worker
-        self._sessions = database.sessions(database.connect(settings.database))
+        engine = database.connect(settings.database)
+        self._sessions = database.sessions(engine, silence_seconds=settings.lease_seconds)
+        self._job_sessions = database.sessions(engine, silence_seconds=_MOST_SECONDS_TO_STORE)
         self._broker = Broker(settings)
 
     def report_for_work(self) -> None:
-        with self._sessions.begin() as db:
-            workers.count_process(db, self._worker)
+        while True:
+            try:
+                with self._sessions.begin() as db:
+                    return workers.count_process(db, self._worker)
+            except UNAVAILABLE:
+                time.sleep(self._settings.sweep_seconds)
 
     def run(self, job_id: str | None) -> None:
         """Run this job, then others that are waiting, until there is none for this process."""
@@ -60,7 +67,7 @@ class Runner:
         log.info("job started", kind=row.kind, attempt=row.attempt, first_part=row.first_part)
         began, cpu_began = time.monotonic(), time.process_time()
         try:
-            with heart.beating() as progress, self._sessions() as db:
+            with heart.beating() as progress, self._job_sessions() as db:
                 outcome = self._work(db, row, lease, progress)
         except LeaseLost:
             outcome = "stopped"

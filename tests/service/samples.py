@@ -26,7 +26,7 @@ class Furnished:
         return any(id in json.dumps(value) for id in ids)
 
 
-def furnish(api):
+def furnish(api, alias="sample"):
     panel = api.small_panel()
     bodies = {
         "create_panel": {"frequency": "annual", "tables": {"defaults": small_rows()}},
@@ -37,12 +37,12 @@ def furnish(api):
     job = api.wait(api.post("/v1/models", json=bodies["create_model"]))
     model = api.read(job["result_url"])["id"]
     bodies["set_alias"] = {"model": model}
-    expect(200, api.put("/v1/aliases/sample", json=bodies["set_alias"]))
+    expect(200, api.put(f"/v1/aliases/{alias}", json=bodies["set_alias"]))
     names = {
         "panels": panel,
         "tables": "defaults",
         "models": model,
-        "aliases": "sample",
+        "aliases": alias,
         "jobs": job["id"],
         "files": "result.csv",
         "keys": expect(201, api.post("/v1/keys", json=bodies["create_key"]))["id"],

@@ -152,4 +152,4 @@ def test_too_large_a_body_is_refused_whether_or_not_it_says_its_length(limited):
     expect(413, limited.post("/v1/models", content=b" " * 5001, headers=as_json))
     expect(413, limited.post("/v1/models", content=iter([b" " * 3000] * 2), headers=as_json))
     expect(413, limited.post("/v1/panels", files={"macro": b"1" * 20_000}))
-    expect(422, limited.post("/v1/panels", files={"macro": b"1" * 10_000}))
+    expect(422, limited.post("/v1/panels", files={"macro": b"1\n" * 5000}))
