@@ -14,6 +14,7 @@ from creditcycle.risk.losses import (
     read_portfolio,
     simulate_losses,
 )
+from creditcycle.validation import backtest, compare, diagnostics, export_model, import_model
 
 __all__ = [
     "ImpulseRequest",
@@ -30,7 +31,12 @@ __all__ = [
     "Result",
     "Spec",
     "Upload",
+    "backtest",
+    "compare",
+    "diagnostics",
+    "export_model",
     "fit",
+    "import_model",
     "impulse_responses",
     "read_panel",
     "read_portfolio",

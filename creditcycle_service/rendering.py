@@ -10,9 +10,8 @@ import pandas as pd
 from pydantic import BaseModel
 
 from creditcycle.errors import InputError, LimitError
-from creditcycle.kernel import instruction_set
+from creditcycle.lineage import lineage
 from creditcycle.records import Result
-from creditcycle_service import VERSION
 from creditcycle_service.errors import Refusal
 from creditcycle_service.spreadsheets import FORMULA
 from creditcycle_service.store.objects import StoredModel
@@ -111,20 +110,10 @@ def _as_cells(column: pd.Series) -> pd.Series:
     return column.mask(is_text, _as_cells(column.where(is_text).astype("str")).astype(object))
 
 
-def lineage(data_hash: str, spec: Any, seed: int | None = None) -> dict[str, Any]:
-    """What it takes to get the same numbers again. `spec` is one spec, or specs by name."""
-    return {
-        "data_hash": data_hash,
-        "spec": spec,
-        "seed": seed,
-        "code_version": VERSION,
-        "instruction_set": instruction_set(),
-    }
-
-
 def heading(stored: StoredModel, seed: int | None = None) -> dict[str, Any]:
-    """What every answer from a model carries."""
+    """What every answer from a model carries. Without a seed of its own, it has the fit's."""
     model = stored.model
+    seed = model.spec.estimation.seed if seed is None else seed
     return {
         "model": stored.id,
         "revision": stored.revision,

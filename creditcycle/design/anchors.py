@@ -12,7 +12,6 @@ from creditcycle.design.spec import Factor, Spec
 from creditcycle.design.tables import Observed
 from creditcycle.errors import InputError, listing
 
-_KIND = {"macro": "macro", "transitions": "frailty", "defaults": "frailty", "lgd": "lgd"}
 _BEST_MEASURED_FIRST = ("macro", "transitions", "defaults", "edf", "lgd")
 
 
@@ -34,7 +33,7 @@ def find_anchors(
     anchors = Anchors()
     blocks = [block for block in _BEST_MEASURED_FIRST if block in columns]
     for block in sorted(blocks, key=lambda block: not spec.block(block).anchors):
-        kind = _KIND.get(block, "frailty")
+        kind = anchored_kind(block)
         names = [factor.name for factor in factors if factor.kind == kind]
         by = _anchored_by(block, observed[block])
         levels = spec.block(block).anchors
@@ -62,6 +61,11 @@ def find_anchors(
         first = min(loadings, key=lambda c: (spec.fixed.get(c.name) == 0, bool(c.measures)))
         anchors.leading.setdefault(factor.name, first.name)
     return anchors
+
+
+def anchored_kind(block: str) -> str:
+    """The kind of factor that a block's anchors are for."""
+    return block if block in ("macro", "lgd") else "frailty"
 
 
 def _anchored_by(block: str, observed: Observed) -> str:

@@ -60,6 +60,7 @@ class Outlook:
     given: Floats  # like `due`: the scenario's standardised values, else NaN
     readings: Mapping[int, Reading]  # the scenario, for the first `noises` covariates
     warnings: tuple[Notice, ...]
+    census: sparse.csr_array | None = None  # (the PD block's latest cells, accounts); see `Paths`
 
 
 def look_ahead(

@@ -193,7 +193,7 @@ def _used(block: str, columns: Sequence[Column], kinds: Mapping[str, bool]) -> t
 def _parameters(
     panel: Panel, spec: Spec, recipe: Recipe, blocks: Mapping[str, _Resolved], anchors: Anchors
 ) -> list[Parameter]:
-    parameters = _dynamics(spec)
+    parameters = dynamics_of(spec)
     leading = {"fixed": 1.0} if spec.engine == "score_driven" else {"lower": 0.0}
     held = dict.fromkeys(anchors.leading.values(), leading)
     held |= {name: {"fixed": 0.0} for name in anchors.zeros}
@@ -213,7 +213,7 @@ def _parameters(
     return parameters
 
 
-def _dynamics(spec: Spec) -> list[Parameter]:
+def dynamics_of(spec: Spec) -> list[Parameter]:
     factors = [factor.name for factor in factors_of(spec)]
     reactions = [
         Parameter(

@@ -9,7 +9,7 @@ from creditcycle.errors import InputError
 
 MAX_LAG = 120
 MAX_KNOTS = 30
-_MAX_PARTS = 8
+MAX_PARTS = 8
 _MAX_DEPTH = 4
 
 _QUOTED = re.compile(r"\s*`((?:[^`]|``)+)`\s*")
@@ -36,8 +36,8 @@ def parse(term: str) -> tuple[Part, ...]:
         parts.append(reader.part())
     if not reader.finished:
         reader.refuse("':' or the end")
-    if len(parts) > _MAX_PARTS:
-        raise InputError(f"The term {term!r} has more than {_MAX_PARTS} parts.")
+    if len(parts) > MAX_PARTS:
+        raise InputError(f"The term {term!r} has more than {MAX_PARTS} parts.")
     return tuple(parts)
 
 

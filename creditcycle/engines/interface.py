@@ -59,6 +59,9 @@ class RunOff:
 
 @dataclass(frozen=True)
 class Paths:
+    """Under `Outlook.census`, an engine whose paths depend on the defaults that it draws gives
+    those defaults as `losses`."""
+
     drivers: Floats  # (horizon, drivers, paths); the factors come first
     jolted: Floats  # (paths,) the first step that a rare event's huge score reaches, else horizon
     losses: Floats  # (horizon, accounts, paths) in each period, under a `RunOff`; else no accounts

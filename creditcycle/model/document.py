@@ -18,6 +18,9 @@ class FitSummary(Record):
     observations: int
     """Single observations, as the BIC counts them: each firm in each period is one."""
     converged: bool
+    code_version: str | None = None
+    instruction_set: str | None = None
+    """Those of the estimation. An answer's lineage has those that computed the answer."""
     starts: int | None = None
     starts_converged: int | None = None
     starts_agreed: int | None = None

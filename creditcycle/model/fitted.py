@@ -1,6 +1,6 @@
 """A stored model joined to its panel, ready to compute. Internal to the library."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
 from typing import cast
@@ -143,6 +143,7 @@ class Fitted:
         scenario: pd.DataFrame | None = None,  # rows of the macro table, with integer periods
         shock: Floats | None = None,  # (factors,) in standard deviations of the innovations
         run_off: RunOff | None = None,
+        census: sparse.csr_array | None = None,  # as in `Outlook`; not with `run_off`
     ) -> Future:
         outlook = look_ahead(
             self.sample,
@@ -153,6 +154,7 @@ class Fitted:
             start,
             scenario,
         )
+        outlook = replace(outlook, census=census)
         shock = np.zeros(len(self.design.factors)) if shock is None else shock
         return Future(
             self.sample, self.values, outlook, self.process.simulator(outlook, shock, run_off)

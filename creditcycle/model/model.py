@@ -16,6 +16,8 @@ from creditcycle.design.sample import observe
 from creditcycle.design.spec import Spec
 from creditcycle.engines.interface import Estimate, FactorEstimate
 from creditcycle.errors import InputError, Notice
+from creditcycle.kernel import instruction_set
+from creditcycle.lineage import VERSION
 from creditcycle.model.document import Document, Estimated, FitSummary
 from creditcycle.model.fitted import Fitted, engine_of
 from creditcycle.model.summary import summarise
@@ -167,6 +169,8 @@ def fit(panel: Panel, spec: Spec | Mapping[str, Any], *, progress: Progress = no
             free_parameters=free,
             observations=observations,
             converged=estimate.inference.converged,
+            code_version=VERSION,
+            instruction_set=instruction_set(),
         ),
         warnings=(*estimate.inference.warnings, *sample.prior[1]),
         last_period=str(design.spec.sample.to),

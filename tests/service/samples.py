@@ -38,7 +38,12 @@ def furnish(api, alias="sample"):
     model = api.read(job["result_url"])["id"]
     bodies["set_alias"] = {"model": model}
     expect(200, api.put(f"/v1/aliases/{alias}", json=bodies["set_alias"]))
+    specs = {"panel": panel, "specs": {"sample": SMALL_SPEC}}
+    bodies["create_comparison"] = specs
+    bodies["create_backtest"] = specs | {"origins": {"from": "2018"}, "horizon": 1, "paths": 100}
     names = {
+        "comparisons": api.wait(api.post("/v1/comparisons", json=specs))["id"],
+        "backtests": api.wait(api.post("/v1/backtests", json=bodies["create_backtest"]))["id"],
         "panels": panel,
         "tables": "defaults",
         "models": model,

@@ -111,6 +111,8 @@ class _Populations:
         design = self._design = sample.design
         self._pd_from, self._runs_off = design.spec.pd_from, run_off is not None
         self.accounts = int(run_off.account.max()) + 1 if run_off else 0
+        if outlook.census is not None:
+            self.accounts = outlook.census.shape[1]
         self._cells = {name: latest_cells(sample, name) for name in design.blocks if name != "lgd"}
         if run_off:
             self._cells[str(self._pd_from)] = self._portfolio(run_off)
@@ -154,6 +156,8 @@ class _Populations:
         matrix = np.zeros((len(frame), variables + self.accounts))
         if name in self._outlook.tallies:
             matrix[:, :variables] = self._outlook.tallies[name].toarray()
+        if self._outlook.census is not None and name == self._pd_from:
+            matrix[:, variables:] = self._outlook.census.toarray()
         if self._runs_off and name in (self._pd_from, "lgd"):
             # An obligor with its own LGD loses that at default; the others lose what is drawn.
             share = frame["lgd"].isna() if name == "lgd" else frame["lgd"].fillna(0.0)

@@ -3,10 +3,12 @@
 from typing import Any
 
 from creditcycle_service.worker.context import Kind
-from creditcycle_service.worker.kinds import fit, losses
+from creditcycle_service.worker.kinds import backtest, comparison, fit, losses
 
 KINDS: dict[str, Kind[Any]] = {
     "fit": fit.KIND,
     "impulse-response": losses.IMPULSES,
     "loss-simulation": losses.SIMULATION,
+    "comparison": comparison.KIND,
+    "backtest": backtest.KIND,
 }

@@ -1,0 +1,20 @@
+"""Backtests, a part an origin."""
+
+from creditcycle.records import Result
+from creditcycle.validation.backtests import Backtest, BacktestRequest
+from creditcycle_service.worker.context import Job, Kind
+
+_DOWNLOADS = ("forecasts", "by_origin", "by_group", "calibration", "calibration_by_origin")
+
+
+def _plan(job: Job) -> Backtest:
+    request = {name: value for name, value in job.request.items() if name != "panel"}
+    return Backtest(job.panel(job.request["panel"]), BacktestRequest.of(request))
+
+
+def _keep(job: Job, result: Result) -> str:
+    files = {f"{name}.csv": result.details[name] for name in _DOWNLOADS}
+    return job.keep_result(result, files=files, panel=job.request["panel"])
+
+
+KIND = Kind(_plan, _keep)

@@ -1,0 +1,98 @@
+"""Diagnostics, comparisons, backtests, exports and reports over HTTP."""
+
+import json
+
+import pytest
+
+from creditcycle_service.app.routes.backtests import BacktestResult
+from creditcycle_service.app.routes.comparisons import ComparedModels
+from creditcycle_service.app.routes.diagnostics import Diagnostics
+from tests.service.harness import expect, small_rows
+
+FRAILTY, STATIC = {"factors": {"frailty": 1}, "estimation": {"starts": 2}}, {"factors": {}}
+BACKTEST = {"origins": {"from": "2012"}, "horizon": 2, "paths": 500, "seed": 7}
+
+
+def has_lineage(answer, data_hash, seed):
+    lineage = answer["lineage"]
+    assert (lineage["data_hash"], lineage["seed"]) == (data_hash, seed)
+    return lineage["spec"] and lineage["code_version"] and lineage["instruction_set"]
+
+
+def is_typed(schema, answer):
+    """Every field of the answer is in the schema, and the other way round."""
+    return schema.model_validate(answer).model_dump(by_alias=True, exclude_unset=True) == answer
+
+
+@pytest.fixture(scope="module")
+def panel(api):
+    return api.read(f"/v1/panels/{api.small_panel()}")
+
+
+def test_diagnostics(api, served_model):
+    path = f"/v1/models/{served_model('migration', 'spec_fixed')}"
+    answer = api.read(f"{path}/diagnostics", seed=3, group=["gdp", "CCC"], **{"from": "2005-01"})
+    assert is_typed(Diagnostics, answer)
+    assert has_lineage(answer, api.read(path)["lineage"]["data_hash"], 3)
+    assert {row["group"] for row in answer["rows"]} == {"gdp", "CCC", "all"}
+    assert min(row["period"] for row in answer["errors"]) == "2005-01"
+    assert "sector" in expect(422, api.get(f"{path}/diagnostics?by=sector"))["detail"]
+
+
+def test_a_comparison_stores_its_models(api, panel):
+    body = {"panel": panel["id"], "grid": {"spec": FRAILTY, "factors": {"frailty": [0, 1]}}}
+    answer = api.result(api.post("/v1/comparisons", json=body))
+    assert is_typed(ComparedModels, answer) and has_lineage(answer, panel["data_hash"], 0)
+    for row in answer["rows"]:
+        model = api.read(f"/v1/models/{row['id']}")
+        assert (model["name"], model["fit"]["bic"]) == (row["model"], row["bic"])
+        assert has_lineage(model, panel["data_hash"], 0)
+    assert [test["df"] for test in answer["tests"]] == [2]  # A and B: the loading is the anchor
+    assert api.get(answer["files"]["tests.csv"]).text.startswith("restricted,unrestricted")
+
+
+def test_bad_requests_are_refused_before_any_job(team):
+    panel = team.small_panel()
+    specs = {"a": STATIC, "b": STATIC | {"sample": {"from": "2005"}}}
+    refusal = expect(422, team.post("/v1/comparisons", json={"panel": panel, "specs": specs}))
+    assert "different data" in refusal["detail"]
+    body = BACKTEST | {
+        "panel": panel,
+        "specs": {"a": {"factors": {}, "defaults": {"terms": ["x"]}}},
+    }
+    assert "In the spec a" in expect(422, team.post("/v1/backtests", json=body))["detail"]
+    assert team.read("/v1/jobs")["rows"] == []
+
+
+def test_a_backtest(api, panel):
+    body = BACKTEST | {"panel": panel["id"], "specs": {"frailty": FRAILTY, "static": STATIC}}
+    answer = api.result(api.post("/v1/backtests", json=body))
+    assert is_typed(BacktestResult, answer) and has_lineage(answer, panel["data_hash"], 7)
+    assert [row["model"] for row in answer["rows"]] == [
+        *body["specs"],
+        "long_run_mean",
+        "last_rate",
+    ]
+    assert len(api.get(answer["files"]["forecasts.csv"]).text.splitlines()) == 1 + 4 * 6
+    table = api.get(f"/v1/backtests/{answer['job']}", headers={"Accept": "text/csv"})
+    assert table.text.startswith("model,mae,")
+
+
+def test_a_model_moves_to_another_workspace_and_can_be_updated_there(api, team):
+    home = api.small_model()
+    update = {"tables": {"defaults": small_rows(2020, 2020)}}
+    export = api.get(f"/v1/models/{home}/export")
+    imported = team.post("/v1/models/import", json=export.json() | {"name": "moved"})
+    away = expect(201, imported)
+    assert (away["name"], imported.headers["location"]) == ("moved", f"/v1/models/{away['id']}")
+    assert away["lineage"] == export.json()["lineage"]
+    factors = []
+    for caller, model in ((api, home), (team, away["id"])):
+        expect(201, caller.post(f"/v1/models/{model}/observations", json=update))
+        factors.append(caller.read(f"/v1/models/{model}/factors")["rows"])
+    assert factors[0] == factors[1]
+    assert api.read(f"/v1/models/{home}/export", revision=1) == export.json()
+
+    edited = json.loads(export.text.replace('"value":0.8,', '"value":0.7,'))
+    assert "checksum" in expect(422, team.post("/v1/models/import", json=edited))["detail"]
+    assert len(team.read("/v1/models")["rows"]) == 1
