@@ -41,3 +41,11 @@ def check_size(rows: int, columns: int) -> None:
     within(rows, ROWS, "rows")
     within(columns, COLUMNS, "columns")
     within(rows * columns, VALUES, "values")
+
+
+def check_expansion(packed_bytes: int, unpacked_bytes: int) -> None:
+    if unpacked_bytes > min(FILE_BYTES, max(FREE_EXPANSION_BYTES, EXPANSION * packed_bytes)):
+        raise LimitError(
+            f"It unpacks to more than the limit, which is {EXPANSION} times its size and at most "
+            f"{FILE_BYTES:,} bytes."
+        )

@@ -14,7 +14,6 @@ import pyarrow.parquet
 from creditcycle.errors import InputError
 from creditcycle.panel import limits
 from creditcycle.panel.files.column import NULL, Column, Grid
-from creditcycle.panel.files.expansion import Expansion
 
 _PERIOD_CODES = {"M": "M", "Q": "Q", "Y": "Y", "A": "Y", "D": "D"}
 
@@ -99,12 +98,12 @@ def _unwrapped(document: dict[str, Any]) -> Any:
 
 
 def read_parquet(stream: IO[bytes]) -> Grid:
-    expansion = Expansion(stream.seek(0, io.SEEK_END))
+    size = stream.seek(0, io.SEEK_END)
     try:
         metadata = pyarrow.parquet.read_metadata(stream)
         limits.check_size(metadata.num_rows, metadata.num_columns)
-        for group in map(metadata.row_group, range(metadata.num_row_groups)):
-            expansion.spend(group.total_byte_size)
+        groups = map(metadata.row_group, range(metadata.num_row_groups))
+        limits.check_expansion(size, sum(group.total_byte_size for group in groups))
         schema = metadata.schema.to_arrow_schema()
         if nested := [field.name for field in schema if pa.types.is_nested(field.type)]:
             raise InputError(f"Its column {nested[0]!r} holds lists or objects.")

@@ -17,7 +17,6 @@ from creditcycle.errors import InputError, LimitError
 from creditcycle.panel import limits
 from creditcycle.panel.files import delimited, documents, workbook
 from creditcycle.panel.files.column import Grid
-from creditcycle.panel.files.expansion import Expansion
 from creditcycle.panel.options import ReadOptions
 from creditcycle.panel.text import normal
 
@@ -104,8 +103,9 @@ def _opened(content: bytes | Path) -> Iterator[IO[bytes]]:
             stream.seek(0)
             plain = stack.enter_context(tempfile.SpooledTemporaryFile(16 * limits.MIB))
             try:
-                for block in Expansion(size).blocks(gzip.GzipFile(fileobj=stream)):
-                    plain.write(block)
+                unpacking = gzip.GzipFile(fileobj=stream)
+                while plain.write(unpacking.read(limits.MIB)):
+                    limits.check_expansion(stream.tell(), plain.tell())
             except (gzip.BadGzipFile, EOFError, zlib.error):
                 raise InputError("It is a damaged or incomplete gzip file.") from None
             stream = plain

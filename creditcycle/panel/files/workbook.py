@@ -13,7 +13,6 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 from creditcycle.errors import InputError, listing
 from creditcycle.panel import limits
 from creditcycle.panel.files.column import Column, Grid
-from creditcycle.panel.files.expansion import Expansion
 
 _ROW = re.compile(rb"""[:<](?:c|row)\s(?:[^<>]*?\s)?r\s*=\s*["'][A-Za-z]*([0-9]{1,12})""")
 _LETTERS = re.compile(rb"""[:<]c\s(?:[^<>]*?\s)?r\s*=\s*["']([A-Za-z]{1,8})""")
@@ -61,30 +60,31 @@ def _measure(stream: IO[bytes]) -> None:
     The reader fills the whole rectangle up to a sheet's farthest cell, and copies a shared text
     into each cell that uses it, so a workbook of a few kilobytes can ask for terabytes.
     """
-    expansion = Expansion(stream.seek(0, io.SEEK_END))
+    size = stream.seek(0, io.SEEK_END)
     with zipfile.ZipFile(stream) as archive:
         if not any(name.lower() == "xl/workbook.xml" for name in archive.namelist()):
             raise InputError(
                 "It is a zip archive but no xlsx workbook: unpack it, or save as xlsx."
             )
+        limits.check_expansion(size, sum(member.file_size for member in archive.infolist()))
         lengths = np.zeros(0, np.int64)
         for member in sorted(archive.infolist(), key=lambda m: not _holds_texts(m)):
             with archive.open(member) as part:
-                pieces = _whole_tags(expansion.blocks(part))
+                pieces = _whole_tags(part)
                 if _holds_texts(member):
                     lengths = _text_lengths(pieces)
                 else:
-                    _measure_sheet(pieces, lengths, expansion)
+                    _measure_sheet(pieces, lengths, size)
 
 
 def _holds_texts(member: zipfile.ZipInfo) -> bool:
     return member.filename.lower().endswith("sharedstrings.xml")
 
 
-def _whole_tags(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """The same bytes, cut after a cell or a shared text where there is one."""
+def _whole_tags(part: IO[bytes]) -> Iterator[bytes]:
+    """Its bytes in blocks, cut after a cell or a shared text where there is one."""
     rest = b""
-    for block in blocks:
+    while block := part.read(limits.MIB):
         block = rest + block
         end = max(block.rfind(b"</c>") + 4, block.rfind(b"</si>") + 5)
         end = end if end > 4 else len(block)
@@ -102,8 +102,8 @@ def _text_lengths(pieces: Iterator[bytes]) -> np.ndarray:
     return np.diff(ends)
 
 
-def _measure_sheet(pieces: Iterator[bytes], lengths: np.ndarray, expansion: Expansion) -> None:
-    rows = columns = cells = 0
+def _measure_sheet(pieces: Iterator[bytes], lengths: np.ndarray, packed_bytes: int) -> None:
+    rows = columns = cells = copied = 0
     for piece in pieces:
         rows = max([rows, *map(int, set(_ROW.findall(piece)))])
         columns = max([columns, *map(_column_number, set(_LETTERS.findall(piece)))])
@@ -111,7 +111,8 @@ def _measure_sheet(pieces: Iterator[bytes], lengths: np.ndarray, expansion: Expa
         limits.within(max(rows * columns, cells), limits.DOCUMENT_VALUES, "cells in a sheet")
         if lengths.max(initial=0) > _LONG_TEXT:
             used = np.array([int(position) for position in _SHARED.findall(piece)], np.int64)
-            expansion.spend(int(lengths.take(used, mode="clip").sum()))
+            copied += int(lengths.take(used, mode="clip").sum())
+            limits.check_expansion(packed_bytes, copied)
 
 
 def _column_number(letters: bytes) -> int:

@@ -21,18 +21,16 @@ from creditcycle.panel.tables.headers import (
 
 def shape_matrices(sheet: Sheet) -> None:
     join_year_and_part(sheet, "period")
+    first = next(iter(sheet.columns), "")
     dated = claim(sheet, "period")
     if not claim(sheet, "from"):
-        labelled = [n for n in sheet.columns if n != "period" and not values.is_numeric(sheet, n)]
-        if not labelled:
-            require(sheet, "from")
-        sheet.rename(labelled[-1], "from")
+        sheet.require("from", _column_of_ratings(sheet))
     attributes = {*map(sheet.find, sheet.options.attributes or ()), *sheet.options.constants}
     starts = set(sheet.columns["from"].texts[:1000].to_pylist())
-    if not dated:
-        first = next(iter(sheet.columns))
-        if first in starts or first == "from" or not claim_dates(sheet, "period"):
-            _periods_from_titles(sheet)
+    # An unknown first column may hold the dates, unless it holds the ratings or counts.
+    may_hold_dates = first in sheet.columns and first != "from" and first not in starts
+    if not dated and not (may_hold_dates and claim_dates(sheet, "period")):
+        _periods_from_titles(sheet)
     # Merged cells leave all but a matrix's first row without a period.
     sheet.columns["period"] = sheet.columns["period"].filled_down()
     origin = sheet.columns["from"]
@@ -50,6 +48,13 @@ def shape_matrices(sheet: Sheet) -> None:
         del sheet.columns[name], ends[name]
     sheet.melt({"count": list(ends)}, "to", list(ends.values()))
     sheet.ledger.found["layout"] = "matrix"
+
+
+def _column_of_ratings(sheet: Sheet) -> list[str]:
+    """The column whose values most often head other columns, if any does."""
+    headers = list(sheet.columns)
+    shared = {name: int(column.among(headers).sum()) for name, column in sheet.columns.items()}
+    return [name for name in shared if shared[name] == max(shared.values()) > 0][:1]
 
 
 def _periods_from_titles(sheet: Sheet) -> None:
