@@ -17,7 +17,7 @@ from creditcycle_service.spreadsheets import FORMULA
 from creditcycle_service.store.objects import StoredModel
 
 _OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
-_NESTED = "cell."
+_NESTED = ("cell.", "explanation.", "explanation_se.", "weights.")
 _MOST_ERRORS = 100
 
 
@@ -44,12 +44,11 @@ def _rows(frame: pd.DataFrame) -> bytes:
     """A list of objects. Encoding by column and interleaving is thrice as fast as by row."""
     if frame.empty:
         return to_json([{}] * len(frame))
-    fields: dict[str, list[tuple[str, pd.Series]] | pd.Series] = {}
-    cell: list[tuple[str, pd.Series]] = []
+    fields: dict[str, Any] = {}  # a column, or the names and columns of a nested object
     for name, column in frame.items():
         if str(name).startswith(_NESTED):
-            cell.append((str(name).removeprefix(_NESTED), column))
-            fields["cell"] = cell
+            outer, _, inner = str(name).partition(".")
+            fields.setdefault(outer, []).append((inner, column))
         else:
             fields[str(name)] = column
 
@@ -57,13 +56,13 @@ def _rows(frame: pd.DataFrame) -> bytes:
     leads, columns, text = [], [], b"{"
     for name, field in fields.items():
         members = field if isinstance(field, list) else [(name, field)]
-        if field is cell:
-            text += b'"cell":{'
+        if field is members:
+            text += to_json(name) + b":{"
         for member, column in members:
             leads.append(text + to_json(member) + b":")
             columns.append(column)
             text = b","
-        if field is cell:
+        if field is members:
             text = b"},"
     closing = text[:-1] + b"}"
 

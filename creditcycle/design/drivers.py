@@ -65,9 +65,12 @@ class Signals:
 
 
 class Drivers:
-    """A design's variables and drivers. In both, the factors come first."""
+    """A design's variables and drivers. In both, the factors come first.
 
-    def __init__(self, design: Design) -> None:
+    With `every_variable`, each variable is also a driver, for those who want to see its paths.
+    """
+
+    def __init__(self, design: Design, *, every_variable: bool = False) -> None:
         self._design = design
         self.variables = (
             *(Variable("factor", name) for name in design.factor_names),
@@ -82,6 +85,9 @@ class Drivers:
         drivers = [Driver(k, ()) for k in range(len(design.factors))]
         for block in design.blocks.values():
             drivers += [driver for column in block.columns for driver, _ in self._pieces(column)]
+        if every_variable:
+            others = range(len(design.factors), len(self.variables))
+            drivers += [Driver(-1, (Atom(k, 0),)) for k in others]
         self.all = tuple(driver for driver in dict.fromkeys(drivers) if driver != Driver(-1, ()))
 
     def signals(

@@ -144,10 +144,11 @@ class Fitted:
         shock: Floats | None = None,  # (factors,) in standard deviations of the innovations
         run_off: RunOff | None = None,
         census: sparse.csr_array | None = None,  # as in `Outlook`; not with `run_off`
+        drivers: Drivers | None = None,
     ) -> Future:
         outlook = look_ahead(
             self.sample,
-            self.drivers,
+            drivers or self.drivers,
             self.document.autoregression,
             self.factors,
             horizon,

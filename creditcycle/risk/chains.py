@@ -13,6 +13,11 @@ from creditcycle.model import Fitted, Future
 from creditcycle.records import Floats, Indices
 
 MAX_SIGNAL_WEIGHTS = 20_000_000
+NO_LGD = Notice(
+    "no_lgd",
+    "The model has no LGD block, so LGDs and expected losses are null where a row does not give "
+    "its own `lgd`.",
+)
 
 
 @dataclass(frozen=True)
@@ -37,16 +42,28 @@ class Chains:
     def states(self) -> int:
         return len(self.cutoffs)
 
+    @property
+    def cost(self) -> int:
+        """Of one step of one path, in signals or their equivalent."""
+        lgds = self.lgd_shares[0].size * len(np.unique(self.group))
+        return len(self.group) * self.states + lgds
+
     def of_cells(self, cells: slice | np.ndarray) -> "Chains":
         return replace(self, group=self.group[cells], state=self.state[cells])
 
 
 def chains_of(
-    fitted: Fitted, future: Future, cells: pd.DataFrame, *, migrate: bool = True
+    fitted: Fitted,
+    future: Future,
+    cells: pd.DataFrame,
+    *,
+    migrate: bool = True,
+    block: str | None = None,  # by default, the PD block
 ) -> Chains:
     """`cells` have every attribute of the PD block, and any of the LGD block's or NaN."""
-    block, ratings = fitted.pd_block, fitted.design.ratings
-    cells = cells[[a for a in cells if a in (*pd_attributes(fitted), *lgd_attributes(fitted))]]
+    block, ratings = block or fitted.pd_block, fitted.design.ratings
+    read = (*fitted.design.blocks[block].attributes, *lgd_attributes(fitted))
+    cells = cells[[name for name in cells if name in read]]
     if migrate and block == "transitions":
         groups, group = distinct(cells.drop(columns="rating"))
         state = pd.Index(ratings).get_indexer(cells["rating"])

@@ -1,11 +1,12 @@
 """The futures that a request asks for, and what an answer must say about them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from creditcycle.design.drivers import Drivers
 from creditcycle.engines.interface import CHUNK
 from creditcycle.errors import LimitError, Notice
 from creditcycle.model import Fitted, Future
@@ -17,6 +18,8 @@ from creditcycle.work import in_threads
 
 MAX_PATH_PERIODS = 40_000_000
 """Paths × horizon, for the answers that come at once."""
+MAX_SIGNALS = 10_000_000_000
+"""Paths × horizon × the signals of the distinct cells: some 20 seconds of one core."""
 MATERIAL = 0.05
 """The share of a figure that jolted paths must carry for a warning."""
 
@@ -33,7 +36,9 @@ class Block(NamedTuple):
 class Futures:
     """The paths of one request. Few enough of them are kept for the next request."""
 
-    def __init__(self, fitted: Fitted, request: Simulation, horizon: int) -> None:
+    def __init__(
+        self, fitted: Fitted, request: Simulation, horizon: int, *, every_variable: bool = False
+    ) -> None:
         if request.paths * horizon > MAX_PATH_PERIODS:
             raise LimitError(
                 f"{request.paths:,} paths of {horizon} periods are over the limit of "
@@ -43,13 +48,19 @@ class Futures:
         self.scenario = scenario = scenario_of(fitted, request)
         self._outlook = (
             horizon,
+            every_variable,
             repr(request.start),
             None if scenario is None else scenario.to_csv(),
         )
         self.future: Future = memo.remembered(
             fitted,
             ("future", self._outlook),
-            lambda: fitted.future(horizon, start=request.start, scenario=scenario),
+            lambda: fitted.future(
+                horizon,
+                start=request.start,
+                scenario=scenario,
+                drivers=Drivers(fitted.design, every_variable=every_variable),
+            ),
         )
 
     @property
@@ -61,9 +72,22 @@ class Futures:
     def warnings(self) -> tuple[Notice, ...]:
         return (*self.future.warnings, *staleness(self.fitted))
 
+    def check_cost(self, cells: int, signals_a_path: int) -> None:
+        if (cost := signals_a_path * self.request.paths) > MAX_SIGNALS:
+            raise LimitError(
+                f"{cells:,} distinct cells on {self.request.paths:,} paths of {self.horizon} "
+                f"periods need {cost:,} signals, over the limit of {MAX_SIGNALS:,}. Ask for at "
+                f"most {MAX_SIGNALS // signals_a_path:,} paths, or for fewer cells at once, or "
+                "round the numeric attributes."
+            )
+
+    def labels(self, horizons: Iterable[int]) -> list[str]:
+        """The period in which each horizon ends."""
+        return [self.fitted.design.frequency.label(self.future.periods[h - 1]) for h in horizons]
+
     def blocks(self) -> Iterator[Block]:
         chunks = chunks_of(self.request.paths)
-        per_chunk = CHUNK * self.horizon * max(len(self.fitted.drivers.all), 1)
+        per_chunk = CHUNK * self.horizon * max(len(self.future.outlook.drivers.all), 1)
         most = min(max(_MOST_DRIVERS_HELD // per_chunk, 1), _MOST_CHUNKS_HELD)
         if len(chunks) <= most:
             yield memo.remembered(self.fitted, ("paths", self.key), lambda: self._block(chunks))
@@ -84,8 +108,13 @@ class Futures:
 def scenario_of(fitted: Fitted, request: Simulation) -> pd.DataFrame | None:
     """The request's scenario as rows of the macro table, with integer periods."""
     given = request.scenario
-    if given is None or (isinstance(given, pd.DataFrame) and "warnings" in given.attrs):
-        return given  # `read_scenario` has read it, and must not transform it again
+    if given is None:
+        return None
+    if isinstance(given, pd.DataFrame) and "warnings" in given.attrs:
+        # `read_scenario` has read it, and must not transform it again.
+        if pd.api.types.is_integer_dtype(given["period"]):
+            return given
+        return given.assign(period=given["period"].map(fitted.design.frequency.parse))
     return fitted.panel.read_scenario(given, request.scenario_options)
 
 

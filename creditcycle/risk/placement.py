@@ -11,7 +11,7 @@ from creditcycle.model import Fitted
 from creditcycle.records import Floats
 from creditcycle.risk.chains import lgd_attributes, pd_attributes
 from creditcycle.risk.long_run import annual_log_odds, mean_for, stress_of
-from creditcycle.risk.rows import Checker
+from creditcycle.risk.rows import Checker, numbered
 
 LEAST_PD = 1e-9
 """An own PD nearer than this to 0 or 1 is moved there."""
@@ -90,12 +90,7 @@ def _levels(fitted: Fitted) -> Levels:
 
 def _distinct(columns: Columns, levels: Levels, rows: int) -> tuple[pd.DataFrame, np.ndarray]:
     """The distinct cells, in an order that does not depend on that of the rows."""
-    cell = np.zeros(rows, np.intp)
-    for values in columns.values():
-        codes, found = pd.factorize(values, sort=True)
-        cell = pd.factorize(cell * (len(found) + 1) + codes + 1, sort=True)[0]
-    example = np.empty(cell.max() + 1, np.intp)
-    example[cell] = np.arange(rows)
+    cell, example = numbered(*(columns.values() or [np.zeros(rows)]))
     cells = {
         name: pd.array(np.array([*levels[name], None])[values[example]], "str")
         if name in levels

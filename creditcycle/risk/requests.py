@@ -11,7 +11,10 @@ from creditcycle.panel import ReadOptions, Upload
 from creditcycle.records import Record
 
 DEFAULT_PATHS = 10_000
-MAX_PATHS = 1_000_000
+MIN_PATHS, MAX_PATHS = 100, 1_000_000
+DEFAULT_LEVEL, MAX_LEVEL = 0.9, 0.999
+MAX_ROWS = 1_200_000
+"""Of one answer."""
 
 
 def rising(values: tuple[float, ...]) -> tuple[float, ...]:
@@ -43,7 +46,7 @@ Scenario = Annotated[
 class Draws(Record):
     """How many futures are simulated, and which."""
 
-    paths: Annotated[int, Field(ge=100, le=MAX_PATHS)] = DEFAULT_PATHS
+    paths: Annotated[int, Field(ge=MIN_PATHS, le=MAX_PATHS)] = DEFAULT_PATHS
     """Standard errors fall with the square root of this."""
     seed: Seed = 0
 
@@ -56,3 +59,10 @@ class Simulation(Draws):
     """Rows of the macro table, whole or partial, from the period after the model's last."""
     scenario_options: ReadOptions | None = None
     """How to read the scenario's rows."""
+
+
+class Banded(Simulation):
+    """A simulation whose answer has bands."""
+
+    level: Annotated[float, Field(gt=0, le=MAX_LEVEL)] = DEFAULT_LEVEL
+    """The central share of the paths that lies between the lower and the upper bound."""

@@ -1,6 +1,7 @@
 """A user's rows as checked columns. Nothing here loops over rows in Python unless one is bad."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from operator import methodcaller
 from typing import Any
 
@@ -23,6 +24,17 @@ def frame_of(rows: Sequence[Mapping[str, Any]] | pd.DataFrame) -> pd.DataFrame:
         name: np.fromiter(map(methodcaller("get", name), rows), object, len(rows)) for name in names
     }
     return pd.DataFrame(columns, index=pd.RangeIndex(len(rows)), dtype=object, copy=False)
+
+
+def numbered(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's place among the sorted distinct rows, and one row for each of those."""
+    place = np.zeros(len(columns[0]), np.intp)
+    for values in columns:
+        codes, found = pd.factorize(values, sort=True)
+        place = pd.factorize(place * (len(found) + 1) + codes + 1, sort=True)[0]
+    example = np.empty(place.max() + 1, np.intp)
+    example[place] = np.arange(len(place))
+    return place, example
 
 
 class Checker:
@@ -126,5 +138,13 @@ def _floats(column: pd.Series) -> Floats:
         return column.to_numpy(float, na_value=np.nan)
     values = column.to_numpy(object)
     if set(map(type, values)) <= {int, float, type(None)}:
-        return values.astype(float)
-    return np.asarray(pd.to_numeric(column.map(str), errors="coerce"), float)
+        with suppress(OverflowError):
+            return values.astype(float)
+    return np.asarray([_float(str(value)) for value in values])
+
+
+def _float(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return np.nan

@@ -1,5 +1,6 @@
 """Judging a scenario: whether the model can respond, how strongly, and how new it is to it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,8 +10,9 @@ import pandas as pd
 from creditcycle.design.covariates import on_calendar
 from creditcycle.design.tables import default_counts
 from creditcycle.errors import InputError, Notice, listing
-from creditcycle.model import Fitted
-from creditcycle.records import Floats
+from creditcycle.model import Fitted, Model, fitted_of
+from creditcycle.panel import ReadOptions, Sources
+from creditcycle.records import Floats, Result
 from creditcycle.risk.chains import chains_of
 from creditcycle.risk.futures import Futures, scenario_of
 from creditcycle.risk.memo import remembered
@@ -40,6 +42,18 @@ def assess(fitted: Fitted, request: Simulation, horizon: int) -> Assessment:
         fitted, ("assessment", futures.key), lambda: _assess(futures, pilot, scenario)
     )
     return Assessment(found.details, (*scenario.attrs["warnings"], *found.warnings))
+
+
+def check_scenario(
+    model: Model, source: Sources, options: ReadOptions | Mapping[str, Any] | None = None
+) -> Result:
+    """A scenario's file as tidy rows of the macro table, with the detail `scenario`: how far it
+    lies from the sample, and how the PD responds over its length."""
+    fitted, rows = fitted_of(model), model.panel.read_scenario(source, options)
+    length = int(rows["period"].max() - rows["period"].min() + 1)
+    assessment = assess(fitted, Simulation(scenario=rows), length)
+    tidy = rows.assign(period=rows["period"].map(fitted.design.frequency.label))
+    return Result(tidy, assessment.details, assessment.warnings)
 
 
 def check_reach(fitted: Fitted, scenario: pd.DataFrame) -> None:

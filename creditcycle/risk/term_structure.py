@@ -12,6 +12,7 @@ from creditcycle.records import Floats, Indices
 from creditcycle.risk.chains import Chains
 
 _WIDEST_VECTOR = 8
+_VALUES_AT_ONCE, _MOST_CELLS_AT_ONCE = 2**18, 64
 
 
 class Sums(NamedTuple):
@@ -70,3 +71,10 @@ def on_paths(
     sums = Sums.zeros(len(chains.group), bucket[-1] + 1, paths)
     add(chains, drivers, bucket, sums)
     return sums.defaults[..., :paths], sums.losses[..., :paths]
+
+
+def slices(chains: Chains, values_a_cell: int) -> list[slice]:
+    """Runs of cells whose values take a few megabytes, for one thread to work on."""
+    step = max(_VALUES_AT_ONCE // (values_a_cell * chains.states), 1) * chains.states
+    step = min(step, _MOST_CELLS_AT_ONCE * chains.states)
+    return [slice(first, first + step) for first in range(0, len(chains.group), step)]

@@ -5,12 +5,12 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from creditcycle.panel import PanelOptions
+from creditcycle.panel import PanelOptions, ReadOptions
 from creditcycle.risk.losses import PortfolioOptions
 from creditcycle_service.app.problems import PROBLEM_JSON
 from creditcycle_service.app.schemas import ProblemDocument
 
-EXTRA_SCHEMAS: list[type[BaseModel]] = [ProblemDocument, PanelOptions, PortfolioOptions]
+EXTRA_SCHEMAS: list[type[BaseModel]] = [ProblemDocument, PanelOptions, PortfolioOptions, ReadOptions]
 """Those that are referred to by name, but are in no route's signature."""
 
 _SCHEMAS = "#/components/schemas/"

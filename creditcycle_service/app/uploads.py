@@ -79,7 +79,9 @@ Uploaded = Annotated[Tables, uploaded(_from_json)]
 """FastAPI cannot see this body, so give the route `openapi_extra=tables_body(...)`."""
 
 
-def tables_body(options: str, example: dict[str, Any]) -> dict[str, Any]:
+def tables_body(
+    options: str, example: dict[str, Any], parts: tuple[str, ...] = TABLES
+) -> dict[str, Any]:
     """`options` names the schema of the options, which `openapi.EXTRA_SCHEMAS` must list."""
     rows = {"type": "array", "items": {"type": "object"}}
     files = {"type": "array", "items": {"type": "string", "format": "binary"}}
@@ -94,7 +96,7 @@ def tables_body(options: str, example: dict[str, Any]) -> dict[str, Any]:
         "description": "Files, in parts named after their tables. A name may repeat.",
         "properties": {
             "options": {"$ref": f"#/components/schemas/{options}"},
-            **dict.fromkeys(TABLES, files),
+            **dict.fromkeys(parts, files),
         },
     }
     content = {
