@@ -137,6 +137,10 @@ def _distinct_series(observed: Observed, series: list[str], count: int) -> tuple
     components = fit_components(values, tuple(series), count)
     coverage = np.sqrt(np.mean(~np.isnan(values), axis=0))
     common = np.array(components.loadings) * np.sqrt(components.shares) * coverage[:, None]
+    # A factor ends up nearest to the series that their own past predicts best.
+    scores = np.nan_to_num((values - components.centres) / components.spreads)
+    memory = np.sum(scores[1:] * scores[:-1], axis=0) / np.sum(scores**2, axis=0)
+    common /= np.sqrt(1.02 - memory**2)[:, None]
     return tuple(series[k] for k in qr(common.T, mode="r", pivoting=True)[1][:count])
 
 

@@ -1,6 +1,11 @@
 """The one place for constraints. A search moves in a box whose every point is a valid model:
 variances by their logarithms, cut-offs by the logarithms of their gaps, and persistence by its
-partial autocorrelations."""
+partial autocorrelations.
+
+Where a score-driven anchor hardly loads on its factor, the likelihood has a ridge along which A
+falls to 0 as the other loadings grow. Their inverse hyperbolic sines make that ridge straight, and
+a bound on the loadings ends it.
+"""
 
 from collections.abc import Mapping
 
@@ -12,6 +17,7 @@ from creditcycle.design.parameters import MAX_PERSISTENCE, spectral_radius
 from creditcycle.records import Floats, Indices, Mask
 
 _GAPS = (1e-10, 100.0)
+_LARGEST_LOADING = 100.0  # in units
 
 
 class Coordinates:
@@ -35,6 +41,10 @@ class Coordinates:
         self._tanh = np.zeros(len(parameters), bool)
         low = np.array([-np.inf if p.lower is None else p.lower for p in parameters])
         high = np.array([np.inf if p.upper is None else p.upper for p in parameters])
+        self._sinh = np.isin(roles, ["loading", "reaction"]) & (design.spec.engine == "score_driven")
+        loadings = self._sinh & (roles == "loading")
+        high[loadings] = _LARGEST_LOADING * self._units[loadings]
+        low[loadings] = -high[loadings]
 
         self._autoregressions: list[Indices] = []
         self._partly_fixed: list[Indices] = []
@@ -115,6 +125,8 @@ class Coordinates:
         """Each coordinate's own transformation, and its derivative."""
         own, derivative = points * self._units, np.tile(self._units, (len(points), 1))
         own[:, self._log] = derivative[:, self._log] = np.exp(np.minimum(points[:, self._log], 700))
+        own[:, self._sinh] = np.sinh(points[:, self._sinh]) * self._units[self._sinh]
+        derivative[:, self._sinh] *= np.cosh(points[:, self._sinh])
         own[:, self._tanh] = np.tanh(points[:, self._tanh])
         derivative[:, self._tanh] = 1 - own[:, self._tanh] ** 2
         own[:, self._inverse] = 10 / points[:, self._inverse]
@@ -123,6 +135,7 @@ class Coordinates:
 
     def _inward(self, own: Floats) -> Floats:
         points = own / self._units
+        points[..., self._sinh] = np.arcsinh(points[..., self._sinh])
         points[..., self._log] = np.log(own[..., self._log])
         points[..., self._tanh] = np.arctanh(np.clip(own[..., self._tanh], -1 + 1e-9, 1 - 1e-9))
         points[..., self._inverse] = 10 / own[..., self._inverse]

@@ -14,7 +14,7 @@ _WHY_BOUND = {
     "persistence": "the data cannot tell this factor from a random walk, with no long-run level",
     "reaction": "the factor does not move, so the model is as good without it",
     "variance": "the factors fit this series almost exactly",
-    "loading": "the anchor does not load on its factor; choose another, or use fewer factors",
+    "loading": "its factor's anchor hardly loads on it; choose another, or use fewer factors",
     "dof": "the tails are no heavier than a Gaussian's, or so heavy that there is no variance",
 }
 
@@ -61,6 +61,7 @@ def infer(summit: Summit) -> Inference:
             "as well, so do not rely on these estimates."
         )
         warnings.append(Notice("weakly_identified", message))
+    warnings += _faint_factors(design, values, std_errors)
     return Inference(values, std_errors, sandwich, on_bound, summit.converged, tuple(warnings))
 
 
@@ -86,6 +87,17 @@ def _not_converged(summit: Summit) -> Notice:
         "terms, other anchors, or more estimation.starts or estimation.max_iterations."
     )
     return Notice("not_converged", message)
+
+
+def _faint_factors(design: Design, values: Floats, std_errors: Floats) -> list[Notice]:
+    first_lags = np.array([p.role == "reaction" and p.lower == 0 for p in design.parameters], bool)
+    faint = first_lags & (values < 2 * std_errors)
+    message = (
+        f"{_names(design, faint)} is within two standard errors of zero. Either the factor hardly "
+        "moves, or its anchor hardly loads on it, which leaves its scale and its other loadings "
+        "uncertain. Try another anchor, or fewer factors."
+    )
+    return [Notice("faint_factor", message)] if faint.any() else []
 
 
 def _gaussian_after_all(design: Design, values: Floats, std_errors: Floats) -> Mask:

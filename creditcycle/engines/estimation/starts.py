@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
 
 from creditcycle import densities
-from creditcycle.design.components import fit_components
 from creditcycle.design.sample import Block, Sample
-from creditcycle.errors import InputError
+from creditcycle.engines.estimation.macro_starts import macro_guesses
 from creditcycle.records import Floats
 
 _USUAL_LOADING = 0.4  # of a credit signal on a factor of unit variance
@@ -21,13 +21,26 @@ class Guess:
     sample: Sample
     values: Floats  # (parameters,) the static model, with the variances that factors would leave
     macro_loadings: Floats  # (series, macro factors), triangular in the anchors
+    _loading_fits: list["_LeastSquares"]
 
     @classmethod
     def of(cls, sample: Sample) -> "Guess":
-        values = sample.design.with_fixed(np.zeros(len(sample.design.parameters)))
+        """The one whose macro factors are the principal components."""
+        return cls.several(sample, 1)[0]
+
+    @classmethod
+    def several(cls, sample: Sample, most: int) -> list["Guess"]:
+        """That one, and then ones whose macro factors each follow a single series."""
+        static = sample.design.with_fixed(np.zeros(len(sample.design.parameters)))
         for block in sample.blocks:
-            _fit_static(sample, block, values)
-        return cls(sample, values, _macro_loadings(sample, values))
+            _fit_static(sample, block, static)
+        fits = [_LeastSquares(sample, block.loadings) for block in sample.blocks]
+        guesses = []
+        for loadings, unexplained in macro_guesses(sample, most):
+            values, places = static.copy(), sample.block("macro").shapes[:, 0]
+            values[places] *= np.where(sample.design.free[places], unexplained, 1.0)
+            guesses.append(cls(sample, values, loadings, fits))
+        return guesses or [cls(sample, static, np.empty((0, 0)), fits)]
 
     def loadings(self, rng: np.random.Generator, spread: float) -> list[Floats]:
         """For each block, (patterns, factors) loadings to aim at, `spread` away from the usual."""
@@ -51,10 +64,8 @@ class Guess:
     def with_loadings(self, aims: list[Floats]) -> Floats:  # (parameters,)
         """The values whose loadings come nearest to `aims`."""
         values = self.values.copy()
-        for block, aim in zip(self.sample.blocks, aims, strict=True):
-            _move_towards(
-                self.sample, block.loadings, aim.ravel() - block.loadings @ values, values
-            )
+        for block, aim, fit in zip(self.sample.blocks, aims, self._loading_fits, strict=True):
+            fit.move(values, aim.ravel() - block.loadings @ values)
         return values
 
     def deviations(self) -> Floats:  # (factors,)
@@ -89,7 +100,7 @@ class Guess:
                     counts[counts > 0] / (matrix**2).sum(axis=0)[counts > 0]
                 )
         for deviation, factor in zip(deviations, design.factor_names, strict=True):
-            units[design.having("reaction", factor)] = 0.25 * deviation
+            units[design.having("reaction", factor)] = 0.02 * deviation
         return units
 
 
@@ -104,56 +115,28 @@ def _fit_static(sample: Sample, block: Block, values: Floats) -> None:
         values[places[~held]] = pooled[~held]
     if block.dof >= 0 and free[block.dof]:
         values[block.dof] = 50.0
-    _move_towards(sample, block.offsets, signal - block.offsets @ values, values)
+    _LeastSquares(sample, block.offsets).move(values, signal - block.offsets @ values)
     for _ in range(12 if block.offsets.nnz else 0):
         terms = density.terms(block.offsets @ values, values[block.shapes[block.group]], block.data)
         weights = np.maximum(terms.curvature, 1e-300)
         before = values.copy()
-        _move_towards(sample, block.offsets, terms.score / weights, values, weights)
+        _LeastSquares(sample, block.offsets, weights).move(values, terms.score / weights)
         moved = np.abs(block.offsets @ (values - before)).max()
         if block.density == "gaussian" or moved < 0.01:
             break
         values[:] = before + (values - before) * min(1.0, 1.5 / moved)
 
 
-def _move_towards(
-    sample: Sample,
-    matrix: sparse.csr_array,  # (rows, parameters)
-    change: Floats,  # (rows,)
-    values: Floats,
-    weights: Floats | None = None,
-) -> None:
-    """Move the free values so that matrix @ values changes by `change`, in least squares."""
-    places = np.unique(matrix.indices)
-    places = places[sample.design.free[places]]
-    if len(places):
-        own = matrix[:, places]
-        weighted = own if weights is None else sparse.csr_array(own * weights[:, None])
-        gram = (weighted.T @ own).toarray()
-        ridge = np.diag(1e-9 * np.diag(gram) + 1e-200)
-        values[places] += np.linalg.solve(gram + ridge, weighted.T @ change)
+class _LeastSquares:
+    """Moves the free values so that `matrix` (rows, parameters) @ values changes as asked."""
 
+    def __init__(self, sample: Sample, matrix: sparse.csr_array, weights: Floats | None = None):
+        places = np.unique(matrix.indices)
+        self._places = places[sample.design.free[places]]
+        own = matrix[:, self._places]
+        self._weighted = sparse.csr_array(own.T if weights is None else own.T * weights)
+        gram = (self._weighted @ own).toarray()
+        self._root = cho_factor(gram + np.diag(1e-9 * np.diag(gram) + 1e-200))
 
-def _macro_loadings(sample: Sample, values: Floats) -> Floats:
-    """Principal components, rotated to the anchors. Lowers the variances in `values` to match."""
-    design = sample.design
-    count = sum(factor.kind == "macro" for factor in design.factors)
-    if not count or "macro" not in design.blocks:
-        return np.empty((0, 0))
-    block, series = sample.block("macro"), design.groups("macro")
-    table = np.full((len(sample.periods), len(series)), np.nan)
-    table[block.rows["period"] - sample.periods.start, block.group] = block.data[:, 0]
-    varies = np.fmax.reduce(table) > np.fmin.reduce(table)
-    loadings = np.zeros((len(series), count))
-    try:
-        components = fit_components(table[:, varies], tuple(np.array(series)[varies]), count)
-    except InputError as error:
-        raise InputError(f"The sample cannot support {count} macro factors. {error}") from None
-    common = np.array(components.loadings) * np.sqrt(np.array(components.shares) * varies.sum())
-    left = np.clip(1 - np.sum(common**2, axis=1), 0.15, 1.0)
-    places = block.shapes[varies, 0]
-    values[places] *= np.where(design.free[places], left, 1.0)
-    loadings[varies] = common * np.array(components.spreads)[:, None]
-    anchors = [series.index(name) for name in design.spec.block("macro").anchors or series[:count]]
-    rotation, triangle = np.linalg.qr(loadings[anchors].T)
-    return loadings @ rotation * np.where(np.diag(triangle) < 0, -1, 1)
+    def move(self, values: Floats, change: Floats) -> None:  # (parameters,), (rows,)
+        values[self._places] += cho_solve(self._root, self._weighted @ change, check_finite=False)

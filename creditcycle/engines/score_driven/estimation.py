@@ -18,6 +18,7 @@ from creditcycle.errors import InputError, Notice, listing
 from creditcycle.records import Floats
 from creditcycle.work import Progress
 
+_MACRO_GUESSES = 5
 # Started at few degrees of freedom, the search rarely converges. So it starts as a Gaussian.
 _DOF_LADDER = (1e4, 50.0, 25.0, 12.0, 8.0, 5.0, 3.0)
 
@@ -43,9 +44,9 @@ class _Search:
     def __init__(self, sample: Sample, dynamics: Dynamics, progress: Progress) -> None:
         self._sample, self._dynamics, self._design = sample, dynamics, sample.design
         self._settings = sample.design.spec.estimation
-        self._guess = Guess.of(sample)
-        self._deviations = self._guess.deviations()
-        self._units = self._guess.units(self._deviations)
+        self._guesses = Guess.several(sample, _MACRO_GUESSES)
+        self._guess = self._guesses[0]
+        self._units = self._guess.units(self._guess.deviations())
         self._pulse = Pulse(progress, usual=150)
         self._guarded = bool(sample.design.factors)
 
@@ -93,13 +94,14 @@ class _Search:
         spots = (rng.permuted(np.tile(np.arange(count), (m, 1)), axis=1).T + 0.5) / count
         persistence = 1 - np.where(macro, 0.2 * 0.15**spots, 0.5 * 0.02**spots)
         persistence[0] = 0.9
-        starts = []
+        starts, guesses = [], [(guess, guess.deviations()) for guess in self._guesses]
         for k, b in enumerate(persistence):
-            aims = self._guess.loadings(rng, spread=0.0 if k == 0 else 1.0)
-            values = self._guess.with_loadings([aim / self._deviations for aim in aims])
+            guess, deviations = guesses[k % len(guesses)]
+            aims = guess.loadings(rng, spread=0.0 if k == 0 else 1.0)
+            values = guess.with_loadings([aim / deviations for aim in aims])
             values[self._dynamics.persistence[0]] = b
             size = np.where(macro, 0.8, rng.uniform(0.3, 1.0, m))
-            values[self._dynamics.reaction[0]] = size * self._deviations * np.sqrt(1 - b**2)
+            values[self._dynamics.reaction[0]] = size * deviations * np.sqrt(1 - b**2)
             starts.append(design.with_fixed(values))
         return np.array(starts)
 
