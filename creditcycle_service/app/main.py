@@ -16,7 +16,7 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
 
 from creditcycle_service import VERSION, migrations
-from creditcycle_service.app import openapi, problems
+from creditcycle_service.app import dashboard, openapi, problems
 from creditcycle_service.app.backend import Backend
 from creditcycle_service.app.gate import Gate
 from creditcycle_service.app.routes import ROUTERS
@@ -54,6 +54,7 @@ def create_app(backend: Backend) -> ASGIApp:
     app.state.backend = backend
     for router in ROUTERS:
         app.include_router(router)
+    dashboard.install(app)
     problems.install(app)
     generate = app.openapi
     app.openapi = cache(lambda: openapi.complete(generate()))  # type: ignore[method-assign]

@@ -1,0 +1,66 @@
+// Numbers, periods and names in words. A figure that does not exist is a dash.
+
+const LOCALE = "en-US";
+const orDash = (format) => (value, ...rest) => (value == null ? "–" : format(value, ...rest));
+const local = (value, options) => value.toLocaleString(LOCALE, options).replace("-", "−");
+
+export const whole = orDash((value) => local(value, { maximumFractionDigits: 0 }));
+
+export const fixed = orDash((value, digits = 2) =>
+  local(value, { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" }),
+);
+
+/** To `digits` significant ones, but never rounding whole units away. */
+export const figure = orDash((value, digits = 4) => {
+  if (value !== 0 && Math.abs(value) < 1e-5) return value.toExponential(1).replaceAll("-", "−");
+  if (Math.abs(value) >= 10 ** digits) return whole(value);
+  return local(value, { maximumSignificantDigits: digits });
+});
+
+export const percent = orDash((value, digits = 3) => {
+  if (value > 0 && value < 1e-6) return "<0.0001%";
+  const shown = figure(100 * value, digits);
+  return shown === "100" && value < 1 ? ">99.9%" : `${shown}%`;
+});
+
+/** 12.3M */
+export const money = orDash((value) =>
+  local(value, { notation: "compact", minimumSignificantDigits: 3, maximumSignificantDigits: 3 }),
+);
+
+export const moment = orDash((time) =>
+  new Date(time).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" }),
+);
+
+export const count = (n, noun) => `${whole(n)} ${noun}${n === 1 ? "" : "s"}`;
+
+/** "loss-simulation" as "Loss simulation". */
+export const words = (name) => name[0].toUpperCase() + name.slice(1).replace(/[_-]/g, " ");
+
+export const engineName = (engine) => words(engine).replace(" ", "-");
+
+/** A cell's attributes as "B · energy". */
+export function cellName(cell) {
+  const parts = Object.entries(cell ?? {}).map(([k, v]) => (typeof v === "number" ? `${k} ${v}` : v));
+  return parts.join(" · ") || "All firms";
+}
+
+/** What a period's label says about its calendar. */
+export function calendarOf(period) {
+  if (period.includes("Q")) return { unit: "quarter", perYear: 4, hover: "%Y-Q%q" };
+  if (period.includes("-")) return { unit: "month", perYear: 12, hover: "%b %Y" };
+  return { unit: "year", perYear: 1, hover: "%Y" };
+}
+
+/** The first day of a period. */
+export function dateOf(period) {
+  const [year, within = "01"] = period.split("-");
+  const month = within[0] === "Q" ? String(3 * within[1] - 2).padStart(2, "0") : within;
+  return `${year}-${month}-01`;
+}
+
+/** "March 2010", "2010-Q1" or "2010". */
+export function periodName(period) {
+  if (calendarOf(period).unit !== "month") return period;
+  return new Date(dateOf(period)).toLocaleString(LOCALE, { month: "long", year: "numeric", timeZone: "UTC" });
+}

@@ -1,0 +1,137 @@
+// Charts in one style. Plotly's script is large, so it loads with the first of them.
+
+import { calendarOf, dateOf } from "../format.js";
+import { failure } from "./cards.js";
+import { h } from "./dom.js";
+
+const SERIES_COLOURS = 8;
+
+let script;
+
+/** A colour of the theme by its name, or the n-th colour for series. */
+export function colour(name, opacity = 1) {
+  const variable = typeof name === "number" ? `--series-${name % SERIES_COLOURS}` : `--${name}`;
+  const hex = getComputedStyle(document.documentElement).getPropertyValue(variable).trim();
+  return `rgba(${hex.match(/\w\w/g).map((pair) => parseInt(pair, 16))},${opacity})`;
+}
+
+/** Plotly reads some HTML in its texts. */
+export const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+export function line(name, x, y, tone = 0, style = {}) {
+  const mode = x.length > 1 ? "lines" : "markers";
+  return { name: plain(name), x, y, mode, line: { color: colour(tone), width: 1.8, ...style } };
+}
+
+export function band(x, lower, upper, tone = 0, opacity = 0.15) {
+  const edge = { x, mode: "lines", line: { width: 0 }, hoverinfo: "skip" };
+  return [
+    { ...edge, y: lower },
+    { ...edge, y: upper, fill: "tonexty", fillcolor: colour(tone, opacity) },
+  ];
+}
+
+export function bars(name, x, y, tone = 0, opacity = 0.85) {
+  return { name: plain(name), x, y, type: "bar", marker: { color: colour(tone, opacity) } };
+}
+
+/** A shaded range, of y or of x, across the whole chart. */
+export function shade(axis, from, to, tone, text) {
+  const other = axis === "x" ? "y" : "x";
+  const label = { text, textposition: "middle left", padding: 8, font: { size: 11, color: colour(tone) } };
+  return {
+    type: "rect",
+    layer: "below",
+    line: { width: 0 },
+    fillcolor: colour(tone, 0.1),
+    ...{ [`${axis}0`]: from, [`${axis}1`]: to, [`${other}ref`]: "paper", [`${other}0`]: 0, [`${other}1`]: 1 },
+    ...(text && { label }),
+  };
+}
+
+/** Axes. Each names its unit. */
+export const numbers = (title, more) => ({ title, tickformat: ",~g", hoverformat: ",.4~g", ...more });
+export const shares = (title, more) => ({ title, tickformat: ".3~p", hoverformat: ".3~p", rangemode: "tozero", ...more });
+export const amounts = (title, more) => ({ title, exponentformat: "B", hoverformat: ",.4~r", ...more });
+export const steps = (title, last) => ({ title, tickformat: "d", ...(last <= 8 && { dtick: 1 }) });
+
+/** The x values and the axis of rows that have a `period`. */
+export function timeline(rows) {
+  const axis = { type: "date", hoverformat: calendarOf(rows[0].period).hover };
+  return { x: rows.map((row) => dateOf(row.period)), axis };
+}
+
+/** Each entry is [label, colour], with a third part "area" for what is no line. */
+export function legend(entries) {
+  const item = ([label, background, kind = "line"]) => h("li", h(`i.${kind}`, { style: { background } }), label);
+  return h("ul.legend", entries.filter(Boolean).map(item));
+}
+
+/** `label` is for screen readers. Further options are those of plotly's layout. */
+export function chart(label, traces, { x, y, height = 240, ...more }) {
+  const element = h(".chart", { role: "img", "aria-label": label, style: { height: `${height}px` } });
+  const layout = { ...frame(), height, xaxis: axis(x, false), yaxis: axis(y, true), ...more };
+  const config = { displayModeBar: false, showTips: false };
+  const observer = new ResizeObserver(async () => {
+    try {
+      const plotly = await loadPlotly();
+      if (!element.isConnected) {
+        observer.disconnect();
+        plotly.purge(element);
+      } else if (element.clientWidth) {
+        await plotly.react(element, traces.flat(), { ...layout, width: element.clientWidth }, config);
+      }
+    } catch (error) {
+      element.replaceWith(failure(error));
+    }
+  });
+  observer.observe(element);
+  return element;
+}
+
+function frame() {
+  const family = getComputedStyle(document.body).fontFamily;
+  return {
+    font: { family, size: 11.5, color: colour("muted") },
+    paper_bgcolor: "transparent",
+    plot_bgcolor: "transparent",
+    margin: { t: 8, r: 10, b: 26, l: 56 },
+    showlegend: false,
+    dragmode: false,
+    hovermode: "x unified",
+    hoverlabel: {
+      bgcolor: colour("surface"),
+      bordercolor: colour("line"),
+      namelength: -1,
+      font: { family, color: colour("ink") },
+    },
+  };
+}
+
+function axis({ title, ...more }, isValue) {
+  return {
+    title: { text: plain(title ?? ""), standoff: 10, font: { size: 11.5 } },
+    automargin: true,
+    fixedrange: true,
+    showgrid: isValue,
+    gridcolor: colour("line"),
+    zeroline: isValue,
+    zerolinecolor: colour("edge"),
+    ticklabelstandoff: 5,
+    spikethickness: -2,
+    spikecolor: colour("edge"),
+    spikedash: "solid",
+    ...more,
+  };
+}
+
+function loadPlotly() {
+  script ??= new Promise((resolve, reject) => {
+    const onerror = () => {
+      script = null;
+      reject(new Error("The script for charts did not load."));
+    };
+    document.head.append(h("script", { src: "dashboard/plotly.min.js", onload: () => resolve(window.Plotly), onerror }));
+  });
+  return script;
+}
