@@ -7,17 +7,20 @@ import sys
 
 import typer
 
-from creditcycle_service.cli import keys, operate
+from creditcycle_service.cli import asking, demo, keys, managing, modelling, operate, validating
 from creditcycle_service.errors import Refusal, SetupError
 
 app = typer.Typer(
-    help="Dynamic factor models of the credit cycle, as a service.",
+    help="Dynamic factor models of the credit cycle, as a service. `demo` shows it at work.",
+    epilog="Commands that call the service take its address from CREDITCYCLE_URL "
+    "(by default http://127.0.0.1:8000) and their key from CREDITCYCLE_API_KEY.",
     no_args_is_help=True,
     add_completion=False,
     # Its tracebacks can show local variables, and so secrets.
     pretty_exceptions_enable=False,
 )
-app.add_typer(operate.commands)
+for group in (demo, operate, modelling, asking, validating, managing):
+    app.add_typer(group.commands)
 app.add_typer(keys.commands, name="keys", rich_help_panel=operate.PANEL)
 
 

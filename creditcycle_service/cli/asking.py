@@ -1,0 +1,202 @@
+"""Questions to a model: where the cycle stands, and what lies ahead."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from creditcycle_service.cli import present
+from creditcycle_service.cli.calling import (
+    Model,
+    More,
+    Name,
+    Output,
+    Paths,
+    Revision,
+    Seed,
+    Timeout,
+    Wait,
+    calling,
+    fields,
+    finish,
+    numbers,
+)
+from creditcycle_service.cli.output import Format, show
+
+commands = typer.Typer()
+command = commands.command
+PANEL = "Asking a model"
+
+Horizon = Annotated[int | None, typer.Option(help="In periods.")]
+Horizons = Annotated[str | None, typer.Option(help="In periods, such as 1,12,36.")]
+Start = Annotated[str | None, typer.Option(metavar="PERIOD", help="Start as in a past period.")]
+Scenario = Annotated[Path | None, typer.Option(help="A file of future macro values.")]
+Since = Annotated[str | None, typer.Option(metavar="PERIOD", help="Leave out earlier rows.")]
+Where = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=LEVEL", help="Select cells. May repeat.")
+]
+Loans = Annotated[Path, typer.Argument(help="A file with a row a loan.", show_default=False)]
+PORTFOLIO_HELP = "A stored portfolio's id, or a file, which is stored first."
+
+
+@command(rich_help_panel=PANEL)
+def indicators(
+    model: Model,
+    where: Where = None,
+    threshold: Annotated[float | None, typer.Option(help="The share for joint failure.")] = None,
+    since: Since = None,
+    revision: Revision = None,
+    format: Output = Format.TABLE,
+) -> None:
+    """The five indicators of systemic risk, through time."""
+    query = {"where": where, "threshold": threshold, "revision": revision}
+    with calling() as client:
+        show(_since(since, client.indicators(model, **query)), format)
+
+
+@command(rich_help_panel=PANEL)
+def factors(
+    model: Model,
+    estimate: Annotated[str | None, typer.Option(help="predicted, filtered or smoothed.")] = None,
+    since: Since = None,
+    revision: Revision = None,
+    format: Output = Format.TABLE,
+) -> None:
+    """The factors through time."""
+    with calling() as client:
+        show(_since(since, client.factors(model, estimate=estimate, revision=revision)), format)
+
+
+@command(rich_help_panel=PANEL)
+def forecast(
+    model: Model,
+    horizons: Horizons = None,
+    where: Where = None,
+    start: Start = None,
+    scenario: Scenario = None,
+    paths: Paths = None,
+    seed: Seed = None,
+    revision: Revision = None,
+    options: More = None,
+    format: Output = Format.TABLE,
+) -> None:
+    """Each cell's PD, LGD and expected loss rate."""
+    request = fields(options, horizons=numbers(horizons), paths=paths, seed=seed, revision=revision)
+    request |= fields(None, where=where)
+    with calling() as client:
+        present.table(client.forecast(model, **request | _stress(start, scenario)), format)
+
+
+@command(rich_help_panel=PANEL)
+def transition_matrix(
+    model: Model,
+    horizon: Horizon = None,
+    where: Where = None,
+    start: Start = None,
+    scenario: Scenario = None,
+    revision: Revision = None,
+    options: More = None,
+    format: Output = Format.TABLE,
+) -> None:
+    """The probabilities of rating moves over a horizon."""
+    request = fields(options, horizon=horizon, where=where, revision=revision)
+    with calling() as client:
+        present.matrix(
+            client.transition_matrix(model, **request | _stress(start, scenario)), format
+        )
+
+
+@command(rich_help_panel=PANEL)
+def score(
+    model: Model,
+    exposures: Loans,
+    horizon: Horizon = None,
+    start: Start = None,
+    scenario: Scenario = None,
+    revision: Revision = None,
+    options: More = None,
+    format: Output = Format.TABLE,
+) -> None:
+    """Each exposure's PD, LGD and expected loss."""
+    request = fields(options, horizon=horizon, revision=revision) | _stress(start, scenario)
+    with calling() as client:
+        present.table(client.score(model, exposures, **request), format)
+
+
+@command(rich_help_panel=PANEL)
+def ecl(
+    model: Model,
+    exposures: Loans,
+    revision: Revision = None,
+    options: More = None,
+    format: Output = Format.TABLE,
+) -> None:
+    """Each exposure's expected credit loss, for IFRS 9 and CECL."""
+    request = fields(options, revision=revision)
+    with calling() as client:
+        present.table(client.expected_credit_loss(model, exposures, **request), format)
+
+
+@command(rich_help_panel=PANEL)
+def portfolio(
+    file: Loans, name: Name = None, options: More = None, format: Output = Format.TABLE
+) -> None:
+    """Store a portfolio, for simulations."""
+    chosen = {"name": file.name} | fields(options, name=name)
+    with calling() as client:
+        present.portfolio(client.upload_portfolio(file, chosen), format)
+
+
+@command(rich_help_panel=PANEL)
+def simulate(
+    model: Model,
+    portfolio: Annotated[str, typer.Argument(help=PORTFOLIO_HELP, show_default=False)],
+    horizons: Horizons = None,
+    levels: Annotated[str | None, typer.Option(help="Such as 0.99,0.999.")] = None,
+    start: Start = None,
+    scenario: Scenario = None,
+    paths: Paths = None,
+    seed: Seed = None,
+    name: Name = None,
+    revision: Revision = None,
+    options: More = None,
+    wait: Wait = True,
+    timeout: Timeout = None,
+    format: Output = Format.TABLE,
+) -> None:
+    """A portfolio's loss: its mean, value at risk and expected shortfall."""
+    request = fields(options, paths=paths, seed=seed, name=name, revision=revision)
+    request |= fields(None, horizons=numbers(horizons), levels=numbers(levels, float))
+    with calling() as client:
+        job = client.simulate(model, portfolio, **request | _stress(start, scenario))
+        finish(job, format, wait, timeout)
+
+
+@command(rich_help_panel=PANEL)
+def impulse_responses(
+    model: Model,
+    portfolio: Annotated[str | None, typer.Argument(help=PORTFOLIO_HELP)] = None,
+    horizon: Horizon = None,
+    size: Annotated[float | None, typer.Option(help="In standard deviations.")] = None,
+    paths: Paths = None,
+    seed: Seed = None,
+    revision: Revision = None,
+    options: More = None,
+    wait: Wait = True,
+    timeout: Timeout = None,
+    format: Output = Format.TABLE,
+) -> None:
+    """What a shock to each factor does to macro series, PDs, LGD and losses."""
+    request = fields(options, horizon=horizon, size=size, paths=paths, seed=seed, revision=revision)
+    with calling() as client:
+        job = client.impulse_responses(model, portfolio, **request)
+        finish(job, format, wait, timeout)
+
+
+def _stress(start: str | None, scenario: Path | None) -> dict[str, Any]:
+    return fields(None, start=start and {"period": start}, scenario=scenario)
+
+
+def _since(period: str | None, answer: Any) -> dict[str, Any]:
+    # Labels of one calendar sort as text does.
+    return {**answer, "rows": [row for row in answer["rows"] if row["period"] >= (period or "")]}

@@ -1,0 +1,117 @@
+"""How each kind of answer reads on a terminal."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from creditcycle_service.cli.output import Format, show, without_errors
+
+Answer = Mapping[str, Any]
+
+_LISTED = {
+    "panels": ("id", "name", "frequency", "first_period", "last_period", "created_at"),
+    "models": ("id", "name", "engine", "last_period", "revision", "created_at"),
+    "portfolios": ("id", "name", "obligors", "exposure", "created_at"),
+    "jobs": ("id", "kind", "status", "progress", "model", "created_at"),
+    "aliases": ("name", "model", "moved_at"),
+}
+
+
+def table(answer: Answer, format: Format) -> None:
+    show(answer, format, brief=without_errors(answer["rows"]))
+
+
+def listing(collection: str, answer: Answer, format: Format) -> None:
+    rows = [_some(row, *_LISTED[collection]) for row in answer["rows"]]
+    # To the minute, in UTC.
+    brief = [
+        {k: v[:16].replace("T", " ") if k.endswith("_at") else v for k, v in row.items()}
+        for row in rows
+    ]
+    show(answer, format, rows=rows, brief=brief, after=[] if rows else [f"No {collection} yet."])
+
+
+def job(answer: Answer, format: Format) -> None:
+    show(answer, format, rows=[_some(answer, "id", "kind", "status", "progress")])
+
+
+def result(kind: str, answer: Answer, format: Format) -> None:
+    """The result of a job of this kind."""
+    own = {"fit": model, "loss-simulation": losses, "backtest": backtest, "comparison": comparison}
+    own.get(kind, table)(answer, format)
+
+
+def panel(answer: Answer, format: Format) -> None:
+    report = answer["report"]
+    span = f"{answer['frequency']}, {answer['first_period']} to {answer['last_period']}"
+    heading = f"Stored {answer['id']}: {span}." if answer["id"] else f"Not stored: {span}."
+    rows = [
+        _some(row, "table", "rows", "first_period", "last_period", "columns")
+        for row in report["tables"]
+    ]
+    files = [line for file in report["files"] for line in _file(file)]
+    show(answer, format, rows=rows, before=[heading, ""], after=["", *files])
+
+
+def portfolio(answer: Answer, format: Format) -> None:
+    rows = [_some(answer, "id", "name", "rows", "obligors", "exposure")]
+    show(answer, format, rows=rows, after=["", *_file(answer["report"])])
+
+
+def model(answer: Answer, format: Format) -> None:
+    fit, sample = answer["fit"], answer["spec"]["sample"]
+    verdict = "converged" if fit["converged"] else "did NOT converge"
+    heading = [
+        f"{answer['id']}: {answer['engine']}, estimated on {sample['from']} to {sample['to']}, "
+        f"revision {answer['revision']}, data to {answer['last_period']}.",
+        f"Log-likelihood {fit['log_likelihood']:.2f}, AIC {fit['aic']:.1f}, BIC {fit['bic']:.1f}, "
+        f"{fit['free_parameters']} free parameters; {verdict}.",
+        "",
+    ]
+    brief = [_some(row, "name", "estimate", "std_error", "fixed") for row in answer["parameters"]]
+    show(answer, format, rows=answer["parameters"], brief=brief, before=heading)
+
+
+def update(answer: Answer, format: Format) -> None:
+    heading = "{model} is at revision {revision}, with data to {last_period}.".format_map(answer)
+    show(answer, format, rows=answer["factors"], before=[heading, ""])
+
+
+def matrix(answer: Answer, format: Format) -> None:
+    lines: dict[str, dict[str, Any]] = {}
+    for row in answer["rows"]:
+        line = lines.setdefault(row["from"], {"from": row["from"]})
+        line[f"to {row['to']}"] = row["probability"]
+    show(answer, format, brief=list(lines.values()))
+
+
+def losses(answer: Answer, format: Format) -> None:
+    heading = (
+        f"{answer['job']}: {answer['obligors']:,} obligors, an exposure of "
+        f"{answer['exposure']:,.0f}, {answer['paths']:,} paths."
+    )
+    show(answer, format, brief=without_errors(answer["rows"]), before=[heading, ""])
+
+
+def backtest(answer: Answer, format: Format) -> None:
+    origins = answer["origins"]
+    heading = f"{answer['job']}: {len(origins)} origins, {origins[0]} to {origins[-1]}."
+    shown = ("model", "mae", "rmse", "log_score", "coverage", "relative_mae", "dm_p_value")
+    brief = [_some(row, *shown) for row in answer["rows"]]
+    show(answer, format, brief=brief, before=[heading, ""])
+
+
+def comparison(answer: Answer, format: Format) -> None:
+    shown = ("model", "id", "log_likelihood", "free_parameters", "aic", "bic", "converged")
+    show(answer, format, brief=[_some(row, *shown) for row in answer["rows"]])
+
+
+def _file(read: Answer) -> Iterator[str]:
+    name = read["file"] + (f", sheet {read['sheet']}" if read["sheet"] else "")
+    yield f"{name}: {read['rows_used']:,} of {read['rows_read']:,} rows used as {read['table']}."
+    for verb in ("dropped", "changed"):
+        for each in read[verb]:
+            yield f"  {each['count']:,} {verb}: {each['reason']}"
+
+
+def _some(row: Answer, *names: str) -> dict[str, Any]:
+    return {name: row[name] for name in names}

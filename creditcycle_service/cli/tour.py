@@ -1,0 +1,111 @@
+"""The demo's steps: the main job through the client, and what it found."""
+
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from creditcycle import simulated
+from creditcycle_client import Answer, Client
+from creditcycle_service.cli.output import print_table, say, warn
+
+SPECS: dict[str, dict[str, Any]] = {
+    "score-driven": {"engine": "score_driven", "factors": {"macro": 3, "frailty": 1}},
+    "state-space": {"engine": "state_space", "factors": {"macro": 2, "frailty": 1}},
+}
+_YEAR, _LEVEL, _PATHS = 12, 0.99, 50_000
+
+
+def run(client: Client, folder: Path) -> str:
+    """Do whatever an earlier demo has not. Returns the id of the model to show first."""
+    _step("The data are SIMULATED, from Table 2 of Creal, Schwaab, Koopman and Lucas (2012)")
+    say("Thirty years of six macro series, the ratings of 2,335 firms, and their defaults' LGDs.")
+    aliases = {row["name"] for row in client.list("aliases")["rows"]}
+    if missing := [engine for engine in SPECS if _alias(engine) not in aliases]:
+        _prepare(client, folder, missing)
+    models = {engine: client.model(_alias(engine)) for engine in SPECS}
+    _describe(client, models)
+    return models["score-driven"].id
+
+
+def _prepare(client: Client, folder: Path, engines: list[str]) -> None:
+    history, latest = _write_samples(folder)
+    panel = client.upload(history, name="Simulated firms", ratings=simulated.RATINGS)
+    loans = client.upload_portfolio(folder / "portfolio.csv", name="Simulated loans")
+    say(f"Fitting on data to {panel['last_period']}, then adding one more month...")
+    fits = {e: client.fit(panel, SPECS[e], name=f"Simulated, {e}") for e in reversed(engines)}
+    models, jobs = {engine: job.wait() for engine, job in fits.items()}, []
+    say("Simulating losses and impulse responses...")
+    for model in models.values():
+        client.update(model, latest)
+        worst = max(client.indicators(model)["rows"], key=lambda row: row["sri"])["period"]
+        request = {"horizons": [_YEAR, 3 * _YEAR], "levels": [_LEVEL, 0.999], "paths": _PATHS}
+        jobs += [
+            client.simulate(model, loans, name="Baseline", **request),
+            client.simulate(
+                model, loans, name=f"As in {worst}", start={"period": worst}, **request
+            ),
+            client.impulse_responses(model, loans, horizon=4 * _YEAR, paths=4096),
+        ]
+    for job in jobs:
+        job.wait()
+    # Last, so that a demo that was interrupted starts over.
+    for engine, model in models.items():
+        client.set_alias(_alias(engine), model)
+
+
+def _write_samples(folder: Path) -> tuple[dict[str, Path], dict[str, Path]]:
+    """The files of all months but the last, and those of the last."""
+    tables = simulated.sample_tables()
+    last, history, latest = tables["macro"]["period"].max(), {}, {}
+    for name, rows in tables.items():
+        history[name], latest[name] = folder / f"{name}.csv", folder / f"{name}-{last}.csv"
+        rows[rows["period"] < last].to_csv(history[name], index=False)
+        rows[rows["period"] == last].to_csv(latest[name], index=False)
+    simulated.sample_portfolio().to_csv(folder / "portfolio.csv", index=False)
+    return history, latest
+
+
+def _describe(client: Client, models: dict[str, Answer]) -> None:
+    _step("One model of each engine")
+    fit = ("log_likelihood", "free_parameters", "converged")
+    print_table([{"alias": _alias(e)} | {k: m["fit"][k] for k in fit} for e, m in models.items()])
+    for model in models.values():
+        warn(model.warnings)
+
+    _step("Where the cycle stands")
+    now = {engine: client.indicators(model)["rows"][-1] for engine, model in models.items()}
+    shown = ("period", "sri", "regime", "failure_rate", "warning")
+    print_table([{"model": engine} | {k: row[k] for k in shown} for engine, row in now.items()])
+
+    _step("One-year default probabilities")
+    forecasts = {e: client.forecast(m, horizons=[_YEAR])["rows"] for e, m in models.items()}
+    print_table(
+        [
+            {"model": engine} | {row["cell"]["rating"]: row["pd"] for row in rows}
+            for engine, rows in forecasts.items()
+        ]
+    )
+
+    _step(f"One-year losses on the sample portfolio, with the tail at {_LEVEL:.0%}")
+    print_table([{"model": e} | row for e, m in models.items() for row in _losses(client, m)])
+
+
+def _losses(client: Client, model: Answer) -> list[dict[str, Any]]:
+    """Of the demo's own two simulations, which are the model's first."""
+    jobs = client.list("jobs", model=model.id, kind="loss-simulation", status="succeeded")["rows"]
+    measures = ("mean", "value_at_risk", "expected_shortfall")
+    return [
+        {"run": result["name"]} | {name: row[name] for name in measures}
+        for result in (client.job(job["id"]).wait() for job in jobs[::-1][:2])
+        for row in result["rows"]
+        if (row["horizon"], row["level"]) == (_YEAR, _LEVEL)
+    ]
+
+
+def _alias(engine: str) -> str:
+    return f"demo-{engine}"
+
+
+def _step(title: str) -> None:
+    typer.secho(f"\n{title}", bold=True)

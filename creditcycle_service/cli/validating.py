@@ -1,0 +1,96 @@
+"""Evidence for validators: diagnostics, backtests, comparisons and the report."""
+
+from typing import Annotated, Any
+
+import typer
+
+from creditcycle_service.cli import present
+from creditcycle_service.cli.calling import (
+    Model,
+    More,
+    Output,
+    Panel,
+    Revision,
+    Target,
+    Timeout,
+    Wait,
+    calling,
+    fields,
+    finish,
+    json_in,
+    pairs,
+    save,
+)
+from creditcycle_service.cli.output import Format
+
+commands = typer.Typer()
+command = commands.command
+PANEL = "Validating a model"
+
+Specs = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="NAME=SPEC...", help="Each a JSON file, or JSON itself."),
+]
+
+
+@command(rich_help_panel=PANEL)
+def diagnostics(model: Model, revision: Revision = None, format: Output = Format.TABLE) -> None:
+    """Tests of a model's one-step predictions."""
+    with calling() as client:
+        present.table(client.diagnostics(model, revision=revision), format)
+
+
+@command(rich_help_panel=PANEL)
+def backtest(
+    panel: Panel,
+    first: Annotated[str, typer.Option("--from", metavar="PERIOD", help="The first origin.")],
+    horizon: Annotated[int, typer.Option(help="In periods.")],
+    specs: Specs = None,
+    to: Annotated[str | None, typer.Option(metavar="PERIOD", help="The last origin.")] = None,
+    step: Annotated[int | None, typer.Option(help="Periods between origins.")] = None,
+    options: More = None,
+    wait: Wait = True,
+    timeout: Timeout = None,
+    format: Output = Format.TABLE,
+) -> None:
+    """Refit specs at past origins, and score their forecasts of the default rate."""
+    origins = fields(None, to=to, step=step) | {"from": first}
+    request = _with_specs(specs, fields(options, origins=origins, horizon=horizon))
+    with calling() as client:
+        finish(client.backtest(panel, **request), format, wait, timeout)
+
+
+@command(rich_help_panel=PANEL)
+def compare(
+    panel: Panel,
+    specs: Specs = None,
+    options: More = None,
+    wait: Wait = True,
+    timeout: Timeout = None,
+    format: Output = Format.TABLE,
+) -> None:
+    """Fit several specs, and compare their likelihoods."""
+    request = _with_specs(specs, fields(options))
+    with calling() as client:
+        finish(client.compare(panel, **request), format, wait, timeout)
+
+
+@command(rich_help_panel=PANEL)
+def report(
+    model: Model,
+    file: Target,
+    backtest: Annotated[str | None, typer.Option(metavar="JOB", help="Include it.")] = None,
+    revision: Revision = None,
+) -> None:
+    """Write a model's report, as one HTML page."""
+    with calling() as client:
+        save(client.report(model, backtest=backtest, revision=revision), file)
+
+
+def _with_specs(given: list[str] | None, request: dict[str, Any]) -> dict[str, Any]:
+    specs = dict(request.get("specs", {}))
+    for name, (spec, *others) in pairs(given, "NAME=SPEC").items():
+        if others:
+            raise typer.BadParameter(f"two specs are named {name!r}")
+        specs[name] = json_in(spec, name)
+    return request | {"specs": specs}
