@@ -1,7 +1,7 @@
 """The panel's reader, for tables that are not part of a panel, such as portfolios."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -69,6 +69,9 @@ def read_table(
         else:
             labels = values.labels(sheet, name)
             columns[name] = labels.categories.array.take(labels.codes, allow_fill=True)
-    sheet.ledger.settle()
     rows = pd.DataFrame(columns, index=pd.Index(sheet.rows, dtype="int64", name="row"))
+    if "id" in text and "id" in rows:
+        ids, problems = rows["id"].dropna(), sheet.ledger.problems
+        problems[:] = [replace(problem, id=ids.get(problem.row)) for problem in problems]
+    sheet.ledger.settle()
     return Table(rows, sheet.report(), tuple(notices([sheet.ledger])))

@@ -3,8 +3,10 @@
 from functools import cache
 
 import numpy as np
+from scipy import stats
 
-from creditcycle import fit, read_panel
+from creditcycle import fit, read_panel, simulate_losses
+from tests.cases import case_json, case_model, case_panel
 
 RATINGS = ("IG", "BB", "B", "CCC")
 COUNTS = (1144, 265, 615, 311)
@@ -49,6 +51,39 @@ def one_factor_model(intercept, loading):
     fixed = {"defaults[intercept]": intercept, "defaults[frailty1]": loading, "phi[frailty1]": 0.0}
     spec = {"engine": "state_space", "factors": {"frailty": 1}, "fixed": fixed}
     return fit(_annual_panel(), spec | {"blocks": ["defaults"]})
+
+
+def migration_model():
+    return case_model("migration", "spec_fixed")
+
+
+@cache
+def seniority_model():
+    """The migration model, with LGDs that differ by the last rating and by seniority."""
+    panel, spec = case_panel("migration"), case_json("migration", "spec_fixed")
+    lgds, rng = panel.table("lgd"), np.random.default_rng(0)
+    lgds["rating"] = rng.choice(RATINGS, len(lgds))
+    lgds["seniority"] = rng.choice(["junior", "senior"], len(lgds), p=[0.3, 0.7])
+    tables = {"macro": panel.table("macro"), "transitions": panel.table("transitions"), "lgd": lgds}
+    shifts = {"rating=CCC": 1.5, "rating=B": -0.5, "seniority=senior": -1.0}
+    spec["lgd"] = {"terms": ["intercept", "macro", "frailty", *shifts]}
+    spec["fixed"] |= {f"lgd[{term}]": shift for term, shift in shifts.items()}
+    return fit(read_panel(tables, case_json("migration", "options")), spec)
+
+
+def draws_of(model, rows, **options):  # (horizons, paths)
+    return simulate_losses(model, rows, **options).details["draws"].to_numpy().T
+
+
+def assert_follows(outcomes, probabilities):
+    """A chi-square test of whole numbers, with the rarest outcomes pooled."""
+    expected = len(outcomes) * np.asarray(probabilities)
+    counts = np.bincount(np.rint(outcomes).astype(int), minlength=len(expected))
+    rare = expected < 5
+    if rare.any():
+        counts, expected = (np.append(x[~rare], x[rare].sum()) for x in (counts, expected))
+    statistic = np.sum((counts - expected) ** 2 / np.maximum(expected, 1))
+    assert stats.chi2.sf(statistic, len(counts) - 1) > 1e-3
 
 
 def codes(result):

@@ -56,11 +56,7 @@ struct Book {
     return {row[0], row[1], row[2], row[3]};
   }
 
-  KERNEL_INLINE Facility facility(int k) const {
-    const double* row = facilities.data() + 4 * std::size_t(k);
-    return {row[0], row[1], row[2], row[3]};
-  }
-
+  std::size_t lgd_signals() const { return shares.size(); }
   bool marks_to_market() const { return spreads.size() > 0; }
 
   LinearSignals pd, lgd;

@@ -28,19 +28,31 @@ class Ledger {
         batch_(batch),
         horizons_(horizons.data(), horizons.data() + horizons.size()),
         items_(items),
+        first_facility_(book.first_facility.data()),
+        facilities_(reinterpret_cast<const Facility*>(book.facilities.data())),
+        discounts_(book.discounts.data()),
+        tabled_(book.lgd_signals() <= kMostTabled ? book.lgd_signals() : 0),
+        table_(batch.steps * tabled_),
         defaults_(batch.steps * kLanes),
         revaluations_(batch.steps * kLanes),
         is_horizon_(batch.steps) {
     for (const int horizon : horizons_) is_horizon_[horizon - 1] = true;
   }
 
+  // Call when the batch has new paths. A few LGD signals are cheaper for all steps at once.
+  void open() {
+    for (std::size_t k = 0; k < table_.size(); ++k) {
+      table_[k] = batch_.signal(book_.lgd, int(k / tabled_), int(k % tabled_));
+    }
+  }
+
   // All of the obligor's facilities default, and they share the draws behind their LGDs.
   KERNEL_INLINE void default_of(const Event& event) {
-    const int* first = book_.first_facility.data() + event.obligor;
+    const int* first = first_facility_ + event.obligor;
     for (int k = first[0]; k < first[1]; ++k) {
-      const Facility facility = book_.facility(k);
+      const Facility& facility = facilities_[k];
       if (event.step >= facility.maturity) continue;
-      const double exposure = facility.ead * book_.discounts.data()[event.step];
+      const double exposure = facility.ead * discounts_[event.step];
       if (!std::isnan(facility.lgd)) {
         enter(defaults_, event.step * kLanes + event.lane, k, exposure * facility.lgd);
       } else {
@@ -51,20 +63,19 @@ class Ledger {
 
   // `count` obligors of one row default at once.
   void defaults_of(Event event, double count) {
-    const int k = book_.first_facility.data()[event.obligor];
-    const Facility facility = book_.facility(k);
+    const int k = first_facility_[event.obligor];
+    const Facility& facility = facilities_[k];
     if (event.step >= facility.maturity) return;
-    const double exposure = facility.ead * book_.discounts.data()[event.step];
+    const double exposure = facility.ead * discounts_[event.step];
     if (!std::isnan(facility.lgd)) {
       enter(defaults_, event.step * kLanes + event.lane, k, count * exposure * facility.lgd);
       return;
     }
-    Random random(event.key, Bits{});
     double before = 0;
     for (int kind = first_kind(facility, event); before < 1; ++kind) {
-      const double upto = book_.shares.data()[kind], share = (upto - before) / (1 - before);
+      const double upto = book_.shares.data()[kind];
       const double taken =
-          upto < 1 ? binomial(random, filled(count), filled(share), filled(1 - share))[0] : count;
+          upto < 1 ? some_of(count, (upto - before) / (1 - before), ++event.key) : count;
       const double together = taken > kMostSingly ? taken : 1;
       for (double left = taken; left > 0; left -= together) {
         ++event.key;
@@ -80,11 +91,11 @@ class Ledger {
   // `count` obligors rated `today` end the event's period with its rating.
   void revalue(const Event& event, int today, double count) {
     const double widening = book_.spreads.data()[event.rating] - book_.spreads.data()[today];
-    const int* first = book_.first_facility.data() + event.obligor;
+    const int* first = first_facility_ + event.obligor;
     for (int k = first[0]; k < first[1]; ++k) {
-      const Facility facility = book_.facility(k);
+      const Facility& facility = facilities_[k];
       const double left = std::max(facility.maturity - (event.step + 1), 0.0);
-      const double exposure = count * facility.ead * book_.discounts.data()[event.step];
+      const double exposure = count * facility.ead * discounts_[event.step];
       enter(revaluations_, event.step * kLanes + event.lane, k,
             -exposure * std::expm1(-widening * left));
     }
@@ -105,7 +116,7 @@ class Ledger {
   }
 
  private:
-  static constexpr int kQueue = 512;
+  static constexpr int kQueue = 512, kMostTabled = 16;
 
   KERNEL_INLINE void enter(std::vector<double>& account, int slot, int facility, double loss) {
     account[slot] += loss;
@@ -125,6 +136,11 @@ class Ledger {
     return (int(facility.lgd_cell) + rating) * book_.kinds;
   }
 
+  static double some_of(double count, double share, std::uint64_t key) {
+    Random random(key, Bits{});
+    return binomial(random, filled(count), filled(share), filled(1 - share))[0];
+  }
+
   KERNEL_INLINE int draw_kind(int first, std::uint64_t key) const {
     if (book_.kinds == 1) return first;
     const double *upto = book_.shares.data(), uniform = ScalarRandom(~0ULL, key).uniform();
@@ -133,13 +149,15 @@ class Ledger {
 
   KERNEL_INLINE void wait_for_lgd(const Event& event, int facility, int cell, double exposure,
                                   double defaults) {
-    signal_[waiting_] = batch_.signal(book_.lgd, event.step, cell, event.lane);
-    precision_[waiting_] = defaults * (book_.precision + 1) - 1;
-    exposure_[waiting_] = exposure;
-    key_[waiting_] = event.key;
-    slot_[waiting_] = event.step * kLanes + event.lane;
-    facility_[waiting_] = facility;
-    if (++waiting_ == kQueue) draw_lgds();
+    const std::ptrdiff_t k = waiting_++;
+    signal_[k] = tabled_ ? table_[event.step * tabled_ + cell][event.lane]
+                         : batch_.signal(book_.lgd, event.step, cell, event.lane);
+    precision_[k] = defaults * (book_.precision + 1) - 1;
+    exposure_[k] = exposure;
+    std::memcpy(key_ + k, &event.key, sizeof *key_);
+    slot_[k] = event.step * kLanes + event.lane;
+    facility_[k] = facility;
+    if (waiting_ == kQueue) draw_lgds();
   }
 
   // A default in each lane, whatever its path. Rejected attempts close ranks and try again, so
@@ -147,7 +165,7 @@ class Ledger {
   void draw_lgds() {
     for (std::uint64_t round = 0; waiting_ > 0; ++round) {
       for (int k = 0; k < waiting_; k += kLanes) {
-        Random random(round, Bits(load(reinterpret_cast<const double*>(key_ + k))));
+        Random random(round, Bits(load(key_ + k)));
         const BetaSampler<Lanes> sampler(clamp(load(signal_ + k), 30), load(precision_ + k));
         const auto attempt = sampler.attempt(random);
         store(drawn_ + k, attempt.margin < 0.0 ? filled(-1.0) : attempt.value);
@@ -155,6 +173,8 @@ class Ledger {
       int rejected = 0;
       for (int k = 0; k < waiting_; ++k) {
         enter(defaults_, slot_[k], facility_[k], exposure_[k] * max(drawn_[k], 0.0));
+      }
+      for (int k = 0; k < waiting_; ++k) {
         order_[rejected] = k;
         rejected += drawn_[k] < 0;
       }
@@ -175,13 +195,18 @@ class Ledger {
   const Batch& batch_;
   const std::vector<int> horizons_;
   Items* items_;
+  const int* first_facility_;
+  const Facility* facilities_;
+  const double* discounts_;
+  const std::size_t tabled_;
+  std::vector<Lanes> table_;                     // (steps, LGD signals)
   std::vector<double> defaults_, revaluations_;  // (steps, lanes)
   std::vector<char> is_horizon_;
 
   // The defaults that wait for an LGD.
-  int waiting_ = 0;
+  std::ptrdiff_t waiting_ = 0;
   double signal_[kQueue]{}, precision_[kQueue]{}, exposure_[kQueue]{}, drawn_[kQueue]{};
-  std::uint64_t key_[kQueue]{};
+  double key_[kQueue]{};  // as bits
   int slot_[kQueue]{}, facility_[kQueue]{}, order_[kQueue]{};
 };
 

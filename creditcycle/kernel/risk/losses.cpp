@@ -27,9 +27,11 @@ class Simulation {
         held_(n_ + 1),
         next_(n_ + 1),
         drawn_(n_ + 1),
-        deck_(kMostInPool * kLanes),
-        hits_(kMostInPool * kLanes) {
-    for (int i = 0; i < kLanes; ++i) std::iota(deck(i), deck(i) + kMostInPool, 0);
+        log_staying_(steps_),
+        deck_(kMostInPool),
+        chosen_(kMostInPool),
+        dealt_(kMostInPool) {
+    std::iota(deck_.begin(), deck_.end(), 0);
   }
 
   void run() {
@@ -49,80 +51,90 @@ class Simulation {
   std::uint64_t visits = 0;  // to obligors
 
  private:
-  // A member whose draw came up on a path.
-  struct Hit {
-    double draw;
-    int lane, rank, card;
-    int step;  // of its event, or `steps_` if it has none after all
+  // On each path, the draw of one rank and the place in the deck of the member who gets it.
+  struct Dealt {
+    Lanes log_draw, card;
+    Lanes step;  // of the member's event, or `steps_` if it has none after all
   };
 
-  std::uint16_t* deck(int lane) { return deck_.data() + lane * kMostInPool; }
   Lanes* moves(int step, int from) { return &moves_[std::size_t(step * n_ + from) * (n_ + 1)]; }
 
   void draw_pool(const Pool& pool, Random& random) {
     const int* members = book_.members.data() + pool.first;
+    const double* odds = book_.odds.data();
     look_ahead(pool);
-    Lanes least = staying_[steps_ - 1];
     // Members who do not migrate come riskiest first. All are candidates at that one's PD.
-    if (pool.rating == kHazard) least = 1.0 / inverse_survival(book_.odds.data()[members[0]]);
+    const bool thins = pool.rating == kHazard;
+    const Lanes least = thins ? log_survival(odds[members[0]]) : log_staying_[steps_ - 1];
     const Bits keys = Bits(random.uniform()) << 12;
-    const int count = deal(pool.end - pool.first, least, random);
-    for (int k = 0; k < count; ++k) {
-      Hit& hit = hits_[k];
-      std::swap(deck(hit.lane)[hit.rank], deck(hit.lane)[hit.card]);
-      const int obligor = members[deck(hit.lane)[hit.rank]];
-      Event event{obligor, hit.lane, hit.step, pool.rating, keys[hit.lane] + hit.rank};
-      if (pool.rating == kHazard) {
-        event.step = own_step(book_.odds.data()[obligor], hit);
-        if (event.step < steps_) ledger_.default_of(event);
-      } else if (walks_) {
-        walk(event);
-      } else {
-        ledger_.default_of(event);
+    int ranks = 0;
+    const Lanes counts = deal(pool.end - pool.first, least, random, ranks);
+    for (int lane = 0; lane < batch_.count; ++lane) shuffle(members, lane, int(counts[lane]));
+    for (int rank = 0; rank < ranks; ++rank) {
+      dealt_[rank].step = thins ? own_step(rank) : common_step(dealt_[rank].log_draw);
+    }
+    for (int lane = 0; lane < batch_.count; ++lane) {
+      const int count = int(counts[lane]);
+      const std::uint64_t key = keys[lane];
+      for (int rank = 0; rank < count; ++rank) {
+        const int step = int(dealt_[rank].step[lane]);
+        const Event event{chosen_[rank][lane], lane, step, pool.rating, key + rank};
+        if (step < steps_) walks_ && !thins ? walk(event) : ledger_.default_of(event);
       }
+      visits += count;
     }
-    for (int k = 0; k < count; ++k) {
-      const Hit& hit = hits_[k];
-      deck(hit.lane)[hit.rank] = std::uint16_t(hit.rank);
-      deck(hit.lane)[hit.card] = std::uint16_t(hit.card);
-    }
-    visits += count;
   }
 
-  // The largest of `size` uniforms, then the next, and so on down to `least`.
-  int deal(int size, Lanes least, Random& random) {
-    Lanes log_draw{};
-    int count = 0;
-    for (int rank = 0; rank < size; ++rank) {
-      const double left = size - rank;
+  // The largest of `size` uniforms, then the next, and so on while they are above exp(least).
+  // Returns how many that is on each path, and leaves the most in `ranks`.
+  Lanes deal(int size, Lanes least, Random& random, int& ranks) {
+    Lanes log_draw{}, counts{};
+    for (; ranks < size; ++ranks) {
+      const double left = size - ranks;
       log_draw += log(random.uniform()) * (1 / left);
-      const Lanes draw = exp(log_draw);
-      if (!any_above(draw, least)) break;
-      const Lanes card = min(rank + random.uniform() * left, size - 1.0);
-      Lanes step{};
-      for (int t = 0; t < steps_; ++t) step = draw > staying_[t] ? step : step + 1.0;
-      for (int i = 0; i < batch_.count; ++i) {
-        hits_[count] = {draw[i], i, rank, int(card[i]), int(step[i])};
-        count += draw[i] > least[i];
-      }
+      if (!any_above(log_draw, least)) break;
+      counts = log_draw > least ? counts + 1.0 : counts;
+      dealt_[ranks].log_draw = log_draw;
+      dealt_[ranks].card = min(ranks + random.uniform() * left, size - 1.0);
     }
-    return count;
+    return counts;
   }
 
-  Lanes inverse_survival(double own_odds) const {
-    Lanes product = filled(1.0);
-    for (int t = 0; t < steps_; ++t) product *= 1.0 + own_odds * odds_[t];
-    return product;
+  // The first steps of Fisher and Yates' shuffle, which are then undone.
+  KERNEL_INLINE void shuffle(const int* members, int lane, int count) {
+    for (int rank = 0; rank < count; ++rank) {
+      std::uint16_t& card = deck_[int(dealt_[rank].card[lane])];
+      chosen_[rank][lane] = members[card];
+      card = deck_[rank];
+    }
+    for (int rank = 0; rank < count; ++rank) {
+      const int card = int(dealt_[rank].card[lane]);
+      deck_[card] = std::uint16_t(card);
+    }
   }
 
-  KERNEL_INLINE int own_step(double own_odds, const Hit& hit) const {
-    double product = hit.draw;
-    int step = 0;
+  KERNEL_INLINE Lanes common_step(Lanes log_draw) const {
+    Truth step{};
+    for (int t = 0; t < steps_; ++t) step -= log_draw <= log_staying_[t];
+    return __builtin_convertvector(step, Lanes);
+  }
+
+  KERNEL_INLINE Lanes own_step(int rank) const {
+    const double* odds = book_.odds.data();
+    Lanes own{}, product = exp(dealt_[rank].log_draw), step{};
+    // Lanes that have no member of this rank hold one of an earlier pool, and are never read.
+    for (int lane = 0; lane < kLanes; ++lane) own[lane] = odds[chosen_[rank][lane]];
     for (int t = 0; t < steps_; ++t) {
-      product *= 1 + own_odds * odds_[t][hit.lane];
-      step += product <= 1;
+      product *= 1.0 + own * odds_[t];
+      step = product > 1.0 ? step : step + 1.0;
     }
     return step;
+  }
+
+  Lanes log_survival(double own_odds) const {
+    Lanes inverse = filled(1.0);
+    for (int t = 0; t < steps_; ++t) inverse *= 1.0 + own_odds * odds_[t];
+    return -log(inverse);
   }
 
   // Where ratings matter on the way, the event that was dealt is the first move.
@@ -202,7 +214,10 @@ class Simulation {
                                     n_, moves(t, r));
       }
     }
-    if (!hazard && !(same_cell && pool.rating == known_.rating)) follow(pool.rating);
+    if (!hazard && !(same_cell && pool.rating == known_.rating)) {
+      follow(pool.rating);
+      for (int t = 0; t < steps_; ++t) log_staying_[t] = log(max(staying_[t], 1e-300));
+    }
     known_ = pool;
   }
 
@@ -234,9 +249,10 @@ class Simulation {
   const bool walks_;  // whether an obligor's first event is any move, or only its default
   Pool known_{};
   std::vector<Lanes> moves_;  // (steps, from, to)
-  std::vector<Lanes> odds_, staying_, held_, next_, drawn_;
-  std::vector<std::uint16_t> deck_;  // (lanes, members), in order between pools
-  std::vector<Hit> hits_;
+  std::vector<Lanes> odds_, staying_, held_, next_, drawn_, log_staying_;
+  std::vector<std::uint16_t> deck_;              // in order between shuffles
+  std::vector<std::array<int, kLanes>> chosen_;  // the obligor of each rank
+  std::vector<Dealt> dealt_;
 };
 
 template <class T>
@@ -265,6 +281,7 @@ auto simulate(nb::handle description, Array<double> drivers, Array<std::int64_t>
     Simulation simulation(book, batch, ledger, seed);
     for (std::size_t first = 0; first < paths; first += kLanes) {
       batch.load(drivers, numbers, first);
+      ledger.open();
       simulation.run();
       ledger.close(losses.data(), paths);
     }

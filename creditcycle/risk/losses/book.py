@@ -16,6 +16,7 @@ HAZARD = -1
 MOST_IN_POOL = 4096
 """So that a pool's shuffle and its facilities stay in the processor's cache."""
 MOST_SPELLED_OUT = 4_000_000
+_LARGEST_COUNT = 256
 _BUCKET = np.log(2) / 2  # the spread of a pool's log-odds: about a sixth of its candidates fail
 _LOG_ODDS_LIMIT = 300
 
@@ -164,7 +165,7 @@ def _cumulative(shares: list[Floats]) -> Floats:
 
 def _largest_spelled_out(count: Floats) -> int:
     """Rows up to this `count` join the pools, where they cost nothing until they default."""
-    largest = MOST_IN_POOL
+    largest = _LARGEST_COUNT
     while count[count <= largest].sum() > MOST_SPELLED_OUT:
         largest //= 2
     return largest

@@ -162,6 +162,7 @@ def _check(rows: pd.DataFrame) -> None:
     checker = Checker(rows, "portfolio")
     checker.numbers("ead", 0, MAX_EAD, required=True)
     count = checker.numbers("count", 0, MAX_COUNT, default=1)
+    checker.flag(count % 1 != 0, "count", "it is not a whole number")
     checker.numbers("maturity", 0, MAX_MATURITY)
     checker.numbers("pd", 0, 1)
     checker.numbers("lgd", 0, 1)
