@@ -122,7 +122,7 @@ def test_more_obligors_than_a_pool_holds_are_all_at_risk():
 
 @pytest.mark.parametrize(("mean", "precision"), [(0.45, 2.5), (0.1, 0.8), (0.8, 60.0)])
 def test_an_lgd_is_a_beta_draw_in_its_tails_too(mean, precision):
-    lender = lender_of(static_model(1 - 1e-12, mean, precision), [{"ead": 1, "count": 1000}], 1)
+    lender = lender_of(static_model(1 - 1e-12, mean, precision), [{"ead": 1, "count": 250}] * 4, 1)
     lgds = draw(lender.book, np.empty((1, 0, 1000)), np.arange(1000), 0, (1,), itemised=True).loss
     assert len(lgds) == 1_000_000
     edges = [0, 1e-5, 1e-4, 1e-3, *np.linspace(0.01, 0.99, 50), 1 - 1e-3, 1 - 1e-4, 1 - 1e-5, 1]
