@@ -206,6 +206,14 @@ def test_us_banks_converges_where_the_filter_forgets():
         assert model.fit.lyapunov_exponent < 0
         assert "52 of 1830" in warning(model, "lgd_boundary")
     assert student.fit.log_likelihood > gaussian.fit.log_likelihood - 0.01
+    # The maximum nearest the principal components is at −74, and 96 starts find none above 45.
+    assert gaussian.fit.log_likelihood > 44.9
+
+
+def test_heavy_tails_that_the_filter_cannot_follow_are_flagged():
+    model = banks(sample={}, macro={"distribution": "student_t"})
+    assert model.fit.converged
+    assert "macro.dof" in warning(model, "on_bound")
 
 
 def test_us_banks_with_the_pandemic_names_its_outliers():

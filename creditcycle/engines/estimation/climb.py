@@ -10,6 +10,8 @@ from creditcycle.records import Floats, Mask
 
 _LONGEST_STEP = 1.5
 _MOST_BACKTRACKS = 12
+# On a smooth surface few steps are refused. Past this many, and past half of all, it is too rough.
+_ROUGH = 60
 
 
 class Climber:
@@ -26,7 +28,7 @@ class Climber:
         self.arrived = self.stopped = False
         self.evaluations = 0
         self.gradient = self._direction = np.zeros_like(point)
-        self._length, self._backtracks = 1.0, 0
+        self._length, self._backtracks, self._refusals = 1.0, 0, 0
 
     def tell(self, height: float, gradient: Floats) -> None:
         self.evaluations += 1
@@ -48,6 +50,8 @@ class Climber:
             )  # of a parabola
             self._length *= min(max(top, 0.2), 0.5)
             self._backtracks += 1
+            self._refusals += 1
+            self.stopped = self._refusals > max(_ROUGH, self.evaluations / 2)
         self.trial = np.clip(self.point + self._length * self._direction, self._lower, self._upper)
 
     def _learn(self, step: Floats, change: Floats) -> bool:
@@ -94,7 +98,7 @@ def climb(objective: Objective, climbers: Sequence[Climber], most_evaluations: i
             climber.tell(height, gradient)
         arrived = [climber for climber in climbers if climber.arrived]
         if count % 10 == 0 and 2 * len(arrived) >= len(climbers):
-            patience = 2.5 * np.median([climber.evaluations for climber in arrived])
+            patience = 1.8 * np.median([climber.evaluations for climber in arrived])
             best = max(climber.height for climber in arrived)
             for climber in active:
                 climber.stopped |= count > patience and climber.height < best

@@ -41,7 +41,9 @@ class Coordinates:
         self._tanh = np.zeros(len(parameters), bool)
         low = np.array([-np.inf if p.lower is None else p.lower for p in parameters])
         high = np.array([np.inf if p.upper is None else p.upper for p in parameters])
-        self._sinh = np.isin(roles, ["loading", "reaction"]) & (design.spec.engine == "score_driven")
+        self._sinh = np.isin(roles, ["loading", "reaction"]) & (
+            design.spec.engine == "score_driven"
+        )
         loadings = self._sinh & (roles == "loading")
         high[loadings] = _LARGEST_LOADING * self._units[loadings]
         low[loadings] = -high[loadings]

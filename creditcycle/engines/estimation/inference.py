@@ -15,7 +15,7 @@ _WHY_BOUND = {
     "reaction": "the factor does not move, so the model is as good without it",
     "variance": "the factors fit this series almost exactly",
     "loading": "its factor's anchor hardly loads on it; choose another, or use fewer factors",
-    "dof": "the tails are no heavier than a Gaussian's, or so heavy that there is no variance",
+    "dof": "the data want tails as light as a Gaussian's, or heavier than the filter can follow",
 }
 
 

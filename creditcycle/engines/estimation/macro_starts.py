@@ -49,7 +49,9 @@ def _led_by_series(scores: Floats, count: int, most: int) -> list[Floats]:
     past, weights = np.nan_to_num(scores[:-1]), known[1:].sum(axis=0)
     pairs = np.maximum(known[1:].T.astype(float) @ known[:-1], 1)
     lagged = np.nan_to_num(scores[1:]).T @ past / pairs  # (series, the series a period before)
-    together = past.T @ past / np.maximum(known[:-1].sum(axis=0), 1).max() + 1e-3 * np.eye(len(lagged))
+    together = past.T @ past / np.maximum(known[:-1].sum(axis=0), 1).max() + 1e-3 * np.eye(
+        len(lagged)
+    )
     np.fill_diagonal(together, np.maximum(np.diag(together), 1.0))
 
     def loadings(leaders: tuple[int, ...]) -> Floats:
@@ -64,6 +66,8 @@ def _led_by_series(scores: Floats, count: int, most: int) -> list[Floats]:
     candidates = sorted(range(len(lagged)), key=lambda k: misfit((k,)))[:_MOST_LEADERS_TRIED]
     best: list[tuple[int, ...]] = [()]
     for _ in range(count):
-        grown = {tuple(sorted([*leaders, k])) for leaders in best for k in candidates if k not in leaders}
+        grown = {
+            tuple(sorted([*leaders, k])) for leaders in best for k in candidates if k not in leaders
+        }
         best = sorted(sorted(grown), key=misfit)[:most]
     return [loadings(leaders) for leaders in best]

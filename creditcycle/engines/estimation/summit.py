@@ -140,17 +140,25 @@ def _polish(objective: Objective, point: Floats, most_evaluations: int) -> Summi
 def agreement(
     summit: Summit, climbers: Sequence[Climber]
 ) -> tuple[dict[str, float | None], list[Notice]]:
-    """How many starts converged and how many found the summit, and a warning if only one did."""
+    """How many starts converged and how many found the summit, and any reason to doubt it."""
     agreed = max(sum(c.arrived and abs(c.height - summit.height) < AGREEMENT for c in climbers), 1)
     counts: dict[str, float | None] = {
         "starts": len(climbers),
         "starts_converged": max(sum(c.arrived for c in climbers), summit.converged),
         "starts_agreed": agreed * summit.converged,
     }
-    if agreed > 1 or len(climbers) == 1 or not summit.converged:
-        return counts, []
-    message = (
-        f"Only one of {len(climbers)} starts reached this maximum, so a higher one may exist. "
-        "Raise estimation.starts to look further."
-    )
-    return counts, [Notice("starts_disagree", message)]
+    warnings = []
+    if summit.converged and agreed == 1 < len(climbers):
+        message = (
+            f"Only one of {len(climbers)} starts reached this maximum, so a higher one may exist. "
+            "Raise estimation.starts to look further."
+        )
+        warnings.append(Notice("starts_disagree", message))
+    if summit.converged and (above := max(c.height for c in climbers) - summit.height) > 1:
+        message = (
+            f"A start that did not converge stopped {above:.1f} above this maximum. Such points are "
+            "usually spikes of an unstable filter and are never reported, but more "
+            "estimation.starts may find a higher maximum."
+        )
+        warnings.append(Notice("higher_point_unconverged", message))
+    return counts, warnings

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from creditcycle.design.design import Design
 from creditcycle.design.sample import Sample
 from creditcycle.engines.estimation.climb import Climber
 from creditcycle.engines.estimation.coordinates import Coordinates
 from creditcycle.engines.estimation.inference import infer, nothing_to_estimate
 from creditcycle.engines.estimation.objective import Evaluation, Objective, Pulse
 from creditcycle.engines.estimation.starts import Guess
-from creditcycle.engines.estimation.summit import agreement, confirm, explore
+from creditcycle.engines.estimation.summit import Summit, agreement, confirm, explore
 from creditcycle.engines.interface import Estimate, Inference
 from creditcycle.engines.score_driven import filter
 from creditcycle.engines.score_driven.filter import Dynamics
@@ -19,8 +20,7 @@ from creditcycle.records import Floats
 from creditcycle.work import Progress
 
 _MACRO_GUESSES = 5
-# Started at few degrees of freedom, the search rarely converges. So it starts as a Gaussian.
-_DOF_LADDER = (1e4, 50.0, 25.0, 12.0, 8.0, 5.0, 3.0)
+_DOF_LADDER = (1e4, 50.0, 25.0, 12.0, 8.0, 5.0)
 
 
 def estimate(sample: Sample, progress: Progress) -> Estimate:
@@ -51,24 +51,48 @@ class _Search:
         self._guarded = bool(sample.design.factors)
 
     def run(self) -> tuple[Inference, dict[str, float | None]]:
-        values, most = self._starts(), self._settings.max_iterations
-        climbers: list[Climber] = []
-        for held in self._stages():
-            objective = Objective(
-                self._likelihood,
-                Coordinates(self._design, self._units, held),
-                self._sample.prior[0],
-                self._pulse,
-            )
-            if len(objective.coordinates.places):
-                points = self._feasible(objective, values)
-                climbers = explore(objective, points, most)
-                values = objective.coordinates.values(np.array([c.point for c in climbers]))
-                values[:, list(held)] = np.maximum(self._guess.values[list(held)], 2.1)
-        summit = confirm(objective, climbers, most)
+        values, design = self._starts(), self._design
+        place = design.index.get("macro.dof")
+        if place is None:
+            summit, climbers = self._summit(design, values)
+        else:
+            summit, climbers = self._summit_with_heavy_tails(place, values)
         diagnostics, warnings = agreement(summit, climbers)
         inference = infer(summit)
         return replace(inference, warnings=(*inference.warnings, *warnings)), diagnostics
+
+    def _summit_with_heavy_tails(self, place: int, values: Floats) -> tuple[Summit, list[Climber]]:
+        """Heavy tails make the surface rough, so they are reached from the Gaussian fit in steps.
+        Where the best of them has no smooth maximum, their lower bound is raised until one has."""
+        design, wanted = self._design, self._guess.values[place]
+        for dof in (
+            dof for dof in _DOF_LADDER if dof > wanted and design.free.sum() > design.free[place]
+        ):
+            objective, climbers = self._climb(design, values, {place: dof})
+            values = objective.coordinates.values(np.array([c.point for c in climbers]))
+            values[:, place] = wanted
+        found = self._summit(design, values)
+        for dof in _DOF_LADDER[:0:-1] if design.free[place] else ():
+            if found[0].converged:
+                break
+            parameters = list(design.parameters)
+            parameters[place] = parameters[place].model_copy(update={"lower": dof})
+            found = self._summit(
+                design.model_copy(update={"parameters": tuple(parameters)}), values
+            )
+        return found
+
+    def _summit(self, design: Design, values: Floats) -> tuple[Summit, list[Climber]]:
+        objective, climbers = self._climb(design, values, {})
+        return confirm(objective, climbers, self._settings.max_iterations), climbers
+
+    def _climb(
+        self, design: Design, values: Floats, held: dict[int, float]
+    ) -> tuple[Objective, list[Climber]]:
+        coordinates = Coordinates(design, self._units, held)
+        objective = Objective(self._likelihood, coordinates, self._sample.prior[0], self._pulse)
+        starts = self._feasible(objective, values)
+        return objective, explore(objective, starts, self._settings.max_iterations)
 
     def _likelihood(self, values: Floats, guarded: bool) -> Evaluation:
         """Where the filter does not forget its start, the likelihood has spikes that are no
@@ -78,12 +102,6 @@ class _Search:
         if guarded:
             answer.log_likelihoods[~(answer.exponents < 0)] = -np.inf
         return Evaluation(answer.log_likelihoods, answer.gradients)
-
-    def _stages(self) -> list[dict[int, float]]:
-        """What to hold in each climb. The last holds nothing."""
-        if (place := self._design.index.get("macro.dof")) is None:
-            return [{}]
-        return [*({place: dof} for dof in _DOF_LADDER if dof > self._guess.values[place]), {}]
 
     def _starts(self) -> Floats:  # (starts, parameters)
         """Maxima differ mostly in the credit factors' persistence, so the starts do too."""
