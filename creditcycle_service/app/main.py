@@ -1,7 +1,6 @@
 """The application, and the server that runs it."""
 
 import asyncio
-import gc
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -101,7 +100,5 @@ def run(settings: Settings, listener: socket.socket) -> None:
             keys.ensure_first(db, settings.api_key)
     # A message that names no job opens the connection, so that the first real one need not wait.
     backend.broker.send([""])
-    # Large bodies make many objects. Each collection they set off need not walk the modules too.
-    gc.freeze()
     log.info("API listening", address=listener.getsockname()[:2], version=VERSION)
     server.run([listener])

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from creditcycle_service.errors import SetupError
+from creditcycle_service.imports import long_lived
 
 if TYPE_CHECKING:
     from sqlalchemy import Engine
@@ -96,8 +97,8 @@ def api(
 
     settings = read_settings()
     with until_stopped():
-        from creditcycle_service.app import main
-
+        with long_lived():
+            from creditcycle_service.app import main
         main.run(settings, listen(host, port) if fd is None else socket.socket(fileno=fd))
 
 

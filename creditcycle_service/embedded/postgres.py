@@ -37,8 +37,6 @@ def prepare(folder: Folder, stack: ExitStack) -> Child:
         "cwd": "/",
         "env": {"PATH": os.defpath, "LC_ALL": "C", "TZ": "UTC"},
         "pass_fds": [folder.servers_lock],
-        "stdout": stack.enter_context((folder.data / "postgres.log").open("ab")),
-        "stderr": subprocess.STDOUT,
     }
     seen_as = home
     if os.geteuid() == 0:
@@ -47,6 +45,11 @@ def prepare(folder: Folder, stack: ExitStack) -> Child:
         os.chown(sockets, user, group)
         folder.run.chmod(0o711)
         programs = _copy_programs(folder.run / "programs")
+        if not os.access(programs / "postgres", os.X_OK):
+            raise SetupError(
+                f"Programs may not run from {folder.run.parent}: run as another user than root, "
+                "or set TMPDIR to a short, open folder where they may."
+            )
         options |= {"user": user, "group": group, "extra_groups": []}
         if Path("/proc/self/fd").is_dir():
             descriptor = os.open(home, os.O_RDONLY | os.O_DIRECTORY)
@@ -58,15 +61,20 @@ def prepare(folder: Folder, stack: ExitStack) -> Child:
         # Made under another name, so that an interrupted start leaves no half of a cluster.
         shutil.rmtree(home / "new", ignore_errors=True)
         arguments = ["--username=creditcycle", "--auth=trust", "--encoding=UTF8", "--locale=C"]
-        made = subprocess.run([programs / "initdb", *arguments, seen_as / "new"], **options)
+        made = subprocess.run(
+            [programs / "initdb", *arguments, seen_as / "new"], capture_output=True, **options
+        )
         if made.returncode:
-            raise SetupError(f"Postgres could not be set up: see {folder.data / 'postgres.log'}.")
+            cause = made.stderr.decode(errors="replace").strip()
+            raise SetupError(f"The embedded Postgres could not be set up. {cause}")
         (home / "new").rename(home / "18")
     # We hold the servers' lock, so whatever process this names is not a Postgres of this folder.
     (home / "18" / "postmaster.pid").unlink(missing_ok=True)
 
     command: list[str | Path] = [programs / "postgres", "-D", seen_as / "18", "-k", sockets]
     command += ["--listen_addresses=", "--jit=off"]
+    log = stack.enter_context((folder.data / "postgres.log").open("ab"))
+    options |= {"stdout": log, "stderr": log}
     fast_shutdown = signal.SIGINT
     return Child(
         "Postgres", command, stop_signal=fast_shutdown, orphan_signal=fast_shutdown, **options

@@ -1,6 +1,5 @@
 """Celery's view of us. Every process of a worker imports this module."""
 
-import gc
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +8,7 @@ from celery import shared_task, signals
 
 from creditcycle_service import logs
 from creditcycle_service.broker import TASK
+from creditcycle_service.imports import long_lived
 from creditcycle_service.settings import Settings
 
 if TYPE_CHECKING:
@@ -36,6 +36,6 @@ def _configure_logs(**_: Any) -> None:
 
 @signals.worker_process_init.connect
 def _warm_up(sender: str, **_: Any) -> None:
-    runner = _runner(sender)
-    gc.freeze()
+    with long_lived():
+        runner = _runner(sender)
     runner.report_for_work()

@@ -48,8 +48,8 @@ class Cluster:
         self.panel = self.api.small_panel()
         self.undisturbed = self.api.fit(self.panel, ESTIMATED_SPEC)
 
-    def new_worker(self, **settings):
-        variables = self.service.settings.model_copy(update=settings).environment()
+    def new_worker(self):
+        variables = self.service.settings.environment()
         worker = Child(
             "worker",
             [sys.executable, "-m", "tests.service.faulty_worker"],
@@ -102,6 +102,10 @@ class Cluster:
 
     def ended(self, id):
         return self.api.read(f"/v1/jobs/{id}", wait=PATIENCE)
+
+    def logged(self, event, job):
+        lines = Path(self._log.name).read_text().splitlines()
+        return any(f'"event":"{event}"' in line and job in line for line in lines)
 
     def rows(self, *conditions):
         with Session(self.service.engine) as db:

@@ -23,33 +23,45 @@ class Furnished:
 
     def is_named_in(self, value):
         ids = (name for name in self.names.values() if re.fullmatch("[a-z]+_[0-9a-f]{20}", name))
-        return any(id in json.dumps(value) for id in ids)
+        text = json.dumps(value)
+        return any(id in text for id in ids)
 
 
 def furnish(api, alias="sample"):
+    """A route with a new kind of id in its path, or with a body, needs a line here."""
     panel = api.small_panel()
+    model = api.fit(panel, SMALL_SPEC)["id"]
+    loans = [{"ead": 100, "lgd": 0.4, "count": 50}]
+    portfolio = expect(201, api.post("/v1/portfolios", json={"rows": loans}))["id"]
+    on_panel = {"panel": panel, "specs": {"small": SMALL_SPEC, "static": {"factors": {}}}}
+    on_portfolio = {"portfolio": portfolio, "paths": 2000}
     bodies = {
         "create_panel": {"frequency": "annual", "tables": {"defaults": small_rows()}},
         "create_model": {"panel": panel, "spec": SMALL_SPEC},
+        "create_import": api.read(f"/v1/models/{model}/export"),
         "add_observations": {"tables": {"defaults": small_rows(2020, 2020)}},
+        "create_portfolio": {"rows": loans},
+        "simulate_losses": on_portfolio | {"horizons": [1]},
+        "simulate_impulse_responses": on_portfolio | {"horizon": 2},
+        "create_backtest": on_panel | {"origins": {"from": "2017", "to": "2018"}, "horizon": 1},
+        "create_comparison": on_panel,
+        "set_alias": {"model": model},
         "create_key": {"name": "sample", "scope": "read"},
     }
-    job = api.wait(api.post("/v1/models", json=bodies["create_model"]))
-    model = api.read(job["result_url"])["id"]
-    bodies["set_alias"] = {"model": model}
     expect(200, api.put(f"/v1/aliases/{alias}", json=bodies["set_alias"]))
-    specs = {"panel": panel, "specs": {"sample": SMALL_SPEC}}
-    bodies["create_comparison"] = specs
-    bodies["create_backtest"] = specs | {"origins": {"from": "2018"}, "horizon": 1, "paths": 100}
     names = {
-        "comparisons": api.wait(api.post("/v1/comparisons", json=specs))["id"],
-        "backtests": api.wait(api.post("/v1/backtests", json=bodies["create_backtest"]))["id"],
         "panels": panel,
         "tables": "defaults",
         "models": model,
+        "portfolios": portfolio,
         "aliases": alias,
-        "jobs": job["id"],
-        "files": "result.csv",
         "keys": expect(201, api.post("/v1/keys", json=bodies["create_key"]))["id"],
     }
-    return Furnished(api, names, bodies)
+    for path, operation in {
+        f"/v1/models/{model}/loss-simulations": "simulate_losses",
+        f"/v1/models/{model}/impulse-responses": "simulate_impulse_responses",
+        "/v1/backtests": "create_backtest",
+        "/v1/comparisons": "create_comparison",
+    }.items():
+        names[path.rpartition("/")[2]] = api.result(api.post(path, json=bodies[operation]))["job"]
+    return Furnished(api, names | {"jobs": names["loss-simulations"], "files": "draws.csv"}, bodies)

@@ -8,10 +8,16 @@ import pytest
 
 from creditcycle_service.broker import TASK, celery_app, redis_client
 from creditcycle_service.store.tables import JobRow
-from tests.service.cluster import family, is_gone, kill, signal_all, start_cluster
+from tests.service.cluster import ESTIMATED_SPEC, family, is_gone, kill, signal_all, start_cluster
 from tests.service.harness import eventually, expect, small_rows
 
 pytestmark = pytest.mark.own_servers
+
+SIMULATION = {
+    "portfolio": [{"ead": 1, "lgd": 0.5, "count": 500}],
+    "horizons": [2],
+    "paths": 300_000,
+}
 
 
 @pytest.fixture(scope="module")
@@ -183,3 +189,75 @@ def test_a_worker_told_to_stop_gives_its_job_back_unharmed(cluster):
     assert (row.state, row.crashes) == ("queued", 0)
     cluster.mend()
     cluster.assert_fitted_once(job)
+
+
+def test_a_cancel_stops_the_kernel_and_keeps_the_process(cluster):
+    api, processes = cluster.api, family(cluster.worker.pid)
+    path = f"/v1/models/{api.fit_case('migration')}/loss-simulations"
+    body = {"portfolio": [{"rating": "B", "ead": 1, "count": 999}], "horizons": [240]}
+    job = expect(202, api.post(path, json=body | {"paths": 2_000_000}))["id"]
+    eventually(lambda: cluster.job(job)["progress"])
+    expect(409, api.get(f"/v1/loss-simulations/{job}"))
+    assert expect(200, api.post(f"/v1/jobs/{job}/cancel"))["progress"] < 0.9
+    eventually(lambda: cluster.logged("job stopped", job))
+    assert not any(map(is_gone, processes))
+    assert cluster.job(job)["status"] == "cancelled"
+
+
+def test_a_job_is_pinned_to_the_revision_that_it_was_submitted_on(cluster):
+    api, model = cluster.api, cluster.api.small_model()
+    path, body = f"/v1/models/{model}/loss-simulations", SIMULATION | {"paths": 1000}
+    before = api.result(api.post(path, json=body))
+    cluster.arrange("loss-simulation", "hold")
+    accepted = api.post(path, json=body)
+    process = cluster.reached("loss-simulation")
+    update = {"tables": {"defaults": small_rows(2020, 2020)}}
+    expect(201, api.post(f"/v1/models/{model}/observations", json=update))
+    os.kill(process, signal.SIGKILL)
+    cluster.release("loss-simulation")
+    after = api.result(accepted)
+    assert (after["revision"], after["rows"]) == (1, before["rows"])
+
+
+def test_jobs_split_across_workers_merge_to_the_numbers_of_one(cluster):
+    api, path = cluster.api, f"/v1/models/{cluster.undisturbed['id']}"
+    specs = {"static": {"factors": {}}, "frailty": ESTIMATED_SPEC}
+    on_panel = {"panel": cluster.panel, "specs": specs}
+    requests = {
+        f"{path}/loss-simulations": SIMULATION,
+        "/v1/comparisons": on_panel,
+        "/v1/backtests": on_panel | {"origins": {"from": "2016", "to": "2018"}, "horizon": 1},
+    }
+
+    def figures(result):
+        return [{k: v for k, v in row.items() if k != "id"} for row in result["rows"]]
+
+    alone = {url: figures(api.result(api.post(url, json=body))) for url, body in requests.items()}
+    second = cluster.new_worker()
+    try:
+        eventually(lambda: len(cluster.ready_workers()) == 2)
+        for url, body in requests.items():
+            kind = url.rpartition("/")[2].removesuffix("s")
+            cluster.arrange(kind, "hold")
+            accepted = api.post(url, json=body)
+            job = expect(202, accepted)["id"]
+            process = cluster.reached(kind, times=2)
+            running = cluster.rows(JobRow.parent == job, JobRow.state == "running")
+            assert len({child.worker for child in running}) == 2
+            assert cluster.job(job)["status"] == "running"
+            if kind == "backtest":
+                os.kill(process, signal.SIGKILL)
+            cluster.release(kind)
+            assert figures(api.result(accepted)) == alone[url]
+            assert cluster.rows(JobRow.parent == job) == []
+
+        for name, fault, status in (("bad", "raise", "failed"), ("slow", "hold", "cancelled")):
+            cluster.arrange(name, fault)
+            accepted = api.post(f"{path}/loss-simulations", json=SIMULATION | {"name": name})
+            cluster.reached(name)
+            if status == "cancelled":
+                expect(200, api.post(f"{accepted.headers['Location']}/cancel"))
+            assert api.wait(accepted)["status"] == status
+            assert cluster.rows(JobRow.parent == accepted.json()["id"]) == []
+    finally:
+        second.stop()

@@ -1,5 +1,6 @@
 """Every route in the OpenAPI document, with no key, too weak a key and another workspace's key."""
 
+import json
 import re
 
 import pytest
@@ -54,7 +55,7 @@ def test_too_weak_a_key_gets_403_and_a_read_key_changes_nothing(service, owner, 
 def test_another_workspace_sees_nothing_by_id_or_in_lists(team, owner, operations):
     for method, path, operation in operations:
         url, body = owner.url(path), owner.body(operation)
-        if method == "GET" and "/files/" not in path:
+        if method == "GET":
             assert owner.api.get(url).status_code != 404, f"{url} is no test of isolation"
         answer = team.request(method, url, json=body)
         if "{" in path or owner.is_named_in(body):
@@ -63,13 +64,37 @@ def test_another_workspace_sees_nothing_by_id_or_in_lists(team, owner, operation
             assert not owner.is_named_in(answer.text), url
 
 
-def test_every_operation_is_typed_and_described(operations):
+def test_every_post_that_stores_replays_its_answer(owner, operations):
+    for method, path, operation in operations:
+        if method == "POST" and operation["x-scope"] != "read":
+            retry = {"Idempotency-Key": operation["operationId"]}
+            first, again = (
+                owner.api.post(owner.url(path), json=owner.body(operation), headers=retry)
+                for _ in range(2)
+            )
+            assert first.is_success and again.headers["Idempotent-Replayed"], first.text
+            assert again.json() | {"secret": None} == first.json() | {"secret": None}
+            if first.status_code == 202:
+                assert owner.api.wait(first)["status"] == "succeeded"
+
+
+def test_every_get_answers_304_to_its_own_etag(owner, operations):
+    for method, path, _ in operations:
+        if method == "GET" and (first := owner.api.get(owner.url(path))).is_success:
+            known = {"If-None-Match": first.headers["ETag"]}
+            assert owner.api.get(first.url, headers=known).status_code == 304, path
+
+
+def test_every_operation_is_typed_and_described(api, operations):
+    schemas = api.read("/openapi.json")["components"]["schemas"]
     names = [operation["operationId"] for *_, operation in operations]
     assert len(set(names)) == len(names)
-    for method, path, operation in operations:
+    for _, path, operation in operations:
         assert re.fullmatch("[a-z_]+", operation["operationId"]) and operation["description"], path
         for status, response in operation["responses"].items():
             if status not in ("204", "304"):
                 assert all(kind["schema"] for kind in response["content"].values()), path
-        if operation["x-scope"] != "read" and method != "GET":
-            assert "Idempotency-Key" in [p["name"] for p in operation["parameters"]], path
+        body = operation.get("requestBody", {}).get("content", {}).get("application/json")
+        if body and not path.endswith("/import"):  # Its example is any export.
+            named = schemas.get(body["schema"].get("$ref", "").rpartition("/")[2], {})
+            assert '"example' in json.dumps([body, named]), f"{path} has no example of its body"
