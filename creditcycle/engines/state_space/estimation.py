@@ -1,13 +1,11 @@
 """Maximum likelihood for the state-space model: Laplace's from several starts, then simulated."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from creditcycle.design.design import Design
 from creditcycle.design.sample import Sample
-from creditcycle.engines.estimation.climb import Climber, climb
 from creditcycle.engines.estimation.coordinates import Coordinates
 from creditcycle.engines.estimation.inference import infer, nothing_to_estimate
 from creditcycle.engines.estimation.objective import Objective, Pulse
@@ -16,59 +14,72 @@ from creditcycle.engines.estimation.summit import Summit, agreement, confirm, ex
 from creditcycle.engines.interface import Estimate
 from creditcycle.engines.state_space import weights
 from creditcycle.engines.state_space.dynamics import cycle_lengths, lag_places
-from creditcycle.engines.state_space.importance import SimulatedLikelihood
+from creditcycle.engines.state_space.importance import SimulatedLikelihood, needs_simulation
+from creditcycle.engines.state_space.integration import INTEGRATED, Integration, integrated_places
 from creditcycle.engines.state_space.laplace import LaplaceLikelihood
-from creditcycle.errors import InputError, Notice
+from creditcycle.engines.state_space.refinement import refine
+from creditcycle.errors import InputError, Notice, listing
 from creditcycle.records import Floats, Indices
 from creditcycle.work import Progress
 
-# A refinement that gains less has moved by under a tenth of a standard error, so the curvature
-# and the importance density found before it still hold.
-_SMALL_GAIN = 0.05
-_MOST_REFINEMENTS = 4
+_IDLE = 1e-3  # a loading so small that it moves no signal
 
 
 def estimate(sample: Sample, progress: Progress) -> Estimate:
-    design, laplace = sample.design, LaplaceLikelihood(sample)
-    inference = nothing_to_estimate(design)
-    diagnostics: dict[str, Any] = {}
+    design, pulse = sample.design, Pulse(progress, usual=80)
+    inference, integration = nothing_to_estimate(design), None
+    diagnostics: dict[str, object] = {}
     warnings: list[Notice] = []
     if design.free.any():
-        summit, counts, warnings = _search(sample, laplace, progress)
-        if _is_simulated(sample):
-            summit = _refine(sample, summit)
-        inference = infer(summit)
+        summit, counts, warnings = _search(sample, pulse)
+        if len(integrated_places(design)):
+            integration = Integration(sample, summit, pulse)
+            warnings.append(INTEGRATED)
+        inference = infer(refine(sample, summit, integration))
         inference = replace(inference, values=_with_positive_anchors(design, inference.values))
         diagnostics |= counts
-    values = inference.values
-    log_likelihood = float(laplace(values[None], False).parts.sum())
-    if not np.isfinite(log_likelihood):
-        raise InputError("At these parameters the factors have no mode, so there is no likelihood.")
-    diagnostics["laplace_log_likelihood"] = log_likelihood
-    diagnostics["cycle_years"] = cycle_lengths(design, values) or None
-    if _is_simulated(sample):
-        log_likelihood, quality = SimulatedLikelihood(sample, values).at(values)
+        warnings += _idle_factors(sample, inference.values)
+    log_likelihood, laplace, quality = _likelihoods(sample, inference.values, integration)
+    diagnostics["laplace_log_likelihood"] = laplace
+    diagnostics["cycle_years"] = cycle_lengths(design, inference.values) or None
+    if quality:
         diagnostics |= quality._asdict()
-        warnings += weights.complaints(quality, design.spec.estimation.draws or 0)
+        warnings += weights.complaints(quality)
     inference = replace(inference, warnings=(*inference.warnings, *warnings))
     return Estimate(inference, log_likelihood, diagnostics)
 
 
-def _is_simulated(sample: Sample) -> bool:
-    """Laplace's likelihood is exact where factors reach only Gaussian blocks."""
-    wanted = sample.design.spec.estimation.method == "importance_sampling"
-    return wanted and any(b.density != "gaussian" and b.loadings.nnz for b in sample.blocks)
+def _likelihoods(
+    sample: Sample, values: Floats, integration: Integration | None
+) -> tuple[float, float, weights.Quality | None]:
+    """The log-likelihood that the spec asks for, Laplace's, and the quality of the weights."""
+    settings = sample.design.spec.estimation
+    laplace = float(LaplaceLikelihood(sample)(values[None], False).parts.sum())
+    volume = integration.log_volume(values) if integration else 0.0
+    if not np.isfinite(laplace + volume):
+        raise InputError("At these parameters the factors have no mode, so there is no likelihood.")
+    height, quality = laplace, None
+    if needs_simulation(sample):
+        height, quality = SimulatedLikelihood(sample, values, settings.draws or 0).at(values)
+    if integration and settings.method == "importance_sampling":
+        simulated, own = integration.simulated_log_volume(
+            values, settings.seed, settings.draws or 0
+        )
+        return (
+            height + simulated,
+            laplace + volume,
+            weights.together(quality, own) if quality else own,
+        )
+    return height + volume, laplace + volume, quality
 
 
-def _search(
-    sample: Sample, laplace: LaplaceLikelihood, progress: Progress
-) -> tuple[Summit, dict[str, float | None], list[Notice]]:
+def _search(sample: Sample, pulse: Pulse) -> tuple[Summit, dict[str, float | None], list[Notice]]:
     design, guess = sample.design, Guess.of(sample)
     coordinates = Coordinates(design, guess.units(np.ones(len(design.factors))))
     # A bound on an anchor would trap a start whose factor has come out upside down.
     for loadings in _reversible(design):
         coordinates.lower[np.isin(coordinates.places, loadings)] = -np.inf
-    objective = Objective(laplace, coordinates, sample.prior[0], Pulse(progress, usual=80))
+    objective = Objective(LaplaceLikelihood(sample), coordinates, sample.prior[0], pulse)
     most = design.spec.estimation.max_iterations
     climbers = explore(objective, coordinates.points(_starts(guess)), most)
     summit = confirm(objective, climbers, most)
@@ -94,29 +105,6 @@ def _starts(guess: Guess) -> Floats:  # (starts, parameters)
     return np.array(starts)
 
 
-def _refine(sample: Sample, summit: Summit) -> Summit:
-    """From the summit of Laplace's likelihood to that of the simulated one."""
-    most, moved = min(sample.design.spec.estimation.max_iterations, 100), False
-    for _ in range(_MOST_REFINEMENTS):
-        values = summit.objective.coordinates.values(summit.point[None])[0]
-        objective = replace(summit.objective, likelihood=SimulatedLikelihood(sample, values))
-        climber = Climber(objective, summit.point, summit.metric(1e-3), 1e-7)
-        climb(objective, [climber], 1)
-        before = climber.height
-        climb(objective, [climber], most)
-        summit = replace(
-            summit,
-            objective=objective,
-            point=climber.point,
-            height=climber.height,
-            gradient=climber.gradient,
-        )
-        if climber.height - before < _SMALL_GAIN:
-            break
-        moved = True
-    return Summit.at(summit.objective, summit.point) if moved else summit
-
-
 def _reversible(design: Design) -> list[Indices]:
     """The loadings of each factor whose sign nothing but its anchor decides."""
     loadings = [design.having("loading", factor) for factor in design.factor_names]
@@ -129,3 +117,20 @@ def _with_positive_anchors(design: Design, values: Floats) -> Floats:
         if any(design.parameters[k].lower == 0 and values[k] < 0 for k in own):
             values[own] = 0.0 - values[own]
     return values
+
+
+def _idle_factors(sample: Sample, values: Floats) -> list[Notice]:
+    design = sample.design
+    reach = np.max(
+        [np.abs(block.loadings_at(values)).max(axis=0) for block in sample.blocks], axis=0
+    )
+    idle = [
+        name
+        for name, own in zip(design.factor_names, reach, strict=True)
+        if own < _IDLE and design.free[design.having("loading", name)].any()
+    ]
+    message = (
+        f"The loadings of {listing(idle)} are estimated at zero: the data vary no more than chance "
+        "allows, and the model is as good without it. Its persistence means nothing."
+    )
+    return [Notice("idle_factor", message)] if idle else []

@@ -44,6 +44,12 @@ class Simulated(NamedTuple):
     quality: weights.Quality
 
 
+def needs_simulation(sample: Sample) -> bool:
+    """Laplace's likelihood is exact where factors reach only Gaussian blocks."""
+    wanted = sample.design.spec.estimation.method == "importance_sampling"
+    return wanted and any(b.density != "gaussian" and b.loadings.nnz for b in sample.blocks)
+
+
 def tilts(sample: Sample, lags: Indices, values: Floats, mode: Floats, stand_ins: Floats) -> Floats:
     """The stand-ins (sites, 2), less each site's parabola at the mode."""
     return kernel.native().state_space_tilts(sample.blocks, lags, values, mode, stand_ins)
@@ -60,18 +66,18 @@ def simulate(
 class SimulatedLikelihood:
     """A `Likelihood` whose importance density is fitted at `values`, and is good near them."""
 
-    def __init__(self, sample: Sample, values: Floats) -> None:
+    def __init__(self, sample: Sample, values: Floats, draws: int) -> None:
         self._sample, self._lags = sample, lag_places(sample.design)
-        periods, settings = len(sample.periods), sample.design.spec.estimation
-        found = propagation.moments(sample, self._lags, values)
-        means = found.means[propagation.SMOOTHED, :periods].ravel()
+        periods = len(sample.periods)
+        found = propagation.smooth(sample, self._lags, values)
+        means = found.means.ravel()
         own = tilts(sample, self._lags, values, means, found.stand_ins)
         pilot = Density(means, own, np.arange(periods, dtype="i4"), 0, _PILOT_PAIRS)
         self.density = replace(
             pilot,
             segments=weights.segments(self._log_weights(values, pilot)[1]),
-            seed=settings.seed,
-            pairs=((settings.draws or 0) + 1) // 2,
+            seed=sample.design.spec.estimation.seed,
+            pairs=(draws + 1) // 2,
         )
 
     def __call__(self, values: Floats, guarded: bool) -> Evaluation:

@@ -22,7 +22,7 @@ from creditcycle.engines.state_space.propagation import (
 from creditcycle.errors import InputError, Notice
 from creditcycle.records import Floats
 
-_PREDICTIVE_DRAWS = 512
+_PREDICTIVE_DRAWS = 256
 _KINDS = {"predicted": PREDICTED, "filtered": FILTERED, "smoothed": SMOOTHED}
 _UNSETTLED = Notice(
     "factors_unsettled",

@@ -23,6 +23,12 @@ class Moments(NamedTuple):
     settled: bool
 
 
+class Smoothed(NamedTuple):
+    means: Floats  # (periods, factors)
+    covariances: Floats  # (periods, factors, factors)
+    stand_ins: Floats  # (sites, 2)
+
+
 class State(NamedTuple):
     """The cumulants of two neighbouring periods' factors, the earlier first: n = 2 × factors."""
 
@@ -33,6 +39,11 @@ class State(NamedTuple):
 
 def moments(sample: Sample, lags: Indices, values: Floats) -> Moments:
     return Moments(*kernel.native().state_space_moments(sample.blocks, lags, values))
+
+
+def smooth(sample: Sample, lags: Indices, values: Floats) -> Smoothed:
+    found = moments(sample, lags, values)
+    return Smoothed(found.means[SMOOTHED, :-1], found.covariances[SMOOTHED, :-1], found.stand_ins)
 
 
 def state(

@@ -20,7 +20,7 @@ _SHORTEST_SEGMENT = 48
 _SEGMENT_VARIANCE = 0.25  # of a segment's log-weight, unless it is of the shortest length
 _TAIL = 50  # weights, as in the cohort paper
 _MOST_ERROR = 0.1
-_LEAST_SHARE = 0.05  # of the draws, as an effective sample
+_FEWEST_EFFECTIVE = 100
 
 
 class Quality(NamedTuple):
@@ -29,6 +29,16 @@ class Quality(NamedTuple):
     log_likelihood_se: float
     effective_sample_size: float
     tail_index: float | None
+
+
+def together(first: Quality, second: Quality) -> Quality:
+    """Of the sum of two independent estimates."""
+    tails = [each.tail_index for each in (first, second) if each.tail_index is not None]
+    return Quality(
+        float(np.hypot(first.log_likelihood_se, second.log_likelihood_se)),
+        min(first.effective_sample_size, second.effective_sample_size),
+        min(tails, default=None),
+    )
 
 
 def segments(by_period: Floats) -> Indices:  # (periods, 2, pairs) -> (periods,)
@@ -79,12 +89,12 @@ def quality(log_weights: Floats) -> Quality:
     )
 
 
-def complaints(found: Quality, draws: int) -> list[Notice]:
+def complaints(found: Quality) -> list[Notice]:
     faults = []
     if found.log_likelihood_se > _MOST_ERROR:
         faults.append(f"the log-likelihood's Monte Carlo error is {found.log_likelihood_se:.2g}")
-    if found.effective_sample_size < _LEAST_SHARE * draws:
-        faults.append(f"{draws:,} draws count for only {found.effective_sample_size:.0f}")
+    if found.effective_sample_size < _FEWEST_EFFECTIVE:
+        faults.append(f"the draws count for only {found.effective_sample_size:.0f}")
     if found.tail_index is not None and found.tail_index < 2:
         faults.append(
             f"the weights' tail index is {found.tail_index:.2g}, and under 2 they have no "
