@@ -53,7 +53,7 @@ LGD_INTERCEPT, LGD_PRECISION = 0.226, np.array([2.572])
 _FIRST_PERIOD, _MONTHS = "1996-01", 360
 
 
-def sample_tables(seed: int = 3) -> dict[str, pd.DataFrame]:
+def sample_tables(seed: int = 0) -> dict[str, pd.DataFrame]:
     """Thirty years of tidy `macro`, `transitions` and `lgd` rows. GDP is quarterly."""
     rng, factors = np.random.default_rng(seed), np.zeros(len(REACTION))
     first = Frequency.MONTHLY.parse(_FIRST_PERIOD)

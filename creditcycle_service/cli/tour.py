@@ -10,10 +10,20 @@ from creditcycle_client import Answer, Client
 from creditcycle_service.cli.output import print_table, say, warn
 
 SPECS: dict[str, dict[str, Any]] = {
-    "score-driven": {"engine": "score_driven", "factors": {"macro": 3, "frailty": 1}},
-    "state-space": {"engine": "state_space", "factors": {"macro": 2, "frailty": 1}},
+    "score-driven": {
+        "engine": "score_driven",
+        "factors": {"macro": 4, "frailty": 1},
+        "macro": {"anchors": ["ip", "unemployment", "spread", "equity_return"]},
+    },
+    "state-space": {"engine": "state_space", "factors": {"macro": 3, "frailty": 1}},
 }
-_YEAR, _LEVEL, _PATHS = 12, 0.99, 50_000
+_YEAR, _LEVEL = 12, 0.99
+_LOSSES = {
+    "horizons": [_YEAR, 3 * _YEAR],
+    "levels": [0.95, _LEVEL],
+    "paths": 20_000,
+    "contributions": {"horizon": _YEAR},
+}
 
 
 def run(client: Client, folder: Path) -> str:
@@ -39,13 +49,12 @@ def _prepare(client: Client, folder: Path, engines: list[str]) -> None:
     for model in models.values():
         client.update(model, latest)
         worst = max(client.indicators(model)["rows"], key=lambda row: row["sri"])["period"]
-        request = {"horizons": [_YEAR, 3 * _YEAR], "levels": [_LEVEL, 0.999], "paths": _PATHS}
         jobs += [
-            client.simulate(model, loans, name="Baseline", **request),
+            client.simulate(model, loans, name="Baseline", **_LOSSES),
             client.simulate(
-                model, loans, name=f"As in {worst}", start={"period": worst}, **request
+                model, loans, name=f"As in {worst}", start={"period": worst}, **_LOSSES
             ),
-            client.impulse_responses(model, loans, horizon=4 * _YEAR, paths=4096),
+            client.impulse_responses(model, loans, horizon=3 * _YEAR, paths=4096),
         ]
     for job in jobs:
         job.wait()

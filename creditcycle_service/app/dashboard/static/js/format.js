@@ -19,9 +19,14 @@ export const figure = orDash((value, digits = 4) => {
 
 export const percent = orDash((value, digits = 3) => {
   if (value > 0 && value < 1e-6) return "<0.0001%";
-  const shown = figure(100 * value, digits);
-  return shown === "100" && value < 1 ? ">99.9%" : `${shown}%`;
+  if (value > 0.999 && value < 1) return ">99.9%";
+  // Enough digits that what is not certain never reads as 100%.
+  const n = value > 0.99 ? 3 : digits;
+  return value ? `${local(100 * value, { minimumSignificantDigits: n, maximumSignificantDigits: n })}%` : "0%";
 });
+
+/** A share that someone chose, such as a level: 99.9%, without trailing zeros. */
+export const exactly = (share) => `${figure(100 * share, 8)}%`;
 
 /** 12.3M */
 export const money = orDash((value) =>

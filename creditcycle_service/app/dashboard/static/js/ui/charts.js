@@ -35,18 +35,10 @@ export function bars(name, x, y, tone = 0, opacity = 0.85) {
   return { name: plain(name), x, y, type: "bar", marker: { color: colour(tone, opacity) } };
 }
 
-/** A shaded range, of y or of x, across the whole chart. */
-export function shade(axis, from, to, tone, text) {
-  const other = axis === "x" ? "y" : "x";
-  const label = { text, textposition: "middle left", padding: 8, font: { size: 11, color: colour(tone) } };
-  return {
-    type: "rect",
-    layer: "below",
-    line: { width: 0 },
-    fillcolor: colour(tone, 0.1),
-    ...{ [`${axis}0`]: from, [`${axis}1`]: to, [`${other}ref`]: "paper", [`${other}0`]: 0, [`${other}1`]: 1 },
-    ...(text && { label }),
-  };
+/** A shaded range of values, across the whole chart. */
+export function shade(y0, y1, tone) {
+  const across = { xref: "paper", x0: 0, x1: 1, y0, y1 };
+  return { type: "rect", layer: "below", line: { width: 0 }, fillcolor: colour(tone, 0.1), ...across };
 }
 
 /** Axes. Each names its unit. */
@@ -110,7 +102,7 @@ function frame() {
 
 function axis({ title, ...more }, isValue) {
   return {
-    title: { text: plain(title ?? ""), standoff: 10, font: { size: 11.5 } },
+    ...(title && { title: { text: plain(title), standoff: 10, font: { size: 11.5 } } }),
     automargin: true,
     fixedrange: true,
     showgrid: isValue,

@@ -4,6 +4,7 @@ import { cellName, figure, whole, words } from "../format.js";
 import { h } from "./dom.js";
 
 const MOST_ROWS = 2500;
+const ROWS_IN_SIGHT = 12;
 
 /** A column has a `key` or a function `show` of the row, and may have a `title` and a `format`.
  * One with a `format` or `number` is set to the right. */
@@ -15,12 +16,12 @@ export function table(label, columns, rows) {
     return h(`td${kind(column)}`, column.format ? column.format(value) : (value ?? "–"));
   };
   const body = rows.slice(0, MOST_ROWS).map((row) => h("tr", columns.map((column) => cell(column, row))));
-  return h(
-    ".scroll",
-    { tabindex: 0, role: "region", "aria-label": label },
-    h("table", h("thead", h("tr", columns.map(title))), h("tbody", body)),
-    rows.length > MOST_ROWS && h("p.muted.small", `The first ${whole(MOST_ROWS)} of ${whole(rows.length)} rows.`),
-  );
+  const grid = h("table", h("thead", h("tr", columns.map(title))), h("tbody", body));
+  const part = rows.length > MOST_ROWS ? `The first ${whole(MOST_ROWS)} of ` : "";
+  return [
+    h(".scroll", { tabindex: 0, role: "region", "aria-label": label }, grid),
+    rows.length > ROWS_IN_SIGHT && h("p.muted.small", `${part}${whole(rows.length)} rows. Scroll for more.`),
+  ];
 }
 
 /** Any rows of the API, with the columns that they come with. */

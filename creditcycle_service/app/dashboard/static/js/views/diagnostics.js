@@ -56,7 +56,7 @@ function standardised(rows) {
   return card(
     { title: "Prediction errors", help: "About 19 in 20 should lie in the band, with no runs on one side of zero." },
     legend([["Expected range", colour("accent", 0.15), "area"]]),
-    chart("Standardised prediction errors", [points], { x: axis, y: numbers("Standard deviations"), shapes: [shade("y", -Z_95, Z_95, "accent")] }),
+    chart("Standardised prediction errors", [points], { x: axis, y: numbers("Standard deviations"), shapes: [shade(-Z_95, Z_95, "accent")] }),
   );
 }
 

@@ -27,11 +27,13 @@ export async function estimates({ model, at }) {
       BIC: fixed(fit.bic, 1),
       "Free parameters": whole(fit.free_parameters),
       "Starts that agreed": fit.starts ? `${fit.starts_agreed} of ${fit.starts}` : null,
+      "Likelihood's simulation error": fit.log_likelihood_se && figure(fit.log_likelihood_se, 2),
+      "Effective sample size": fit.effective_sample_size && whole(fit.effective_sample_size),
       Fitted: moment(model.created_at),
       Revision: String(model.revision),
       Panel: h("a", { href: linkTo("data", { panel: model.panel }) }, "How it was read"),
-      Id: h("code", model.id),
     }),
+    h("p.small.muted", "Its id is ", h("code", model.id), "."),
     folded("Show the spec", () => h("pre", JSON.stringify(spec, (_, value) => value ?? undefined, 2))),
   );
   return [top, warnings(model.warnings, { open: true }), summary, parameters(model), update(model)];

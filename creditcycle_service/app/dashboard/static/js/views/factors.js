@@ -59,7 +59,7 @@ export async function factors({ model, at }) {
       figures(members.flatMap(({ name }) => rowsOf(name)), { path, name: "factors.csv" }),
     );
   });
-  return [top, warnings(answer.warnings), cards];
+  return [top, isStateSpace && warnings(answer.warnings), cards];
 }
 
 function factorChart(name, rows, unit, tone) {

@@ -12,6 +12,8 @@ import { selection, selectionFields, whereOf } from "./selection.js";
 
 const YEARS = 5;
 const MOST_CURVES = 8;
+/** A matrix of more ratings needs the whole width. */
+const SMALL_SCALE = 5;
 
 export async function forecasts({ model, at }) {
   const calendar = calendarOf(model.last_period);
@@ -33,9 +35,13 @@ export async function forecasts({ model, at }) {
   return [
     top,
     warnings(answer.warnings),
-    h(".columns", termStructures(curves, x, figures(rows, { path, name: "forecast.csv" })), oneYear(rows, perYear)),
-    model.spec.pd_from === "transitions" && matrixCard(at, calendar, selected),
-    hasLgd && h(".columns", lgdAhead(curves, x), lgdHistory(at, selected)),
+    h(".columns", termStructures(curves, x, figures(rows, { path, name: "forecast.csv" })), hasLgd && lgdAhead(curves, x)),
+    h(
+      attributes.rating?.length > SMALL_SCALE ? ".stack" : ".columns",
+      oneYear(rows, perYear),
+      model.spec.pd_from === "transitions" && matrixCard(at, calendar, selected),
+    ),
+    hasLgd && lgdHistory(at, selected),
   ];
 }
 

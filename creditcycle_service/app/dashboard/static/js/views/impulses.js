@@ -18,15 +18,17 @@ const BASIS_POINTS = 10_000;
 const CHARTS = [
   {
     title: "Default probabilities",
-    help: "How far each period's PD lies above that of the same paths without the shock.",
-    pattern: /^pd:(.*)/s,
+    help: "How far the PD up to each horizon lies above that of the same paths without the shock.",
+    pattern: /^pd:?(.*)/s,
+    name: (cell) => cell.replace(/^rating=/, "") || "All firms",
     axis: numbers("Change, basis points"),
     scale: BASIS_POINTS,
   },
   {
     title: "Portfolio loss",
-    help: "The extra loss up to each horizon: on average (mean), and at a quantile (q).",
+    help: "The extra loss up to each horizon: on average, and in the tail.",
     pattern: /^loss_(.*)/,
+    name: (part) => (part === "mean" ? "Mean" : `${part.slice(1)}% quantile`),
     axis: amounts("Change, portfolio currency"),
   },
   {
@@ -37,8 +39,9 @@ const CHARTS = [
   },
   {
     title: "Loss given default",
-    help: "How the share lost in a default moves. Where it rises with PDs, losses rise twice over.",
-    pattern: /^(lgd.*)/s,
+    help: "How the share lost in a default moves. If it rises with the PDs, the two compound.",
+    pattern: /^(lgd)$/,
+    name: () => "LGD",
     axis: numbers("Change, percentage points"),
     scale: 100,
   },
@@ -57,7 +60,7 @@ function responses(runs, model) {
   const run = runs.find((each) => each.job === job);
   const names = [...new Set(run.rows.map((row) => row.factor))];
   const factor = chosen("factor", names);
-  const lead = `What a shock of ${figure(run.size)} standard deviation to ${factor} does in the periods after it. The shading is the simulation's error.`;
+  const lead = `What a shock of ${figure(run.size)} standard deviation${run.size === 1 ? "" : "s"} to ${factor} does in the periods after it. The shading is the simulation's error.`;
   const rows = run.rows.filter((row) => row.factor === factor);
   const controls = [
     picker("Shock to", "factor", names, factor),
@@ -70,19 +73,19 @@ function responses(runs, model) {
   ];
 }
 
-function responseCard({ title, help, pattern, axis, scale = 1 }, all, unit) {
+function responseCard({ title, help, pattern, name = String, axis, scale = 1 }, all, unit) {
   const rows = all.filter((row) => pattern.test(row.variable));
   if (!rows.length) return null;
-  const series = [...Map.groupBy(rows, (row) => row.variable.match(pattern)[1])];
-  const traces = series.flatMap(([name, own], tone) => {
+  const series = [...Map.groupBy(rows, (row) => name(row.variable.match(pattern)[1]))];
+  const traces = series.flatMap(([label, own], tone) => {
     const x = own.map((row) => row.horizon);
     const at = (z) => own.map((row) => (row.response === null ? null : scale * (row.response + z * row.response_se)));
-    return [...band(x, at(-2), at(2), tone), line(name, x, at(0), tone)];
+    return [...band(x, at(-2), at(2), tone), line(label, x, at(0), tone)];
   });
   const x = steps(`Horizon, ${unit}s`, rows.at(-1).horizon);
   return card(
     { title, help },
-    series.length > 1 && legend(series.map(([name], tone) => [name, colour(tone)])),
+    series.length > 1 && legend(series.map(([label], tone) => [label, colour(tone)])),
     chart(title, traces, { x, y: { ...axis, rangemode: "tozero" } }),
     figures(rows),
   );

@@ -1,7 +1,7 @@
 // The workspace's jobs, with their progress.
 
 import { get, route } from "../api.js";
-import { figure, moment, percent, words } from "../format.js";
+import { figure, moment, words } from "../format.js";
 import { modelName } from "../frame.js";
 import { linkTo } from "../place.js";
 import { isActive, watch } from "../polling.js";
@@ -16,7 +16,7 @@ const VIEW_OF_KIND = { "loss-simulation": "losses", "impulse-response": "impulse
 export async function jobs({ signal, models }) {
   const path = route("jobs");
   const first = await get(path);
-  const list = h("div", listing(first.rows, models));
+  const list = h(".stack", listing(first.rows, models));
   watch(path, signal, ({ rows }) => fill(list, listing(rows, models)), first);
   return [
     heading("Jobs", "Fits, simulations and backtests run on the workers, whoever started them."),
@@ -33,7 +33,7 @@ function listing(rows, models) {
     { title: "Status", show: status },
     { title: "Model", show: nameOf },
     { title: "Submitted", show: (job) => moment(job.created_at), whole: true },
-    { title: "Seconds", show: seconds, format: (value) => figure(value, 2) },
+    { title: "Took", show: (job) => seconds(job) && `${figure(seconds(job), 2)} s`, whole: true },
     { title: "Action", show: action },
   ];
   return table("Jobs", columns, rows);
@@ -44,7 +44,7 @@ const modelOf = (job) => job.model ?? job.result_url?.match(/^\/v1\/models\/([^/
 
 function status(job) {
   if (job.status === "running") {
-    return h(".row.progress", h("progress", { max: 1, value: job.progress, "aria-label": "Progress" }), percent(job.progress, 2));
+    return h(".row.progress", h("progress", { max: 1, value: job.progress, "aria-label": "Progress" }), `${Math.floor(100 * job.progress)}%`);
   }
   return [badge(words(job.status), TONES[job.status]), job.status === "failed" && h("p.small.muted", job.error.detail)];
 }

@@ -1,7 +1,7 @@
 // Loss distributions, baseline beside stress.
 
 import { route } from "../api.js";
-import { calendarOf, count, fixed, money, percent, whole } from "../format.js";
+import { calendarOf, count, exactly, fixed, money, percent, whole } from "../format.js";
 import { chosen } from "../place.js";
 import { badge, card, downloader, empty, figures, heading, tile, warnings } from "../ui/cards.js";
 import { amounts, chart, colour, legend, plain, shares } from "../ui/charts.js";
@@ -16,7 +16,7 @@ const MEASURES = [
   ["value_at_risk", "Value at risk"],
   ["expected_shortfall", "Expected shortfall"],
 ];
-const MOST_BINS = 70;
+const MOST_BINS = 100;
 
 const isStress = (run) => Boolean(run.start || run.scenario);
 const roleOf = (run) => (isStress(run) ? "Stress" : "Baseline");
@@ -67,17 +67,17 @@ function comparison(runs, model) {
   const lead = `${count(run.obligors, "obligor")} with an exposure of ${money(run.exposure)}, over ${count(run.paths, "simulated path")}.`;
   const controls = [
     picker("Horizon", "horizon", horizons.map((n) => [n, count(n, unit)]), horizon),
-    picker("Level", "level", levels.map((p) => [p, percent(p, 6)]), level),
+    picker("Level", "level", levels.map((p) => [p, exactly(p)]), level),
   ];
   const unlike = beside && beside.exposure !== run.exposure ? [{ message: "The two runs are of different portfolios." }] : [];
   return [
     heading(`Losses over ${count(horizon, unit)}`, lead, controls),
     warnings([...outdated(pair, model), ...unlike, ...pair.flatMap((each) => each.warnings)]),
-    h(".tiles", MEASURES.map(([key, title]) => measure(key, key === "mean" ? title : `${title}, ${percent(level, 6)}`, sides))),
+    h(".tiles", MEASURES.map(([key, title]) => measure(key, key === "mean" ? title : `${title}, ${exactly(level)}`, sides))),
     card(
       {
         title: "Loss distribution",
-        help: `Each step shows how often the loss fell there. Only ${percent(1 - level)} of paths lose more than the value at risk (VaR), and their mean loss is the expected shortfall (ES).`,
+        help: `Each step shows how often the loss fell there. Only ${exactly(1 - level)} of paths lose more than the value at risk (VaR), and their mean loss is the expected shortfall (ES).`,
         controls: [
           picker("Simulation", "run", options(runs), run.job),
           picker("Beside", "beside", [["none", "Nothing"], ...options(others)], beside?.job ?? "none"),
@@ -100,8 +100,9 @@ function measure(key, title, [first, second]) {
 }
 
 function distribution(sides) {
-  const right = 1.15 * Math.max(...sides.map(({ row }) => row.expected_shortfall ?? row.value_at_risk)) || 1;
-  const width = right / MOST_BINS;
+  const right = 1.2 * Math.max(...sides.map(({ row }) => row.expected_shortfall ?? row.value_at_risk)) || 1;
+  const decade = 10 ** Math.floor(Math.log10(right / MOST_BINS));
+  const width = decade * [1, 2, 5, 10].find((k) => k * decade * MOST_BINS >= right);
   const traces = sides.map(({ name, tone, histogram }) => ({
     ...outline(histogram, width),
     name: plain(name),
@@ -111,14 +112,14 @@ function distribution(sides) {
     fillcolor: colour(tone, 0.22),
   }));
   const marks = sides.flatMap(({ row, tone }, k) => [
-    { x: row.value_at_risk, text: `VaR ${money(row.value_at_risk)}`, tone, dash: "solid", top: 0.98 - 0.3 * k },
-    { x: row.expected_shortfall, text: `ES ${money(row.expected_shortfall)}`, tone, dash: "dot", top: 0.86 - 0.3 * k },
+    { x: row.value_at_risk, text: `VaR<br>${money(row.value_at_risk)}`, tone, dash: "solid", side: "right", top: 0.99 - 0.2 * k },
+    { x: row.expected_shortfall, text: `ES<br>${money(row.expected_shortfall)}`, tone, dash: "dot", side: "left", top: 0.99 - 0.2 * k },
   ]).filter(({ x }) => x !== null);
   const shapes = marks.map(({ x, tone, dash, top }) => (
     { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: top, line: { color: colour(tone), width: 1.5, dash } }
   ));
-  const annotations = marks.map(({ x, text, tone, top }) => (
-    { x, y: top, yref: "paper", text, showarrow: false, bgcolor: colour("surface"), font: { color: colour(tone), weight: 600 } }
+  const annotations = marks.map(({ x, text, tone, side, top }) => (
+    { x, y: top, yref: "paper", xanchor: side, yanchor: "top", xshift: side === "left" ? 3 : -3, align: side, text, showarrow: false, bgcolor: colour("surface", 0.75), font: { color: colour(tone), weight: 600 } }
   ));
   return chart("Loss distribution, with value at risk and expected shortfall", traces, {
     x: amounts("Loss, in the portfolio's currency", { range: [0, right] }),
@@ -155,7 +156,7 @@ function contributions({ name, run }, unit) {
     { key: "expected_shortfall", title: "Shortfall", format: money },
     { title: "Share", show: (row) => row.expected_shortfall / (total || 1), format: percent },
   ];
-  const help = `Each segment's part of the ${percent(level, 6)} expected shortfall over ${count(horizon, unit)}, in the portfolio's currency.`;
+  const help = `Each segment's part of the ${exactly(level)} expected shortfall over ${count(horizon, unit)}, in the portfolio's currency.`;
   const draws = downloader(`Download the ${whole(run.paths)} draws`, route(["jobs", run.job, "files", "draws.csv"]), "draws.csv");
   return card({ title: `${name}: where the tail comes from`, help }, table(`Contributions to ${name}`, columns, segments), h("p", draws));
 }

@@ -1,7 +1,7 @@
 // The first screen: where the credit cycle stands, by the five indicators.
 
 import { get } from "../api.js";
-import { calendarOf, cellName, fixed, percent, periodName, words } from "../format.js";
+import { calendarOf, cellName, exactly, fixed, percent, periodName, words } from "../format.js";
 import { chosen, linkTo } from "../place.js";
 import { badge, card, failure, figures, heading, tile, warnings } from "../ui/cards.js";
 import { chart, colour, legend, line, numbers, shade, shares, timeline } from "../ui/charts.js";
@@ -34,10 +34,10 @@ export async function overview({ model, at }) {
   const who = cellName(selected);
   const help = {
     failure_rate: `The share of firms that would fail in a year, at each ${calendar.unit}'s level of stress.`,
-    joint_failure: `The chance that at least ${percent(threshold)} of the firms fail within a year, if stress stays as it is.`,
+    joint_failure: `The chance that at least ${exactly(threshold)} of the firms fail within a year, if stress stays as it is.`,
     bsi: "Of 100 such firms, how many fail within a year, given that at least one does. Higher is less stable.",
   };
-  const thresholds = picker("At least", "threshold", THRESHOLDS.map((p) => [p, `${percent(p)} of firms`]), threshold);
+  const thresholds = picker("At least", "threshold", THRESHOLDS.map((p) => [p, `${exactly(p)} of firms`]), threshold);
   return [
     heading(...verdict(rows, who, model.last_period), controls),
     !model.fit.converged && notConverged(),
@@ -68,7 +68,8 @@ const notConverged = () =>
 
 /** The title and the sentences under it. */
 function verdict(rows, who, today) {
-  const [now, before] = [rows.at(-1), rows.at(-1 - calendarOf(today).perYear)];
+  const { unit, perYear } = calendarOf(today);
+  const [now, before] = [rows.at(-1), rows.at(-1 - perYear)];
   // A score-driven model's last figure is for the period after its data.
   const period = `${now.period > today ? "going into" : "in"} ${periodName(now.period)}`;
   if (now.regime === null) return [`Credit conditions ${period}`, `${who}. This model has no cycle to measure stress against.`];
@@ -77,9 +78,9 @@ function verdict(rows, who, today) {
   const change = before ? now.sri - before.sri : 0;
   const trend = !before ? "" : Math.abs(change) < 0.05 ? ", and about the same as a year ago" : `, and ${change > 0 ? "up" : "down"} on a year ago`;
   const warning = now.warning
-    ? `The early warning is on: defaults run well ${now.deviation > 0 ? "above" : "below"} what the economy explains.`
+    ? `The early warning is on: credit risk is well ${now.deviation > 0 ? "above" : "below"} what the economy explains.`
     : "The early warning is off.";
-  const rank = `stress is higher than ${percent(milder, 2)} of the time since ${rows[0].period.slice(0, 4)}`;
+  const rank = `higher than in ${Math.round(100 * milder)}% of the ${unit}s since ${rows[0].period.slice(0, 4)}`;
   return [["Credit stress is ", h(`em.${tone}`, state), ` ${period}`], `${who}: ${rank}${trend}. ${now.warning === null ? "" : warning}`];
 }
 
@@ -97,10 +98,10 @@ function tiles(rows, { perYear }, threshold) {
   const warning = now.warning !== null && badge(now.warning ? "Warning" : "No warning", now.warning ? "bad" : "good");
   return h(
     ".tiles",
-    one("Systemic risk indicator", "sri", fixed, "from 0, calm, to 1", regime),
-    one("Early warning", "cbi", fixed, `on above ${WARNING}`, warning),
-    one("Failure rate", "annual_failure_rate", percent, "of firms, in a year"),
-    one("Joint failure", "joint_failure", percent, `that ${percent(threshold)} fail in a year`),
+    one("Systemic risk indicator", "sri", fixed, "0 is calm, 1 is extreme", regime),
+    one("Early warning", "cbi", fixed, `warns above ${WARNING}`, warning),
+    one("Failure rate", "annual_failure_rate", percent, "of firms fail in a year"),
+    one("Joint failure", "joint_failure", percent, `risk that ${exactly(threshold)} or more fail`),
     one("Banking stability index", "bsi", fixed, "in 100 fail, if one does"),
   );
 }
@@ -117,7 +118,7 @@ const valuesOf = (rows, key) => rows.map((row) => row[key]);
 
 function stressCard(rows, csv) {
   const { x, axis } = timeline(rows);
-  const shapes = [shade("y", CRISIS, 1, "bad"), shade("y", 0, EXUBERANCE, "caution")];
+  const shapes = [shade(CRISIS, 1, "bad"), shade(0, EXUBERANCE, "caution")];
   const y = numbers("Indicator, 0 to 1", { range: [0, 1.01], dtick: 0.2, zeroline: false });
   const help = "Where each period's stress ranks in the whole cycle: 0.5 is typical. Very low values matter too, since risk builds up in booms.";
   return card(
@@ -136,7 +137,7 @@ function deviationCard(rows) {
   const { x, axis } = timeline(rows);
   const deviations = valuesOf(rows, "deviation");
   const reach = 1.1 * Math.max(2 * WARNING, ...deviations.map(Math.abs));
-  const shapes = [shade("y", WARNING, reach, "bad"), shade("y", -reach, -WARNING, "bad")];
+  const shapes = [shade(WARNING, reach, "bad"), shade(-reach, -WARNING, "bad")];
   const help = "How far credit risk lies from what the macro series explain. The warning is on in the shaded zones, on either side.";
   const y = numbers("Standard deviations", { range: [-reach, reach] });
   return card({ title: "Early warning", help }, chart("Deviation through time", [line("Deviation", x, deviations)], { x: axis, y, shapes }));
@@ -154,6 +155,6 @@ function sourcesCard(varianceShares) {
   return card(
     { title: "What drives the cycle", help: "Each kind of factor's share of the variance of these firms' credit risk." },
     h(".shares", { "aria-hidden": "true" }, bar),
-    legend(parts.map(([kind, share], k) => [`${words(kind)} ${percent(share, 2)}`, colour(k), "area"])),
+    legend(parts.map(([kind, share], k) => [`${words(kind)} ${percent(share)}`, colour(k), "area"])),
   );
 }

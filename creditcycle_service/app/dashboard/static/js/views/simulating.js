@@ -9,21 +9,28 @@ import { field, form, input, mistake, select, submitButton } from "../ui/forms.j
 import { factorsOf } from "./factors.js";
 import { portfolioFields } from "./runs.js";
 
-const PATHS = [10_000, 50_000, 100_000, 500_000];
-const LEVELS = [0.9, 0.99, 0.999];
+const PATHS = [10_000, 100_000, 500_000];
+const LEVELS = [0.95, 0.99, 0.999];
+const FEWEST_IN_TAIL = 99.9;
 
 export async function simulating(context) {
   const { model } = context;
   const { unit, perYear } = calendarOf(model.last_period);
   const [portfolio, stress] = await Promise.all([portfolioFields(context), stressFields(context)]);
   const horizons = input("horizons", { required: true, value: `${perYear}, ${3 * perYear}` });
-  const paths = select("paths", PATHS.map((n) => [n, whole(n)]), PATHS[1]);
+  const paths = select("paths", PATHS.map((n) => [n, whole(n)]), 100_000);
 
   const submit = async ({ wait }) => {
     const periods = horizons.value.split(/[\s,]+/).filter(Boolean).map(Number);
     if (!periods.every(Number.isInteger)) throw mistake("Write the horizons as whole numbers, such as 12, 36.");
     const stressed = await stress.request();
-    const request = { portfolio: await portfolio.id(), horizons: periods, paths: Number(paths.value), levels: LEVELS };
+    const request = {
+      portfolio: await portfolio.id(),
+      horizons: periods,
+      paths: Number(paths.value),
+      levels: LEVELS.filter((level) => (1 - level) * paths.value >= FEWEST_IN_TAIL),
+      contributions: { horizon: periods[0], level: 0.99 },
+    };
     const start = (more) => post(route(["models", model.id, "loss-simulations"]), { ...request, ...more });
     // The stress goes first: if it is refused, no baseline is left running for nothing.
     const stressJob = stressed && (await start(stressed));
