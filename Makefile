@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint
+.PHONY: install demo test lint sanitize bench
 
 $(BIN)/uv:
 	$(PYTHON) -m venv .venv
@@ -22,3 +22,20 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The kernels' tests under AddressSanitizer and UBSan. SETS='portable;avx2' checks other builds.
+SETS ?= $(shell $(BIN)/python -c 'from creditcycle import kernel; print(kernel.available()[0])')
+sanitize: install
+	PATH="$(CURDIR)/$(BIN):$$PATH" cmake -S . -B build/sanitized -G Ninja --log-level=WARNING \
+		-DSANITIZE=ON -DINSTRUCTION_SETS='$(SETS)' -DPython_EXECUTABLE="$(CURDIR)/$(BIN)/python" \
+		-Dnanobind_DIR="$$($(BIN)/python -m nanobind --cmake_dir)"
+	$(BIN)/ninja -C build/sanitized --quiet
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 SANITIZED_BUILD=build/sanitized \
+		$(BIN)/python -m pytest -p tests.sanitized --capture=sys
+
+BENCHMARKS ?= score_driven state_space losses scoring polling
+bench: install
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/uv sync --quiet --frozen --inexact --group bench --python $(BIN)/python
+	@echo '| Work | Ours | Baseline | Ratio | Must reach | Aim | |'
+	@for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done

@@ -3,7 +3,7 @@
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.signal import lfilter
+from numpy.polynomial.polynomial import polyval
 
 from creditcycle.design.outlook import Outlook
 from creditcycle.design.sample import Sample
@@ -14,6 +14,7 @@ from creditcycle.engines.score_driven.universe import State, Universe, build_uni
 from creditcycle.errors import InputError, Notice
 from creditcycle.records import Floats
 
+_FREQUENCIES = 16_384  # enough for a root as large as the bound on persistence
 _EXACT = Notice(
     "no_factor_std_error",
     "Score-driven factors are exact functions of the periods before them. So they have no "
@@ -45,12 +46,10 @@ class ScoreDrivenProcess:
 
     def covariance(self) -> Floats:
         """Scaled scores have unit variance, so this is A²/(1 − B²) where p = q = 1."""
-        impulse = np.eye(1, 20_000)[0]
-        reaction, persistence = (self._values[places].T for places in self._dynamics)
-        responses = [
-            lfilter(a, [1, *-b], impulse) for a, b in zip(reaction, persistence, strict=True)
-        ]
-        return np.diag([response @ response for response in responses])
+        # The variance is the mean of the spectral density over the unit circle.
+        circle = np.exp(1j * np.pi * (np.arange(_FREQUENCIES) + 0.5) / _FREQUENCIES)
+        reaction, persistence = (polyval(circle, self._values[at]) for at in self._dynamics)
+        return np.diag(np.mean(np.abs(reaction / (1 - circle * persistence)) ** 2, axis=1))
 
     def simulator(self, outlook: Outlook, shock: Floats, run_off: RunOff | None) -> Simulator:
         return partial(simulation.simulate, self.universe(outlook, shock, run_off))
