@@ -111,7 +111,7 @@ def simulated_panel(
     factors = np.zeros((periods, series))
     for t in range(1, periods):
         factors[t] = 0.95 * factors[t - 1] + 0.3 * rng.standard_normal(series)
-    labels = np.array([f"{1700 + t // 12}-{t % 12 + 1:02d}" for t in range(periods)])
+    labels = np.array([f"{1850 + t // 12}-{t % 12 + 1:02d}" for t in range(periods)])
     shared = series * 2 // 3
     macro = factors[:, :shared] @ rng.normal(size=(shared, series)) + 0.4 * rng.normal(
         size=factors.shape

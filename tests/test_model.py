@@ -10,7 +10,7 @@ from creditcycle import InputError, Model, Panel, fit, read_panel
 from tests import simulated
 
 TABLES = ("macro", "defaults", "lgd", "edf")
-each_engine = pytest.mark.parametrize("engine", ["score_driven"])
+each_engine = pytest.mark.parametrize("engine", ["score_driven", "state_space"])
 
 
 def tables_between(first, last):
@@ -75,3 +75,15 @@ def test_a_model_comes_back_from_storage(engine):
     pd.testing.assert_frame_equal(stored.factors().rows, model.factors().rows, check_exact=True)
     with pytest.raises(InputError, match="format"):
         Model.from_dict(document | {"format": 2}, model.panel)
+
+
+def test_a_default_after_the_sample_does_not_recount_a_withdrawal_inside_it():
+    actions = [(f"F{k}", "2000-01-01", "B") for k in range(20)]
+    actions += [("F1", "2002-05-01", "D"), ("F2", "2002-06-01", "NR"), ("F3", "2008-06-01", "A")]
+
+    def observations(later):
+        history = pd.DataFrame(actions + later, columns=["firm", "date", "rating"])
+        panel = read_panel({"ratings": history}, {"frequency": "annual", "ratings": ["A", "B"]})
+        return fit(panel, {"factors": {}, "sample": {"to": "2005"}}).fit.observations
+
+    assert observations([("F2", "2007-06-01", "D")]) == observations([])

@@ -17,7 +17,7 @@ from creditcycle.design.evaluation import Evaluator, Setting
 from creditcycle.design.expansion import Vocabulary, expand, spanned
 from creditcycle.design.parameters import Parameter, lag_name, same_name, shape_names, with_fixed
 from creditcycle.design.recipe import choose_series, learn_recipe, macro_columns
-from creditcycle.design.sample import read_block, with_covariates
+from creditcycle.design.sample import as_known, read_block, with_covariates
 from creditcycle.design.spec import BLOCKS, MAX_PARAMETERS, MacroSpec, Spec, factors_of
 from creditcycle.design.tables import SHAPED_BY, Observed, attributes
 from creditcycle.errors import InputError, LimitError, Notice, listing
@@ -39,7 +39,9 @@ def resolve(panel: Panel, given: Spec) -> Design:
     blocks: tuple[str, ...] = spec.blocks or ()
     factors = factors_of(spec)
     first, last = (panel.frequency.parse(str(end)) for end in (spec.sample.first, spec.sample.to))
-    periods = range(first, last + 1)
+    panel, periods = as_known(panel, last), range(first, last + 1)
+    if missing := [block for block in blocks if block not in panel.tables]:
+        raise InputError(f"The sample has no {listing(missing)} data. Leave it out of blocks.")
     warnings = _unused_settings(given, blocks)
     macro = spec.macro or MacroSpec()
     if "macro" in blocks or macro.components:

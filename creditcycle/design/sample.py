@@ -91,7 +91,7 @@ class Sample:
 
 def observe(design: Design, panel: Panel, last_period: int) -> Sample:
     """The panel from the start of the design's sample to `last_period`, which may be later."""
-    periods = range(design.periods.start, last_period + 1)
+    panel, periods = as_known(panel, last_period), range(design.periods.start, last_period + 1)
     setting = Setting(panel, periods, observe_covariates(panel, design.recipe, periods))
     blocks = []
     warnings: list[Notice] = []
@@ -102,6 +102,14 @@ def observe(design: Design, panel: Panel, last_period: int) -> Sample:
         blocks.append(_lay_out(design, name, observed, sparse.csr_array(matrix), periods))
         warnings += observed.warnings
     return Sample(design, setting, tuple(blocks), tuple(warnings))
+
+
+def as_known(panel: Panel, period: int) -> Panel:
+    """Rows after `period` are simply not read, but counts from a rating history have to be made
+    again: a later default changes how an earlier withdrawal counts."""
+    if not panel.counted_from_ratings or panel.frequency.parse(panel.last_period) <= period:
+        return panel
+    return panel.until(period)
 
 
 def read_block(
