@@ -74,24 +74,26 @@ def _likelihoods(
 
 
 def _search(sample: Sample, pulse: Pulse) -> tuple[Summit, dict[str, float | None], list[Notice]]:
-    design, guess = sample.design, Guess.of(sample)
-    coordinates = Coordinates(design, guess.units(np.ones(len(design.factors))))
+    design, count = sample.design, sample.design.spec.estimation.starts or 1
+    guesses = Guess.several(sample, max(count // 2, 1))
+    coordinates = Coordinates(design, guesses[0].units(np.ones(len(design.factors))))
     # A bound on an anchor would trap a start whose factor has come out upside down.
     for loadings in _reversible(design):
         coordinates.lower[np.isin(coordinates.places, loadings)] = -np.inf
     objective = Objective(LaplaceLikelihood(sample), coordinates, sample.prior[0], pulse)
     most = design.spec.estimation.max_iterations
-    climbers = explore(objective, coordinates.points(_starts(guess)), most)
+    climbers = explore(objective, coordinates.points(_starts(guesses, count)), most)
     summit = confirm(objective, climbers, most)
     return summit, *agreement(summit, climbers)
 
 
-def _starts(guess: Guess) -> Floats:  # (starts, parameters)
-    design = guess.sample.design
-    settings, lags = design.spec.estimation, lag_places(design)
+def _starts(guesses: list[Guess], count: int) -> Floats:  # (starts, parameters)
+    design = guesses[0].sample.design
+    lags = lag_places(design)
     rng = np.random.default_rng(0)  # the seed is for the draws, and changes nothing else
     starts = []
-    for k in range((settings.starts or 1) if design.factors else 1):
+    for k in range(count if design.factors else 1):
+        guess = guesses[k % len(guesses)]
         values = guess.with_loadings(guess.loadings(rng, spread=0.0 if k == 0 else 1.0))
         first = rng.uniform(0.3, 0.97, len(lags)) if k else np.full(len(lags), 0.8)
         values[lags[lags[:, 0] >= 0, 0]] = first[lags[:, 0] >= 0]

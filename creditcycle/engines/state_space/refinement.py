@@ -39,9 +39,12 @@ def refine(sample: Sample, summit: Summit, integration: Integration | None) -> S
 
     added = np.zeros_like(summit.information)
     if integration:
-        summit = climbed(summit, plain)
-        added = integration.information(summit.point)
-        summit = replace(summit, information=plain.curvature(summit.point)[0] + added)
+        for attempt in range(_MOST_ROUNDS if summit.converged else 1):
+            summit = climbed(_off_saddle(summit) if attempt else summit, plain)
+            added = integration.information(summit.point)
+            summit = replace(summit, information=plain.curvature(summit.point)[0] + added)
+            if summit.converged:
+                break
     if not needs_simulation(sample):
         return summit
     draws, start = settings.draws or 0, summit
@@ -54,6 +57,13 @@ def refine(sample: Sample, summit: Summit, integration: Integration | None) -> S
     if not doubted.any():
         return summit
     return _recurved(summit, simulated(summit, min(draws, _CURVATURE_DRAWS)), added, doubted)
+
+
+def _off_saddle(summit: Summit) -> Summit:
+    """Loadings of zero are a level point of any likelihood, but need not be the top of this one."""
+    (eigenvalues, vectors, scales), box = summit.spectrum, summit.objective.coordinates
+    point = summit.point + 0.5 * (eigenvalues[0] < 0) * vectors[:, 0] * scales
+    return replace(summit, point=np.clip(point, box.lower, box.upper))
 
 
 def _moves(summit: Summit, point: Floats) -> Floats:  # (free,)
