@@ -90,7 +90,9 @@ class Risks:
                 frame = self._cells.iloc[cells]
                 chains = chains_of(futures.fitted, futures.future, frame, migrate=migrate)
                 nodes, own = thinned(chains.of_cells(cell), np.nan_to_num(self._shift[risks]))
-                parts, weights, order = [*parts, nodes], [*weights, own], [*order, risks]
+                parts.append(nodes)
+                weights.append(own)
+                order.append(risks)
         return parts, sparse.csr_array(sparse.block_diag(weights))[np.argsort(np.hstack(order))]
 
 

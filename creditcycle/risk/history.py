@@ -51,7 +51,7 @@ def history_of(fitted: Fitted, where: Where, estimate: FactorEstimate | None) ->
 
     periods, period = np.unique(rows["period"], return_inverse=True)
     factors, exposures = means[periods - sample.periods.start], rows["exposures"].to_numpy()
-    firms = np.bincount(period, exposures)
+    firms = np.bincount(period, exposures).astype(float)
     mean = sparse.csr_array((exposures / firms[period], (period, np.arange(len(rows)))))
     signals = offsets + np.sum(loadings * factors[period], axis=1) - default_cutoffs(fitted, rows)
     rate = np.minimum(mean @ expit(signals), 1 - 1e-16)

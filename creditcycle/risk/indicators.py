@@ -51,7 +51,7 @@ def indicators(
         history_of(fitted, asked.where, asked.estimate),
         levels_of(fitted, fitted.pd_block),
     )
-    details = {
+    details: dict[str, Any] = {
         "estimate": history.estimate,
         "threshold": asked.threshold,
         "variance_shares": _variance_shares(fitted, history),
@@ -90,7 +90,7 @@ def _rows(fitted: Fitted, history: History, asked: IndicatorRequest) -> pd.DataF
             "annual_failure_rate": history.annual_rate,
             "joint_failure": at_least(asked.threshold, history.firms, history.annual_rate),
             "sri": sri,
-            "regime": pd.array(np.where(np.isnan(sri), None, regime), "str"),
+            "regime": pd.Series(regime, dtype="str").mask(np.isnan(sri)),
             "bsi": n * p / -np.expm1(n * np.log1p(-p)),
             "deviation": deviation,
             "cbi": np.abs(deviation),

@@ -156,7 +156,8 @@ def _explanation(risks: Risks, futures: Futures, bucket: Indices, pairs: _Pairs)
     fitted = futures.fitted
     sources = sources_of_drivers(fitted.design, fitted.drivers)
     present = [source for source in SOURCES if source in sources]
-    count, shares = len(present), {}
+    count = len(present)
+    shares: dict[str, Floats] = {}
     for size in range(count + 1):
         for live in combinations(present, size):
             averaged = tuple(k for k, source in enumerate(sources) if source not in live)
