@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import orjson
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from pydantic import BaseModel
 
 from creditcycle.errors import InputError, LimitError
@@ -19,6 +21,7 @@ from creditcycle_service.store.objects import StoredModel
 _OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
 _NESTED = ("cell.", "explanation.", "explanation_se.", "weights.")
 _MOST_ERRORS = 100
+_BYTES = pa.large_binary()
 
 
 def to_json(value: Any) -> bytes:
@@ -41,7 +44,7 @@ def _plain(value: Any) -> Any:
 
 
 def _rows(frame: pd.DataFrame) -> bytes:
-    """A list of objects. Encoding by column and interleaving is thrice as fast as by row."""
+    """A list of objects. Encoding by column and interleaving is many times faster than by row."""
     if frame.empty:
         return to_json([{}] * len(frame))
     fields: dict[str, Any] = {}  # a column, or the names and columns of a nested object
@@ -52,38 +55,43 @@ def _rows(frame: pd.DataFrame) -> bytes:
         else:
             fields[str(name)] = column
 
-    # What stands before each column's value, such as `,"cell":{"rating":`.
-    leads, columns, text = [], [], b"{"
+    # Each column's values, and between them what every row repeats, such as `,"cell":{"rating"`.
+    parts, text = [], b"{"
     for name, field in fields.items():
         members = field if isinstance(field, list) else [(name, field)]
         if field is members:
             text += to_json(name) + b":{"
         for member, column in members:
-            leads.append(text + to_json(member) + b":")
-            columns.append(column)
+            parts += [pa.scalar(text + to_json(member), _BYTES), _values(column)]
             text = b","
         if field is members:
             text = b"},"
-    closing = text[:-1] + b"}"
-
-    width = 2 * len(columns)
-    parts = [b""] * (width * len(frame))
-    for k, (lead, column) in enumerate(zip(leads, columns, strict=True)):
-        parts[2 * k :: width] = [lead if k else closing + b"," + lead] * len(frame)
-        parts[2 * k + 1 :: width] = _values(column)
-    parts[0] = b"[" + leads[0]
-    parts.append(closing + b"]")
-    return b"".join(parts)
+    closing, between = pa.scalar(text[:-1] + b"},", _BYTES), pa.scalar(b"", _BYTES)
+    rows = pc.binary_join_element_wise(*parts, closing, between)
+    size = np.frombuffer(rows.buffers()[1], np.int64)[len(rows)]
+    return b"".join((b"[", memoryview(rows.buffers()[2])[: size - 1], b"]"))
 
 
-def _values(column: pd.Series) -> list[bytes]:
+def _values(column: pd.Series) -> pa.Array:
+    """A colon and the JSON of each value, cut from the JSON of them all."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-        return to_json(np.ascontiguousarray(column.to_numpy()))[1:-1].split(b",")
+        return _cut(b"," + to_json(np.ascontiguousarray(column.to_numpy()))[1:-1], ",")
     # Indenting puts each value on a line of its own, and no JSON string holds a line break.
     values = column.tolist()
     lines = orjson.dumps(values, default=_plain, option=_OPTIONS | orjson.OPT_INDENT_2)
-    encoded = lines[4:-2].split(b",\n  ")
-    return encoded if len(encoded) == len(values) else [to_json(value) for value in values]
+    encoded = _cut(b"\n" + lines[4:-2].replace(b",\n  ", b"\n"), "\n")
+    if len(encoded) == len(values):
+        return encoded
+    return pa.array([b":" + to_json(value) for value in values], _BYTES)
+
+
+def _cut(text: bytes, mark: str) -> pa.Array:
+    """The pieces that begin at each mark, which becomes a colon. None is a Python object."""
+    letters = np.frombuffer(bytearray(text), np.uint8)
+    starts = np.flatnonzero(letters == ord(mark))
+    letters[starts] = ord(":")
+    buffers = [None, pa.py_buffer(np.append(starts, len(text))), pa.py_buffer(letters)]
+    return pa.Array.from_buffers(_BYTES, len(starts), buffers)
 
 
 def to_csv(frame: pd.DataFrame) -> bytes:

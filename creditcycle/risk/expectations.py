@@ -48,8 +48,7 @@ class Risks:
         self._cells = placement.cells
         self._cell, self._shift = placement.cell[example], placement.shift[example]
         digest = hashlib.blake2b(self._cell.tobytes() + self._shift.tobytes())
-        for name, column in self._cells.items():
-            digest.update(repr((name, column.tolist())).encode())
+        digest.update(repr([column.tolist() for _, column in self._cells.items()]).encode())
         self._key = digest.digest()
 
     def expect(

@@ -15,7 +15,9 @@ from pydantic import ConfigDict, Field
 from creditcycle.design.tables import attributes
 from creditcycle.errors import LimitError, Notice, listing
 from creditcycle.model import Fitted
+from creditcycle.panel import Panel
 from creditcycle.records import Floats, Record
+from creditcycle.risk.memo import remembered
 from creditcycle.risk.rows import Checker, frame_of
 
 MAX_EXPOSURES = 100_000
@@ -72,13 +74,12 @@ def read_exposures(fitted: Fitted, given: Any, fields: Collection[str]) -> Expos
             f"{len(given):,} exposures are over the limit of {MAX_EXPOSURES:,} in one request."
         )
     checker = Checker(frame_of(given), "exposures")
-    panel = fitted.panel
-    known = [a for t in panel.tables if t in _CREDIT_TABLES for a in attributes(panel, t)]
+    known = remembered(fitted, "attributes", lambda: _attributes(fitted.panel))
     cause = (
         f"no exposure has such a field. The fields are {listing(fields, 20)}, and the model's "
-        f"attributes are: {listing(dict.fromkeys(known), 20) or 'none'}"
+        f"attributes are: {listing(known, 20) or 'none'}"
     )
-    for name in checker.rows.columns.difference([*fields, *known], sort=False):
+    for name in (name for name in checker.rows if name not in (*fields, *known)):
         checker.flag(checker.given(name), name, cause)
     count = checker.numbers("count", 0, _LARGEST_AMOUNT, default=1.0)
     checker.flag(count != np.round(count), "count", "it is not a whole number")
@@ -87,18 +88,23 @@ def read_exposures(fitted: Fitted, given: Any, fields: Collection[str]) -> Expos
     return Exposures(checker, ids, amounts, checker.numbers("lgd", 0, 1), warnings)
 
 
+def _attributes(panel: Panel) -> list[str]:
+    tables = [table for table in panel.tables if table in _CREDIT_TABLES]
+    return list(dict.fromkeys(name for table in tables for name in attributes(panel, table)))
+
+
 def _ids(checker: Checker) -> tuple[np.ndarray, tuple[Notice, ...]]:
     numbers = np.arange(1, len(checker.rows) + 1)
     if "id" not in checker.rows:
         return numbers, ()
-    ids = checker.rows["id"].to_numpy(object)
+    ids = checker.column("id").astype(object, copy=False)
     if not set(map(type, ids)) <= {str, int}:
         ids = np.where(checker.given("id"), ids, numbers.astype(object))
         odd = np.array([type(each) not in (str, int) for each in ids])
         checker.flag(odd, "id", "it is neither text nor a whole number")
         if odd.any():
             return ids, ()
-    if len(set(ids)) == len(ids):
+    if len(set(ids.tolist())) == len(ids):
         return ids, ()
     repeated = listing(dict.fromkeys(ids[pd.Index(ids).duplicated()]))
     message = f"Some ids stand on several rows: {repeated}. The answer keeps the order of the rows."

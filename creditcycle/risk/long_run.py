@@ -6,17 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline, RectBivariateSpline
 from scipy.signal import lfilter
-from scipy.special import logit
+from scipy.special import logit, softmax
 
 from creditcycle.model import Fitted
 from creditcycle.records import Floats
 from creditcycle.risk.chains import default_cutoffs
 from creditcycle.risk.memo import remembered
 
-# The trapezoid rule under a normal weight converges geometrically for these smooth integrands.
-_NODES = np.linspace(-10, 10, 401)
-_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+MAX_DEVIATION = 20
+"""Of the log-odds of default, for an own PD to be matched. Real ones are under 3."""
+
 _SPACING = 0.25
+_CELLS_AT_ONCE = 4096
 
 
 class LongRun(NamedTuple):
@@ -64,9 +65,16 @@ def stress_of(fitted: Fitted, cells: pd.DataFrame) -> Stress:
 
 def annual_log_odds(mean: Floats, deviation: Floats, per_year: int) -> Floats:
     """Of the one-year PD, averaged over normal log-odds of one period that hold for the year."""
-    signal = mean[..., None] + deviation[..., None] * _NODES
-    log_survival = np.clip(-per_year * np.logaddexp(0, signal), -700, -1e-300)
-    return np.log(-np.expm1(log_survival) @ _WEIGHTS) - np.log(np.exp(log_survival) @ _WEIGHTS)
+    # The trapezoid rule converges geometrically here: steps of ½ in the signal give eight digits.
+    widest = min(np.nanmax(deviation, initial=1.0), MAX_DEVIATION)
+    nodes = np.linspace(-10, 10, 40 * int(np.ceil(widest)) + 1)
+    weights, odds = softmax(-(nodes**2) / 2), np.empty(len(mean))
+    for first in range(0, len(mean), _CELLS_AT_ONCE):
+        part = slice(first, first + _CELLS_AT_ONCE)
+        signal = np.clip(mean[part, None] + deviation[part, None] * nodes, -600, 600)
+        log_survival = np.maximum(-per_year * np.log1p(np.exp(signal)), -600)
+        odds[part] = np.log(-np.expm1(log_survival) @ weights / (np.exp(log_survival) @ weights))
+    return odds
 
 
 def mean_for(pds: Floats, deviation: Floats, per_year: int) -> Floats:
@@ -78,7 +86,7 @@ def mean_for(pds: Floats, deviation: Floats, per_year: int) -> Floats:
         reach = 10 * each + np.log(per_year) + 2
         tried = np.arange(min(targets[0], 0) - reach, max(targets[-1], 0) + reach, _SPACING / 2)
         found = annual_log_odds(tried, np.full_like(tried, each), per_year)
-        rising = np.abs(found) < 200
+        rising = np.abs(found) < 100
         means[:, k] = CubicSpline(found[rising], tried[rising])(targets)
     return RectBivariateSpline(targets, deviations, means, kx=5, ky=5).ev(logit(pds), deviation)
 

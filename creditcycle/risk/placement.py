@@ -10,7 +10,7 @@ from creditcycle.errors import Notice, listing
 from creditcycle.model import Fitted
 from creditcycle.records import Floats
 from creditcycle.risk.chains import lgd_attributes, pd_attributes
-from creditcycle.risk.long_run import annual_log_odds, mean_for, stress_of
+from creditcycle.risk.long_run import MAX_DEVIATION, annual_log_odds, mean_for, stress_of
 from creditcycle.risk.rows import Checker, numbered
 
 LEAST_PD = 1e-9
@@ -46,7 +46,7 @@ def place(fitted: Fitted, checker: Checker) -> Placement:
             columns[name] = checker.numbers(name, -most, most, required=required)
     checker.finish()
 
-    warnings = []
+    warnings = _extrapolations(fitted, columns)
     has_pd, shift = ~np.isnan(own), np.full(len(own), np.nan)
     if moved := np.sum((own < LEAST_PD) | (own > 1 - LEAST_PD)):
         message = f"{moved:,} own PDs at or next to 0 or 1 were moved {LEAST_PD:g} inside."
@@ -67,8 +67,12 @@ def place(fitted: Fitted, checker: Checker) -> Placement:
             checker.flag(faulty[cell], column, cause)
         checker.finish()
     if has_pd.any():
-        mean, deviation = (each[cell[has_pd]] for each in stress_of(fitted, cells))
-        shift[has_pd] = mean_for(own[has_pd], deviation, fitted.design.frequency.per_year) - mean
+        mean, deviation = (each[cell] for each in stress_of(fitted, cells))
+        cause = f"its cell's log-odds have a standard deviation of over {MAX_DEVIATION}"
+        checker.flag(has_pd & ~(deviation <= MAX_DEVIATION), "pd", cause)
+        checker.finish()
+        year = fitted.design.frequency.per_year
+        shift[has_pd] = mean_for(own[has_pd], deviation[has_pd], year) - mean[has_pd]
         if fitted.pd_block == "transitions":
             message = (
                 f"{has_pd.sum():,} rows have their own PD, so they do not migrate: beyond a year, "
@@ -82,10 +86,26 @@ def _levels(fitted: Fitted) -> Levels:
     blocks = fitted.design.blocks
     levels = dict(blocks["lgd"].levels) if "lgd" in blocks else {}
     # A level of the PD block's table is no mistake, though the sample has no LGD for it.
-    universe = fitted.cells(fitted.pd_block).frame
-    for name in levels.keys() & set(universe):
-        levels[name] = tuple(dict.fromkeys([*levels[name], *universe[name]]))
+    for name in levels:
+        held = fitted.cells(fitted.pd_block).frame.get(name, ())
+        levels[name] = tuple(dict.fromkeys([*levels[name], *held]))
     return levels | blocks[fitted.pd_block].levels
+
+
+def _extrapolations(fitted: Fitted, columns: Columns) -> list[Notice]:
+    """Values far from the sample's are often in the wrong unit."""
+    warnings, blocks = [], fitted.design.blocks
+    for block in (name for name in (fitted.pd_block, "lgd") if name in blocks):
+        for name in blocks[block].numeric:
+            seen = fitted.sample.block(block).rows[name].to_numpy()
+            low, high, margin = seen.min(), seen.max(), np.ptp(seen) / 10
+            if beyond := np.sum((columns[name] < low - margin) | (columns[name] > high + margin)):
+                message = (
+                    f"In {beyond:,} rows {name} is well outside the range of the sample's {block}, "
+                    f"{low:g} to {high:g}, so the model extrapolates. Check its unit."
+                )
+                warnings.append(Notice("attribute_outside_sample", message))
+    return warnings
 
 
 def _distinct(columns: Columns, levels: Levels, rows: int) -> tuple[pd.DataFrame, np.ndarray]:

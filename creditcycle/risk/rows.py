@@ -1,40 +1,52 @@
 """A user's rows as checked columns. Nothing here loops over rows in Python unless one is bad."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from operator import methodcaller
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from creditcycle.errors import InputError, Problem
+from creditcycle.errors import InputError, LimitError, Problem
 from creditcycle.records import Floats, Mask
 
+MAX_FIELDS = 200
 _MOST_PROBLEMS = 100
 
 
-def frame_of(rows: Sequence[Mapping[str, Any]] | pd.DataFrame) -> pd.DataFrame:
+def frame_of(rows: Sequence[dict[str, Any]] | pd.DataFrame) -> pd.DataFrame:
     """A column for every key, with its values as they came."""
     if isinstance(rows, pd.DataFrame):
         return rows
     first = rows[0] if rows else {}
     names = [*first, *sorted(set().union(*rows) - first.keys(), key=str)]
-    columns = {
-        name: np.fromiter(map(methodcaller("get", name), rows), object, len(rows)) for name in names
-    }
-    return pd.DataFrame(columns, index=pd.RangeIndex(len(rows)), dtype=object, copy=False)
+    if len(names) > MAX_FIELDS:
+        raise LimitError(f"The rows have {len(names):,} fields, over the limit of {MAX_FIELDS}.")
+    columns = np.empty((len(names), len(rows)), object)
+    for column, name in zip(columns, names, strict=True):
+        column[:] = np.fromiter(map(dict.get, rows, repeat(name)), object, len(rows))
+    return pd.DataFrame(columns.T, columns=pd.Index(names, object), dtype=object, copy=False)
 
 
 def numbered(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's place among the sorted distinct rows, and one row for each of those."""
     place = np.zeros(len(columns[0]), np.intp)
     for values in columns:
-        codes, found = pd.factorize(values, sort=True)
-        place = pd.factorize(place * (len(found) + 1) + codes + 1, sort=True)[0]
+        codes = _ranks(values)
+        place = _ranks(place * (codes.max() + 1) + codes) if place.any() else codes
     example = np.empty(place.max() + 1, np.intp)
     example[place] = np.arange(len(place))
     return place, example
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Each value's place among the sorted distinct ones, with NaN last."""
+    if values.dtype.kind == "i" and np.ptp(values) <= len(values):  # counting beats hashing
+        offsets = values - values.min()
+        return (np.cumsum(np.bincount(offsets) > 0) - 1)[offsets]
+    codes, found = pd.factorize(values, sort=True)
+    return np.where(codes < 0, len(found), codes)
 
 
 class Checker:
@@ -42,12 +54,18 @@ class Checker:
 
     def __init__(self, rows: pd.DataFrame, table: str) -> None:
         self.rows, self._table = rows, table
+        self._columns: dict[str, np.ndarray] = {}
         self._faults: list[tuple[Mask, str, str]] = []
 
     def given(self, name: str) -> Mask:
         if name not in self.rows:
             return np.zeros(len(self.rows), bool)
-        return np.asarray(pd.notna(self.rows[name].to_numpy()))
+        return np.asarray(pd.notna(self.column(name)))
+
+    def column(self, name: str) -> np.ndarray:
+        if name not in self._columns:
+            self._columns[name] = self.rows[name].to_numpy()
+        return self._columns[name]
 
     def numbers(
         self,
@@ -59,13 +77,15 @@ class Checker:
         default: float = np.nan,
     ) -> Floats:
         """The values, which lie from `low` to `high`, with `default` where missing or bad."""
-        given = self.given(name)
-        self.flag(required & ~given, name, "it is missing")
-        if not given.any():
-            return np.full(len(given), default)
-        values = _floats(self.rows[name])
+        if name not in self.rows:
+            self.flag(required & ~self.given(name), name, "it is missing")
+            return np.full(len(self.rows), default)
+        values = _floats(self.column(name))
         finite = np.isfinite(values)
-        self.flag(given & ~finite, name, "it is not a number")
+        if not finite.all():
+            given = self.given(name)
+            self.flag(required & ~given, name, "it is missing")
+            self.flag(given & ~finite, name, "it is not a number")
         self.flag(finite & (values < low), name, f"it is below {low:g}")
         self.flag(finite & (values > high), name, f"it is above {high:g}")
         return np.where(finite & (values >= low) & (values <= high), values, default)
@@ -75,11 +95,10 @@ class Checker:
     ) -> np.ndarray:
         """Each row's place among the `levels`, or −1. A whole number stands for its digits."""
         if name not in self.rows:
-            self.flag(required & np.ones(len(self.rows), bool), name, "it is missing")
+            self.flag(required & ~self.given(name), name, "it is missing")
             return np.full(len(self.rows), -1)
-        values = self.rows[name].to_numpy()
         try:
-            codes, found = pd.factorize(values)
+            codes, found = pd.factorize(self.rows[name].array)
         except TypeError:  # a list or an object among them
             codes, found = pd.factorize(self.rows[name].map(_text, na_action="ignore").to_numpy())
         places = {level: k for k, level in enumerate(levels)}
@@ -132,12 +151,9 @@ def _text(value: Any) -> str:
     return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
-def _floats(column: pd.Series) -> Floats:
+def _floats(values: np.ndarray) -> Floats:
     """NaN for whatever is not a number. True and false are not."""
-    if pd.api.types.is_any_real_numeric_dtype(column):
-        return column.to_numpy(float, na_value=np.nan)
-    values = column.to_numpy(object)
-    if set(map(type, values)) <= {int, float, type(None)}:
+    if values.dtype.kind in "iuf" or set(map(type, values)) <= {int, float, type(None)}:
         with suppress(OverflowError):
             return values.astype(float)
     return np.asarray([_float(str(value)) for value in values])
