@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NoReturn
 
 from creditcycle.errors import InputError
@@ -132,6 +133,8 @@ def _spline(inner: Part, knots: list[float]) -> Part:
         raise ValueError("a spline cannot be taken of a spline")
     if not 2 <= len(knots) <= MAX_KNOTS or sorted(set(knots)) != knots:
         raise ValueError(f"spline(x, knot, ...) takes 2 to {MAX_KNOTS} knots in rising order")
+    if min(high - low for low, high in pairwise(knots)) < 1e-9:
+        raise ValueError("two knots of the spline are too close to tell apart")
     return replace(inner, knots=tuple(knots))
 
 

@@ -152,6 +152,8 @@ class HistoryOptions(ReadOptions):
     """Add the attribute `age`: whole years since the first rating, or bands with these edges."""
     initial_rating: bool = False
     """Add the attribute `initial_rating`."""
+    snapshots: bool | None = None
+    """Whether each date lists all firms that are rated, so that one that is absent is withdrawn."""
     parent_days: int = Field(0, ge=0, le=3_660)
     """A default within this many days of the parent's is left out."""
 

@@ -254,7 +254,11 @@ def _refuse_changes(
             stored.edf.horizon_months or 12,
             options.edf.horizon_months or 12,
         )
-    for name in ("start", "age", "initial_rating", "parent_days") if "ratings" in tables else ():
+    for name in (
+        ("start", "age", "initial_rating", "snapshots", "parent_days")
+        if "ratings" in tables
+        else ()
+    ):
         fixed[f"history.{name}"] = (getattr(stored.history, name), getattr(options.history, name))
     for name in options.macro.series.keys() & set(series):
         recipe = stored.macro.series.get(name, Series())

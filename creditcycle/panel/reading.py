@@ -9,7 +9,7 @@ import numpy as np
 from creditcycle.errors import InputError, LimitError, Problem, listing
 from creditcycle.panel import limits
 from creditcycle.panel.draft import Draft, Memory
-from creditcycle.panel.files import values
+from creditcycle.panel.files import dating
 from creditcycle.panel.files.opening import check_names, open_sheets
 from creditcycle.panel.files.sheet import Sheet
 from creditcycle.panel.files.sources import Sources, each_source, name_of
@@ -63,6 +63,8 @@ def open_tables(
     tables: Mapping[str, Sources], given: PanelOptions, memory: Memory, only_known: bool = False
 ) -> Sheets:
     """Each table's sheets, in the long layout. Tables without rows are left out."""
+    if not isinstance(tables, Mapping):
+        raise InputError('Give the files by table, as in {"macro": "macro.csv"}.')
     for name in tables.keys() - set(TABLES):
         cause = f"There is no table {name!r}. The tables are {listing(TABLES)}."
         raise InputError(cause, [Problem(table=str(name), cause=cause)])
@@ -125,7 +127,7 @@ def find_frequency(sheets: Sheets) -> Frequency:
         spacings = []
         for table in tables:
             dates = [
-                values.dates(sheet, "period", table not in ("lgd", "events"))
+                dating.dates(sheet, "period", table not in ("lgd", "events"))
                 for sheet in sheets.get(table, [])
             ]
             if dates:
@@ -273,7 +275,8 @@ def check_span(draft: Draft) -> None:
         reasons = " ".join(
             message for sheet in draft.sheets for _, message in sheet.ledger.remarks.values()
         )
-        cause = f"The panel would have no rows. {reasons[:1000]}".strip()
+        reasons += "".join(f" {n.message}" for n in draft.notices if not n.code.endswith("assumed"))
+        cause = f"The panel would have no rows. {reasons.strip()[:1000]}".strip()
         raise InputError(
             cause,
             [Problem(table=draft.sheets[0].ledger.table if draft.sheets else None, cause=cause)],

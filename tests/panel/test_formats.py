@@ -241,3 +241,45 @@ def test_any_table_can_be_read_with_named_types():
         1: {"id": "1", "ead": 1000.5, "pd": 0.025, "Size": 3},
         3: {"id": "2", "ead": 7, "pd": -1, "Size": 4},
     }
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "expected"),
+    [
+        ("macro", "period,x / 20101,1 / 20102,2", [("2010-Q1", 1), ("2010-Q2", 2)]),
+        ("macro", "period   x / 2010   1 / 2011  12", [("2010", 1), ("2011", 12)]),
+        ("macro", "period,x / 2010,-999 / 2011,2", [("2011", 2)]),
+        ("macro", "period,x / 2010,-999 / 2011,-850", [("2010", -999), ("2011", -850)]),
+        ("macro", 'period,x / 2010,"12,000" / 2011,500', [("2010", 12000), ("2011", 500)]),
+        ("defaults", "period\texposures\tdefaults / 2010\t1.200\t1", [("2010", 1200, 1)]),
+        ("defaults", "year,zone,n,defaults / 2010,Total,9,1 / 2010,x,9,1", [("2010", "x", 9, 1)]),
+        ("transitions", "year,from,Issuers,B,D / 2010,B,9,9,-", [("2010", "B", "B", 9)]),
+        ("lgd", "period,Recovery rate (%) / 2010,25", [("2010", 0.75)]),
+        ("lgd", "period,sector,kind,lgd / 2010,bank,company,1", [("2010", "bank", "company", 1)]),
+    ],
+)
+def test_files_that_invite_a_misreading(table, text, expected):
+    assert rows(read(table, text), table) == expected
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "words"),
+    [
+        ("macro", "year,x / 2008/09,1 / 2009/10,2 / 2010/11,3", "fiscal years"),
+        ("transitions", "period,from,B,D / 2010,B,90%,10%", "not a count"),
+        ("defaults", "period,exposures,defaults / 2010,9,- / 2011,9,1", "A dash may be 0"),
+        ("lgd", "period,recovery,ead / 2010,0.4,1000", "`recovery_rate`"),
+    ],
+)
+def test_files_that_would_be_misread_are_refused(table, text, words):
+    assert words in str(refusal(read, table, text))
+
+
+def test_merged_cells_hold_for_each_of_their_rows():
+    cells = pd.DataFrame({"period": 2010, "zone": "x", "kind": ["a", "b"], "n": 9, "defaults": 1})
+    book = Upload("f.xlsx", written(cells.set_index(["period", "zone", "kind"]).to_excel))
+    assert rows(read_panel({"defaults": book}), "defaults")[1] == ("2010", "x", "b", 9, 1)
+
+
+def test_a_last_row_whose_name_begins_like_a_note_is_kept():
+    assert len(read_table(file("id,rating,ead / Total SA,B,100 / Source Ltd,,7")).rows) == 2

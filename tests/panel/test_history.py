@@ -218,3 +218,28 @@ def test_groups_override_the_agencies_order():
         "bad",
         "D",
     ]
+
+
+def test_defaults_in_a_column_of_flags_or_of_dates():
+    flagged = "firm,date,rating,default_flag / a,2000,B,0 / a,2001,B,1"
+    dated = (
+        "firm,date,rating,default_date / a,2000,B,2001-05-01 / b,2001,B, / "
+        "a,2001-12-31,NR,2001-05-01"
+    )
+    for text in (flagged, dated):
+        assert rows(read("ratings", text, frequency="annual"), "transitions") == [
+            ("2001", "B", "D", 1)
+        ]
+
+
+def test_the_time_of_day_orders_a_days_actions():
+    panel = history("a,2000-01-01 15:00,B / a,2000-01-01 09:00,A / a,2001-01-01,B")
+    assert rows(panel, "transitions") == [("2001", "B", "B", 1)]
+
+
+def test_a_firm_that_is_absent_from_a_snapshot_is_withdrawn():
+    text = "firm,2000,2001,2002 / a,B,B,B / b,B,B, / c,B,,D"
+    assert "possible_snapshots" in notices(read("ratings", text, frequency="annual"))
+    panel = read("ratings", text, frequency="annual", history={"snapshots": True})
+    assert rows(panel, "defaults") == [("2001", "B", 3, 0), ("2002", "B", 2, 1)]
+    assert rows(panel.until(2001), "defaults") == [("2001", "B", 2, 0)]

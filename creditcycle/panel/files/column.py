@@ -1,6 +1,5 @@
 """A column as a file holds it: each distinct text once, so that each is parsed once."""
 
-import datetime
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -171,8 +170,6 @@ def _as_text(value: Any) -> str:
         return ""
     if isinstance(value, float | np.floating):
         return "" if math.isnan(value) else str(value).removesuffix(".0")
-    if isinstance(value, datetime.datetime):
-        return value.date().isoformat()
     if isinstance(value, tuple | frozenset):
         raise TypeError
     return str(value)

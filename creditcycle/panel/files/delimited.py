@@ -109,7 +109,9 @@ def _find_separator(sample: list[str]) -> str:
         counts = Counter(filter(None, (line.count(separator) for line in unquoted)))
         return max(counts.values(), default=0) * (0.6 if separator == "," else 1)
 
-    return max(_SEPARATORS[::-1], key=agreeing_lines)
+    best = max(_SEPARATORS[::-1], key=agreeing_lines)
+    words = {len(line.split()) for line in unquoted} - {0}
+    return " " if not agreeing_lines(best) and len(words) == 1 and words != {1} else best
 
 
 def _read_rectangle(
@@ -118,7 +120,11 @@ def _read_rectangle(
     """Arrow's fast reader, for large files with one row a line and equally many fields in each."""
     if stream.seek(0, io.SEEK_END) < limits.MIB or not encoding.startswith("utf-8"):
         return None
-    if not separator.isascii() or any(f'{separator} "' in line for line in sample):
+    if (
+        not separator.isascii()
+        or separator == " "
+        or any(f'{separator} "' in line for line in sample)
+    ):
         return None
     stream.seek(0)
     lines, quotes, block = 0, 0, b""
@@ -149,7 +155,7 @@ def _read_rectangle(
 def _records(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     # The end mark is a row of its own unless an unclosed quote has swallowed it.
     marked = itertools.chain(lines, ["\0"])
-    reader = csv.reader(marked, delimiter=separator, skipinitialspace=separator != " ")
+    reader = csv.reader(marked, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for record in reader:

@@ -10,10 +10,11 @@ from creditcycle.panel.files.column import EMPTY, Column
 from creditcycle.panel.files.dates import looks_like_date
 from creditcycle.records import Mask
 
+TOTALS = ("total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt")
+
 _SEARCHED_ROWS = 100
 _NUMBER = re.compile(r"[-+−($€£ ]*[\d.,'’\s]*\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[ %)]*")
 _UNIT = re.compile(r"[(\[].*|units?|[ymd/.-]{4,}", re.IGNORECASE)
-_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum(me)?:?|gesamt:?|average:?", re.IGNORECASE)
 _NOTE = re.compile(
     r"[#*©(].*|.*:|(sources?|notes?|quelle|generated|exported|printed|created|downloaded|"
     r"retrieved|last updated?|copyright|end of|page|rows|records|total)\b.*",
@@ -69,7 +70,8 @@ def find_header(columns: list[Column], known: Collection[str]) -> int:
         blank_corner = not row[0] and width >= usual - 1
         above_values = any(not values.isdisjoint(below) for below in top[position + 1 :][:1])
         usual_names = sum(name in known for name in {key(name[:100]) for name in names})
-        return len(names) + 3 * usual_names + blank_corner + 0.5 * above_values
+        weight = 3 if values.isdisjoint(row) else 1
+        return len(names) + weight * usual_names + blank_corner + 0.5 * above_values
 
     return first + max(range(len(top)), key=score)
 
@@ -105,10 +107,10 @@ def _is_footer(first: str, others: list[str], width: int, under_values: bool) ->
     """`under_values` says that the table's rows begin with a date or a number, not a name."""
     if is_value(first):
         return False
-    if _TOTAL.fullmatch(first):
+    if first.lower().removesuffix(":") in (*TOTALS, "average"):
         return all(_NUMBER.fullmatch(cell[:60]) for cell in others)
     has_values = any(map(is_value, others))
-    if _NOTE.fullmatch(first):
+    if _NOTE.fullmatch(first) and (under_values or not has_values or first.endswith(":")):
         return len(others) < width / 2 or (under_values and (len(others) < 2 or not has_values))
     if has_values:
         return False

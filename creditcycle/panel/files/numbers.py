@@ -68,6 +68,34 @@ def decimal_shown(numerals: Iterable[Numerals]) -> str | None:
     return None if points == commas == 0 else "." if points >= commas else ","
 
 
+def decimal_by_convention(
+    column: Column, numerals: Numerals, separator: str | None, whole: bool
+) -> str | None:
+    """The mark of a column whose only marks are ambiguous, where one reading is implausible."""
+    doubtful = numerals.ambiguous
+    commas = column.matches(".*,.*")[doubtful]
+    if commas.any() != commas.all():
+        return None
+    mark, other = (",", ".") if commas.any() else (".", ",")
+    if mark == "." and (separator == "," or (separator != ";" and not whole)):
+        return "."
+    if whole and (separator == "," or (numerals.under(mark)[doubtful] % 1 != 0).any()):
+        return other
+    # Whoever writes 500 without decimals does not pad 12 to 12,000.
+    padded = column.matches(r".*0\D*")[doubtful].any()
+    return other if padded and (numerals.readable & ~doubtful & ~column.typed).any() else None
+
+
+def sentinels(values: Floats) -> Mask:
+    """Where -999 or the like stands for a missing value, far from all the others."""
+    found = np.isin(values, (-999, -999.9, -999.99, -9999, -99999, -999999))
+    return (
+        found
+        if (np.abs(values[~found]) < 100).any() and not (values[~found] < -100).any()
+        else found & False
+    )
+
+
 def _bare(column: Column) -> Column:
     """Without currency and unit, and with a plain minus in front."""
     texts = rewritten(column.texts, typewritten)

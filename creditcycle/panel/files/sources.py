@@ -41,7 +41,10 @@ def each_source(given: Sources) -> list[Source]:
             return [given]
         if not any(isinstance(row, Mapping) for row in given):
             return [source for part in given for source in each_source(part)]
-    raise InputError("A table is a file, a data frame, a list of rows, or a list of those.")
+    raise InputError(
+        "A table is a file (a path or an `Upload`), a data frame, a list of rows, or a list of "
+        "those."
+    )
 
 
 def name_of(source: Source) -> str:

@@ -1,7 +1,6 @@
-"""A sheet's columns as numbers, rates, dates and labels. What is ambiguous is refused."""
+"""A sheet's columns as numbers, rates and labels. What is ambiguous is refused."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,15 +8,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from creditcycle.panel import limits
-from creditcycle.panel.files import dates as spellings
 from creditcycle.panel.files.column import Column
-from creditcycle.panel.files.dates import Dates, Moment
-from creditcycle.panel.files.numbers import MISSING, Numerals, decimal_shown
+from creditcycle.panel.files.numbers import (
+    MISSING,
+    Numerals,
+    decimal_by_convention,
+    decimal_shown,
+    sentinels,
+)
 from creditcycle.panel.files.sheet import Sheet
-from creditcycle.panel.periods import Frequency
 from creditcycle.records import Floats
 
 _DIVISORS = {"fraction": 1, "percent": 100, "basis_points": 10_000}
+SENTINEL = "-999 or the like marks a missing value"
 _SAMPLE = 2_000
 
 
@@ -43,7 +46,9 @@ def is_numeric(sheet: Sheet, name: str) -> bool:
     """Whether all its values are numbers, not codes such as 007, and no option calls it text."""
     if name in map(sheet.find, sheet.options.text):
         return False
-    return numeric_share(sheet, name) == 1 and not sheet.columns[name].matches(r"0\d+").any()
+    return (
+        numeric_share(sheet, name) == 1 and not sheet.columns[name].matches(r"0\d+|\d{16,}").any()
+    )
 
 
 def numbers(sheet: Sheet, name: str, whole: bool = False) -> Floats:
@@ -62,8 +67,8 @@ def numbers(sheet: Sheet, name: str, whole: bool = False) -> Floats:
 
 
 def _decimal(sheet: Sheet, name: str, whole: bool) -> str:
+    """By the option, the column, the other columns, an earlier file, and then by convention."""
     column, numerals = _numerals(sheet, name)
-    found = sheet.ledger.found
     decimal = sheet.options.decimal or decimal_shown([numerals])
     if decimal is None and not numerals.ambiguous.any():
         return "."
@@ -71,30 +76,22 @@ def _decimal(sheet: Sheet, name: str, whole: bool) -> str:
         samples = (c.take(slice(_SAMPLE)) for c in sheet.columns.values() if c is not column)
         others = [Numerals.of(each.without(each.among(MISSING))) for each in samples]
         decimal = decimal_shown(each for each in others if each.readable.all())
-    decimal = decimal or sheet.habit.decimal
+    separator = sheet.ledger.found.get("separator")
+    decimal = (
+        decimal or sheet.habit.decimal or decimal_by_convention(column, numerals, separator, whole)
+    )
     if decimal is None:
-        doubtful = numerals.ambiguous
-        commas = column.matches(".*,.*")[doubtful]
-        if (not commas.any() and found.get("separator") != ";") or (
-            whole and commas.all() and (found.get("separator") == "," or _fractional(numerals, ","))
-        ):
-            decimal = "."
-        elif whole and not commas.any() and _fractional(numerals, "."):
-            decimal = ","
-        else:
-            cause = 'This mark may separate decimals or thousands. Set `decimal` to "." or ",".'
-            sheet.flag(column.spread(doubtful, False), name, cause)
-            return "."
-    found["decimal"] = decimal
+        cause = 'This mark may separate decimals or thousands. Set `decimal` to "." or ",".'
+        sheet.flag(column.spread(numerals.ambiguous, False), name, cause)
+        return "."
+    sheet.ledger.found["decimal"] = decimal
     return decimal
-
-
-def _fractional(numerals: Numerals, decimal: str) -> bool:
-    return bool((numerals.under(decimal)[numerals.ambiguous] % 1 != 0).any())
 
 
 def counts(sheet: Sheet, name: str) -> Floats:
     values = numbers(sheet, name, whole=True)
+    column, numerals = _numerals(sheet, name)
+    sheet.flag(column.spread(numerals.percent, False), name, "This is a share, not a count.")
     sheet.flag(values < 0, name, "A count cannot be negative.")
     sheet.flag((values > 0) & (values % 1 > 0), name, "A count must be a whole number.")
     sheet.flag(values > limits.COUNT, name, f"A count is limited to {limits.COUNT:,}.")
@@ -104,6 +101,7 @@ def counts(sheet: Sheet, name: str) -> Floats:
 def rates(sheet: Sheet, name: str, probability: bool, unit_before: str | None = None) -> Floats:
     """(rows,) as fractions. A probability above 1, or many other rates above 2, need a unit."""
     values = numbers(sheet, name)
+    sheet.drop(sentinels(values), SENTINEL)
     column, numerals = _numerals(sheet, name)
     marks = np.where(numerals.percent, 100, np.where(numerals.basis_points, 10_000, 0))
     marked = column.spread(marks, 0)
@@ -117,7 +115,7 @@ def rates(sheet: Sheet, name: str, probability: bool, unit_before: str | None = 
         large = bare & (values > (1 if probability else 2))
         if marked.any() and not column.spread(column.typed, False)[bare].all():
             sheet.flag(bare, name, f"This has no unit, though other values have. {advice}")
-        elif large.any() and (probability or large.sum() >= 0.2 * bare.sum()):
+        elif large.any() and (probability or large.sum() >= 0.5 * bare.sum()):
             sheet.flag(
                 large, name, f"This is too large for a fraction. Is it a percentage? {advice}"
             )
@@ -157,106 +155,3 @@ def labels(sheet: Sheet, name: str) -> pd.Categorical:
     cause = f"A label is limited to {limits.NAME_LENGTH} characters. To leave it out, use `ignore`."
     sheet.flag(column.spread(too_long, False), name, cause)
     return column.labels()
-
-
-def holds_dates(column: Column) -> bool:
-    """Whether most of its first values are dates, or days as a spreadsheet counts them."""
-    texts = column.texts[:20].to_pylist()
-    dated = [spellings.looks_like_date(t) or bool(re.fullmatch(r"[1-6]\d{4}", t)) for t in texts]
-    return bool(dated) and sum(dated) > len(dated) / 2
-
-
-def dates(sheet: Sheet, name: str, regular: bool = False) -> Dates:
-    """(rows,) `regular` says that they are a calendar of periods, not the days of events."""
-    if ("dates", name) not in sheet.parsed:
-        sheet.parsed["dates", name] = _dates(sheet, name, regular)
-    parsed: Dates = sheet.parsed["dates", name]
-    return parsed
-
-
-def _dates(sheet: Sheet, name: str, regular: bool) -> Dates:
-    column = sheet.columns[name]
-    bare = pc.replace_substring_regex(column.texts, spellings.TIME_OF_DAY, "").dictionary_encode()
-    limits.within(len(bare.dictionary), 500_000, f"distinct values among the dates of {name!r}")
-    texts = bare.dictionary.to_pylist()
-    column = replace(column, codes=column.spread(bare.indices.to_numpy(), -1))
-    # One stray number among written dates is a mistake, not a spreadsheet's count of days.
-    serials = (
-        sum(bool(re.fullmatch(r"-?\d{5,}([.,]\d+)?", text)) for text in texts) > len(texts) / 2
-    )
-    by_day = [spellings.parse(text, True, serials) for text in texts]
-    by_month = [
-        moment if moment and not moment.mark else spellings.parse(text, False, serials)
-        for text, moment in zip(texts, by_day, strict=True)
-    ]
-    moments = by_day
-    if by_day != by_month:
-        day_first = _day_first(sheet, name, by_day, by_month, regular)
-        if day_first is None:
-            differing = np.array([a != b for a, b in zip(by_day, by_month, strict=True)])
-            cause = "The day or the month may come first. Set `day_first` to true or false."
-            sheet.flag(column.spread(differing, False), name, cause)
-            sheet.ledger.settle()
-        sheet.ledger.found["day_first"] = day_first
-        moments = by_day if day_first else by_month
-    cause = (
-        f"This is not a date or period between {limits.FIRST_YEAR} and {limits.LAST_YEAR}"
-        f"{' in the order of the others' if by_day != by_month else ''}. "
-        "Write it like 2010, 2010-Q1, 2010-03 or 2010-03-31."
-    )
-    sheet.flag(column.spread(np.array([m is None for m in moments], bool), False), name, cause)
-    sheet.flag(column.codes < 0, name, "The date is missing.")
-    _check_centuries(sheet, name, {m.short_year for m in moments if m and m.short_year >= 0})
-    sheet.ledger.settle()
-    sheet.use(name, "date")
-    days = np.array([moment.day if moment else 0 for moment in moments], np.int32)
-    months = np.array([moment.months if moment else 0 for moment in moments], np.int8)
-    distinct = Dates(days, months)
-    spacing = distinct.spacing()
-    if regular and (spacing is not None or distinct.span()):
-        months_apart = distinct.span() if spacing is None else spacing
-        sheet.ledger.found["frequency"] = spellings.spacing_name(months_apart)
-    return Dates(column.spread(days, 0), column.spread(months, 0))
-
-
-def _day_first(
-    sheet: Sheet,
-    name: str,
-    by_day: list[Moment | None],
-    by_month: list[Moment | None],
-    regular: bool,
-) -> bool | None:
-    if sheet.options.day_first is not None:
-        return sheet.options.day_first
-    if by_day.count(None) != by_month.count(None):
-        return by_day.count(None) < by_month.count(None)
-    if None in by_day or all(moment and moment.mark in ("", ".") for moment in by_day):
-        return True
-    if sheet.habit.day_first is not None:
-        return sheet.habit.day_first
-    if sheet.headers[name].lower() == "sasdate":
-        return False
-    for day_first, moments in ((True, by_day), (False, by_month)):
-        if regular and _is_calendar(np.array([moment.day for moment in moments if moment])):
-            order = "day" if day_first else "month"
-            message = f"The {order} was taken to come first, as only that gives a regular calendar."
-            sheet.ledger.warn("date_order_assumed", f"{message} `day_first` settles it.")
-            return day_first
-    return None
-
-
-def _is_calendar(days: np.ndarray) -> bool:
-    """Firsts of months or quarters, without a gap, over more than a year."""
-    months = np.unique(Frequency.MONTHLY.of_days(days))
-    on_firsts = (Frequency.MONTHLY.of_days(days - 1) != Frequency.MONTHLY.of_days(days)).all()
-    return bool(on_firsts and set(np.diff(months)) in ({1}, {3}) and np.ptp(months) >= 12)
-
-
-def _check_centuries(sheet: Sheet, name: str, short_years: set[int]) -> None:
-    pivot = spellings.CENTURY_PIVOT
-    if {pivot - 1, pivot} <= short_years:
-        cause = "Years of two digits do not tell the century here. Write them with four."
-        raise sheet.ledger.refusal(cause, sheet.headers[name])
-    if short_years:
-        message = f"Years of two digits were read as {1900 + pivot} to {1999 + pivot}."
-        sheet.ledger.warn("century_assumed", message)

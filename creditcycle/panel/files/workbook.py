@@ -5,10 +5,10 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
 from creditcycle.errors import InputError, listing
 from creditcycle.panel import limits
@@ -28,7 +28,7 @@ def read(stream: IO[bytes], wanted: Sequence[str]) -> Iterator[Grid]:
         book = CalamineWorkbook.from_filelike(stream)
         sheets = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         for name in sheets if set(wanted) <= {"*"} else [_find(each, sheets) for each in wanted]:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            rows = _rows(book.get_sheet_by_name(name))
             columns = [Column.of_values(cells) for cells in zip(*rows, strict=True)]
             if columns:
                 yield Grid(columns, found={"format": "xlsx", "sheet": name})
@@ -44,6 +44,23 @@ def read(stream: IO[bytes], wanted: Sequence[str]) -> Iterator[Grid]:
         ValueError,
     ):
         raise InputError("It is a damaged or incomplete workbook.") from None
+
+
+def _rows(sheet: CalamineSheet) -> list[list[Any]]:
+    """A cell that is merged down a column holds for each of its rows."""
+    rows = sheet.to_python(skip_empty_area=False)
+    merged = [
+        (a[0], min(b[0] + 1, len(rows)), a[1])
+        for a, b in sheet.merged_cell_ranges or ()
+        if a[1] == b[1]
+    ]
+    limits.within(
+        sum(max(end - top, 0) for top, end, _ in merged), limits.DOCUMENT_VALUES, "merged cells"
+    )
+    for top, end, column in merged:
+        for row in rows[top + 1 : end]:
+            row[column : column + 1] = rows[top][column : column + 1]
+    return rows
 
 
 def _find(wanted: str, sheets: list[str]) -> str:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from creditcycle.errors import InputError, Problem, listing
 from creditcycle.panel import limits
 from creditcycle.panel.draft import REMOVE, Draft
-from creditcycle.panel.files import values
+from creditcycle.panel.files import dating, values
 from creditcycle.panel.files.column import Column, rewritten
 from creditcycle.panel.files.dates import DAILY, spacing_name
 from creditcycle.panel.files.sheet import Sheet
@@ -30,7 +30,7 @@ RESERVED = frozenset(
 
 def periods(draft: Draft, sheet: Sheet, counts: bool = False) -> np.ndarray:
     """(rows,) Counts must be over the panel's own periods: no other length can be converted."""
-    dates, frequency = values.dates(sheet, "period", regular=counts), draft.frequency
+    dates, frequency = dating.dates(sheet, "period", regular=counts), draft.frequency
     if counts:
         spacing = dates.spacing()
         # Quarters are often labelled by a month.

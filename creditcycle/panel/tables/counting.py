@@ -23,6 +23,8 @@ def count_history(draft: Draft, tables: Mapping[str, pd.DataFrame]) -> dict[str,
     if actions is None or end is None or not len(actions):
         return {}
     options, states = draft.options.history, (*draft.scale.ratings, DEFAULT_STATE)
+    if options.snapshots:
+        actions = _with_absences(actions)
     spells = _spells(draft, _effective(draft, actions), end)
     moves = _moves(spells, end, len(draft.scale.ratings))
     if options.start is not None:
@@ -46,6 +48,17 @@ def count_history(draft: Draft, tables: Mapping[str, pd.DataFrame]) -> dict[str,
     )
     draft.counting["defaults counted"] = int(defaults["defaults"].sum())
     return {"transitions": transitions, "defaults": defaults}
+
+
+def _with_absences(actions: pd.DataFrame) -> pd.DataFrame:
+    """A withdrawal on the first date that no longer lists a firm."""
+    listed = actions[actions["rating"] != DEFAULT_STATE]
+    dates = np.unique(listed["date"])
+    following = np.searchsorted(dates, listed["date"], side="right")
+    expected = listed[following < len(dates)].assign(date=dates[following[following < len(dates)]])
+    absent = expected[frames.positions_in(actions, expected, ["firm", "date"]) < 0]
+    gone = pd.Categorical.from_codes(np.zeros(len(absent), np.int8), pd.Index([WITHDRAWN], "str"))
+    return frames.stack([actions, absent.assign(rating=gone)])
 
 
 def _effective(draft: Draft, actions: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.panel.draft import REMOVE, Draft
-from creditcycle.panel.files import values
+from creditcycle.panel.files import dating, values
+from creditcycle.panel.files.layout import TOTALS
 from creditcycle.panel.files.sheet import Sheet
 from creditcycle.panel.options import DEFAULT_STATE, WITHDRAWN
 from creditcycle.panel.tables import cells, frames, headers
@@ -31,6 +32,14 @@ def add_counts(draft: Draft, sheets: Sequence[Sheet]) -> None:
                 "transitions: no firm keeps its rating. The counts must include those that do."
             )
             draft.warn("no_stayers", message)
+        cell = frames.group_codes(new, [name for name in key if name != "to"])
+        totals = np.bincount(cell, new["count"].fillna(0))
+        if len(totals) > 2 and (np.abs(totals - 100) <= 1).all():
+            draft.warn(
+                "possible_shares",
+                "transitions: each rating's row adds up to 100. Counts are needed, not "
+                "percentages.",
+            )
     rows = cells.merged(draft, table, new, _identity(draft, table, new, key))
     if table == "defaults":
         wrong = rows[rows["defaults"] > rows["exposures"]]
@@ -45,7 +54,7 @@ def add_counts(draft: Draft, sheets: Sequence[Sheet]) -> None:
 
 
 def _advice(draft: Draft, sheets: Sequence[Sheet]) -> str:
-    spacings = [values.dates(sheet, "period").spacing() for sheet in sheets]
+    spacings = [dating.dates(sheet, "period").spacing() for sheet in sheets]
     finer = any(months is not None and months < draft.frequency.months for months in spacings)
     return f" The dates are finer than {draft.frequency}: is `frequency` right?" if finer else ""
 
@@ -69,10 +78,39 @@ def _read(draft: Draft, sheet: Sheet, like: pd.DataFrame | None) -> pd.DataFrame
     elif table == "defaults":
         too_many = (columns["defaults"] > columns["exposures"]) & (columns["exposures"] >= 0)
         sheet.flag(too_many, "defaults", "There are more defaults than exposures.")
+        _refuse_dashes(sheet, columns["exposures"], columns["defaults"])
+    _drop_totals(sheet, names, like)
     columns |= cells.attributes(draft, sheet, names, like)
     if draft.options.groups:  # Rows that the groups pool are no duplicates.
         columns |= {f"\t{name}": sheet.columns[name].labels() for name in _RATED if name in columns}
     return cells.frame(draft, sheet, columns, sheet.nulls(*measures))
+
+
+def _refuse_dashes(sheet: Sheet, exposures: np.ndarray, defaults: np.ndarray) -> None:
+    """Accountants write 0 as a dash, and leaving those rows out would raise the default rate."""
+    if "defaults" in sheet.columns and not (defaults == 0).any():
+        column = sheet.columns["defaults"]
+        dashes = column.spread(column.among(["-", "–", "—"]), False) & (exposures > 0)
+        cause = "A dash may be 0 or a missing value. Write 0, or list the dash under `missing`."
+        sheet.flag(dashes, "defaults", cause)
+
+
+def _drop_totals(sheet: Sheet, names: Sequence[str], like: pd.DataFrame | None) -> None:
+    """Subtotals among the rows would count each firm twice."""
+    for name in names:
+        column = sheet.columns[name]
+        totals = column.among(TOTALS)
+        known = like[name].unique() if totals.any() and like is not None and name in like else []
+        if (
+            totals.any()
+            and max(len(totals), len(known)) > 1
+            and column.texts[totals.argmax()].as_py() not in known
+        ):
+            sheet.drop(column.spread(totals, False), f"a total over {name}")
+            sheet.columns[name] = column.without(totals)
+        elif column.among(["all"]).any() and len(totals) > 1:
+            message = f"If the level 'all' of {name!r} is a total, leave it out with `where`."
+            sheet.ledger.warn("possible_total", message)
 
 
 def _moves(draft: Draft, sheet: Sheet, counts: np.ndarray) -> dict[str, Any]:

@@ -30,9 +30,8 @@ def _read(draft: Draft, sheet: Sheet, like: pd.DataFrame | None) -> pd.DataFrame
             sheet.rename(found, name)
     names = [name for name in dict.fromkeys(wanted) if name in sheet.columns]
     columns |= cells.attributes(draft, sheet, names, exposures if like is None else like)
-    # Null for a cost means that it is not known yet, unless the row says nothing else.
-    bare = set(sheet.columns) <= {"period", "id", "lgd"} or "ead" not in sheet.columns
-    remove = sheet.nulls("lgd") if bare else sheet.nulls("ead")
+    # Null for a loss only says that it is not known yet.
+    remove = sheet.nulls("ead") if "ead" in sheet.columns else sheet.nulls("lgd", "recovery_rate")
     return cells.frame(draft, sheet, columns, remove & draft.is_update)
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import PurePosixPath
 
-from creditcycle.panel.files import values
+from creditcycle.panel.files import dating
 from creditcycle.panel.files.column import Column
 from creditcycle.panel.files.dates import looks_like_date
 from creditcycle.panel.files.layout import key
@@ -91,6 +91,7 @@ ALIASES = {
     "firm": _FIRMS,
     "rating": ("new_rating", "long_term_rating", "credit_rating", "grade"),
     "agency": ("rating_agency", "rating_agency_name"),
+    "default": ("defaulted", "default_flag", "in_default", "is_default"),
     "parent": ("parent_id", "parent_firm", "parent_company", "ultimate_parent"),
     "loss": ("loss_amount", "net_loss", "cost", "write_off"),
     "ead": ("exposure_at_default", "exposure", "amount", "balance"),
@@ -119,7 +120,7 @@ def claim_dates(sheet: Sheet, role: str, across: str | None = None) -> bool:
     if claim(sheet, role):
         return True
     first = next(iter(sheet.columns), None)
-    in_first = first is not None and values.holds_dates(sheet.columns[first])
+    in_first = first is not None and dating.holds_dates(sheet.columns[first])
     headed = [name for name in sheet.columns if looks_like_date(name)]
     if across and headed and not in_first:
         sheet.melt({across: headed}, role, headed)
@@ -139,7 +140,7 @@ def require_dates(sheet: Sheet, role: str, across: str | None = None) -> None:
 def join_year_and_part(sheet: Sheet, role: str) -> None:
     year = sheet.find("year")
     parts = [found for name in ("month", "quarter", "qtr", "period") if (found := sheet.find(name))]
-    if not year or not parts or sheet.find("date") or values.holds_dates(sheet.columns[parts[0]]):
+    if not year or not parts or sheet.find("date") or dating.holds_dates(sheet.columns[parts[0]]):
         return
     mark = "Q" if parts[0].lower().startswith("q") else ""
     names = [year, parts[0], *filter(None, [sheet.find("day")])]

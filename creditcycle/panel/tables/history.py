@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from creditcycle.errors import listing
 from creditcycle.panel import limits
 from creditcycle.panel.draft import REMOVE, Draft
-from creditcycle.panel.files import values
+from creditcycle.panel.files import dating, values
 from creditcycle.panel.files.layout import key
 from creditcycle.panel.files.numbers import MISSING
 from creditcycle.panel.files.sheet import Sheet
@@ -31,6 +32,12 @@ def add_history(draft: Draft, sheets: Sequence[Sheet]) -> None:
         draft.drop(new.index[later], f"after `history.end`, {end}")
         new = new[~later]
     new = _one_a_day(draft, new)
+    if draft.options.history.snapshots is None and _like_snapshots(new):
+        message = (
+            "ratings: most firms have a row on each date, but some stop. They stay rated unless "
+            "`history.snapshots` is true."
+        )
+        draft.warn("possible_snapshots", message)
     rows = new[~new[REMOVE]].drop(columns=REMOVE)
     last = int(frequency.of_days(rows["date"].max())) if len(rows) else 0
     if end is None and last > (draft.memory.history_end or 0):
@@ -50,15 +57,28 @@ def add_history(draft: Draft, sheets: Sequence[Sheet]) -> None:
     draft.remember(history_end=max(last, draft.memory.history_end or 0))
 
 
+def _like_snapshots(rows: pd.DataFrame) -> bool:
+    """`rows` are in order of firm and date."""
+    rows = rows[rows["rating"] != DEFAULT_STATE]
+    dates, distinct = pd.factorize(rows["date"], sort=True)
+    same_firm = np.diff(rows["firm"].array.codes) == 0
+    if len(distinct) < 3 or not same_firm.any():
+        return False
+    stops = np.append(~same_firm, True) & (dates < len(distinct) - 1)
+    return bool(stops.any() and (np.diff(dates)[same_firm] == 1).mean() > 0.9)
+
+
 def _read(draft: Draft, sheet: Sheet, like: pd.DataFrame | None) -> pd.DataFrame:
-    days = values.dates(sheet, "date").days
+    days = dating.dates(sheet, "date").days
     firms = cells.firms(sheet)
     column = sheet.columns["rating"]
     blank = [marker for marker in MISSING if not draft.scale.named(marker)]
     sheet.columns["rating"] = column.without(column.among(blank))
     ratings = cells.states(draft, sheet, "rating", draft.scale.of_action)
     sheet.ledger.settle()
-    remove = sheet.nulls("rating") & draft.is_update
+    ratings = ratings.set_categories(ratings.categories.union([DEFAULT_STATE])).copy()
+    ratings[_flagged(sheet)] = DEFAULT_STATE
+    remove = sheet.nulls("rating") & ratings.isna() & draft.is_update
     sheet.drop(ratings.isna() & ~remove, "no rating, or only an outlook")
     columns = {"firm": firms, "date": days, "rating": ratings}
     has_parents = "parent" in sheet.columns
@@ -72,17 +92,55 @@ def _read(draft: Draft, sheet: Sheet, like: pd.DataFrame | None) -> pd.DataFrame
         if isinstance(attribute, np.ndarray) and attribute.dtype.kind == "f":
             sheet.flag(np.isnan(attribute) & ~remove, name, "This attribute is missing.")
     rows = cells.frame(draft, sheet, columns, remove)
+    rows = _in_order_of_time(sheet, rows, days, firms)
+    if "default_date" not in sheet.columns:
+        return rows
+    column = sheet.columns["default_date"]
+    column = sheet.columns["default_date"] = column.without(column.among(MISSING))
+    columns |= {
+        "date": dating.dates_where_given(sheet, "default_date").days,
+        "rating": ratings.copy(),
+    }
+    columns["rating"][:] = DEFAULT_STATE
+    defaults = pd.DataFrame(columns | {REMOVE: False}, draft.places(sheet))[column.codes >= 0]
+    return frames.stack([rows, defaults.drop_duplicates(["firm", "date"])])
+
+
+def _flagged(sheet: Sheet) -> np.ndarray:
+    """(rows,) where a column `default` says yes."""
+    if "default" not in sheet.columns:
+        return np.zeros(len(sheet.rows), bool)
+    column = sheet.columns["default"]
+    yes = column.among(["1", "1.0", "true", "yes", "y"])
+    no = column.among(["0", "0.0", "false", "no", "n", *MISSING])
+    cause = "This is neither yes nor no. If these are dates, call the column `default_date`."
+    sheet.flag(column.spread(~yes & ~no, False), "default", cause)
+    sheet.use("default", "text")
+    return column.spread(yes, False)
+
+
+def _in_order_of_time(
+    sheet: Sheet, rows: pd.DataFrame, days: np.ndarray, firms: pd.Categorical
+) -> pd.DataFrame:
+    """So far as that decides which of a day's actions is the last."""
     steps = np.diff(days)
     within_firms = steps[firms.codes[1:] == firms.codes[:-1]]
     newest_first = any(
         s.max(initial=0) == 0 and s.min(initial=0) < 0 for s in (steps, within_firms)
     )
-    return rows[::-1] if newest_first else rows
+    order = np.arange(len(rows))[:: -1 if newest_first else 1]
+    column = sheet.columns["date"]
+    if column.matches(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:.]*Z?").any():
+        ranks = column.spread(pc.rank(column.texts).to_numpy(), 0)[sheet.kept]
+        order = order[np.argsort(ranks[order], stable=True)]
+    return rows.take(order)
 
 
 def _carried(draft: Draft, sheet: Sheet, like: pd.DataFrame | None) -> list[str]:
     """Unless options say which: text columns that sort firms into groups."""
-    names = cells.attribute_names(draft, sheet, frames.OWN_COLUMNS["ratings"])
+    names = cells.attribute_names(
+        draft, sheet, (*frames.OWN_COLUMNS["ratings"], "default", "default_date")
+    )
     if like is not None:
         return [name for name in names if name in like]
     if sheet.options.attributes is not None:

@@ -59,7 +59,7 @@ def shape_exposures(sheet: Sheet, options: PanelOptions) -> None:
 def shape_lgd(sheet: Sheet, options: PanelOptions) -> None:
     require_dates(sheet, "period")
     sheet.claim("id")
-    if not claim(sheet, "lgd") and not (claim(sheet, "ead") and _claim_losses(sheet)):
+    if not _claim_rates(sheet) and not (claim(sheet, "ead") and _claim_losses(sheet)):
         require(sheet, "lgd")
 
 
@@ -67,9 +67,13 @@ def shape_events(sheet: Sheet, options: PanelOptions) -> None:
     sheet.claim("period", ["date", *EVENT_DATES])
     require_dates(sheet, "period")
     sheet.claim("id")
-    if not claim(sheet, "lgd"):
+    if not _claim_rates(sheet):
         _claim_losses(sheet)
         claim(sheet, "ead")
+
+
+def _claim_rates(sheet: Sheet) -> bool:
+    return claim(sheet, "lgd") or sheet.claim("recovery_rate")
 
 
 def _claim_losses(sheet: Sheet) -> bool:
@@ -136,3 +140,5 @@ def shape_ratings(sheet: Sheet, options: PanelOptions) -> None:
     own = [name for name in sheet.columns if wanted and agency_key(name) == wanted]
     sheet.require("rating", (*own, *ALIASES["rating"]))
     claim(sheet, "parent")
+    claim(sheet, "default")
+    sheet.claim("default_date", EVENT_DATES)

@@ -7,10 +7,11 @@ import numpy as np
 from creditcycle.panel.files import values
 from creditcycle.panel.files.column import Column
 from creditcycle.panel.files.dates import looks_like_date
-from creditcycle.panel.files.layout import key
+from creditcycle.panel.files.layout import TOTALS, key
 from creditcycle.panel.files.sheet import Sheet
 from creditcycle.panel.scales import agency_order
 from creditcycle.panel.tables.headers import (
+    ALIASES,
     claim,
     claim_dates,
     join_year_and_part,
@@ -34,7 +35,7 @@ def shape_matrices(sheet: Sheet) -> None:
     # Merged cells leave all but a matrix's first row without a period.
     sheet.columns["period"] = sheet.columns["period"].filled_down()
     origin = sheet.columns["from"]
-    sheet.remove(origin.spread(origin.among(["total", "sum", "all"]), False), "a total")
+    sheet.remove(origin.spread(origin.among([*TOTALS, "all"]), False), "a total")
     sheet.check_unnamed()
     ends = {
         name: re.sub(r"(?i)^to[ _.]", "", name)
@@ -44,7 +45,10 @@ def shape_matrices(sheet: Sheet) -> None:
     }
     if not starts & set(ends.values()) and not agency_order(ends.values()):
         require(sheet, "to")
-    for name in [name for name in ends if key(name) in ("total", "sum", "all")]:
+    totals = {key(name) for name in (*TOTALS, "all", "exposures", *ALIASES["exposures"])} - set(
+        map(key, starts)
+    )
+    for name in [name for name in ends if key(name) in totals]:
         del sheet.columns[name], ends[name]
     sheet.melt({"count": list(ends)}, "to", list(ends.values()))
     sheet.ledger.found["layout"] = "matrix"

@@ -10,10 +10,11 @@ import pandas as pd
 from creditcycle.errors import listing
 from creditcycle.panel import limits
 from creditcycle.panel.draft import Draft
-from creditcycle.panel.files import values
+from creditcycle.panel.files import dating, values
 from creditcycle.panel.files.column import Column
 from creditcycle.panel.files.dates import Dates, spacing_name
 from creditcycle.panel.files.layout import key
+from creditcycle.panel.files.numbers import sentinels
 from creditcycle.panel.files.sheet import UNNAMED, Sheet
 from creditcycle.panel.recipes import FRED_CODES
 from creditcycle.panel.tables import frames, headers
@@ -41,7 +42,7 @@ def shape_macro(sheet: Sheet, known: Collection[str], others: bool) -> None:
         unnamed.startswith(UNNAMED)
         and "series" not in sheet.columns
         and values.numeric_share(sheet, unnamed) == 0
-        and not values.holds_dates(sheet.columns[unnamed])
+        and not dating.holds_dates(sheet.columns[unnamed])
     ):
         sheet.rename(unnamed, "series")
     headers.require_dates(sheet, "period", across="value")
@@ -120,6 +121,8 @@ def _naming_columns(sheet: Sheet) -> list[str] | None:
     if not by and not is_sdmx:
         return None
     sheet.require("value", [*headers.ALIASES["value"], *numeric[:1]])
+    if left := [name for name in numeric if name in sheet.columns and name not in ("value", *by)]:
+        sheet.ledger.warn("column_ignored", f"Left out beside its `value`: {listing(left)}.")
     return by
 
 
@@ -192,7 +195,7 @@ def observe(draft: Draft, sheets: Sequence[Sheet]) -> dict[str, Observations]:
     """Each series over all sheets, in the order in which they first appear."""
     pieces: dict[str, list[Observations]] = {}
     for sheet in sheets:
-        dates, numbers = values.dates(sheet, "period", regular=True), values.numbers(sheet, "value")
+        dates, numbers = dating.dates(sheet, "period", regular=True), values.numbers(sheet, "value")
         sheet.ledger.settle()
         if sheet.columns["value"].matches(r".*%").any():
             sheet.ledger.warn("percent_kept", "A value such as 5.3% was read as 5.3.")
@@ -202,6 +205,9 @@ def observe(draft: Draft, sheets: Sequence[Sheet]) -> dict[str, Observations]:
         places, names = draft.places(sheet).to_numpy(), series.texts.to_pylist()
         for code, among in sorted(pd.Series(rows).groupby(series.codes[rows]).indices.items()):
             own, name = rows[among], names[code]
+            if (marks := sentinels(numbers[own])).any():
+                draft.drop(places[own[marks]], values.SENTINEL)
+                own = own[~marks]
             fred = sheet.transformation_codes.get(name.casefold())
             pieces.setdefault(name, []).append(
                 Observations(dates[own], numbers[own], places[own], fred)

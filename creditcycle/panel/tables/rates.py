@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.panel.draft import Draft
-from creditcycle.panel.files import values
+from creditcycle.panel.files import dating, values
 from creditcycle.panel.files.sheet import Sheet
 from creditcycle.panel.tables import cells, frames
 from creditcycle.records import Floats
@@ -23,9 +23,11 @@ def add_lgd(draft: Draft, sheets: Sequence[Sheet]) -> None:
 
 
 def _read_lgd(draft: Draft, sheet: Sheet, like: pd.DataFrame | None) -> pd.DataFrame:
-    own = frames.OWN_COLUMNS["lgd"] + (() if "lgd" in sheet.columns else AMOUNTS)
+    own = frames.OWN_COLUMNS["lgd"] + (
+        () if "lgd" in sheet.columns else (*AMOUNTS, "recovery_rate")
+    )
     columns = default_rows(draft, sheet)
-    remove = sheet.nulls("lgd", "loss", "recovery") & draft.is_update
+    remove = sheet.nulls("lgd", "recovery_rate", "loss", "recovery") & draft.is_update
     sheet.drop(np.isnan(columns["lgd"]) & ~remove, "no LGD")
     columns |= cells.attributes(draft, sheet, cells.attribute_names(draft, sheet, own), like)
     return cells.frame(draft, sheet, columns, remove)
@@ -42,6 +44,8 @@ def default_rows(draft: Draft, sheet: Sheet) -> dict[str, Any]:
 def _lgds(draft: Draft, sheet: Sheet) -> Floats:
     if "lgd" in sheet.columns:
         return cells.rates(draft, sheet, "lgd")
+    if "recovery_rate" in sheet.columns:
+        return 1 - cells.rates(draft, sheet, "recovery_rate")
     given = [name for name in AMOUNTS if name in sheet.columns]
     if "ead" not in given or len(given) < 2:
         if given:
@@ -50,6 +54,11 @@ def _lgds(draft: Draft, sheet: Sheet) -> Floats:
         return np.full(len(sheet.rows), np.nan)
     amount, ead = values.numbers(sheet, given[0]), values.numbers(sheet, "ead")
     sheet.flag(ead < 0, "ead", "An exposure cannot be negative.")
+    like_rates = ((amount > 0) & (amount < 1)).any() and not (amount > 2).any()
+    if like_rates and not (ead < 100).any():
+        rate = "lgd" if given[0] == "loss" else "recovery_rate"
+        cause = f"These look like rates, not amounts. If so, call them `{rate}` with `columns`."
+        raise sheet.ledger.refusal(cause, sheet.headers[given[0]])
     shares = amount / np.where(ead > 1e-30, ead, np.nan)
     return shares if given[0] == "loss" else 1 - shares
 
@@ -73,10 +82,11 @@ def add_edf(draft: Draft, sheets: Sequence[Sheet]) -> None:
 
 
 def _read_edf(draft: Draft, sheet: Sheet, like: pd.DataFrame | None) -> pd.DataFrame:
-    dates, months = values.dates(sheet, "period", regular=True), draft.frequency.months
+    dates, months = dating.dates(sheet, "period", regular=True), draft.frequency.months
     periods, spacing = dates.periods(draft.frequency), dates.spacing()
     finer = dates.span() < months if spacing is None else spacing < months
     edfs = cells.rates(draft, sheet, "edf")
+    sheet.ledger.settle()
     sheet.flag((edfs < 0) | (edfs > 1), "edf", "A probability lies between 0 and 1.")
     remove = sheet.nulls("edf") & draft.is_update
     sheet.drop(np.isnan(edfs) & ~remove, "no EDF")
