@@ -22,7 +22,14 @@ from creditcycle.risk.provisions import expected_credit_loss
 from creditcycle.risk.scores import scores
 from creditcycle.risk.stress import check_scenario
 from creditcycle.risk.structure import asset_correlations, signal_sources
-from creditcycle.validation import backtest, compare, diagnostics, export_model, import_model
+from creditcycle.validation import (
+    backtest,
+    compare,
+    diagnostics,
+    export_model,
+    import_model,
+    report,
+)
 
 __all__ = [
     "ImpulseRequest",
@@ -56,6 +63,7 @@ __all__ = [
     "joint_failure",
     "read_panel",
     "read_portfolio",
+    "report",
     "scores",
     "signal_sources",
     "simulate_losses",

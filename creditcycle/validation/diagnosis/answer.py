@@ -87,25 +87,23 @@ def _bounded(
 
 def _findings(rows: pd.DataFrame) -> list[Notice]:
     """The tests that reject even after allowing for how many there are."""
-    names = rows["block"] + " " + rows["group"] + " (" + rows["variable"] + ")"
-    tests = {
+    names = np.array([serial.series_name(*keys) for keys in rows[serial.SERIES].to_numpy()])
+    findings = {
         "errors_autocorrelated": (
-            "pit_ljung_box_p_value",
-            "have errors that their own past predicts, so the model misses some of their dynamics",
+            rows["pit_ljung_box_p_value"] < _SIZE / len(rows),
+            "The model misses some dynamics: past errors predict the next ones for",
         ),
         "pits_not_uniform": (
-            "pit_p_value",
-            "have transforms that are not uniform, so their distribution is not the model's",
+            rows["pit_p_value"] < _SIZE / len(rows),
+            "The predictive distribution is not the data's: the transforms are not uniform for",
+        ),
+        "series_not_tested": (
+            rows[["ljung_box_p_value", "pit_p_value"]].isna().any(axis=1),
+            "There are too few periods, or too little variation, for some tests of",
         ),
     }
-    notices = [
-        Notice(code, f"{listing(names[failed])} {meaning}.")
-        for code, (column, meaning) in tests.items()
-        if (failed := rows[column] < _SIZE / len(rows)).any()
+    return [
+        Notice(code, f"{text} {listing(names[found])}.")
+        for code, (found, text) in findings.items()
+        if found.any()
     ]
-    if (untested := rows[["ljung_box_p_value", "pit_p_value"]].isna().any(axis=1)).any():
-        message = (
-            f"{listing(names[untested])} have too few periods, or too little variation, to test."
-        )
-        notices.append(Notice("series_not_tested", message))
-    return notices

@@ -22,7 +22,8 @@ from creditcycle.records import Floats
 from creditcycle.validation.groups import Groups
 from creditcycle.validation.statistics import binomial_tail, normal_scores
 
-_MOST_DRAWS, _LEAST_DRAWS, _MOST_SIGNALS = 256, 32, 50_000_000
+# Large panels use fewer of the draws. A group's tail probability costs as much as 20 signals.
+_LEAST_DRAWS, _MOST_SIGNALS, _SIGNALS_A_TAIL = 64, 50_000_000, 20
 # Each LGD of a period is judged given those before it, which thins the draws that count.
 _MOST_LGDS_A_PERIOD = 50
 
@@ -77,7 +78,8 @@ class OneStep:
         block, fitted = self._block, self._fitted
         offsets, loadings = block.offsets @ fitted.values, block.loadings_at(fitted.values)
         draws = fitted.process.predictive_draws()
-        most = np.clip(_MOST_SIGNALS // max(len(offsets), 1), _LEAST_DRAWS, _MOST_DRAWS)
+        cost = len(offsets) + _SIGNALS_A_TAIL * self._members.shape[0] * len(draws)
+        most = max(_MOST_SIGNALS // cost, _LEAST_DRAWS)
         draws = draws[..., :: -(-draws.shape[-1] // most)]
         for step, period in enumerate(self._periods):
             t = period - fitted.sample.periods.start

@@ -9,8 +9,11 @@ import pandas as pd
 from creditcycle.design.design import Design
 from creditcycle.records import Floats
 from creditcycle.validation.diagnosis.one_step import Errors, Step
-from creditcycle.validation.groups import Groups
+from creditcycle.validation.groups import ALL, Groups
 from creditcycle.validation.statistics import correlogram, kolmogorov_smirnov, normal_scores
+
+SERIES = ["block", "variable", "by", "group"]
+"""The columns that name a series."""
 
 _BINS = 10
 _NORMAL_975 = 1.959964
@@ -27,6 +30,16 @@ class Series(NamedTuple):
     @property
     def errors(self) -> Floats:  # (periods,) standardised
         return (self.steps.realised - self.steps.predicted) / self.steps.std_dev
+
+
+def series_name(block: str, variable: str, by: str, group: str) -> str:
+    """For people: `gdp`, `all defaults`, `upgrades of rating B`."""
+    if block == "macro":
+        return group
+    what = {"log_odds": "EDFs", "lgd": "LGDs"}.get(variable, variable)
+    if (block, variable) == ("transitions", "defaults"):
+        what = "moves to default"
+    return f"all {what}" if by == ALL else f"{what} of {by} {group}"
 
 
 def each_series(

@@ -18,6 +18,7 @@ _MODULES = (
     "diagnostics",
     "comparisons",
     "backtests",
+    "reports",
     "exports",
     "jobs",
     "aliases",
