@@ -96,3 +96,18 @@ def test_a_model_moves_to_another_workspace_and_can_be_updated_there(api, team):
     edited = json.loads(export.text.replace('"value":0.8,', '"value":0.7,'))
     assert "checksum" in expect(422, team.post("/v1/models/import", json=edited))["detail"]
     assert len(team.read("/v1/models")["rows"]) == 1
+
+
+def test_the_report_has_the_latest_backtest_of_its_spec_or_a_chosen_one(api, team):
+    panel = team.small_panel()
+    path = f"/v1/models/{team.fit(panel, STATIC)['id']}/report"
+    assert "None is included" in team.get(path).text
+    own, other = (
+        team.result(team.post("/v1/backtests", json=BACKTEST | {"panel": panel, "specs": specs}))["job"]
+        for specs in ({"mine": STATIC}, {})
+    )
+    page = team.get(path)
+    assert page.headers["content-type"].startswith("text/html")
+    assert own in page.text and "spec is mine" in page.text
+    assert "no evidence" in team.get(path, params={"backtest": other}).text
+    expect(404, api.get(f"/v1/models/{api.small_model()}/report", params={"backtest": own}))

@@ -30,6 +30,7 @@ class Contagion(NamedTuple):
     loadings: Floats  # (horizon or 1, cells, drivers)
     firms: Floats  # (cells,)
     tallies: sparse.csr_array  # (cells, variables) where each one's defaults are added
+    census: sparse.csr_array  # (cells, accounts) the outlook's, or with no accounts
 
 
 @dataclass(frozen=True)
@@ -214,9 +215,8 @@ def _equations(
 def _contagion(sample: Sample, values: Floats, outlook: Outlook) -> Contagion:
     design, name = sample.design, str(sample.design.recipe.counts_from)
     if name not in outlook.tallies:
-        return Contagion(
-            np.empty((1, 0)), np.empty((1, 0, 0)), np.empty(0), for_kernel(np.empty((0, 1)))
-        )
+        nowhere = for_kernel(np.empty((0, 0)))
+        return Contagion(np.empty((1, 0)), np.empty((1, 0, 0)), np.empty(0), nowhere, nowhere)
     cells = latest_cells(sample, name)
     signals = outlook.drivers.signals(
         sample, values, name, cells.frame, outlook.periods, ageing=False
@@ -224,6 +224,6 @@ def _contagion(sample: Sample, values: Floats, outlook: Outlook) -> Contagion:
     base = signals.base
     if name == "transitions":  # to default is to pass the last cut-off
         base = base - values[design.shapes(name)[group_of(design, name, cells.frame), -1]]
-    return Contagion(
-        base, signals.loadings, np.round(cells.size), for_kernel(outlook.tallies[name])
-    )
+    census = np.empty((len(cells.size), 0)) if outlook.census is None else outlook.census
+    tallies = map(for_kernel, (outlook.tallies[name], census))
+    return Contagion(base, signals.loadings, np.round(cells.size), *tallies)

@@ -8,5 +8,5 @@ from creditcycle.engines.state_space.plan import Plan
 
 
 def simulate(plan: Plan, seed: int, chunk: int, count: int) -> Paths:
-    drivers = kernel.native().state_space_paths(plan, seed, chunk * CHUNK, count)
-    return Paths(drivers, np.full(count, float(plan.horizon)), np.empty((plan.horizon, 0, count)))
+    drivers, counted = kernel.native().state_space_paths(plan, seed, chunk * CHUNK, count)
+    return Paths(drivers, np.full(count, float(plan.horizon)), counted)

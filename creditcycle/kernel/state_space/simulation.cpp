@@ -19,17 +19,19 @@ struct Plan {
         start(plan.attr("start")),
         equations(plan.attr("equations")),
         tallies(plan.attr("contagion").attr("tallies")),
+        census(plan.attr("contagion").attr("census")),
         horizon(nb::cast<int>(plan.attr("horizon"))),
         noises(nb::cast<int>(plan.attr("noises"))),
         memory(int(history.shape(0))),
         variables(int(history.shape(1))),
         drivers(int(driver_factor.size())),
-        cells(int(firms.size())) {}
+        cells(int(firms.size())),
+        accounts(nb::cast<int>(plan.attr("contagion").attr("census").attr("shape")[1])) {}
 
   Array<double> history, knots, base, loadings, firms;
   Array<int> atoms, driver_factor;
-  Sparse start, equations, tallies;
-  int horizon, noises, memory, variables, drivers, cells;
+  Sparse start, equations, tallies, census;
+  int horizon, noises, memory, variables, drivers, cells, accounts;
 };
 
 class Simulation {
@@ -38,13 +40,15 @@ class Simulation {
       : p_(plan),
         variables_(std::size_t(p_.memory + p_.horizon) * p_.variables),
         inputs_(1 + std::max(p_.noises, p_.start.rows()), filled(1.0)),
-        drivers_(p_.drivers) {
+        drivers_(p_.drivers),
+        accounts_(p_.accounts) {
     for (std::size_t k = 0; k < p_.history.size(); ++k)
       variables_[k] = filled(p_.history.data()[k]);
   }
 
-  // Writes `count` paths to an array (horizon, drivers, paths), starting at `out`.
-  void run(Random random, double* out, int count, std::size_t paths) {
+  // Writes `count` paths to arrays (horizon, drivers, paths) and (horizon, accounts, paths),
+  // starting at `out` and `counted`.
+  void run(Random random, double* out, double* counted, int count, std::size_t paths) {
     draw_start(random);
     for (int step = 0; step < p_.horizon; ++step) {
       Lanes* now = variables_.data() + std::size_t(p_.memory + step) * p_.variables;
@@ -53,10 +57,12 @@ class Simulation {
       advance(step, random, now);
       evaluate_drivers(now);
       for (const Lanes& driver : drivers_) store(out, driver, count), out += paths;
-      for (int cell = 0; cell < p_.cells && step + 1 < p_.horizon; ++cell) {
+      for (int cell = 0; cell < p_.cells && (step + 1 < p_.horizon || p_.accounts); ++cell) {
         random.stream(stream + 1 + cell);
         draw_defaults(step, cell, random, now);
       }
+      for (Lanes& total : accounts_)
+        store(counted, total, count), counted += paths, total = Lanes{};
     }
   }
 
@@ -95,7 +101,7 @@ class Simulation {
     multiply_by_atoms(p_.atoms, p_.knots, now, p_.variables, drivers_.data());
   }
 
-  void draw_defaults(int step, int cell, Random& random, Lanes* now) const {
+  void draw_defaults(int step, int cell, Random& random, Lanes* now) {
     const std::size_t row = std::size_t(p_.base.shape(0) > 1 ? step : 0) * p_.cells + cell;
     Lanes signal = filled(p_.base.data()[row]);
     for (int k = 0; k < p_.drivers; ++k)
@@ -103,24 +109,27 @@ class Simulation {
     const Logistic<Lanes> pd(signal);
     const Lanes defaults = binomial(random, filled(p_.firms.data()[cell]), pd.p, pd.q);
     p_.tallies.scatter(cell, defaults, now);
+    p_.census.scatter(cell, defaults, accounts_.data());
   }
 
   const Plan& p_;
-  std::vector<Lanes> variables_, inputs_, drivers_, products_;
+  std::vector<Lanes> variables_, inputs_, drivers_, accounts_, products_;
 };
 
 auto simulate(nb::handle description, std::uint64_t seed, std::uint64_t first, std::size_t paths) {
   const Plan plan(description);
   auto drivers = zeros<double>({std::size_t(plan.horizon), std::size_t(plan.drivers), paths});
+  auto counted = zeros<double>({std::size_t(plan.horizon), std::size_t(plan.accounts), paths});
   {
     const nb::gil_scoped_release unlocked;
     Simulation simulation(plan);
     for (std::size_t done = 0; done < paths && plan.drivers; done += kLanes) {
       simulation.run(random_for(seed, first + done), drivers.data() + done,
+                     counted.data() + (plan.accounts ? done : 0),
                      int(std::min<std::size_t>(kLanes, paths - done)), paths);
     }
   }
-  return drivers;
+  return nb::make_tuple(drivers, counted);
 }
 
 const Export functions([](nb::module_& module) { module.def("state_space_paths", &simulate); });
