@@ -28,7 +28,7 @@ def ar1(rng, periods, count, phi):
 
 
 def graded(seed, years, grades, engine, loading=0.5, phi=0.7, firms=2000, intercept=-3.5):
-    """Grades with a factor each, which makes them independent trials. With no engine, no factors."""
+    """Grades with a factor each, so that they are independent. With no engine, no factors."""
     rng, ratings = np.random.default_rng(seed), [f"G{k}" for k in range(grades)]
     names = [f"frailty{k + 1}" for k in range(grades if engine else 0)]
     terms = [f"{name}:rating={rating}" for name, rating in zip(names, ratings, strict=False)]

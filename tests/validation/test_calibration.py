@@ -9,10 +9,9 @@ from tests.validation.simulated import graded
 TRIALS = 480
 
 
-def rejections(engine, grades, horizon, **changes):
+def rejections(engine, grades, horizon):
     """The backtest of the true model, and its tests of single grades at single origins."""
     panel, spec = graded(11, 10 + horizon * TRIALS // grades, grades, engine)
-    spec["fixed"] |= changes
     origins = {"from": "1810", "step": horizon}
     result = backtest(panel, specs={"true": spec}, origins=origins, horizon=horizon, paths=1000)
     tests = result.details["calibration_by_origin"].query("grade != 'all'")
@@ -44,7 +43,9 @@ def test_with_a_common_factor_only_the_test_that_allows_for_it_does(engine):
 
 
 def test_pds_that_are_too_low_are_rejected_over_the_origins():
-    result, _ = rejections(None, 40, 1, **{"defaults[intercept]": -3.7})
+    panel, spec = graded(0, 22, 2, "state_space", phi=0.3)
+    spec["fixed"]["defaults[intercept]"] -= 0.8
+    result = backtest(panel, specs={"m": spec}, origins={"from": "1810"}, horizon=1, paths=1000)
     assert result.details["calibration"]["factor_p_value"].max() < 0.01
 
 

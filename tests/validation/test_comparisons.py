@@ -113,7 +113,9 @@ CASES = {
         defaults("rating"), defaults(*ONE, frailty=1, fixed={"A[frailty1]": 0.1}), "no",
     ),
     "a random walk": (
-        defaults(*ONE, frailty=1, fixed={"B[frailty1]": 1}), defaults(*ONE, frailty=1), "on a bound",
+        defaults(*ONE, frailty=1, fixed={"B[frailty1]": 1}),
+        defaults(*ONE, frailty=1),
+        "on a bound",
     ),
     "Gaussian in Student t": (macro(), macro(distribution="student_t"), "on a bound"),
     "LGDs by kind": (lgd("intercept"), lgd("secured"), "yes"),
@@ -151,7 +153,11 @@ def test_integrated_coefficients_are_not_tested_or_ranked(panel):
         (macro(), macro(standardize=False), "standardise"),
         (lgd("intercept"), lgd("intercept", boundary=0.01), "lgd.boundary"),
         (lgd("intercept"), lgd("secured", boundary="drop"), "lgd.boundary"),
-        (defaults("rating"), defaults("rating", "lag(u, 2)"), "loses rows of defaults in 1981, 1982"),
+        (
+            defaults("rating"),
+            defaults("rating", "lag(u, 2)"),
+            "loses rows of defaults in 1981, 1982",
+        ),
     ],
 )
 def test_likelihoods_of_different_data_are_refused(panel, ours, theirs, cause):
@@ -173,7 +179,10 @@ def test_a_grid_keeps_its_blocks_and_trims_what_belongs_to_absent_factors(panel)
     anchors = [specs[f"macro={count},frailty=1"].macro.anchors for count in range(3)]
     assert anchors[2][0] == "w" and anchors[:2] == [(), ("w",)] and len(set(anchors[2])) == 2
     least = specs["macro=0,frailty=0"]
-    assert (least.defaults.terms, least.fixed) == (("rating", "frailty:rating"), {"lgd.precision": 4})
+    assert (least.defaults.terms, least.fixed) == (
+        ("rating", "frailty:rating"),
+        {"lgd.precision": 4},
+    )
     assert Comparison(panel, ComparisonRequest.of(grid=grid)).parts == 6
 
 
@@ -187,7 +196,9 @@ def test_failed_and_unconverged_fits_are_reported_and_never_preferred(panel):
     work = Comparison(panel, ComparisonRequest.of(specs=specs))
     result = work.merge([work.run(part, no_progress) for part in (2, 1, 0)][::-1], no_progress)
     rows = result.rows.set_index("model")
-    assert rows["aic"]["hasty"] < rows["aic"]["static"] and result.details["best"]["aic"] == "static"
+    assert (
+        rows["aic"]["hasty"] < rows["aic"]["static"] and result.details["best"]["aic"] == "static"
+    )
     assert rows["error"].notna().tolist() == [False, False, True] and "absurd" not in result.models
     assert result.details["tests"]["p_value"].isna().all()
     assert {"fit_failed", "fit_not_converged", "test_withheld"} <= codes(result)

@@ -41,11 +41,11 @@ def test_the_systemic_case_passes_under_its_own_parameters():
 
 
 def test_fitted_values_and_predictions_follow_from_the_parameters(migration):
-    model, month = case_model("migration", "spec_fixed"), "2009-01"
+    model, month = case_model("migration", "spec_fixed"), "period == '2009-01'"
     values = model.parameters.set_index("name")["estimate"]
-    factors = model.factors().rows.query("period == @month").set_index("factor")["value"]
-    tables = {n: t.query("period == @month") for n, t in migration.details.items() if "period" in t}
-    counts = model.panel.table("transitions").query("period == @month and `from` == 'BB'")
+    factors = model.factors().rows.query(month).set_index("factor")["value"]
+    tables = {n: t.query(month) for n, t in migration.details.items() if "period" in t}
+    counts = model.panel.table("transitions").query(f"{month} and `from` == 'BB'")
     counts = counts.set_index("to")["count"].reindex(["IG", "BB", "B", "CCC", "D"], fill_value=0)
 
     signal = sum(values[f"transitions[{name}:rating=BB]"] * f for name, f in factors.items())
@@ -57,11 +57,17 @@ def test_fitted_values_and_predictions_follow_from_the_parameters(migration):
     assert tables["pds"].query("group == 'BB'")["pd"].item() == pytest.approx(chances[-1])
     errors = tables["errors"].query("group == 'BB'").set_index("variable")
     for move, ends in {"upgrades": [0], "downgrades": [2, 3], "defaults": [4]}.items():
-        law, seen, row = stats.binom(265, chances[ends].sum()), counts.iloc[ends].sum(), errors.loc[move]
+        law, seen, row = (
+            stats.binom(265, chances[ends].sum()),
+            counts.iloc[ends].sum(),
+            errors.loc[move],
+        )
         assert row["error"] == pytest.approx((seen - law.mean()) / law.std())
         assert law.cdf(seen - 1) <= row["pit"] <= law.cdf(seen)
 
-    mean = expit(values["lgd[intercept]"] + sum(values[f"lgd[{n}]"] * f for n, f in factors.items()))
+    mean = expit(
+        values["lgd[intercept]"] + sum(values[f"lgd[{n}]"] * f for n, f in factors.items())
+    )
     law = stats.beta(mean * values["lgd.precision"], (1 - mean) * values["lgd.precision"])
     assert tables["lgds"][["mean", "q95"]].iloc[0].tolist() == pytest.approx([mean, law.ppf(0.95)])
 
@@ -82,7 +88,9 @@ def test_state_space_errors_are_the_kalman_filters_in_the_panels_units():
             mean, variance = mean + 0.8 * variance * error / total, 0.36 * variance / total
         mean, variance = 0.9 * mean, 0.81 * variance + 0.19
     errors = diagnostics(model).details["errors"]
-    assert errors[["realised", "predicted", "std_dev"]].to_numpy() == pytest.approx(np.array(expected))
+    assert errors[["realised", "predicted", "std_dev"]].to_numpy() == pytest.approx(
+        np.array(expected)
+    )
     assert errors["pit"].tolist() == pytest.approx(stats.norm.cdf(errors["error"]), abs=2e-3)
 
 
@@ -106,7 +114,9 @@ def test_lgds_that_share_a_factor_have_uniform_transforms_and_a_wrong_shape_show
     spec = {"engine": "state_space", "factors": {"lgd": 1}, "estimation": {"method": "laplace"}}
     fixed = {"phi[lgd1]": 0.5, "lgd[intercept]": 0, "lgd[lgd1]": 1}
     right, wrong = (
-        diagnostics(fit(annual({"lgd": rows}), spec | {"fixed": fixed | {"lgd.precision": precision}}))
+        diagnostics(
+            fit(annual({"lgd": rows}), spec | {"fixed": fixed | {"lgd.precision": precision}})
+        )
         for precision in (5, 8)
     )
     assert is_right(right) and right.details["pit_histograms"]["count"].sum() == 3000
@@ -116,7 +126,9 @@ def test_lgds_that_share_a_factor_have_uniform_transforms_and_a_wrong_shape_show
 def test_rare_defaults_in_unlike_cells_have_uniform_transforms():
     pds, firms = np.array([1e-4, 0.01, 0.3]), np.array([1000, 50, 5])
     defaults = np.random.default_rng(3).binomial(firms, pds, (390, 3))
-    panel = annual({"defaults": default_rows(defaults, np.tile(firms, 390), "ABC")}, ratings=list("ABC"))
+    panel = annual(
+        {"defaults": default_rows(defaults, np.tile(firms, 390), "ABC")}, ratings=list("ABC")
+    )
     names = [f"defaults[rating={rating}]" for rating in "ABC"]
     fixed = dict(zip(names, np.log(pds / (1 - pds)), strict=True))
     model = fit(panel, {"factors": {}, "defaults": {"terms": ["rating"]}, "fixed": fixed})

@@ -25,7 +25,9 @@ def models():
     tables = cycle()
     tables["macro"].loc[:3, "w"] = np.nan
     panel = annual(tables, ratings=["BB", "B"])
-    return {engine: fit(panel, SPEC | {"engine": engine}) for engine in ("score_driven", "state_space")}
+    return {
+        engine: fit(panel, SPEC | {"engine": engine}) for engine in ("score_driven", "state_space")
+    }
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +47,9 @@ def resealed(export):
         digest = from_plain(PlainPanel.of(export["panel"])).digest
     except Exception:
         return export
-    return export | {"checksum": document._checksum(export["model"], export["panel"]["manifest"], digest)}
+    return export | {
+        "checksum": document._checksum(export["model"], export["panel"]["manifest"], digest)
+    }
 
 
 @pytest.mark.parametrize("engine", ["score_driven", "state_space"])

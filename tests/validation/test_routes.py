@@ -103,7 +103,9 @@ def test_the_report_has_the_latest_backtest_of_its_spec_or_a_chosen_one(api, tea
     path = f"/v1/models/{team.fit(panel, STATIC)['id']}/report"
     assert "None is included" in team.get(path).text
     own, other = (
-        team.result(team.post("/v1/backtests", json=BACKTEST | {"panel": panel, "specs": specs}))["job"]
+        team.result(team.post("/v1/backtests", json=BACKTEST | {"panel": panel, "specs": specs}))[
+            "job"
+        ]
         for specs in ({"mine": STATIC}, {})
     )
     page = team.get(path)

@@ -17,7 +17,7 @@ def simulate(plan: Plan, drivers: Drivers, seed: int, count: int) -> Floats:  # 
     path[memory - 2 : memory, : n // 2] = (plan.start @ (normals[i] * normals[j])).reshape(
         2, -1, count
     )
-    base, loadings, firms, tallies = plan.contagion
+    base, loadings, firms, tallies, _ = plan.contagion
     for step in range(plan.horizon):
         past, now = path[step : step + memory].reshape(-1, count), step + memory
         inputs = np.vstack([ones, rng.standard_normal((plan.noises, count)), past])
