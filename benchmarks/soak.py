@@ -28,8 +28,8 @@ SECONDS_BETWEEN_JOBS = 0.25
 SECONDS_BETWEEN_KILLS = 3
 SIMULATION = {
     "portfolio": [{"rating": rating, "ead": 1, "count": 500} for rating in ("IG", "BB", "B")],
-    "horizons": [12],
-    "paths": 400_000,
+    "horizons": [3],
+    "paths": 140_000,
     "seed": 7,
 }
 

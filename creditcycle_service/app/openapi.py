@@ -10,7 +10,12 @@ from creditcycle.risk.losses import PortfolioOptions
 from creditcycle_service.app.problems import PROBLEM_JSON
 from creditcycle_service.app.schemas import ProblemDocument
 
-EXTRA_SCHEMAS: list[type[BaseModel]] = [ProblemDocument, PanelOptions, PortfolioOptions, ReadOptions]
+EXTRA_SCHEMAS: list[type[BaseModel]] = [
+    ProblemDocument,
+    PanelOptions,
+    PortfolioOptions,
+    ReadOptions,
+]
 """Those that are referred to by name, but are in no route's signature."""
 
 _SCHEMAS = "#/components/schemas/"

@@ -24,6 +24,12 @@ class Answer(BaseModel):
 
     model_config = ConfigDict(use_attribute_docstrings=True)
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        # `Page[Job]` has no source, and looking for its docstrings takes 50 ms at every start.
+        is_generic = bool(cls.__pydantic_generic_metadata__["parameters"])
+        cls.model_config["use_attribute_docstrings"] = not is_generic
+
 
 class ProblemDocument(Answer):
     """An error, as in RFC 9457."""
@@ -67,8 +73,7 @@ class ModelTable(FromModel, Table[Row], Generic[Row]):
 class JobResult(Table[Row], Generic[Row]):
     job: str
     lineage: Lineage
-    files: dict[str, str]
-    """The URLs of its attachments, by name."""
+    files: dict[str, str] = Field(description="The URLs of its attachments, by name.")
 
 
 class ModelJobResult(FromModel, JobResult[Row], Generic[Row]):

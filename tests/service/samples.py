@@ -45,6 +45,7 @@ def furnish(api, alias="sample"):
         "simulate_impulse_responses": on_portfolio | {"horizon": 2},
         "create_backtest": on_panel | {"origins": {"from": "2017", "to": "2018"}, "horizon": 1},
         "create_comparison": on_panel,
+        "score_exposures": {"horizon": 1, "exposures": [{"id": "a", "ead": 1, "lgd": 0.4}]},
         "set_alias": {"model": model},
         "create_key": {"name": "sample", "scope": "read"},
     }
