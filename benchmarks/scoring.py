@@ -33,6 +33,10 @@ def echo_app() -> FastAPI:
     async def echo(body: dict[str, Any]) -> dict[str, Any]:
         return body
 
+    @app.post("/untyped", response_model=None)
+    async def untyped(body: dict[str, Any]) -> Any:
+        return body
+
     return app
 
 
@@ -77,11 +81,13 @@ def main() -> None:
             eventually(lambda: serving.answers(echo))
             with httpx.Client(trust_env=False) as plain:
                 theirs = seconds_a_post(plain, f"{echo}/echo", books, 40)
+                untyped = seconds_a_post(plain, f"{echo}/untyped", books, 5)
         finally:
             baseline.stop()
         ours = seconds_a_post(api, f"{model}/scores", books, 40)
         work = "Scoring 10,000 exposures over HTTP"
         compare(work, ours, "a route that echoes the body", theirs, must=1 / 3, aim=1 / 1.5)
+        note("the echo without a return type, which FastAPI encodes in Python", duration(untyped))
         larger = seconds_a_post(api, f"{model}/scores", bodies(100_000), 3)
         growth("scoring 100,000 exposures", ours, larger)
         own = seconds_a_post(api, f"{model}/scores", bodies(100_000, own_pds=True), 3)

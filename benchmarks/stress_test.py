@@ -1,5 +1,5 @@
-"""The tables of docs/stress-tests.md: the Federal Reserve's 2024 scenarios on US bank failures, and
-a replay of 2008 to 2011. Its argument is the folder of that case, by default ../shared/cases/us_banks.
+"""The tables of docs/stress-tests.md: the Federal Reserve's 2024 scenarios on US bank failures,
+and a replay of 2008 to 2011. The argument is that case's folder: ../shared/cases/us_banks.
 """
 
 import json

@@ -8,7 +8,7 @@ import pandas as pd
 
 from creditcycle.design.drivers import Drivers
 from creditcycle.engines.interface import CHUNK
-from creditcycle.errors import LimitError, Notice
+from creditcycle.errors import InputError, LimitError, Notice
 from creditcycle.model import Fitted, Future
 from creditcycle.model.future import chunks_of
 from creditcycle.records import Floats, Mask
@@ -20,6 +20,8 @@ MAX_PATH_PERIODS = 40_000_000
 """Paths × horizon, for the answers that come at once."""
 MAX_SIGNALS = 10_000_000_000
 """Paths × horizon × the signals of the distinct cells: some 20 seconds of one core."""
+MAX_STRAY = 1_000
+"""How many standard deviations a scenario may lie from a series' mean."""
 MATERIAL = 0.05
 """The share of a figure that jolted paths must carry for a warning."""
 
@@ -99,10 +101,13 @@ class Futures:
     def _block(self, chunks: range) -> Block:
         seed, total = self.request.seed, self.request.paths
         parts = list(in_threads(lambda chunk: self.future.paths(seed, chunk, total), chunks))
-        return Block(
-            np.concatenate([part.drivers for part in parts], axis=2),
-            np.concatenate([part.jolted for part in parts]) < self.horizon,
-        )
+        drivers = np.concatenate([part.drivers for part in parts], axis=2)
+        if not np.isfinite(drivers.sum()):
+            raise InputError(
+                f"Some paths overflow within {self.horizon} periods: from this start, the model's "
+                "dynamics explode. Shorten the horizon, or choose a milder start or scenario."
+            )
+        return Block(drivers, np.concatenate([part.jolted for part in parts]) < self.horizon)
 
 
 def scenario_of(fitted: Fitted, request: Simulation) -> pd.DataFrame | None:
@@ -110,12 +115,25 @@ def scenario_of(fitted: Fitted, request: Simulation) -> pd.DataFrame | None:
     given = request.scenario
     if given is None:
         return None
-    if isinstance(given, pd.DataFrame) and "warnings" in given.attrs:
-        # `read_scenario` has read it, and must not transform it again.
-        if pd.api.types.is_integer_dtype(given["period"]):
-            return given
-        return given.assign(period=given["period"].map(fitted.design.frequency.parse))
-    return fitted.panel.read_scenario(given, request.scenario_options)
+    if not (isinstance(given, pd.DataFrame) and "warnings" in given.attrs):
+        rows = fitted.panel.read_scenario(given, request.scenario_options)
+    elif pd.api.types.is_integer_dtype(given["period"]):
+        rows = given  # it has been read, and must not be transformed again
+    else:
+        rows = given.assign(period=given["period"].map(fitted.design.frequency.parse))
+    _refuse_wrong_units(fitted, rows)
+    return rows
+
+
+def _refuse_wrong_units(fitted: Fitted, scenario: pd.DataFrame) -> None:
+    past = fitted.panel.frame("macro") if "macro" in fitted.panel.tables else pd.DataFrame()
+    for name in (n for n in fitted.design.recipe.standardisation if n in scenario and n in past):
+        mean, deviation = past[name].mean(), past[name].std()
+        if deviation > 0 and (scenario[name] - mean).abs().max() > MAX_STRAY * deviation:
+            raise InputError(
+                f"The scenario's {name} lies over {MAX_STRAY:,} standard deviations from the panel's, "
+                f"which runs from {past[name].min():g} to {past[name].max():g}. Check its unit."
+            )
 
 
 def staleness(fitted: Fitted) -> tuple[Notice, ...]:

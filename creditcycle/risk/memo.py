@@ -6,6 +6,8 @@ from threading import Lock
 from typing import Any, TypeVar
 from weakref import ref
 
+import numpy as np
+import pandas as pd
 from cachetools import LRUCache
 
 from creditcycle.model import Fitted
@@ -13,7 +15,7 @@ from creditcycle.model import Fitted
 Value = TypeVar("Value")
 
 _BUDGET = 192 * 2**20  # bytes
-LARGEST = _BUDGET // 6
+_LARGEST = _BUDGET // 6
 _OVERHEAD = 2**20  # for what a value holds besides arrays, which also caps the count
 
 
@@ -22,7 +24,9 @@ def _size(value: Any) -> int:
         value = tuple(vars(value).values())
     if isinstance(value, tuple | list):
         return sum(map(_size, value))
-    return getattr(value, "nbytes", 0)
+    if isinstance(value, pd.DataFrame):
+        return 8 * value.size
+    return value.nbytes if isinstance(value, np.ndarray) else 0
 
 
 _kept: LRUCache[Hashable, Any] = LRUCache(_BUDGET, lambda value: _OVERHEAD + _size(value))
@@ -35,7 +39,7 @@ def remembered(fitted: Fitted, key: Hashable, compute: Callable[[], Value]) -> V
         if (ref(fitted), key) in _kept:
             return _kept[ref(fitted), key]
     value = compute()
-    if _size(value) <= LARGEST:
+    if _size(value) <= _LARGEST:
         with _lock:
             _kept[ref(fitted), key] = value
     return value

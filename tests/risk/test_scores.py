@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from creditcycle import InputError, LimitError, asset_correlations, fit, forecast, scores
+from creditcycle import InputError, LimitError, asset_correlations, fit, forecast, read_panel, scores
 from creditcycle.risk.long_run import mean_for
 from tests import simulated
 from tests.cases import case_model
@@ -153,3 +153,14 @@ def test_every_bad_row_is_reported_by_its_id():
     for k, (problem, fault) in enumerate(zip(caught.value.problems, faults, strict=True)):
         assert (problem.row, problem.id, problem.column) == (k + 2, f"x{k}", fault[0])
         assert fault[2] in problem.cause
+
+
+def test_numeric_lgd_attributes_are_averaged_or_used_and_odd_units_are_flagged():
+    tables = simulated.tables("defaults", "lgd")
+    tables["lgd"]["cover"] = np.linspace(0, 1, len(tables["lgd"]))
+    fixed = {"lgd[intercept]": 1.0, "lgd[cover]": -2.0}
+    spec = {"defaults": {"terms": ["intercept"]}, "lgd": {"terms": ["intercept", "cover"]}}
+    model = fit(read_panel(tables, simulated.OPTIONS), spec | {"fixed": fixed})
+    result = scores(model, exposures=[{"ead": 1, "cover": x} for x in (0.25, None, 25)], paths=100)
+    assert result.rows["lgd"].tolist() == pytest.approx([expit(0.5), 0.5, 0], abs=1e-3)
+    assert codes(result) == {"lgd_averaged", "attribute_outside_sample"}

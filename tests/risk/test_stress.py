@@ -8,6 +8,7 @@ from scipy.special import expit
 from creditcycle import InputError, check_scenario, fit, forecast, read_panel
 from tests import simulated
 from tests.cases import case_folder, case_model
+from tests.docs.pages import run_page
 from tests.risk import models
 from tests.risk.models import ENGINES, codes, scenario
 
@@ -63,10 +64,12 @@ def test_a_scenario_that_cannot_reach_the_pds_is_refused(engine):
             forecast(model, scenario=scenario(jobs=5.0))
 
 
-def test_a_scenario_must_begin_in_the_next_period_and_is_never_a_path(tmp_path):
+def test_a_scenario_has_the_next_period_and_the_panels_units_and_is_never_a_path(tmp_path):
     model = models.covariates_only("intercept", "jobs")
     with pytest.raises(InputError, match="must begin in 2008-01"):
         forecast(model, scenario=scenario(jobs=5.0)[1:])
+    with pytest.raises(InputError, match="Check its unit"):
+        forecast(model, scenario=scenario(jobs=5e6))
     file = tmp_path / "scenario.csv"
     pd.DataFrame(scenario(jobs=5.0)).to_csv(file, index=False)
     with pytest.raises(InputError, match="list of rows"):
@@ -105,3 +108,7 @@ def test_the_bank_model_without_lags_is_warned_of():
     )
     assert {"scenario_weak_response", "scenario_outside_sample"} <= codes(severe)
     assert codes(baseline) == {"stale_credit_data"}
+
+
+def test_the_manuals_stress_test():
+    run_page("docs/stress-tests.md")
