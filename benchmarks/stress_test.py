@@ -22,7 +22,12 @@ LAST_DEFAULTS, EVE, END = "2019-Q1", "2007-Q4", "2011-Q4"
 def lagged_spec(engine: str, lags: str, to: str) -> dict:
     terms = ["intercept", "frailty1", *(f"lag({series}, 4)" for series in LAGS[lags])]
     factors = {"frailty": 1}
-    return {"engine": engine, "factors": factors, "sample": {"to": to}, "defaults": {"terms": terms}}
+    return {
+        "engine": engine,
+        "factors": factors,
+        "sample": {"to": to},
+        "defaults": {"terms": terms},
+    }
 
 
 def scenarios(folder: Path, panel: cc.Panel) -> pd.DataFrame:
@@ -60,7 +65,9 @@ def replay(panel: cc.Panel) -> pd.DataFrame:
                 known = model.parameters.set_index("name")["estimate"].to_dict()
                 if to != EVE:
                     model = cc.fit(panel, lagged_spec(engine, lags, EVE) | {"fixed": known})
-                losses = cc.simulate_losses(model, book, horizons=[16], scenario=macro, paths=20_000)
+                losses = cc.simulate_losses(
+                    model, book, horizons=[16], scenario=macro, paths=20_000
+                )
                 failures = losses.details["draws"]["loss_16"]
                 low, median, high = failures.quantile([0.05, 0.5, 0.95])
                 row = {"fitted_to": to, "engine": engine, "lags": lags, "median": round(median)}

@@ -131,8 +131,9 @@ def _refuse_wrong_units(fitted: Fitted, scenario: pd.DataFrame) -> None:
         mean, deviation = past[name].mean(), past[name].std()
         if deviation > 0 and (scenario[name] - mean).abs().max() > MAX_STRAY * deviation:
             raise InputError(
-                f"The scenario's {name} lies over {MAX_STRAY:,} standard deviations from the panel's, "
-                f"which runs from {past[name].min():g} to {past[name].max():g}. Check its unit."
+                f"The scenario's {name} lies over {MAX_STRAY:,} standard deviations from the "
+                f"panel's, which runs from {past[name].min():g} to {past[name].max():g}. "
+                "Check its unit."
             )
 
 

@@ -2,7 +2,7 @@
 
 Own PDs and numeric attributes can make every exposure a cell of its own. But an expectation is
 smooth in the intercepts of the PD and of the LGD, so it is computed on a lattice of intercepts and
-interpolated. With six points a fifth apart, that is right to about one part in a million.
+interpolated. With six points 0.15 apart, that is right to a few parts in a million.
 """
 
 from dataclasses import replace
@@ -14,7 +14,7 @@ from creditcycle.records import Floats
 from creditcycle.risk.chains import Chains
 from creditcycle.risk.rows import numbered
 
-_SPACING = 0.2
+_SPACING = 0.15
 _STENCIL = np.arange(-2, 4)
 
 

@@ -18,7 +18,7 @@ from creditcycle.risk.figures import Figure, ratio
 from creditcycle.risk.futures import Futures
 from creditcycle.risk.placement import place
 from creditcycle.risk.requests import Scenario, Simulation
-from creditcycle.risk.rows import Checker
+from creditcycle.risk.rows import Checker, in_periods
 from creditcycle.risk.stress import assess
 
 MAX_SCENARIOS = 10
@@ -177,7 +177,7 @@ def _terms(fitted: Fitted, checker: Checker, standard: str) -> tuple[_Terms, lis
     if matured := np.sum(performing & (maturity == 0)):
         message = f"{matured:,} exposures have a maturity of 0, and so no expected loss."
         warnings.append(Notice("matured", message))
-    periods = np.round(maturity * year, 9) * performing
+    periods = in_periods(maturity, year) * performing
     return _Terms(stage, periods, np.log1p(rate) / year, kinds), warnings
 
 

@@ -29,6 +29,14 @@ def frame_of(rows: Sequence[dict[str, Any]] | pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns.T, columns=pd.Index(names, object), dtype=object, copy=False)
 
 
+def in_periods(years: Floats, per_year: int) -> Floats:
+    """Within a thousandth of a period, a maturity is whole: 0.16667 years are two months, not the
+    start of a third."""
+    periods = years * per_year
+    whole = np.round(periods)
+    return np.where(np.isclose(periods, whole, rtol=0, atol=1e-3), whole, periods)
+
+
 def numbered(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's place among the sorted distinct rows, and one row for each of those."""
     place = np.zeros(len(columns[0]), np.intp)

@@ -20,7 +20,7 @@ from creditcycle.risk.figures import Figure, ratio
 from creditcycle.risk.futures import Futures
 from creditcycle.risk.placement import place
 from creditcycle.risk.requests import MAX_ROWS, Horizon, Simulation
-from creditcycle.risk.rows import numbered
+from creditcycle.risk.rows import in_periods, numbered
 from creditcycle.risk.sources import SOURCES, sources_of_drivers
 from creditcycle.risk.stress import assess
 
@@ -54,7 +54,7 @@ def scores(
             f"over the limit of {MAX_ROWS:,} rows."
         )
     maturity = exposures.checker.numbers("maturity", 0, default=np.inf)
-    steps = np.minimum(np.ceil(maturity * year), horizon).astype(np.intp)
+    steps = np.ceil(in_periods(np.minimum(maturity, horizon / year), year)).astype(np.intp)
     placement = place(fitted, exposures.checker)
     futures, assessment = Futures(fitted, asked, horizon), assess(fitted, asked, horizon)
 

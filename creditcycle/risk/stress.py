@@ -1,4 +1,4 @@
-"""Judging a scenario: whether the model can respond, how strongly, and how new it is to it."""
+"""Judging a stress: whether the model can respond, how strongly, and how new it is to it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.design.covariates import on_calendar
+from creditcycle.design.outlook import Start
 from creditcycle.design.tables import default_counts
 from creditcycle.errors import InputError, Notice, listing
 from creditcycle.model import Fitted, Model, fitted_of
@@ -21,6 +22,7 @@ from creditcycle.risk.term_structure import buckets_of, on_paths
 
 _PILOT_PATHS = 2048
 _MOST_PILOT_CELLS = 256
+_FAR_START = 3  # standard deviations
 _SEVERE = 1.5  # the standard deviations that some series must stray for a response to be due
 
 
@@ -31,17 +33,17 @@ class Assessment:
 
 
 def assess(fitted: Fitted, request: Simulation, horizon: int) -> Assessment:
-    """Empty without a scenario. One that the model cannot respond to is refused."""
-    scenario = scenario_of(fitted, request)
+    """Of the request's start and scenario. One that the model cannot respond to is refused."""
+    scenario, far = scenario_of(fitted, request), _far_start(fitted, request.start)
     if scenario is None:
-        return Assessment()
+        return Assessment(warnings=far)
     pilot = Simulation(paths=_PILOT_PATHS, seed=request.seed, start=request.start)
     futures = Futures(fitted, pilot.model_copy(update={"scenario": scenario}), horizon)
     check_reach(fitted, scenario)
     found = remembered(
         fitted, ("assessment", futures.key), lambda: _assess(futures, pilot, scenario)
     )
-    return Assessment(found.details, (*scenario.attrs["warnings"], *found.warnings))
+    return Assessment(found.details, (*far, *scenario.attrs["warnings"], *found.warnings))
 
 
 def check_scenario(
@@ -79,6 +81,17 @@ def check_reach(fitted: Fitted, scenario: pd.DataFrame) -> None:
         "neither through a factor nor as covariates. Fit a spec whose terms for that block have "
         "macro factors or lagged macro series."
     )
+
+
+def _far_start(fitted: Fitted, start: Start | None) -> tuple[Notice, ...]:
+    """Score-driven factors have no fixed scale, so a value of 2 may be mild or absurd."""
+    chosen, far = (start and start.factors) or {}, []
+    for k, name in enumerate(fitted.design.factor_names if chosen else ()):
+        value, deviation = chosen.get(name, 0.0), np.sqrt(fitted.covariance[k, k])
+        if abs(value) > max(_FAR_START * deviation, np.abs(fitted.factors[:, k]).max()):
+            far.append(f"{name} at {value:g}, though its standard deviation is {deviation:.3g}")
+    message = f"The start lies outside the model's experience. It puts {listing(far)}."
+    return (Notice("start_outside_sample", message),) if far else ()
 
 
 def _series(scenario: pd.DataFrame) -> list[str]:

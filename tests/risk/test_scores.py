@@ -5,7 +5,15 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from creditcycle import InputError, LimitError, asset_correlations, fit, forecast, read_panel, scores
+from creditcycle import (
+    InputError,
+    LimitError,
+    asset_correlations,
+    fit,
+    forecast,
+    read_panel,
+    scores,
+)
 from creditcycle.risk.long_run import mean_for
 from tests import simulated
 from tests.cases import case_model
@@ -29,7 +37,7 @@ def test_scores_are_the_forecasts_of_their_cells(engine):
 def test_term_structures_end_at_maturity_and_own_lgds_replace_the_models():
     exposures = [
         {"id": "long", "rating": "B", "ead": 10, "lgd": 0.25},
-        {"id": 7, "rating": "C", "ead": 10, "maturity": 0.25},
+        {"id": 7, "rating": "C", "ead": 10, "maturity": 0.25001},
         {"id": "gone", "rating": "C", "ead": 10, "maturity": 0},
     ]
     asked = {"exposures": exposures, "horizon": 6, "paths": 100}

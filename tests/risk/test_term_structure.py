@@ -52,7 +52,7 @@ def test_the_kernel_refuses_a_cell_outside_the_chains():
 
 @pytest.mark.parametrize("states", [1, 3])
 def test_the_lattice_gives_the_exact_expectations_from_far_fewer_cells(states):
-    rng, one, count = np.random.default_rng(1), random_chains(states, 1, 2, 1, 2, groups=2), 6000
+    rng, one, count = np.random.default_rng(1), random_chains(states, 1, 2, 1, 2, groups=2), 8000
     like = rng.integers(0, 2, count)
     many = replace(
         one,

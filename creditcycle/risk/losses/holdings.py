@@ -10,7 +10,7 @@ from creditcycle.model import Fitted
 from creditcycle.records import Floats, Indices
 from creditcycle.risk.losses.portfolio import FIELDS, Portfolio, column, obligor_of
 from creditcycle.risk.placement import Placement, place
-from creditcycle.risk.rows import Checker
+from creditcycle.risk.rows import Checker, in_periods
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def hold(fitted: Fitted, portfolio: Portfolio) -> Holdings:
         ead=column(rows, "ead"),
         count=column(rows, "count", 1),
         lgd=lgd,
-        maturity=years * fitted.design.frequency.per_year,
+        maturity=in_periods(years, fitted.design.frequency.per_year),
         warnings=tuple(warnings),
     )
 
