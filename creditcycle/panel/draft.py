@@ -16,6 +16,14 @@ from creditcycle.panel.recipes import RawSeries
 from creditcycle.panel.scales import Scale
 from creditcycle.records import Mask, Record
 
+MODELLED = ("macro", "transitions", "defaults", "lgd", "edf")
+SOURCES = ("exposures", "events", "ratings")
+TABLES = (*MODELLED, *SOURCES)
+
+Sheets = dict[str, list[Sheet]]
+"""By table."""
+
+PLACES_A_SHEET = 2**32
 REMOVE = "\tremove"
 """A column of rows that are being read: whether JSON's `null` asks to remove the value.
 
@@ -70,11 +78,14 @@ class Draft:
         self.notices.append(Notice(code, message))
 
     def places(self, sheet: Sheet) -> pd.Index:
-        start = self.sheets.index(sheet) << 32
+        start = self.sheets.index(sheet) * PLACES_A_SHEET
         return pd.RangeIndex(start, start + len(sheet.rows))
 
+    def sheet_at(self, place: int) -> Sheet:
+        return self.sheets[place // PLACES_A_SHEET]
+
     def _by_sheet(self, places: pd.Index | np.ndarray) -> list[tuple[Sheet, Mask]]:
-        numbers, positions = np.divmod(np.asarray(places), 1 << 32)
+        numbers, positions = np.divmod(np.asarray(places), PLACES_A_SHEET)
         found = []
         for number in np.flatnonzero(np.bincount(numbers)):
             rows = np.zeros(len(self.sheets[number].rows), bool)
@@ -102,12 +113,12 @@ class Draft:
         """The same for duplicates. `{}` in the cause becomes the row that each repeats."""
         if not len(places):
             return
-        sheet = self.sheets[places[0] >> 32]
+        sheet = self.sheet_at(places[0])
         sheet.ledger.problem_count += len(places)
         for place, first in zip(places[:MOST_PROBLEMS], firsts, strict=False):
-            if self.sheets[place >> 32] is sheet:
-                other = self.sheets[first >> 32]
+            if self.sheet_at(place) is sheet:
+                other = self.sheet_at(first)
                 where = "" if other is sheet else f" of {other.ledger.place}"
-                earlier = f"row {other.rows[first % (1 << 32)]}{where}"
-                sheet.flag_row(place % (1 << 32), column, cause.replace("{}", earlier, 1))
+                earlier = f"row {other.rows[first % PLACES_A_SHEET]}{where}"
+                sheet.flag_row(place % PLACES_A_SHEET, column, cause.replace("{}", earlier, 1))
         sheet.ledger.settle()

@@ -1,6 +1,7 @@
 """What a user can say about their files. Ordinary files need none of it."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -209,7 +210,7 @@ class PanelOptions(ReadOptions):
         return options
 
     def of_file(self, table: str, file: str) -> ReadOptions:
-        layers = (self, self.of_table(table), self.files.get(file, ReadOptions()))
+        layers = (self, self.of_table(table), *filter(None, [self.files.get(file)]))
         return layered(ReadOptions, *layers)
 
 
@@ -218,12 +219,11 @@ Options = TypeVar("Options", bound=Record)
 
 def layered(kind: type[Options], *layers: Record) -> Options:
     """The fields of `kind` that the layers set, later ones winning. Mappings and lists add up."""
+    defaults = _defaults(kind)
     merged: dict[str, Any] = {}
     for layer in layers:
-        for name, field in kind.model_fields.items():
-            default = field.get_default(call_default_factory=True)
-            value = getattr(layer, name, default)
-            if value == default:
+        for name, value in vars(layer).items():
+            if value == vars(defaults).get(name, value):
                 continue
             if name in merged and isinstance(value, dict):
                 value = merged[name] | value
@@ -232,4 +232,9 @@ def layered(kind: type[Options], *layers: Record) -> Options:
             elif name in merged and isinstance(value, Record):
                 value = layered(type(value), merged[name], value)
             merged[name] = value
-    return cast(Options, kind.model_construct(**merged))
+    return cast(Options, defaults.model_copy(update=merged))
+
+
+@cache
+def _defaults(kind: type[Record]) -> Record:
+    return kind()

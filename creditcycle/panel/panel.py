@@ -12,9 +12,11 @@ import pandas as pd
 
 from creditcycle.errors import InputError, Notice, Problem, listing
 from creditcycle.panel import reading, storage
-from creditcycle.panel.draft import Draft, Memory, Origins
+from creditcycle.panel.draft import MODELLED, SOURCES, TABLES, Draft, Memory, Origins, Sheets
 from creditcycle.panel.files.ledger import notices
 from creditcycle.panel.files.sources import Sources
+from creditcycle.panel.gathering import inherited, open_tables
+from creditcycle.panel.inference import find_frequency
 from creditcycle.panel.options import MacroOptions, PanelOptions, ReadOptions, Series, layered
 from creditcycle.panel.periods import Frequency
 from creditcycle.panel.scales import Scale
@@ -129,8 +131,8 @@ class Panel:
         """
         given = PanelOptions.of(options)
         draft = self._draft(given)
-        sheets = reading.open_tables(tables, given, draft.memory)
-        if not sheets:
+        sheets = open_tables(tables, given, draft.memory)
+        if not sheets and not (given.history.end and "ratings" in draft.tables):
             raise InputError("The update has no rows.")
         # A table that is new to the panel brings its options along.
         new = [table for table in sheets if table not in draft.tables]
@@ -175,7 +177,7 @@ class Panel:
         given = PanelOptions.of({"macro": chosen})
         draft = self._draft(given)
         draft.is_update = False
-        sheets = reading.open_tables({"macro": sources}, given, draft.memory, only_known=True)
+        sheets = open_tables({"macro": sources}, given, draft.memory, only_known=True)
         draft.sheets = sheets.get("macro", [])
         rows = macro.scenario_rows(draft, draft.sheets)
         rows.attrs["warnings"] = (*notices(sheet.ledger for sheet in draft.sheets), *draft.notices)
@@ -198,7 +200,7 @@ class Panel:
     def from_bytes(cls, stored: bytes) -> "Panel":
         manifest, tables = storage.unpack(stored)
         raw = storage.raw_series(manifest["raw"], tables.pop("raw"))
-        sources = {name: tables.pop(name) for name in reading.SOURCES if name in tables}
+        sources = {name: tables.pop(name) for name in SOURCES if name in tables}
         return cls(
             Frequency(manifest["frequency"]),
             tuple(manifest["ratings"]),
@@ -211,7 +213,7 @@ class Panel:
 
     def _draft(self, given: PanelOptions) -> Draft:
         origins = self._origins
-        stored = reading.inherited(origins.memory.options).model_copy(
+        stored = inherited(origins.memory.options).model_copy(
             update={"frequency": self.frequency, "ratings": self.ratings}
         )
         options = layered(PanelOptions, stored, given)
@@ -233,10 +235,10 @@ def read_panel(
     Raises `InputError`, whose `problems` name the table, row, column, value and cause.
     """
     given = PanelOptions.of(options)
-    sheets = reading.open_tables(tables, given, Memory())
+    sheets = open_tables(tables, given, Memory())
     if not sheets:
-        raise InputError(f"A panel needs rows in at least one of {listing(reading.TABLES)}.")
-    frequency = given.frequency or reading.find_frequency(sheets)
+        raise InputError(f"A panel needs rows in at least one of {listing(TABLES)}.")
+    frequency = given.frequency or find_frequency(sheets)
     draft = Draft(frequency, Scale(given.ratings, {}), {}, {}, Memory(options=given), given)
     if given.frequency is None:
         draft.warn("frequency_assumed", f"The panel is {frequency}. `frequency` sets another.")
@@ -269,7 +271,7 @@ def _refuse_changes(
             raise InputError(cause, [Problem(column=name, cause=cause)])
 
 
-def _finished(draft: Draft, sheets: reading.Sheets) -> Panel:
+def _finished(draft: Draft, sheets: Sheets) -> Panel:
     before = dict(draft.tables)
     reading.fill(draft, sheets)
     report, warnings = summarise(draft, before)
@@ -286,6 +288,6 @@ def _finished(draft: Draft, sheets: reading.Sheets) -> Panel:
 def _contents(draft: Draft) -> dict[str, Any]:
     tables, sources = (
         {name: draft.tables[name] for name in names if name in draft.tables}
-        for names in (reading.MODELLED, reading.SOURCES)
+        for names in (MODELLED, SOURCES)
     )
     return {"_tables": tables, "_origins": Origins(draft.memory, sources, draft.raw)}

@@ -118,7 +118,10 @@ def _by_period(raw: RawSeries, recipe: Series, frequency: Frequency, result: Der
         per_year = 12 / months if months else _TRADING_DAYS if gap < 5 else _WEEKS
         series = np.sqrt(per_year * _variance(raw, periods, recipe.window, result))
     else:
-        series = pd.Series(raw.values).groupby(periods).agg(recipe.aggregate or "mean")
+        grouped = pd.Series(raw.values).groupby(periods)
+        series = grouped.agg(recipe.aggregate or "mean")
+        if months and recipe.aggregate == "sum":
+            series = series.where(grouped.count() == frequency.months // months)
     # Weekends and holidays may separate a period's edges from its first and last value.
     slack = 0 if months else min(gap, 7) + 3
     partial = []

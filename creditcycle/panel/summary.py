@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.errors import Notice, listing
-from creditcycle.panel.draft import Draft
+from creditcycle.panel.draft import MODELLED, TABLES, Draft
 from creditcycle.panel.files.ledger import counted, notices
-from creditcycle.panel.reading import MODELLED, TABLES
 from creditcycle.panel.report import ChangeReport, Report, TableReport
 from creditcycle.panel.tables import frames
 

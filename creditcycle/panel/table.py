@@ -53,7 +53,7 @@ def read_table(
     known = [*roles, *(alias for names in usual.values() for alias in names)]
     sheets = open_sheets(source, table, chosen, known, shape)
     if len(sheets) != 1:
-        raise InputError(f"{table}: Choose one `sheet` that is not empty.")
+        raise InputError(f"{table}: Choose one `sheet`.")
     check_names(chosen, sheets, table)
     (sheet,) = sheets
     sheet.check_unnamed()
@@ -67,7 +67,7 @@ def read_table(
         elif name in numbers or (name not in text and values.is_numeric(sheet, name)):
             columns[name] = values.numbers(sheet, name, whole=name == "count")
         else:
-            labels = values.labels(sheet, name)
+            labels = values.texts(sheet, name).labels()
             columns[name] = labels.categories.array.take(labels.codes, allow_fill=True)
     rows = pd.DataFrame(columns, index=pd.Index(sheet.rows, dtype="int64", name="row"))
     if "id" in text and "id" in rows:

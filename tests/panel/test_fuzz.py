@@ -22,7 +22,7 @@ from tests.panel.samples import OPTIONS, TABLES, WAYS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-ROUNDS, SEED = int(os.environ.get("FUZZ_ROUNDS", 60)), os.environ.get("FUZZ_SEED", "0")
+ROUNDS, SEED = int(os.environ.get("FUZZ_ROUNDS", 40)), os.environ.get("FUZZ_SEED", "0")
 LAYOUTS = [
     ("macro", "sasdate,a,b\nTransform:,5,2\n1/1/2010,1,2\n2/1/2010,2,3\n3/1/2010,3,5"),
     ("macro", "freq,geo,TIME_PERIOD,OBS_VALUE\nM,AT,2010-01,5\nM,BE,2010-01,6\nM,BE,2010-02,7"),

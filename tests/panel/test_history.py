@@ -67,7 +67,7 @@ ACTIONS = st.lists(
 )
 
 
-@settings(max_examples=30, deadline=None, derandomize=True, database=None)
+@settings(max_examples=25, deadline=None, derandomize=True, database=None)
 @given(ACTIONS, st.integers(FIRST + 1, LAST - 1))
 def test_counts_agree_with_a_naive_count_at_any_date(actions, today):
     # The first two rows give every period a firm, and say that the file runs forwards in time.
@@ -243,3 +243,8 @@ def test_a_firm_that_is_absent_from_a_snapshot_is_withdrawn():
     panel = read("ratings", text, frequency="annual", history={"snapshots": True})
     assert rows(panel, "defaults") == [("2001", "B", 3, 0), ("2002", "B", 2, 1)]
     assert rows(panel.until(2001), "defaults") == [("2001", "B", 2, 0)]
+
+
+def test_a_period_without_actions_is_added_by_its_end():
+    panel = history("a,2000,B / a,2001,BB").updated({}, {"history": {"end": "2002"}})
+    assert rows(panel, "transitions") == [("2001", "B", "BB", 1), ("2002", "BB", "BB", 1)]

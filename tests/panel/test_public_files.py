@@ -130,13 +130,14 @@ def test_a_sparse_history_gives_a_finite_fit_that_says_what_it_lacks(sovereigns)
     assert any("never" in notice.message for notice in model.warnings)
 
 
-def test_us_banks_fits_with_ten_principal_components_of_fred_qd():
+@pytest.mark.parametrize("engine", ["score_driven", "state_space"])
+def test_us_banks_fits_with_ten_principal_components_of_fred_qd(engine):
     panel = read_panel(
         {"macro": data("2026-02-QD.csv"), "defaults": case_files("us_banks")["defaults"]}
     )
     assert panel.table("macro").shape[1] == 1 + 245
     spec = {
-        "engine": "score_driven",
+        "engine": engine,
         "factors": {"frailty": 1},
         "sample": {"to": "2019-Q1"},
         "macro": {"components": 10},

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -131,6 +132,11 @@ class Dates:
 
     days: Indices
     months: NDArray[np.int8]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Dates"]) -> "Dates":
+        days = np.concatenate([part.days for part in parts])
+        return cls(days, np.concatenate([part.months for part in parts]))
 
     def __getitem__(self, rows: Any) -> "Dates":
         return Dates(self.days[rows], self.months[rows])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _NOTE = re.compile(
 )
 
 
+@lru_cache(maxsize=4096)
 def key(header: str) -> str:
     """A header without its case, punctuation and bracketed unit: `LGD (%)` is `lgd`."""
     plain = re.sub(r"\([^()]*\)|\[[^\[\]]*\]|\b(in )?(percent|pct)$|\bin %", "", header.casefold())

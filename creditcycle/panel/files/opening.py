@@ -38,7 +38,9 @@ def open_sheets(
     try:
         grids = read_grids(source, options)
         if options.sheet:
-            return [opened(grid) for grid in grids]
+            if sheets := [opened(grid) for grid in grids]:
+                return sheets
+            raise InputError("The `sheet` is empty.")
         titles = {key(title) for title in (table, *usual_sheets)}
         names, refusals = [], []
         fitting: list[Sheet] = []

@@ -37,7 +37,7 @@ def each_source(given: Sources) -> list[Source]:
     if isinstance(given, str | os.PathLike | Upload | pd.DataFrame):
         return [given]
     if isinstance(given, list | tuple):
-        if all(isinstance(row, Mapping) for row in given):
+        if given and all(isinstance(row, Mapping) for row in given):
             return [given]
         if not any(isinstance(row, Mapping) for row in given):
             return [source for part in given for source in each_source(part)]

@@ -3,7 +3,6 @@
 import re
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -134,10 +133,10 @@ def _shifted(values: Floats, divisors: np.ndarray) -> Floats:
     result = values / divisors
     for divisor, exponent in ((100, "e-2"), (10_000, "e-4")):
         chosen = (divisors == divisor) & (np.abs(values) > 1e-5) & (np.abs(values) < 1e9)
-        texts = pc.binary_join_element_wise(
+        moved = pc.binary_join_element_wise(
             pa.array(values[chosen]).cast(pa.string()), exponent, ""
         )
-        result[chosen] = texts.cast(pa.float64()).to_numpy()
+        result[chosen] = moved.cast(pa.float64()).to_numpy()
     return result
 
 
@@ -148,10 +147,10 @@ def _unit_in(header: str) -> str | None:
     return "basis_points" if words & {"bp", "bps"} else None
 
 
-def labels(sheet: Sheet, name: str) -> pd.Categorical:
+def texts(sheet: Sheet, name: str) -> Column:
     sheet.use(name, "text")
     column = sheet.columns[name]
     too_long = pc.utf8_length(column.texts).to_numpy() > limits.NAME_LENGTH
     cause = f"A label is limited to {limits.NAME_LENGTH} characters. To leave it out, use `ignore`."
     sheet.flag(column.spread(too_long, False), name, cause)
-    return column.labels()
+    return column

@@ -74,9 +74,14 @@ def states(
     return column.labels(pa.array([state or None for state in found], pa.string()))
 
 
+def identifiers(sheet: Sheet, name: str) -> pd.Categorical:
+    """Unlike the levels of an attribute, these keep their letter case."""
+    column = values.texts(sheet, name)
+    return column.labels(rewritten(column.texts, typewritten))
+
+
 def firms(sheet: Sheet) -> pd.Categorical:
-    values.labels(sheet, "firm")
-    labels = sheet.columns["firm"].labels(rewritten(sheet.columns["firm"].texts, typewritten))
+    labels = identifiers(sheet, "firm")
     sheet.flag(labels.codes < 0, "firm", "The firm is missing.")
     if len(labels.categories) > labels.categories.str.lower().nunique():
         sheet.ledger.warn("firms_alike", "Firms whose names differ only in case were kept apart.")
@@ -117,7 +122,7 @@ def attributes(
         elif name == "rating" and draft.scale.ratings:
             sheet.flag(sheet.columns[name].codes < 0, name, "The rating is missing.")
             read = draft.scale.of_action if "lgd" in sheet.columns else draft.scale.named
-            columns[name] = states(draft, sheet, name, lambda x: read(x) or None, ends=False)  # noqa: B023
+            columns[name] = states(draft, sheet, name, read, ends=False)
         elif name != "rating" and (
             values.is_numeric(sheet, name) if known is None else not frames.is_text(known)
         ):
@@ -128,8 +133,7 @@ def attributes(
 
 
 def _levels(sheet: Sheet, name: str, known: pd.Series | None, fill: bool) -> pd.Categorical:
-    values.labels(sheet, name)
-    column = sheet.columns[name]
+    column = values.texts(sheet, name)
     limits.within(len(column.texts), limits.CELLS, f"levels in the column {name!r}")
     if (
         known is None
@@ -185,12 +189,12 @@ def gathered(
             if not optional(like[name]):
                 cause = f"It lacks the table's attribute {name!r}. `constants` can supply it."
                 raise sheet.ledger.refusal(cause, name)
-            rows[name] = absent(like[name], len(rows))
+            rows[name] = _absent(like[name], len(rows))
         parts.append(rows)
     return frames.stack(parts)
 
 
-def absent(like: pd.Series, rows: int) -> Any:
+def _absent(like: pd.Series, rows: int) -> Any:
     return Column.constant("", rows).labels() if frames.is_text(like) else np.full(rows, np.nan)
 
 
@@ -237,17 +241,17 @@ def merged(draft: Draft, table: str, new: pd.DataFrame, key: Sequence[str]) -> p
 def merged_by_period(draft: Draft, table: str, new: pd.DataFrame) -> pd.DataFrame:
     """Rows replace all of their period's, or only the one with their `id` if they have one."""
     has_id = (new["id"] != "").to_numpy()
-    advice = " If it does not identify a default, `ignore` the column."
-    refuse_duplicates(draft, new[has_id], ["period", "id"], advice)
     old = draft.tables.get(table, new[:0].drop(columns=REMOVE))
     old = old if "id" in old else old.assign(id="")
     old = old[~old["period"].isin(new["period"][~has_id])]
-    old = old[frames.positions_in(new[has_id], old, ["period", "id"]) < 0]
+    if has_id.any():
+        advice = " If it does not identify a default, `ignore` the column."
+        refuse_duplicates(draft, new[has_id], ["period", "id"], advice)
+        old = old[frames.positions_in(new[has_id], old, ["period", "id"]) < 0]
     new = new[~new[REMOVE]].drop(columns=REMOVE)
     refuse_gaps(draft, table, new)
-    moved = new["id"].isin(old["id"]) & (new["id"] != "")
-    if moved.any():
-        message = f"{table}: {listing(new['id'][moved].unique())} also stand in another period."
+    if has_id.any() and (moved := sorted(set(new["id"]) & set(old["id"]) - {""})):
+        message = f"{table}: another period also has the id {listing(moved)}."
         draft.warn("id_in_other_period", f"{message} To move a row, remove the old one with null.")
     rows = frames.stack([old, new])
     return rows if (rows["id"] != "").any() else rows.drop(columns="id")

@@ -4,8 +4,6 @@ A firm is exposed in a period if it is rated when the period starts and not with
 The work follows the number of actions, not of firms times periods.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
@@ -18,8 +16,8 @@ _NEVER = np.iinfo(np.int32).max
 _BORN = "\tborn"
 
 
-def count_history(draft: Draft, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    actions, end = tables.get("ratings"), draft.memory.history_end
+def count_history(draft: Draft) -> dict[str, pd.DataFrame]:
+    actions, end = draft.tables.get("ratings"), draft.memory.history_end
     if actions is None or end is None or not len(actions):
         return {}
     options, states = draft.options.history, (*draft.scale.ratings, DEFAULT_STATE)

@@ -15,6 +15,7 @@ from creditcycle.panel.options import DEFAULT_STATE, WITHDRAWN
 from creditcycle.panel.tables import cells, frames, headers
 
 _RATED = ("from", "to", "rating")
+_TOO_MANY = "There are more defaults than exposures."
 
 
 def add_counts(draft: Draft, sheets: Sequence[Sheet]) -> None:
@@ -26,31 +27,25 @@ def add_counts(draft: Draft, sheets: Sequence[Sheet]) -> None:
     new = _pooled(draft, table, new.drop(columns=labels), key)
     if table == "transitions":
         new[REMOVE] |= new["count"] == 0
-        stays = new["from"].astype("str") == new["to"].astype("str")
-        if not draft.is_update and len(new) and not (new["count"][stays] > 0).any():
-            message = (
-                "transitions: no firm keeps its rating. The counts must include those that do."
-            )
-            draft.warn("no_stayers", message)
-        cell = frames.group_codes(new, [name for name in key if name != "to"])
-        totals = np.bincount(cell, new["count"].fillna(0))
-        if len(totals) > 2 and (np.abs(totals - 100) <= 1).all():
-            draft.warn(
-                "possible_shares",
-                "transitions: each rating's row adds up to 100. Counts are needed, not "
-                "percentages.",
-            )
+        _warn_of_odd_moves(draft, new, key)
     rows = cells.merged(draft, table, new, _identity(draft, table, new, key))
-    if table == "defaults":
-        wrong = rows[rows["defaults"] > rows["exposures"]]
-        if len(wrong):
-            given = (
-                "defaults"
-                if "defaults" in draft.sheets[wrong.index[0] >> 32].columns
-                else "exposures"
-            )
-            draft.refuse(wrong.index, given, "There are more defaults than exposures.")
+    if table == "defaults" and len(wrong := rows.index[rows["defaults"] > rows["exposures"]]):
+        column = "defaults" if "defaults" in draft.sheet_at(wrong[0]).columns else "exposures"
+        draft.refuse(wrong, column, _TOO_MANY)
     cells.store(draft, table, rows)
+
+
+def _warn_of_odd_moves(draft: Draft, moves: pd.DataFrame, key: list[str]) -> None:
+    if draft.is_update or not len(moves):
+        return
+    counts = moves["count"].fillna(0)
+    if not counts[moves["from"].astype("str") == moves["to"].astype("str")].any():
+        message = "transitions: no firm keeps its rating. The counts must include those that do."
+        draft.warn("no_stayers", message)
+    totals = np.bincount(frames.group_codes(moves, [name for name in key if name != "to"]), counts)
+    if len(totals) > 2 and (np.abs(totals - 100) <= 1).all():
+        message = "transitions: each rating's row adds up to 100. They must be counts, not shares."
+        draft.warn("possible_shares", message)
 
 
 def _advice(draft: Draft, sheets: Sequence[Sheet]) -> str:
@@ -77,7 +72,7 @@ def _read(draft: Draft, sheet: Sheet, like: pd.DataFrame | None) -> pd.DataFrame
         columns |= _moves(draft, sheet, columns["count"])
     elif table == "defaults":
         too_many = (columns["defaults"] > columns["exposures"]) & (columns["exposures"] >= 0)
-        sheet.flag(too_many, "defaults", "There are more defaults than exposures.")
+        sheet.flag(too_many, "defaults", _TOO_MANY)
         _refuse_dashes(sheet, columns["exposures"], columns["defaults"])
     _drop_totals(sheet, names, like)
     columns |= cells.attributes(draft, sheet, names, like)

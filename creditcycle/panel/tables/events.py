@@ -47,30 +47,30 @@ def _cell_columns(tables: Mapping[str, pd.DataFrame]) -> list[str]:
     return text if exposures["period"].duplicated().any() else []
 
 
-def count_events(draft: Draft, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def count_events(draft: Draft) -> dict[str, pd.DataFrame]:
     """`defaults` if there are exposures, and `lgd`. Both cover only the exposures' cells."""
-    events, exposures = tables.get("events"), tables.get("exposures")
+    events, exposures = draft.tables.get("events"), draft.tables.get("exposures")
     if events is None:
         return {} if exposures is None else {"defaults": exposures.assign(defaults=0)}
     found = {}
     if exposures is not None:
-        key = ["period", *_cell_columns(tables)]
-        for name in (name for name in key if name not in events):
-            raise cells.table_refusal(
-                "events", f"They lack {name!r}, by which the exposures are split."
-            )
+        key = ["period", *_cell_columns(draft.tables)]
+        if lacking := [name for name in key if name not in events]:
+            cause = f"They lack {lacking[0]!r}, by which the exposures are split."
+            raise cells.table_refusal("events", cause)
         cell = frames.positions_in(exposures, events, key)
         defaults = exposures.assign(defaults=np.bincount(cell[cell >= 0], minlength=len(exposures)))
-        for period, have, need in defaults.query("defaults > exposures")[
-            ["period", "exposures", "defaults"]
-        ].to_numpy()[:1]:
-            cause = f"There are more defaults ({need}) than exposures ({have}) in a cell of "
-            raise cells.table_refusal("events", f"{cause}{draft.frequency.label(period)}.")
+        for row in defaults[defaults["defaults"] > defaults["exposures"]].to_dict("records"):
+            cause = (
+                f"There are more defaults ({row['defaults']}) than exposures ({row['exposures']}) "
+                f"in a cell of {draft.frequency.label(row['period'])}."
+            )
+            raise cells.table_refusal("events", cause)
         _warn_of_coverage(draft, events["period"], exposures["period"], cell < 0)
         found["defaults"], events = defaults, events[cell >= 0]
     costed = events["lgd"].notna()
     if costed.any() and not costed.all():
-        message = f"events: {counted((~costed).sum(), 'default')} without amounts have no LGD."
+        message = f"events: no LGD for {counted((~costed).sum(), 'default')} without amounts."
         draft.warn("events_without_lgd", message)
     return found | {"lgd": events[costed].drop(columns="id", errors="ignore")}
 

@@ -9,96 +9,41 @@ from creditcycle.panel.files.layout import key
 from creditcycle.panel.files.sheet import Sheet
 
 _DATES = (
-    *(
-        "period",
-        "date",
-        "time_period",
-        "observation_date",
-        "sasdate",
-        "time",
-        "as_of_date",
-        "as_of",
-    ),
-    *("reporting_date", "report_date", "period_end", "month", "quarter", "year_month", "year"),
-    *("datum", "periode", "fecha", "timestamp", "datetime", "day"),
+    "period date time_period observation_date sasdate time as_of_date as_of reporting_date "
+    "report_date period_end month quarter year_month year datum periode fecha timestamp "
+    "datetime day"
 )
-EVENT_DATES = ("default_date", "date_of_default", "event_date", "failure_date", "fail_date")
-_FIRMS = (
-    *(
-        "firm_id",
-        "obligor_id",
-        "issuer_id",
-        "customer_id",
-        "company_id",
-        "entity_id",
-        "borrower_id",
-    ),
-    *("counterparty_id", "id", "obligor", "issuer", "customer", "company", "entity", "borrower"),
-    *("counterparty", "bank", "gvkey", "lei", "ticker", "name", "firm_name", "company_name"),
-    *("issuer_name", "obligor_name"),
-)
-ALIASES = {
-    "period": (*_DATES, *EVENT_DATES),
-    "date": ("rating_date", "action_date", "rating_action_date", "effective_date", *_DATES),
-    "from": (
-        "from_rating",
-        "rating_from",
-        "start_rating",
-        "old_rating",
-        "from_state",
-        "from_to",
-        "rating",
-    ),
-    "to": ("to_rating", "rating_to", "end_rating", "new_rating", "to_state", "next_rating"),
-    "count": (
-        "counts",
-        "n",
-        "number",
-        "transitions",
-        "firms",
-        "obligors",
-        "issuers",
-        "freq",
-        "value",
-    ),
+_DEFAULT_DATES = "default_date date_of_default event_date failure_date fail_date"
+_USUAL_NAMES = {
+    "period": f"{_DATES} {_DEFAULT_DATES}",
+    "date": f"rating_date action_date rating_action_date effective_date {_DATES}",
+    "default_date": _DEFAULT_DATES,
+    "from": "from_rating rating_from start_rating old_rating from_state from_to rating",
+    "to": "to_rating rating_to end_rating new_rating to_state next_rating",
+    "count": "counts n number transitions firms obligors issuers freq value",
     "exposures": (
-        "obligors",
-        "issuers",
-        "firms",
-        "at_risk",
-        "n_obligors",
-        "number_of_obligors",
-        "exposure",
-        "population",
-        "n",
+        "obligors issuers firms at_risk n_obligors number_of_obligors exposure population n"
     ),
-    "defaults": (
-        "default",
-        "defaulted",
-        "n_defaults",
-        "number_of_defaults",
-        "default_count",
-        "failures",
+    "defaults": "default defaulted n_defaults number_of_defaults default_count failures",
+    "lgd": "loss_given_default loss_rate severity",
+    "edf": "pd default_probability probability_of_default expected_default_frequency value",
+    "firm": (
+        "firm_id obligor_id issuer_id customer_id company_id entity_id borrower_id "
+        "counterparty_id id obligor issuer customer company entity borrower counterparty bank "
+        "gvkey lei ticker name firm_name company_name issuer_name obligor_name"
     ),
-    "lgd": ("loss_given_default", "loss_rate", "severity"),
-    "edf": (
-        "pd",
-        "default_probability",
-        "probability_of_default",
-        "expected_default_frequency",
-        "value",
-    ),
-    "firm": _FIRMS,
-    "rating": ("new_rating", "long_term_rating", "credit_rating", "grade"),
-    "agency": ("rating_agency", "rating_agency_name"),
-    "default": ("defaulted", "default_flag", "in_default", "is_default"),
-    "parent": ("parent_id", "parent_firm", "parent_company", "ultimate_parent"),
-    "loss": ("loss_amount", "net_loss", "cost", "write_off"),
-    "ead": ("exposure_at_default", "exposure", "amount", "balance"),
-    "recovery": ("recovered", "recoveries", "recovery_amount"),
-    "series": ("series_id", "series_name", "variable", "indicator", "indicator_code", "name"),
-    "value": ("obs_value", "values"),
+    "rating": "new_rating long_term_rating credit_rating grade",
+    "agency": "rating_agency rating_agency_name",
+    "default": "defaulted default_flag in_default is_default",
+    "parent": "parent_id parent_firm parent_company ultimate_parent",
+    "loss": "loss_amount net_loss cost write_off",
+    "ead": "exposure_at_default exposure amount balance",
+    "recovery": "recovered recoveries recovery_amount",
+    "series": "series_id series_name variable indicator indicator_code name",
+    "value": "obs_value values",
 }
+ALIASES = {role: tuple(names.split()) for role, names in _USUAL_NAMES.items()}
+"""In order of preference. They match in any case and with any punctuation."""
 KNOWN_HEADERS = frozenset({*ALIASES, *(alias for names in ALIASES.values() for alias in names)})
 
 

@@ -12,6 +12,7 @@ from creditcycle.errors import listing
 from creditcycle.panel import limits
 from creditcycle.panel.draft import REMOVE, Draft
 from creditcycle.panel.files import dating, values
+from creditcycle.panel.files.column import Column
 from creditcycle.panel.files.layout import key
 from creditcycle.panel.files.numbers import MISSING
 from creditcycle.panel.files.sheet import Sheet
@@ -50,11 +51,15 @@ def add_history(draft: Draft, sheets: Sequence[Sheet]) -> None:
         old = old[frames.positions_in(new, old, ["firm", "date"]) < 0]
         rows = frames.stack([old, rows])
     limits.within(len(rows), limits.ROWS, "rating actions")
-    if rows["parent"].isna().all():
-        rows["parent"] = cells.absent(rows["parent"], len(rows))
     draft.tables["ratings"] = rows.reset_index(drop=True)
-    last = last if end is None else frequency.parse(end)
     draft.remember(history_end=max(last, draft.memory.history_end or 0))
+
+
+def extend_to_end(draft: Draft) -> None:
+    """`history.end` moves the history on, also through periods in which no rating changed."""
+    end, known = draft.options.history.end, draft.memory.history_end
+    if end is not None and known is not None:
+        draft.remember(history_end=max(known, draft.frequency.parse(end)))
 
 
 def _like_snapshots(rows: pd.DataFrame) -> bool:
@@ -81,12 +86,9 @@ def _read(draft: Draft, sheet: Sheet, like: pd.DataFrame | None) -> pd.DataFrame
     remove = sheet.nulls("rating") & ratings.isna() & draft.is_update
     sheet.drop(ratings.isna() & ~remove, "no rating, or only an outlook")
     columns = {"firm": firms, "date": days, "rating": ratings}
-    has_parents = "parent" in sheet.columns
-    columns["parent"] = (
-        values.labels(sheet, "parent")
-        if has_parents
-        else cells.absent(pd.Series(firms[:0]), len(days))
-    )
+    if "parent" not in sheet.columns:
+        sheet.add("parent", Column.constant("", len(days)))
+    columns["parent"] = cells.identifiers(sheet, "parent")
     columns |= cells.attributes(draft, sheet, _carried(draft, sheet, like), like, fill=False)
     for name, attribute in columns.items():
         if isinstance(attribute, np.ndarray) and attribute.dtype.kind == "f":

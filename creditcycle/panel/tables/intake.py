@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.errors import listing
-from creditcycle.panel.draft import Draft
+from creditcycle.panel.draft import PLACES_A_SHEET, Draft
 from creditcycle.panel.files.dates import DAILY, spacing_name
 from creditcycle.panel.options import Series
 from creditcycle.panel.recipes import RawSeries, block, block_ends
@@ -37,48 +37,43 @@ def take_in(
     draft: Draft, observed: Mapping[str, Observations], scenario: bool
 ) -> dict[str, pd.Series]:
     """Add raw values to the draft's history. Return the final ones, by period."""
-    frequency, recipes = draft.frequency, draft.memory.recipes
-    inputs = {name for recipe in recipes.values() for name in recipe.inputs}
-    either = [
-        name
-        for name in observed
-        if name in inputs and name in draft.memory.series and name in draft.raw
-    ]
-    said = {draft.sheets[observed[name].places[0] >> 32].options.transformed for name in either}
-    if None in said:
-        _refuse_if_final(draft, {name: observed[name] for name in either})
+    inputs = {name for recipe in draft.memory.recipes.values() for name in recipe.inputs}
+    either = observed.keys() & draft.raw.keys() & set(draft.memory.series)
+    is_final = {
+        name: draft.sheet_at(observed[name].places[0]).options.transformed for name in either
+    }
+    _refuse_if_final(draft, {n: observed[n] for n in sorted(either) if is_final[n] is None})
     final = {}
     for name, given in observed.items():
-        sheet = draft.sheets[given.places[0] >> 32]
-        if name not in inputs or (name in either and sheet.options.transformed):
-            _refuse_parts_of_periods(draft, given)
-            days, numbers = _one_each(draft, name, given, frequency.months)
-            final[name] = pd.Series(numbers, frequency.of_days(days))
-            continue
-        spacing, own = spacing_of(draft, name, given), given.dates.spacing()
-        if (
-            not scenario
-            and name in draft.raw
-            and own
-            and own > max(spacing, frequency.months)
-            and _is_regular(given, own, 8)
-        ):
-            draft.drop(given.places, f"{spacing_name(own)} values of a series that is finer")
-            continue
-        coarser = (
-            (own or 0) if scenario and own and _is_regular(given, own, 3) else given.dates.span()
-        )
-        months = block(max(spacing, coarser, given.dates.span()), frequency)
-        if months == frequency.months:
-            _refuse_parts_of_periods(draft, given)
-        days, numbers = _one_each(draft, name, given, months)
-        old = draft.raw.get(name, RawSeries(days[:0], numbers[:0], spacing))
-        stays, comes = ~np.isin(block_ends(old.days, months), days), ~np.isnan(numbers)
-        days = np.concatenate([old.days[stays], days[comes]])
-        order = np.argsort(days)
-        numbers = np.concatenate([old.values[stays], numbers[comes]])
-        draft.raw[name] = RawSeries(days[order], numbers[order], spacing)
+        if name in inputs and not is_final.get(name):
+            _add_raw(draft, name, given, scenario)
+        else:
+            days, numbers = _one_each(draft, name, given, draft.frequency.months)
+            final[name] = pd.Series(numbers, draft.frequency.of_days(days))
     return final
+
+
+def _add_raw(draft: Draft, name: str, given: Observations, scenario: bool) -> None:
+    """A value for a whole month or quarter replaces all the finer values within it."""
+    spacing, sent = spacing_of(draft, name, given), given.dates.spacing() or DAILY
+    covers = max(spacing, given.dates.span())
+    if scenario and _is_regular(given, sent, 3):
+        covers = max(covers, sent)
+    elif (
+        name in draft.raw
+        and sent > max(spacing, draft.frequency.months)
+        and _is_regular(given, sent, 8)
+    ):
+        draft.drop(given.places, f"{spacing_name(sent)} values of a series that is finer")
+        return
+    months = block(covers, draft.frequency)
+    days, numbers = _one_each(draft, name, given, months)
+    old = draft.raw.get(name, RawSeries(days[:0], numbers[:0], spacing))
+    stays, comes = ~np.isin(block_ends(old.days, months), days), ~np.isnan(numbers)
+    days = np.concatenate([old.days[stays], days[comes]])
+    numbers = np.concatenate([old.values[stays], numbers[comes]])
+    order = np.argsort(days)
+    draft.raw[name] = RawSeries(days[order], numbers[order], spacing)
 
 
 def _parts_of_periods(draft: Draft, given: Observations) -> Mask:
@@ -90,18 +85,15 @@ def _parts_of_periods(draft: Draft, given: Observations) -> Mask:
     return parts & False
 
 
-def _refuse_parts_of_periods(draft: Draft, given: Observations) -> None:
-    cause = f"This is part of a period, but the series has one value a {draft.frequency} period."
-    draft.refuse(given.places[_parts_of_periods(draft, given)], "period", cause)
-
-
 def _refuse_if_final(draft: Draft, observed: Mapping[str, Observations]) -> None:
     """Growth rates taken for levels would be transformed twice, into plausible nonsense."""
-    table, like_final = draft.tables.get("macro"), []
+    if "macro" not in draft.tables:
+        return
+    table, like_final = draft.tables["macro"], []
     changed = [name for name in observed if draft.memory.recipes.get(name, Series()).transform]
-    for name in changed if table is not None else ():
+    for name in changed:
         given, raw = observed[name].values, draft.raw[name].values
-        given, final = given[~np.isnan(given)], table[name].dropna().to_numpy()  # type: ignore[index]
+        given, final = given[~np.isnan(given)], table[name].dropna().to_numpy()
         if len(given) and len(raw) and len(final):
             middle = np.median(given)
             to_raw, to_final = (np.abs(known - middle).min() for known in (raw, final))
@@ -119,11 +111,14 @@ def _one_each(
     draft: Draft, name: str, given: Observations, months: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Days and values, one a block. Two files may overlap where they agree."""
-    days, firsts, blocks = np.unique(block_ends(given.dates.days, months), True, True)
+    if months == draft.frequency.months:
+        cause = f"This is part of a period, but the series is {draft.frequency}."
+        draft.refuse(given.places[_parts_of_periods(draft, given)], "period", cause)
+    ends = block_ends(given.dates.days, months)
+    days, firsts, blocks = np.unique(ends, return_index=True, return_inverse=True)
     first = firsts[blocks]
-    agrees = (given.places >> 32 != given.places[first] >> 32) & (
-        given.values == given.values[first]
-    )
+    files = given.places // PLACES_A_SHEET
+    agrees = (files != files[first]) & (given.values == given.values[first])
     repeats = (first != np.arange(len(first))) & ~agrees
     cause = (
         f"Duplicate key: {{}} also gives {name!r} for this period. If they are different series, "

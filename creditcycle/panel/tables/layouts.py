@@ -11,7 +11,6 @@ from creditcycle.panel.options import PanelOptions
 from creditcycle.panel.scales import agency_key, notches
 from creditcycle.panel.tables.headers import (
     ALIASES,
-    EVENT_DATES,
     claim,
     require,
     require_dates,
@@ -64,7 +63,7 @@ def shape_lgd(sheet: Sheet, options: PanelOptions) -> None:
 
 
 def shape_events(sheet: Sheet, options: PanelOptions) -> None:
-    sheet.claim("period", ["date", *EVENT_DATES])
+    sheet.claim("period", ["date", *ALIASES["default_date"]])
     require_dates(sheet, "period")
     sheet.claim("id")
     if not _claim_rates(sheet):
@@ -141,4 +140,4 @@ def shape_ratings(sheet: Sheet, options: PanelOptions) -> None:
     sheet.require("rating", (*own, *ALIASES["rating"]))
     claim(sheet, "parent")
     claim(sheet, "default")
-    sheet.claim("default_date", EVENT_DATES)
+    claim(sheet, "default_date")

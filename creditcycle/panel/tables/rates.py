@@ -37,7 +37,7 @@ def default_rows(draft: Draft, sheet: Sheet) -> dict[str, Any]:
     """`period`, `lgd` and `id`, of a sheet with one row a default. No id is an empty one."""
     ids = pd.Series("", range(len(sheet.rows)), "str")
     if "id" in sheet.columns:
-        ids = pd.Series(values.labels(sheet, "id")).astype("str").fillna("")
+        ids = pd.Series(values.texts(sheet, "id").labels()).astype("str").fillna("")
     return {"period": cells.periods(draft, sheet), "lgd": _lgds(draft, sheet), "id": ids.array}
 
 
