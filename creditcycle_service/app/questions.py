@@ -6,7 +6,7 @@ from fastapi import Depends, Query
 from pydantic import Field
 
 from creditcycle.design.outlook import MAX_HORIZON
-from creditcycle.engines.interface import FactorEstimate
+from creditcycle.model import FactorEstimate
 from creditcycle.risk.requests import DEFAULT_PATHS, MAX_LEVEL, MAX_PATHS, MIN_PATHS
 from creditcycle_service.app.schemas import Answer, Period
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from fastapi import Body, Query, Response
 
 from creditcycle import indicators, joint_failure
-from creditcycle.engines.interface import FactorEstimate
+from creditcycle.model import FactorEstimate
 from creditcycle.risk.indicators import DEFAULT_BSI_FIRMS, DEFAULT_THRESHOLD
 from creditcycle.risk.joint_failure import JointFailureRequest
 from creditcycle_service.app.model_at import ModelAt

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from fastapi import Body, Query, Response
 
 from creditcycle import asset_correlations, covariate_forecast, covariates, signal_sources
-from creditcycle.engines.interface import FactorEstimate
+from creditcycle.model import FactorEstimate
 from creditcycle.risk.covariates import CovariateRequest
 from creditcycle.risk.requests import DEFAULT_LEVEL
 from creditcycle_service.app.model_at import ModelAt
