@@ -13,6 +13,7 @@ from creditcycle import (
     LimitError,
     LossRequest,
     fit,
+    impulse_responses,
     read_portfolio,
     scores,
     simulate_losses,
@@ -59,7 +60,7 @@ def test_a_static_model_gives_the_binomial_figures():
     assert not result.warnings
 
 
-@pytest.mark.parametrize("count", [1000, 100_000])
+@pytest.mark.parametrize("count", [200, 100_000])
 def test_a_large_one_factor_portfolio_has_the_quantile_that_quadrature_gives(count):
     rows = [{"ead": 1, "lgd": 1, "count": count}]
     result = simulate_losses(one_factor_model(-4.0, 0.6), rows, paths=200_000)
@@ -200,6 +201,7 @@ def test_contributions_are_the_exact_ones_where_losses_tie():
     """The worst 5% are the 2% on which both default, and 3% on which the larger does alone."""
     rows = [
         {"id": "small", "pd": 0.2, "ead": 1, "lgd": 1},
+        {"id": "safe", "pd": 1e-8, "ead": 50, "lgd": 1},
         {"obligor": "large", "pd": 0.1, "ead": 4, "lgd": 1},
         {"obligor": "large", "pd": 0.1, "ead": 2, "lgd": 0.5},
     ]
@@ -207,6 +209,7 @@ def test_contributions_are_the_exact_ones_where_losses_tie():
     shares = result.details["contributions"]["obligors"].set_index("obligor")
     assert shares.loc["large", "expected_shortfall"] == pytest.approx(5)
     assert_near(shares.loc["small"], "expected_shortfall", 0.4)
+    assert list(shares.loc["safe"]) == [50, 0, 50 / 5000]
     (whole,) = result.details["contributions"]["segments"]["expected_shortfall_se"]
     assert whole == pytest.approx(result.rows["expected_shortfall_se"][0])
 
@@ -239,7 +242,7 @@ def test_a_portfolio_that_drives_the_factors_is_discounted_and_matures_too():
     np.testing.assert_allclose(discounted[0], plain[0] / 1.1 ** (1 / 12))
 
 
-@pytest.mark.parametrize("count", [500, 50_000])
+@pytest.mark.parametrize("count", [200, 50_000])
 def test_marking_to_market_prices_each_rating_that_is_reached(count):
     rows = [{"rating": "BB", "ead": 2, "lgd": 0.6, "count": count, "maturity": 5}]
     options = {"horizons": [6, 24], "levels": [0.9], "paths": 10_000}
@@ -276,7 +279,7 @@ def test_a_request_that_cannot_be_met_is_refused(rows, options, cause):
 def test_too_much_work_is_refused_at_once():
     with pytest.raises(LimitError, match="number of horizons"):
         simulate_losses(migration_model(), PAPER, paths=10**7, horizons=[1, 2, 3, 4])
-    rows = [{"rating": "CCC", "ead": 1, "count": 4000}] * 50
+    rows = [{"rating": "CCC", "ead": 1, "count": 250}] * 800
     with pytest.raises(LimitError, match="total work"):
         simulate_losses(migration_model(), rows, paths=10**7)
 
@@ -285,7 +288,7 @@ def test_a_cancel_is_heard_after_a_few_paths_of_a_large_portfolio():
     def cancel(share):
         raise KeyboardInterrupt(share)
 
-    rows = [{"rating": "CCC", "ead": 1, "count": 4000}] * 250
+    rows = [{"rating": "CCC", "ead": 1, "count": 250}] * 8000
     work = LossSimulation(migration_model(), read_portfolio(rows), LossRequest(paths=1024))
     with pytest.raises(KeyboardInterrupt) as stopped:
         work.run(0, cancel)
@@ -322,6 +325,7 @@ def test_a_tail_that_rests_on_jolted_paths_says_so():
     )
     result = simulate_losses(model, rows, horizons=[3], levels=[0.99], **options)
     assert "rare_event_paths" in codes(result) and np.isfinite(result.rows["expected_shortfall"][0])
+    assert "rare_event_paths" in codes(impulse_responses(model, horizon=3, **options))
     assert "rare_event_paths" not in codes(simulate_losses(model, rows, horizons=[1], **options))
 
 

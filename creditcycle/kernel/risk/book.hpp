@@ -71,33 +71,22 @@ struct Book {
 // The paths in the lanes.
 class Batch {
  public:
-  Batch(int steps, int drivers)
-      : steps(steps),
-        width_(drivers),
-        drivers_(steps * drivers),
-        by_lane_(kLanes * drivers_.size()) {}
+  Batch(int steps, int drivers) : steps(steps), width_(drivers), drivers_(steps * drivers) {}
 
   // From column `first` of `drivers` (steps or more, drivers, paths) and `numbers` (paths,).
-  void load(const Array<double>& drivers, const Array<std::int64_t>& numbers, std::size_t first) {
+  // Spare lanes have drivers of 0, and nothing of theirs is booked.
+  void take(const Array<double>& drivers, const Array<std::int64_t>& numbers, std::size_t first) {
     const std::size_t paths = numbers.size();
     column = first;
     count = int(std::min<std::size_t>(kLanes, paths - first));
-    for (int i = 0; i < kLanes; ++i) {
-      // Spare lanes repeat the last path, and nothing of theirs is booked.
-      const std::size_t from = first + std::min(i, count - 1);
-      path[i] = numbers.data()[from];
-      for (std::size_t k = 0; k < drivers_.size(); ++k) {
-        drivers_[k][i] = by_lane_[i * drivers_.size() + k] = drivers.data()[k * paths + from];
-      }
+    for (int i = 0; i < count; ++i) path[i] = numbers.data()[first + i];
+    for (std::size_t k = 0; k < drivers_.size(); ++k) {
+      drivers_[k] = load(drivers.data() + k * paths + first, count);
     }
   }
 
   KERNEL_INLINE Lanes signal(const LinearSignals& signals, int step, int cell) const {
     return signals.at(step, cell, drivers_.data() + step * width_);
-  }
-
-  KERNEL_INLINE double signal(const LinearSignals& signals, int step, int cell, int lane) const {
-    return signals.at(step, cell, by_lane_.data() + (lane * steps + step) * width_);
   }
 
   const int steps;
@@ -107,8 +96,7 @@ class Batch {
 
  private:
   int width_;
-  std::vector<Lanes> drivers_;   // (steps, drivers)
-  std::vector<double> by_lane_;  // (lanes, steps, drivers)
+  std::vector<Lanes> drivers_;  // (steps, drivers)
 };
 
 }  // namespace kernel::losses

@@ -23,11 +23,10 @@ class LinearSignals {
     return drivers == drivers_ && (base_.shape(0) == 1 || base_.shape(0) >= steps);
   }
 
-  template <class V>
-  KERNEL_INLINE V at(std::size_t step, std::size_t cell, const V* drivers) const {
+  KERNEL_INLINE Lanes at(std::size_t step, std::size_t cell, const Lanes* drivers) const {
     const std::size_t place = step * stride_ + cell;
     const double* loadings = loadings_.data() + place * drivers_;
-    V signal = filled<V>(base_.data()[place]);
+    Lanes signal = filled(base_.data()[place]);
     for (std::size_t d = 0; d < drivers_; ++d) signal += loadings[d] * drivers[d];
     return signal;
   }

@@ -56,7 +56,8 @@ class Ledger {
       if (!std::isnan(facility.lgd)) {
         enter(defaults_, event.step * kLanes + event.lane, k, exposure * facility.lgd);
       } else {
-        wait_for_lgd(event, k, draw_kind(first_kind(facility, event), event.key), exposure, 1);
+        const int kind = first_kind(facility, event);
+        wait_for_lgd(event, k, book_.kinds > 1 ? draw_kind(kind, event.key) : kind, exposure, 1);
       }
     }
   }
@@ -141,8 +142,8 @@ class Ledger {
     return binomial(random, filled(count), filled(share), filled(1 - share))[0];
   }
 
-  KERNEL_INLINE int draw_kind(int first, std::uint64_t key) const {
-    if (book_.kinds == 1) return first;
+  // Were it inlined, the compiler would draw the uniform for models of one kind too.
+  __attribute__((noinline)) int draw_kind(int first, std::uint64_t key) const {
     const double *upto = book_.shares.data(), uniform = ScalarRandom(~0ULL, key).uniform();
     return int(std::upper_bound(upto + first, upto + first + book_.kinds - 1, uniform) - upto);
   }
@@ -151,7 +152,7 @@ class Ledger {
                                   double defaults) {
     const std::ptrdiff_t k = waiting_++;
     signal_[k] = tabled_ ? table_[event.step * tabled_ + cell][event.lane]
-                         : batch_.signal(book_.lgd, event.step, cell, event.lane);
+                         : batch_.signal(book_.lgd, event.step, cell)[event.lane];
     precision_[k] = defaults * (book_.precision + 1) - 1;
     exposure_[k] = exposure;
     std::memcpy(key_ + k, &event.key, sizeof *key_);
@@ -170,10 +171,10 @@ class Ledger {
         const auto attempt = sampler.attempt(random);
         store(drawn_ + k, attempt.margin < 0.0 ? filled(-1.0) : attempt.value);
       }
-      int rejected = 0;
       for (int k = 0; k < waiting_; ++k) {
         enter(defaults_, slot_[k], facility_[k], exposure_[k] * max(drawn_[k], 0.0));
       }
+      int rejected = 0;
       for (int k = 0; k < waiting_; ++k) {
         order_[rejected] = k;
         rejected += drawn_[k] < 0;

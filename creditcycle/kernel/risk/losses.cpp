@@ -280,7 +280,7 @@ auto simulate(nb::handle description, Array<double> drivers, Array<std::int64_t>
     Ledger ledger(book, batch, horizons, itemised ? &items : nullptr);
     Simulation simulation(book, batch, ledger, seed);
     for (std::size_t first = 0; first < paths; first += kLanes) {
-      batch.load(drivers, numbers, first);
+      batch.take(drivers, numbers, first);
       ledger.open();
       simulation.run();
       ledger.close(losses.data(), paths);

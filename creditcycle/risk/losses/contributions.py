@@ -16,7 +16,7 @@ from creditcycle.engines.interface import CHUNK
 from creditcycle.records import Floats, Indices
 from creditcycle.risk.losses import measures
 from creditcycle.risk.losses.lenders import Lender
-from creditcycle.risk.losses.portfolio import exposures_of
+from creditcycle.risk.losses.portfolio import column, exposures_of
 from creditcycle.risk.losses.slices import slice_size
 from creditcycle.work import Piece, Progress, in_threads
 
@@ -122,7 +122,7 @@ class Allocation:
 
     def add(self, places: np.ndarray, items: sparse.coo_array) -> None:
         shape = (len(places), self._means.shape[1])
-        # Summing by label and then by path is a counting sort; the other way round, a true one.
+        # Building the matrix adds up what a label loses on one path.
         losses = sparse.csr_array((items.data, (items.row, self._of_account[items.col])), shape)
         paths = np.repeat(places, np.diff(losses.indptr))
         weighted = self._tail.weights[paths] * losses.data
@@ -137,13 +137,15 @@ class Allocation:
         variance = tail.weights @ (tail.losses - self._shortfall) ** 2
         steady = variance <= (1e-12 * self._shortfall) ** 2
         gap = 0.0 if steady else covariance / variance * (self._shortfall - tail.losses[-1])
+        errors = np.sqrt((np.maximum(square - mean**2, 0) + tail.level * gap**2) / tail.size)
+        # No loss on any path of the tail is no proof of none: the error is that of one default.
+        largest = np.zeros(len(mean))
+        np.maximum.at(largest, self._label, column(rows, "ead"))
         table = {
             name: labels,
             "exposure": np.bincount(self._label, exposures_of(rows)),
             "expected_shortfall": mean,
-            "expected_shortfall_se": np.sqrt(
-                (np.maximum(square - mean**2, 0) + tail.level * gap**2) / tail.size
-            ),
+            "expected_shortfall_se": np.where(square > 0, errors, largest / tail.size),
         }
         order = np.argsort(-mean, kind="stable")
         return pd.DataFrame(table).iloc[order].reset_index(drop=True)

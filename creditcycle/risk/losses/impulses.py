@@ -54,7 +54,8 @@ class ImpulseRequest(Draws):
 class ImpulseResponses:
     """`Work` whose first part is the futures without a shock, and each other those of one factor.
 
-    A piece holds each variable's sums (variables, horizon, batches).
+    A piece holds each variable's sums (variables, horizon, batches), and the jolted paths' share
+    of all paths and of the PD.
     """
 
     def __init__(self, model: Model, portfolio: Portfolio | None, request: ImpulseRequest) -> None:
@@ -84,7 +85,8 @@ class ImpulseResponses:
                 f"periods make more than {MAX_ROWS:,} rows. Ask for fewer of them."
             )
         self._effort = self._means.effort + (self._lender.effort if self._lender else 0)
-        check_effort(request.paths * self.parts, steps, self._effort)
+        driving = self._lender.driving if self._lender else 0
+        check_effort(request.paths * self.parts, steps, self._effort + driving)
 
     @property
     def parts(self) -> int:
@@ -101,12 +103,16 @@ class ImpulseResponses:
                 self._steps, start=request.start, shock=shock, run_off=run_off
             )
         losses = np.zeros((self._steps if lender else 0, request.paths))
+        pds, jolted = np.zeros(request.paths), np.zeros(request.paths, bool)
 
         def summarise(paths: Paths, numbers: np.ndarray) -> Floats:
             if lender:
                 horizons = tuple(range(1, self._steps + 1))
                 losses[:, numbers] = lender.losses(lender.basis(paths), numbers, horizons)
-            return _batch_sums(self._means.on(paths.drivers), numbers[0])
+            means, jolted[numbers] = self._means.on(paths.drivers), paths.jolted < self._steps
+            if "pd" in self._means.names:
+                pds[numbers] = means[self._means.names.index("pd"), -1]
+            return _batch_sums(means, numbers[0])
 
         slices = each_slice(
             future, request.seed, range(request.paths), self._effort, summarise, progress
@@ -119,13 +125,11 @@ class ImpulseResponses:
             progress(1.0)
             own = total - losses[step - 1] if step else total
             sums[means:, step] = _loss_sums(total, request.levels) + _loss_sums(own, request.levels)
-        return {"sums": sums}
+        return {"sums": sums, "jolts": np.array([jolted.mean(), pds @ jolted / (pds.sum() or 1)])}
 
     def merge(self, pieces: Sequence[Piece], progress: Progress) -> Result:
         request, plain = self._request, pieces[0]["sums"]
         differences = np.array([piece["sums"] - plain for piece in pieces[1:]])
-        if not np.isfinite(differences).all():
-            raise InputError("Some paths overflow. Try a smaller size.")
         responses = differences.sum(axis=-1) / request.paths
         scatter = differences - responses[..., None] * _batch_sums(np.ones(request.paths), 0)
         errors = np.sqrt((scatter**2).sum(axis=-1) * _BATCHES / (_BATCHES - 1)) / request.paths
@@ -146,6 +150,8 @@ class ImpulseResponses:
             "start": request.start and request.start.model_dump(exclude_none=True),
         }
         warnings = [*self._future.warnings, *self._means.warnings]
+        of_paths, of_pd = max((piece["jolts"] for piece in pieces), key=lambda shares: shares[1])
+        warnings += futures.jolt_notice(of_paths, of_pd, "the PD over the horizon")
         if self._lender:
             warnings += [
                 *self._lender.warnings,

@@ -19,6 +19,7 @@ from creditcycle.risk.losses.holdings import Holdings, hold
 from creditcycle.risk.losses.portfolio import Portfolio, segments_of
 
 MAX_EFFORT_A_PATH = 2e7
+MAX_ACCOUNT_PERIODS = 10_000
 _PILOT_PATHS = 8
 _NOT_DRIVEN = Notice(
     "drives_factors_ignored",
@@ -50,7 +51,8 @@ class Lender(Protocol):
 
     future: Future
     run_off: RunOff | None
-    effort: float  # the work of a path, in units of one default's
+    effort: float  # the work of `losses` on a path, in units of one default's
+    driving: float  # the work that it adds to the simulation of a path's factors
     account: Indices  # for each of the portfolio's rows, its column of `itemised`
     warnings: tuple[Notice, ...]
 
@@ -78,7 +80,7 @@ class Follower:
         self.book = lay_out(fitted, self.future, holdings, terms.discounts(fitted), spreads)
         self._seed = terms.seed
         self.run_off: RunOff | None = None
-        self.effort = self._effort(terms.steps)
+        self.effort, self.driving = self._effort(terms.steps), 0.0
         self.account: Indices = np.arange(len(holdings.ead), dtype="i4")
         ignored = [_NOT_DRIVEN] if terms.drives else []
         self.warnings = (*holdings.warnings, *notices, *self.book.warnings, *ignored)
@@ -127,6 +129,11 @@ class Leader:
         periods = np.minimum(np.ceil(holdings.maturity), terms.steps).astype(int)
         keys = label.astype(int) * (terms.steps + 1) + periods
         _, first, account = np.unique(keys, return_index=True, return_inverse=True)
+        if len(first) * terms.steps > MAX_ACCOUNT_PERIODS:
+            raise LimitError(
+                f"With drives_factors, {len(first):,} segments, maturities or obligors to keep "
+                f"apart times {terms.steps} periods is over the limit of {MAX_ACCOUNT_PERIODS:,}."
+            )
         self.account: Indices = account.astype("i4")
         exposed = np.arange(terms.steps)[:, None] < periods[first]
         self._weights = terms.discounts(fitted)[:, None] * exposed  # (steps, accounts)
@@ -139,7 +146,7 @@ class Leader:
             terms.steps, start=terms.start, scenario=terms.scenario, run_off=self.run_off
         )
         kinds = cells.assign(ead=holdings.ead, lgd=holdings.lgd, count=account).drop_duplicates()
-        self.effort = 8.0 * len(kinds) * terms.steps
+        self.effort, self.driving = 0.0, 8.0 * len(kinds) * terms.steps
         self.warnings = holdings.warnings
 
     def basis(self, paths: Paths) -> Floats:

@@ -23,12 +23,17 @@ from creditcycle.risk.requests import Horizon, Horizons, Simulation, rising
 from creditcycle.work import Piece, Progress, complete, no_progress
 
 MAX_PATHS = 10_000_000
-MAX_DRAWS = 30_000_000
+MAX_DRAWS = 25_000_000
 """Paths times horizons."""
 LARGEST_OBLIGORS = 100
 _MOST_PARTS = 64
 _CHUNKS_A_PART = 64
 _OBLIGOR_CHUNKS_A_PART = 2_000_000
+_BY_SEGMENT_ONLY = Notice(
+    "contributions_by_segment_only",
+    "With drives_factors, telling obligors apart multiplies the work, so their contributions are "
+    'null unless the request has "contributions": {}.',
+)
 
 Level = Annotated[float, Field(gt=0, lt=1)]
 Levels = Annotated[tuple[Level, ...], Field(min_length=1, max_length=20), AfterValidator(rising)]
@@ -88,12 +93,11 @@ class LossSimulation:
             discount_rate=request.discount_rate,
             spreads=request.spreads,
             drives=request.drives_factors,
-            # Telling the obligors of a run-off apart multiplies its work, so it must be asked for.
             by_obligor=request.contributions is not None,
         )
         self._lender = lend(fitted, portfolio, terms)
         self._by_obligor = terms.by_obligor or self._lender.run_off is None
-        check_effort(request.paths, terms.steps, self._lender.effort)
+        check_effort(request.paths, terms.steps, self._lender.effort + self._lender.driving)
 
         chunks = min(_CHUNKS_A_PART, ceil(_OBLIGOR_CHUNKS_A_PART / len(portfolio.rows)))
         self._part_size = CHUNK * max(chunks, ceil(request.paths / CHUNK / _MOST_PARTS))
@@ -123,8 +127,6 @@ class LossSimulation:
     def merge(self, pieces: Sequence[Piece], progress: Progress) -> Result:
         request, label = self._request, self._fitted.design.frequency.label
         draws = np.concatenate([piece["losses"] for piece in pieces], axis=1)
-        if not np.isfinite(draws).all():
-            raise InputError("Some paths overflow. Check the start and the scenario's units.")
         rows, histograms, tails = [], [], {}
         for horizon, losses in zip(self._horizons, draws, strict=True):
             progress(0.0)
@@ -160,6 +162,7 @@ class LossSimulation:
             *self._lender.future.warnings,
             *futures.staleness(self._fitted),
             *assessment.warnings,
+            *([] if self._by_obligor else [_BY_SEGMENT_ONLY]),
             *measures.thin_tails(request.levels, request.paths),
             *measures.rare_losses(self._horizons, draws),
             *self._jolts(table, draws, np.concatenate([piece["jolted"] for piece in pieces])),

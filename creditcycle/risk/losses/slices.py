@@ -7,15 +7,15 @@ from typing import TypeVar
 import numpy as np
 
 from creditcycle.engines.interface import CHUNK, Paths
-from creditcycle.errors import LimitError
+from creditcycle.errors import InputError, LimitError
 from creditcycle.model import Future
 from creditcycle.work import Progress, in_threads, thread_count
 
 Answer = TypeVar("Answer")
 
 MAX_EFFORT = 2e11
-"""Of a request, in units of one default's: about an hour of one core."""
-_EFFORT_A_SLICE = 2e6
+"""Of a request, in units of one default's: an hour or two of one core."""
+_EFFORT_A_SLICE = 4e6
 _EFFORT_A_PERIOD = 20  # of the factors' own simulation
 _WIDEST_LANES = 8
 
@@ -48,7 +48,13 @@ def each_slice(
 ) -> Iterator[Answer]:
     """`summarise` of each slice's paths and their numbers, in threads and in order."""
     size = slice_size(effort)
-    chunk = lru_cache(thread_count() + 1)(lambda k: future.paths(seed, k, numbers.stop))
+
+    @lru_cache(thread_count() + 1)
+    def chunk(number: int) -> Paths:
+        paths = future.paths(seed, number, numbers.stop)
+        if not (np.isfinite(paths.drivers).all() and np.isfinite(paths.losses).all()):
+            raise InputError("Some paths overflow. Check the start, the scenario and the shock.")
+        return paths
 
     def compute(first: int) -> Answer:
         paths, own = chunk(first // CHUNK), slice(first % CHUNK, first % CHUNK + size)
