@@ -47,13 +47,14 @@ def losses(model, factors, paths):
     return simulate_losses(model, PAPER, paths=paths, start={"factors": factors}, **options)
 
 
-def plot_densities(axes, curves):
-    """A horizon on each of the axes, with a dotted line at each curve's 99% quantile."""
+def plot_densities(axes, curves, one_height=False):
+    """A horizon on each of the axes. Paths without a loss are left out of the curves."""
     for axis, horizon in zip(axes, HORIZONS, strict=True):
         for label, colour, result in curves:
             draws = PERCENT * result.details["draws"][f"loss_{horizon}"]
             edges = np.linspace(draws.min(), draws.quantile(0.9995), 70)
-            density = np.histogram(draws, edges, density=True)[0]
+            density = np.histogram(draws[draws > 0], edges, density=True)[0]
+            density /= density.max() if one_height else 1
             axis.plot((edges[1:] + edges[:-1]) / 2, density, color=colour, label=label)
             axis.axvline(draws.quantile(0.99), color=colour, linestyle=":", linewidth=1)
         axis.set(title=f"{horizon} month{'s' * (horizon > 1)}", yticks=[], xlim=0, ylim=0)
@@ -110,8 +111,10 @@ def distributions(paths):
 
     figure, axes = plt.subplots(1, 4, figsize=(10, 2.6))
     starts = (("expansion", BLUE), ("recession", RED))
-    plot_densities(axes, [(start, colour, runs["(4,2,0)", start]) for start, colour in starts])
-    axes[-1].legend(loc="upper right")
+    plot_densities(
+        axes, [(start, colour, runs["(4,2,0)", start]) for start, colour in starts], True
+    )
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
     figure.supxlabel("Cumulative loss, % of exposure. Dotted: the 99% quantile")
     save(figure, 6)
 
@@ -120,7 +123,7 @@ def distributions(paths):
         models = (("(4,0,0)", GREY), ("(4,2,0)", RED))
         plot_densities(line, [(model, colour, runs[model, start]) for model, colour in models])
         line[0].set_ylabel(f"From {start}")
-    axes[0, -1].legend(loc="upper right")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
     figure.supxlabel("Cumulative loss, % of exposure. Dotted: the 99% quantile")
     save(figure, 7)
 

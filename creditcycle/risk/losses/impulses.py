@@ -18,14 +18,14 @@ from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.model import Fitted, Future, Model, fitted_of
 from creditcycle.panel import Source
 from creditcycle.records import Floats, Result
-from creditcycle.risk import futures
+from creditcycle.risk import futures, stress
 from creditcycle.risk.chains import chains_of
 from creditcycle.risk.losses import measures
 from creditcycle.risk.losses.lenders import Terms, lend
 from creditcycle.risk.losses.portfolio import Portfolio, as_portfolio
 from creditcycle.risk.losses.simulation import MAX_DRAWS, Levels
 from creditcycle.risk.losses.slices import check_effort, each_slice
-from creditcycle.risk.requests import Draws, Horizon
+from creditcycle.risk.requests import Draws, Horizon, Simulation
 from creditcycle.risk.term_structure import on_paths
 from creditcycle.work import Piece, Progress, complete, no_progress
 
@@ -149,7 +149,8 @@ class ImpulseResponses:
             "seed": request.seed,
             "start": request.start and request.start.model_dump(exclude_none=True),
         }
-        warnings = [*self._future.warnings, *self._means.warnings]
+        start = stress.assess(self._fitted, Simulation(start=request.start), self._steps)
+        warnings = [*self._future.warnings, *start.warnings, *self._means.warnings]
         of_paths, of_pd = max((piece["jolts"] for piece in pieces), key=lambda shares: shares[1])
         warnings += futures.jolt_notice(of_paths, of_pd, "the PD over the horizon")
         if self._lender:
