@@ -1,7 +1,8 @@
 """The vector autoregression that forecasts observed covariates (frailty paper, section 5.6).
 
-Covariates answer to their own past and to last period's factors. The factors keep the law that
-the model estimated for them, so the system is block-recursive.
+Covariates answer to their own past, and to last period's factors only if the BIC wants them: a
+long scenario would read much into slopes that are mere noise. The factors keep the law that the
+model estimated for them, so the system is block-recursive.
 """
 
 import numpy as np
@@ -43,7 +44,7 @@ class Autoregression(Record):
 
 
 def fit_autoregression(covariates: Floats, factors: Floats) -> Autoregression:
-    """Least squares on (periods, n) and (periods, m), of the order that the BIC prefers."""
+    """Least squares on (periods, n) and (periods, m), with the regressors that the BIC prefers."""
     (periods, n), m = covariates.shape, factors.shape[1]
     means = np.nan_to_num(
         np.nansum(covariates, axis=0) / np.maximum(np.isfinite(covariates).sum(0), 1)
@@ -53,8 +54,12 @@ def fit_autoregression(covariates: Floats, factors: Floats) -> Autoregression:
     regressors = np.hstack([np.ones((periods, 1)), _lagged(factors, 1), *lagged])
     known = ~np.isnan(np.hstack([centred, regressors])).any(axis=1)
     y, x = centred[known], regressors[known]
-    widths = [1 + m + order * n for order in range(1, MAX_VAR_ORDER + 1)]
-    fits = [_least_squares(y, x, w) for w in widths if len(y) >= _ROWS_PER_REGRESSOR * w]
+    choices = [
+        [0, *range(1, 1 + used), *range(1 + m, 1 + m + order * n)]
+        for order in range(1, MAX_VAR_ORDER + 1)
+        for used in sorted({0, m})
+    ]
+    fits = [_least_squares(y, x, c) for c in choices if len(y) >= _ROWS_PER_REGRESSOR * len(c)]
     warnings = []
     if fits:
         _, matrix, covariance = min(fits, key=lambda fit: fit[0])
@@ -94,12 +99,12 @@ def _positive(covariance: Floats) -> Floats:
     return covariance + np.diag(1e-9 * np.diag(covariance) + 1e-18)
 
 
-def _least_squares(y: Floats, x: Floats, width: int) -> tuple[float, Floats, Floats]:
-    """The BIC, coefficients and residual covariance on the first `width` regressors."""
+def _least_squares(y: Floats, x: Floats, chosen: list[int]) -> tuple[float, Floats, Floats]:
+    """The BIC, coefficients and residual covariance on the `chosen` regressors."""
     matrix = np.zeros((y.shape[1], x.shape[1]))
-    matrix[:, :width] = np.linalg.lstsq(x[:, :width], y)[0].T
+    matrix[:, chosen] = np.linalg.lstsq(x[:, chosen], y)[0].T
     residuals = y - x @ matrix.T
-    squares, rows = residuals.T @ residuals, len(y)
+    squares, rows, width = residuals.T @ residuals, len(y), len(chosen)
     bic = np.linalg.slogdet(_positive(squares))[1] + y.shape[1] * width * np.log(rows) / rows
     return bic, matrix, squares / (rows - width)
 

@@ -87,3 +87,8 @@ def test_an_explosive_or_short_autoregression_says_so():
     assert [w.code for w in fit_autoregression(growth[:6], np.empty((6, 0))).warnings] == [
         "covariates_own_lags"
     ]
+
+
+def test_factors_that_explain_nothing_stay_out_of_the_autoregression():
+    covariates, factors = np.random.default_rng(3).standard_normal((2, 150, 2))
+    assert not fit_autoregression(covariates, factors).parts()[1].any()
