@@ -73,12 +73,12 @@ class Evaluator:
     def _has(self, level: Level) -> Mask:
         if level.column == "period":
             return self._periods == self._setting.panel.frequency.parse(level.level)
-        values = self._rows[level.column]
-        if pd.api.types.is_numeric_dtype(values):
-            # A whole number stands for all up to the next, so that age=3 lasts a year.
-            number = float(level.level)
-            return ((np.floor(values + 1e-9) if number.is_integer() else values) == number).values
         if level.column not in self._codes:
+            values = self._rows[level.column]
+            if pd.api.types.is_numeric_dtype(values):
+                # A whole number stands for all up to the next, so that age=3 lasts a year.
+                number, x = float(level.level), values.to_numpy(float)
+                return np.equal(np.floor(x + 1e-9) if number.is_integer() else x, number)
             self._codes[level.column] = pd.factorize(values)
         codes, levels = self._codes[level.column]
         if level.level not in levels:

@@ -178,7 +178,9 @@ def fit(panel: Panel, spec: Spec | Mapping[str, Any], *, progress: Progress = no
     if variables := design.recipe.forecast_variables:
         periods = np.array(design.periods)
         covariates = np.column_stack([sample.setting.covariates.at(v, periods) for v in variables])
-        autoregression = fit_autoregression(covariates, Fitted(document, panel).factors)
+        process = engine_of(design).process(sample, estimate.inference.values)
+        factors = process.estimates(process.default_estimate).means[: len(periods)]
+        autoregression = fit_autoregression(covariates, factors)
         document = document.model_copy(update={"autoregression": autoregression})
     return Model(Fitted(document, panel))
 

@@ -11,6 +11,7 @@ from creditcycle.design.sample import Block, Sample
 from creditcycle.engines.estimation.macro_starts import macro_guesses
 from creditcycle.records import Floats
 
+_DENSE = 0.1  # past this share of entries, dense products are the quicker
 _USUAL_LOADING = 0.4  # of a credit signal on a factor of unit variance
 
 
@@ -115,12 +116,14 @@ def _fit_static(sample: Sample, block: Block, values: Floats) -> None:
         values[places[~held]] = pooled[~held]
     if block.dof >= 0 and free[block.dof]:
         values[block.dof] = 50.0
-    _LeastSquares(sample, block.offsets).move(values, signal - block.offsets @ values)
+    offsets = _LeastSquares(sample, block.offsets)
+    offsets.move(values, signal - block.offsets @ values)
     for _ in range(12 if block.offsets.nnz else 0):
         terms = density.terms(block.offsets @ values, values[block.shapes[block.group]], block.data)
         weights = np.maximum(terms.curvature, 1e-300)
         before = values.copy()
-        _LeastSquares(sample, block.offsets, weights).move(values, terms.score / weights)
+        offsets.reweigh(weights)
+        offsets.move(values, terms.score / weights)
         moved = np.abs(block.offsets @ (values - before)).max()
         if block.density == "gaussian" or moved < 0.01:
             break
@@ -130,12 +133,17 @@ def _fit_static(sample: Sample, block: Block, values: Floats) -> None:
 class _LeastSquares:
     """Moves the free values so that `matrix` (rows, parameters) @ values changes as asked."""
 
-    def __init__(self, sample: Sample, matrix: sparse.csr_array, weights: Floats | None = None):
-        places = np.unique(matrix.indices)
-        self._places = places[sample.design.free[places]]
+    def __init__(self, sample: Sample, matrix: sparse.csr_array) -> None:
+        used = np.bincount(matrix.indices, minlength=matrix.shape[1]) > 0
+        self._places = np.flatnonzero(used & sample.design.free)
         own = matrix[:, self._places]
-        self._weighted = sparse.csr_array(own.T if weights is None else own.T * weights)
-        gram = (self._weighted @ own).toarray()
+        self._matrix = own.toarray() if own.nnz > _DENSE * np.prod(own.shape) else own
+        self.reweigh(np.ones(own.shape[0]))
+
+    def reweigh(self, weights: Floats) -> None:  # (rows,)
+        self._weighted = self._matrix.T * weights
+        gram = self._weighted @ self._matrix
+        gram = gram.toarray() if sparse.issparse(gram) else gram
         self._root = cho_factor(gram + np.diag(1e-9 * np.diag(gram) + 1e-200))
 
     def move(self, values: Floats, change: Floats) -> None:  # (parameters,), (rows,)
