@@ -22,6 +22,7 @@ from tests.cases import case_json, case_panel
 
 _SPEC = {"engine": "state_space", "factors": {"frailty": 1}}
 _COHORT_INTERCEPT, _COHORT_FIRMS = -4.8, 560  # about the case's B rating, over all its cells
+_COHORT_DESIGNS = (("integrated", 1), ("integrated", 4), ("plain", 4))
 _MACRO_SERIES, _QUARTERS = 120, 100
 _LOADING = 0.53  # Table 2's on the frailty, and on the first component in its base rating
 _EFFECTS = ("industry", "age", "rating")
@@ -126,7 +127,7 @@ def summary(rows: list[dict[str, Any]]) -> str:
 
 
 def main(replications: int = 200) -> None:
-    for coefficients, cohorts, periods in product(("integrated", "plain"), (1, 4), (20, 40, 80)):
+    for (coefficients, cohorts), periods in product(_COHORT_DESIGNS, (20, 40, 80)):
         rng = np.random.default_rng([cohorts, periods])
         rows = [
             cohort_replication(rng, periods, cohorts, coefficients) for _ in range(replications)

@@ -123,9 +123,10 @@ def _with_positive_anchors(design: Design, values: Floats) -> Floats:
 
 def _idle_factors(sample: Sample, values: Floats) -> list[Notice]:
     design = sample.design
-    reach = np.max(
-        [np.abs(block.loadings_at(values)).max(axis=0) for block in sample.blocks], axis=0
-    )
+    reach = np.zeros(len(design.factors))
+    for block in sample.blocks:
+        noise = np.sqrt(values[block.shapes[block.group]]) if block.density == "gaussian" else 1.0
+        reach = np.maximum(reach, np.abs(block.loadings_at(values) / noise).max(axis=0))
     idle = [
         name
         for name, own in zip(design.factor_names, reach, strict=True)

@@ -29,7 +29,7 @@ def refine(sample: Sample, summit: Summit, integration: Integration | None) -> S
         """The top of the objective, still with `start`'s curvature."""
         if integration:
             objective = replace(objective, likelihood=integration.added_to(objective.likelihood))
-        climber = Climber(objective, start.point, start.metric(1e-3), 1e-7)
+        climber = Climber(objective, start.point, start.metric(1e-5), 1e-7)
         climb(objective, [climber], min(settings.max_iterations, _MOST_EVALUATIONS))
         return replace(start, point=climber.point, height=climber.height, gradient=climber.gradient)
 
@@ -54,9 +54,12 @@ def refine(sample: Sample, summit: Summit, integration: Integration | None) -> S
             break
     moves = _moves(start, summit.point)
     doubted = ((moves > _NOTICEABLE) | (moves.max() > _LARGE)) & ~summit.on_bound
-    if not doubted.any():
-        return summit
-    return _recurved(summit, simulated(summit, min(draws, _CURVATURE_DRAWS)), added, doubted)
+    if doubted.any():
+        summit = _recurved(summit, simulated(summit, min(draws, _CURVATURE_DRAWS)), added, doubted)
+    # The old curvature can hide what is left to gain along a flat ridge.
+    if start.converged and not summit.converged:
+        summit = climbed(summit, simulated(summit, draws))
+    return summit
 
 
 def _off_saddle(summit: Summit) -> Summit:
