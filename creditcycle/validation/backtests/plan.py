@@ -79,13 +79,13 @@ def _tables(panel: Panel, request: BacktestRequest) -> list[str]:
     held = [table for table in ("transitions", "defaults") if table in panel.tables]
     if not held:
         raise InputError("A backtest needs default counts: a transitions or a defaults table.")
-    tables = []
+    tables: set[str] = set()
     for name, spec in request.specs.items():
         own = [table for table in held if table in (spec.blocks or held)]
         if not own:
             raise InputError(f"The spec {name} has no PDs: its blocks lack {listing(held)}.")
-        tables.append(spec.pd_from if spec.pd_from in own else own[0])
-    return sorted(set(map(str, tables)), reverse=True) or held[:1]
+        tables.add(spec.pd_from if spec.pd_from in own else own[0])
+    return [table for table in held if table in tables] or [held[0]]
 
 
 def _agreed_counts(panel: Panel, tables: list[str]) -> pd.DataFrame:

@@ -46,7 +46,7 @@ def _anchored(panel: Panel, spec: Spec) -> Spec:
     unanchored = _with_blocks(spec, {block: {"anchors": None} for block in BLOCKS if given[block]})
     chosen = resolve(panel, unanchored).spec
     anchored = {anchored_kind(block) for block in BLOCKS if given[block]}
-    changes = {}
+    changes: dict[str, dict[str, Any]] = {}
     for block in chosen.blocks or ():
         kind, suggested = anchored_kind(block), chosen.block(block).anchors or ()
         if given[block] or (suggested and kind not in anchored):

@@ -7,7 +7,8 @@ model, a group's transforms are then independent through time and uniform.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -69,7 +70,7 @@ class OneStep:
             return [Errors("defaults", self._through_time(self._defaults))]
         if name == "transitions":
             return [
-                Errors(move, self._through_time(lambda period, m=move: self._moves(period, m)))  # type: ignore[misc]
+                Errors(move, self._through_time(partial(self._moves, move)))
                 for move in ("defaults", "downgrades", "upgrades")
             ]
         return [Errors("value" if name == "macro" else "log_odds", self._through_time(self._means))]
@@ -86,7 +87,7 @@ class OneStep:
             rows = slice(block.start[t], block.start[t + 1])
             if rows.stop > rows.start:
                 signals = offsets[rows, None] + loadings[rows] @ draws[t]
-                rng = np.random.default_rng([self._seed, BLOCKS.index(block.name), period])  # type: ignore[arg-type]
+                rng = np.random.default_rng([self._seed, BLOCKS.index(block.name), period])
                 yield _Period(step, rows, self._members[:, rows], signals, rng)
 
     def _through_time(self, judge: Callable[[_Period], Step]) -> Step:
@@ -101,16 +102,17 @@ class OneStep:
         firms, defaults, _ = self._block.data[period.rows].T
         return _counts(period, firms, defaults, expit(period.signals))
 
-    def _moves(self, period: _Period, move: str) -> Step:
+    def _moves(self, move: str, period: _Period) -> Step:
         """Downgrades are to a worse rating, and leave out defaults."""
         counts, rating = self._block.data[period.rows], self._block.group[period.rows]
         n = len(self._shapes)
         # The move ends in a state from `low` up to but not including `high`; default is state n.
-        low, high = {
+        ends: dict[str, tuple[Any, Any]] = {
             "defaults": (n, n + 1),
             "downgrades": (rating + 1, n),
             "upgrades": (0, rating),
-        }[move]
+        }
+        low, high = ends[move]
         cutoffs = np.pad(self._shapes, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
         worse = [expit(period.signals - cutoffs[rating, end][:, None]) for end in (low, high)]
         states = np.arange(n + 1)[:, None]

@@ -104,7 +104,7 @@ def _checksum(*parts: Any) -> str:
 def _in_order(document: Document) -> Document:
     """Blocks are simulated in their order, which sorting the keys would have changed."""
     blocks = document.design.blocks
-    ordered = {name: blocks[name] for name in sorted(blocks, key=BLOCKS.index)}  # type: ignore[arg-type]
+    ordered = {name: blocks[name] for name in sorted(blocks, key=BLOCKS.index)}
     design = document.design.model_copy(update={"blocks": ordered})
     return document.model_copy(update={"design": design})
 
