@@ -11,6 +11,7 @@ from tests.cases import case_panel
 ENGINES = ("score_driven", "state_space")
 PAPERS = ("gdp", "unemployment", "spread")
 PROPERTY = ("unemployment", "house_prices", "property_prices")
+HOUSING = ("gdp", "unemployment", "house_prices")
 
 
 def covariates(*terms: str, **macro: Any) -> dict[str, Any]:
@@ -24,6 +25,7 @@ MACROS = {
     "paper's three": covariates(*PAPERS),
     "paper's three, lagged": covariates(*(f"lag({name}, 4)" for name in PAPERS)),
     "property three, lagged": covariates(*(f"lag({name}, 4)" for name in PROPERTY)),
+    "housing three, lagged": covariates(*(f"lag({name}, 4)" for name in HOUSING)),
     "two components, lagged": covariates("lag(pc, 4)", components=2),
     "two factors, with LGDs": {
         "factors": {"macro": 2},
@@ -74,7 +76,8 @@ def main() -> None:
         )
     print(f"\nThe largest standard error of an MAE is {1e4 * rows['mae_se'].max():.2f} bp.")
     for warning in result.warnings:
-        print(f"{warning.code}: {warning.message[:200]}")
+        if warning.code in ("fit_failed", "fit_not_converged"):
+            print(warning.message)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,10 @@ from creditcycle_service import rendering
 JSON = "application/json"
 CSV = "text/csv"
 
-_IN_HEADERS = ("model", "revision", "last_period")
+_IN_HEADERS = (
+    *("model", "revision", "last_period"),
+    *("data_hash", "seed", "code_version", "instruction_set"),
+)
 
 
 def json_answer(value: Any) -> Response:
@@ -29,6 +32,7 @@ def table_answer(request: Request, result: Result, *headings: Mapping[str, Any])
 
 def csv_answer(content: bytes, heading: Mapping[str, Any], warning_codes: list[str]) -> Response:
     """CSV has room for rows only, so headers say where they come from."""
+    heading = {**heading.get("lineage", {}), **heading}
     headers = {
         f"Creditcycle-{name.replace('_', '-').title()}": str(heading[name])
         for name in _IN_HEADERS

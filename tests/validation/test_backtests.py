@@ -92,6 +92,18 @@ def test_a_static_model_scores_as_a_binomial():
     assert tests["jeffreys_p_value"].tolist() == pytest.approx(posterior.cdf(rows["forecast"]))
 
 
+@pytest.mark.parametrize("firms", [2000, 50_000_000])
+def test_a_state_space_log_score_agrees_with_quadrature_at_any_size(firms):
+    panel, spec = graded(3, 12, 1, "state_space", phi=0.0, firms=firms)
+    result = backtest(panel, specs={"m": spec}, origins={"from": "1808"}, horizon=1)
+    factor, step = np.linspace(-6, 6, 200_001, retstep=True)
+    for row in forecasts(result, "m").itertuples():
+        chances = stats.binom.pmf(round(firms * row.realised), firms, expit(-3.5 + 0.5 * factor))
+        exact = np.log(chances @ stats.norm.pdf(factor) * step)
+        assert row.log_score == pytest.approx(exact, abs=4 * row.log_score_se)
+    assert forecasts(result, "m")["log_score_se"].median() < 0.06
+
+
 def test_a_score_driven_interval_holds_the_feedback_of_the_defaults():
     """Brute force draws the defaults that move the factor, and the rate of those same defaults."""
     panel, spec = graded(1, 30, 1, "score_driven")

@@ -2,6 +2,7 @@
 
 import copy
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ import pytest
 from creditcycle import InputError, export_model, fit, forecast, import_model, kernel
 from creditcycle.validation.exports import document
 from creditcycle.validation.exports.panels import PlainPanel, from_plain
-from tests.validation.simulated import annual, cycle
+from tests.validation.simulated import annual, codes, cycle
 
 SPEC = {
     "factors": {"macro": 1, "frailty": 1},
@@ -83,6 +84,13 @@ def test_recipes_and_rating_histories_travel_too():
     imported = import_model(travelled(export_model(model)))
     assert imported.update(update).panel.digest == model.update(update).panel.digest
     assert import_model(export_model(model.update(update))).last_period == "2000"
+
+
+def test_the_first_format_still_imports():
+    """Never write this file anew: it stands for the exports that users have kept."""
+    model = import_model(json.loads(Path(__file__).with_name("export_1.json").read_text()))
+    assert "import_differs" not in codes(model.panel)
+    assert model.last_period == "1992" and forecast(model, horizons=[1]).rows["pd"].gt(0).all()
 
 
 def test_other_answers_are_reported(export):

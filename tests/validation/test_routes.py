@@ -1,6 +1,7 @@
 """Diagnostics, comparisons, backtests, exports and reports over HTTP."""
 
 import json
+from functools import partial
 
 import pytest
 
@@ -8,6 +9,7 @@ from creditcycle_service.app.routes.backtests import BacktestResult
 from creditcycle_service.app.routes.comparisons import ComparedModels
 from creditcycle_service.app.routes.diagnostics import Diagnostics
 from tests.service.harness import expect, small_rows
+from tests.service.samples import furnish
 
 FRAILTY, STATIC = {"factors": {"frailty": 1}, "estimation": {"starts": 2}}, {"factors": {}}
 BACKTEST = {"origins": {"from": "2012"}, "horizon": 2, "paths": 500, "seed": 7}
@@ -113,3 +115,22 @@ def test_the_report_has_the_latest_backtest_of_its_spec_or_a_chosen_one(api, tea
     assert own in page.text and "spec is mine" in page.text
     assert "no evidence" in team.get(path, params={"backtest": other}).text
     expect(404, api.get(f"/v1/models/{api.small_model()}/report", params={"backtest": own}))
+
+
+def test_every_result_has_its_lineage(team):
+    """Whatever a model or a job answers with rows, in JSON and in the headers of CSV."""
+    sample, checked = furnish(team), set()
+    data_hash = team.read(sample.url("/v1/panels/{id}"))["data_hash"]
+    for path, methods in team.read("/openapi.json")["paths"].items():
+        for method, operation in methods.items():
+            as_csv = "text/csv" in operation["responses"].get("200", {}).get("content", {})
+            if not as_csv or path.startswith(("/v1/panels", "/v1/portfolios", "/v1/jobs")):
+                continue
+            ask = partial(team.request, method, sample.url(path), json=sample.body(operation))
+            if (answer := ask()).status_code != 422:  # the small model cannot answer everything
+                seed = expect(200, answer)["lineage"]["seed"]
+                assert seed is not None and has_lineage(answer.json(), data_hash, seed), path
+                headers = ask(headers={"Accept": "text/csv"}).headers
+                assert headers["Creditcycle-Data-Hash"] == data_hash, path
+                checked.add(path.removesuffix("/{id}").rpartition("/")[2])
+    assert checked >= {"factors", "scores", "indicators", "loss-simulations", "impulse-responses"}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, betaln, logsumexp, ndtr, xlog1py, xlogy
+from scipy.special import betaincinv, betaln, logit, logsumexp, ndtr, xlog1py, xlogy
 
 from creditcycle.records import Floats
 from creditcycle.validation.statistics import binomial_tail
@@ -68,14 +68,23 @@ def judge_paths(
     verdict = Verdict(pds.mean(), pds.std(ddof=1) / np.sqrt(paths), *mixture.interval(level))
     if np.isnan(count):
         return verdict
-    mixing = np.clip(mixing, 1e-300, 1 - 1e-16)
-    chances = xlogy(count, mixing) + xlog1py(firms - count, -mixing)
+    chances = _log_chances(mixing, firms, count)
     mean = logsumexp(chances) - np.log(paths)
     return verdict._replace(
-        log_score=mean + _log_choices(firms, count),
+        log_score=mean,
         log_score_se=np.exp(chances - mean).std(ddof=1) / np.sqrt(paths),
         p_value=mixture.mid_tail(count),
     )
+
+
+def _log_chances(pds: Floats, firms: float, count: float) -> Floats:  # (paths,)
+    """The binomial's, which in the PD is a beta density over firms + 1. Among very many defaults it
+    is too narrow to meet any path, and is widened to a twentieth of the paths' spread."""
+    pds = np.clip(pds, 1e-300, 1 - 1e-16)
+    variance = 1 / (count + 1) + 1 / (firms - count + 1)  # in log-odds
+    kept = variance / max(variance, logit(pds).var() / 400)
+    a, b = kept * count, kept * (firms - count)
+    return xlogy(a, pds) + xlog1py(b, -pds) - betaln(a + 1, b + 1) - np.log1p(firms)
 
 
 def with_feedback(pds: Floats, drawn: Floats) -> Floats:  # (paths,)
@@ -98,12 +107,9 @@ def judge_beta(
     verdict = Verdict(forecast, 0.0, *mixture.interval(level))
     if np.isnan(count):
         return verdict
+    choices = -np.log1p(firms) - betaln(count + 1, firms - count + 1)
     return verdict._replace(
-        log_score=betaln(a + count, b + firms - count) - betaln(a, b) + _log_choices(firms, count),
+        log_score=choices + betaln(a + count, b + firms - count) - betaln(a, b),
         log_score_se=0.0,
         p_value=mixture.mid_tail(count),
     )
-
-
-def _log_choices(firms: float, count: float) -> float:
-    return float(-np.log1p(firms) - betaln(count + 1, firms - count + 1))
