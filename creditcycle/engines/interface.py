@@ -17,6 +17,9 @@ FactorEstimate = Literal["predicted", "filtered", "smoothed"]
 CHUNK = 1024
 """Paths are simulated this many at a time. Path k is the same whoever simulates its chunk."""
 
+OVERDISPERSED = "scores_overdispersed"
+"""The code of an estimate's warning that its factors vary more than the parameters imply."""
+
 
 @dataclass(frozen=True)
 class Inference:

@@ -16,8 +16,8 @@ from creditcycle.design.evaluation import Evaluator
 from creditcycle.design.outlook import Start, look_ahead
 from creditcycle.design.parameters import MAX_PERSISTENCE, spectral_radius
 from creditcycle.design.sample import Sample, group_of, observe
-from creditcycle.engines.interface import Engine, Process, RunOff
-from creditcycle.errors import InputError
+from creditcycle.engines.interface import OVERDISPERSED, Engine, Process, RunOff
+from creditcycle.errors import InputError, Notice
 from creditcycle.model.document import Document
 from creditcycle.model.future import Future
 from creditcycle.panel import Panel
@@ -92,6 +92,11 @@ class Fitted:
         return covariance
 
     @property
+    def spread_warnings(self) -> tuple[Notice, ...]:
+        """For every answer that rests on how far the factors can move."""
+        return tuple(each for each in self.document.warnings if each.code == OVERDISPERSED)
+
+    @property
     def factors(self) -> Floats:  # (periods, factors)
         """The estimate of each period's factors that uses no later data."""
         return self.process.estimates(self.process.default_estimate).means[
@@ -155,7 +160,8 @@ class Fitted:
             start,
             scenario,
         )
-        outlook = replace(outlook, census=census)
+        warnings = (*self.spread_warnings, *outlook.warnings)
+        outlook = replace(outlook, census=census, warnings=warnings)
         shock = np.zeros(len(self.design.factors)) if shock is None else shock
         return Future(
             self.sample, self.values, outlook, self.process.simulator(outlook, shock, run_off)

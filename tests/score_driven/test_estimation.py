@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from creditcycle import fit, read_panel
+from creditcycle import fit, forecast, indicators, read_panel
 from creditcycle.engines.estimation.coordinates import Coordinates
 from tests import simulated
 from tests.cases import case_json, case_model, case_panel
@@ -229,3 +229,26 @@ def test_us_banks_before_the_crisis_has_a_unit_root():
     assert model.fit.converged
     assert "B[frailty1]" in warning(model, "on_bound")
     assert np.isnan(table_of(model).loc["B[frailty1]", "std_error"])
+
+
+def test_scores_that_vary_more_than_the_model_allows_are_reported_with_every_tail():
+    rng, cycle = np.random.default_rng(0), np.zeros(80)
+    for t in range(1, 80):
+        cycle[t] = 0.8 * cycle[t - 1] + 0.3 * rng.standard_normal()
+    defaults = rng.binomial(100_000, special.expit(cycle - 4))
+    rows = pd.DataFrame({"period": range(1940, 2020), "exposures": 100_000, "defaults": defaults})
+    model = fit(
+        read_panel({"defaults": rows}, {"frequency": "annual"}), {"factors": {"frailty": 1}}
+    )
+    # The next period but one is far less certain than the model's band for it says.
+    assert table_of(model).loc["A[frailty1]", "estimate"] < 0.3 / 5
+    for answer in (model, forecast(model, paths=100), indicators(model)):
+        assert "frailty1" in warning(answer, "scores_overdispersed")
+    assert not warning(case_model("migration", "spec_fixed"), "scores_overdispersed")
+
+
+def test_a_fixed_first_lag_above_one_is_completed_by_the_second():
+    spec = {"factors": {"frailty": 1}, "q": 2, "fixed": {"B[frailty1]": 1.2}}
+    model = fit(simulated.panel("transitions"), spec)
+    assert model.fit.converged
+    assert -1 < table_of(model).loc["B2[frailty1]", "estimate"] < -0.2

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from creditcycle.design.design import Design
+from creditcycle.design.parameters import MAX_PERSISTENCE
 from creditcycle.design.sample import Sample
 from creditcycle.engines.estimation.climb import Climber
 from creditcycle.engines.estimation.coordinates import Coordinates
@@ -12,7 +13,7 @@ from creditcycle.engines.estimation.inference import infer, nothing_to_estimate
 from creditcycle.engines.estimation.objective import Evaluation, Objective, Pulse
 from creditcycle.engines.estimation.starts import Guess
 from creditcycle.engines.estimation.summit import Summit, agreement, confirm, explore
-from creditcycle.engines.interface import Estimate, Inference
+from creditcycle.engines.interface import OVERDISPERSED, Estimate, Inference
 from creditcycle.engines.score_driven import filter
 from creditcycle.engines.score_driven.filter import Dynamics
 from creditcycle.errors import InputError, Notice, listing
@@ -36,6 +37,7 @@ def estimate(sample: Sample, progress: Progress) -> Estimate:
     if design.factors:
         diagnostics["lyapunov_exponent"] = exponent if np.isfinite(exponent) else None
         warnings = _forgetting(sample, dynamics, exponent)
+        warnings += _overdispersion(sample, dynamics, inference.values)
         inference = replace(inference, warnings=(*inference.warnings, *warnings))
     return Estimate(inference, log_likelihood, diagnostics)
 
@@ -120,7 +122,12 @@ class _Search:
             values[self._dynamics.persistence[0]] = b
             size = np.where(macro, 0.8, rng.uniform(0.3, 1.0, m))
             values[self._dynamics.reaction[0]] = size * deviations * np.sqrt(1 - b**2)
-            starts.append(design.with_fixed(values))
+            values = design.with_fixed(values)
+            for lags in self._dynamics.persistence.T if design.spec.q != 1 else ():
+                # Beside a fixed first lag of 1 or more, a double root is stationary if any is.
+                if abs(values[lags[0]]) >= MAX_PERSISTENCE and design.free[lags[1]]:
+                    values[lags[1]] = -(values[lags[0]] ** 2) / 4
+            starts.append(values)
         return np.array(starts)
 
     def _feasible(self, objective: Objective, values: Floats) -> Floats:
@@ -149,3 +156,24 @@ def _forgetting(sample: Sample, dynamics: Dynamics, exponent: float) -> list[Not
         "use fewer factors."
     )
     return [Notice("filter_not_invertible", message)]
+
+
+def _overdispersion(sample: Sample, dynamics: Dynamics, values: Floats) -> list[Notice]:
+    """Scaled scores have unit variance if the model is right, and so they have on every simulated
+    path. Where the sample's are larger, A has shrunk to match and the paths move too little."""
+    squares = filter.run(sample, dynamics, values).scores ** 2
+    mean = squares.mean(axis=0)
+    # One rare event's huge score is within two standard errors, and paths have those too.
+    excessive = (mean > 2) & (mean - 1 > 2 * squares.std(axis=0) / np.sqrt(len(squares)))
+    excessive &= values[dynamics.reaction].any(axis=0)
+    if not excessive.any():
+        return []
+    names = sample.design.factor_names
+    ratios = listing(f"{names[k]} {np.sqrt(mean[k]):.1f}" for k in np.flatnonzero(excessive))
+    message = (
+        "The data surprise the model more than it allows: the scaled scores should have a standard "
+        f"deviation of 1, and in the sample have {ratios}. Simulated factors move that many times "
+        "less than the sample's did, so bands and loss tails are too narrow, and sri and cbi too "
+        "extreme. The state_space engine estimates the size of the factors' shocks instead."
+    )
+    return [Notice(OVERDISPERSED, message)]
