@@ -14,6 +14,7 @@ class Contagion(Record):
     intercepts: tuple[float, ...]
     slopes: tuple[float, ...]
     deviations: tuple[float, ...]
+    """Of the residuals. A level that the total explains exactly has 0, and so has its factor."""
 
     def weights(self, exposures: Floats) -> tuple[Floats, Floats]:
         """The factors as constant + matrix @ the trailing defaults, given the trailing exposures.
@@ -23,7 +24,7 @@ class Contagion(Record):
         known = exposures > 0
         total = np.maximum(exposures.sum(axis=-1), 1e-300)[..., None, None]
         own = np.eye(len(self.levels)) / np.where(known, exposures, 1)[..., None]
-        scale = known / np.array(self.deviations)
+        scale = known * [1 / deviation if deviation else 0.0 for deviation in self.deviations]
         matrix = (own - np.array(self.slopes)[:, None] / total) * scale[..., None]
         return -np.array(self.intercepts) * scale, matrix
 
@@ -49,8 +50,7 @@ def fit_contagion(
         regressors = np.column_stack([np.ones_like(total), total])
         coefficients = np.linalg.lstsq(regressors, own)[0]
         deviation = np.std(own - regressors @ coefficients, ddof=1) if len(own) > 2 else 0.0
-        # A level that the total explains exactly has no factor: leave its residual at zero.
-        regressions.append((*coefficients, deviation if deviation > 1e-12 else 1e12))
+        regressions.append((*coefficients, deviation if deviation > 1e-12 else 0.0))
     intercepts, slopes, deviations = np.array(regressions).T.tolist()
     return Contagion(levels=levels, intercepts=intercepts, slopes=slopes, deviations=deviations)
 

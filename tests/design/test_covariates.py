@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from creditcycle import read_panel
 from creditcycle.design.autoregression import fit_autoregression
 from creditcycle.design.components import fit_components
 from creditcycle.design.covariates import Variable, held
@@ -92,3 +93,11 @@ def test_an_explosive_or_short_autoregression_says_so():
 def test_factors_that_explain_nothing_stay_out_of_the_autoregression():
     covariates, factors = np.random.default_rng(3).standard_normal((2, 150, 2))
     assert not fit_autoregression(covariates, factors).parts()[1].any()
+
+
+def test_a_lone_level_has_no_contagion_rather_than_one_of_rounding_errors():
+    rows = simulated.tables("defaults")["defaults"].query("sector == 'banks'")
+    spec = {"factors": {}, "defaults": {"terms": ["intercept", "contagion(sector)"]}}
+    design = simulated.sample_of(read_panel({"defaults": rows}, simulated.OPTIONS), spec).design
+    assert list(design.index) == ["defaults[intercept]"]
+    assert "contagion(sector)" in design.warnings[0].message
