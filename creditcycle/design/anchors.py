@@ -41,6 +41,7 @@ def find_anchors(
             _check(block, levels, kind, names, by, observed[block], anchors)
         elif names and names[0] not in anchors.leading:
             levels = _choose(block, by, names, columns[block], observed[block], ratings)
+            levels = _agreeing(spec, levels, by, names, columns[block], observed[block])
         anchors.chosen[block] = levels or ()
         for k, level in enumerate(levels or ()):
             own, *later = (_loadings(columns[block], f, by, level) for f in names[k:])
@@ -57,8 +58,11 @@ def find_anchors(
             raise InputError(
                 f"The factor {factor.name} is in no term that has data, so nothing measures it."
             )
-        # A loading that the user holds at zero cannot carry the factor's scale.
-        first = min(loadings, key=lambda c: (spec.fixed.get(c.name) == 0, bool(c.measures)))
+        # A loading that the user holds at 1 carries the factor's scale, and one at 0 cannot.
+        rank = {
+            c: ({1: 0, 0: 2}.get(spec.fixed.get(c.name, -1), 1), bool(c.measures)) for c in loadings
+        }
+        first = min(loadings, key=rank.__getitem__)
         anchors.leading.setdefault(factor.name, first.name)
     return anchors
 
@@ -128,6 +132,34 @@ def _choose(
     if block == "macro":
         return _distinct_series(observed, candidates, len(names))
     return _busy_ratings(block, observed, candidates, len(names), ratings)
+
+
+def _agreeing(
+    spec: Spec,
+    chosen: tuple[str, ...],
+    by: str,
+    names: Sequence[str],
+    columns: Sequence[Column],
+    observed: Observed,
+) -> tuple[str, ...]:
+    """The chosen anchors, unless the user's fixed loadings tell of others. A loading fixed at 1 is
+    an anchor already, so that a second would restrict the model; one fixed at 0 cannot be."""
+    if not chosen or not spec.fixed:
+        return chosen
+    held = {}  # level -> what its loading on each factor is fixed at, or None
+    for level in dict.fromkeys([*chosen, *observed.rows[by].unique()]):
+        loadings = [_loadings(columns, factor, by, level) for factor in names]
+        if all(len(each) == 1 for each in loadings):
+            held[level] = [spec.fixed.get(each[0]) for each in loadings]
+    anchors: dict[int, str] = {}
+    for k in range(len(names)):
+        units = [level for level in held if held[level][k] == 1 and level not in anchors.values()]
+        if units:  # of several, the one that is most like a row of the triangle
+            anchors[k] = max(units, key=lambda level: held[level][k + 1 :].count(0))
+    for k in range(len(names)):
+        left = [level for level in (chosen[k], *held) if level not in anchors.values()]
+        anchors.setdefault(k, min(left, key=lambda level: held[level][k] == 0))
+    return tuple(anchors[k] for k in range(len(names)))
 
 
 def _distinct_series(observed: Observed, series: list[str], count: int) -> tuple[str, ...]:

@@ -49,7 +49,9 @@ def resolve(panel: Panel, given: Spec) -> Design:
         spec = spec.model_copy(update={"macro": macro.model_copy(update={"series": series})})
         warnings += notices
 
-    columns = {block: _expanded(panel, spec, block) for block in blocks}
+    words = {block: _vocabulary(panel, spec, block) for block in blocks}
+    columns = {block: expand(_terms(spec, block), words[block]) for block in blocks}
+    warnings += _empty_terms(given, words)
     measures = [m for each in columns.values() for column in each for m in column.measures]
     recipe = learn_recipe(panel, spec, measures, periods)
     setting = Setting(panel, periods, observe_covariates(panel, recipe, periods))
@@ -101,19 +103,34 @@ def _unused_settings(spec: Spec, blocks: Sequence[str]) -> list[Notice]:
     return warnings
 
 
-def _expanded(panel: Panel, spec: Spec, block: str) -> list[Column]:
+def _empty_terms(spec: Spec, words: Mapping[str, Vocabulary]) -> list[Notice]:
+    """`industry` is a valid term with no such column or factor, but may not be what was meant."""
+    empty = [
+        f"{block}[{term}]"
+        for block in words
+        for term in spec.block(block).terms or ()
+        if not expand([term], words[block])
+    ]
+    message = f"Dropped {listing(empty, 30)}: the spec has no factor of the kind that it names."
+    return [Notice("terms_dropped", message)] if empty else []
+
+
+def _terms(spec: Spec, block: str) -> tuple[str, ...]:
+    intercepts = ("series",) if block == "macro" and spec.macro and spec.macro.intercepts else ()
+    return (*intercepts, *(spec.block(block).terms or ()))
+
+
+def _vocabulary(panel: Panel, spec: Spec, block: str) -> Vocabulary:
     macro, kinds = spec.macro or MacroSpec(), attributes(panel, block)
-    terms = spec.block(block).terms or ()
     if block == "macro":
         levels = {"series": macro.series or ()}
-        terms = ("series", *terms) if macro.intercepts else terms
     else:
         table = panel.frame(block).rename(columns={"from": "rating"})
         # Levels that come after the sample are named too, and then dropped for want of data.
         levels = {a: _ordered(panel, a, table[a].unique()) for a, text in kinds.items() if text}
         if "rating" in levels and panel.ratings:
             levels["rating"] = panel.ratings
-    words = Vocabulary(
+    return Vocabulary(
         block=block,
         frequency=panel.frequency,
         levels=levels,
@@ -122,7 +139,6 @@ def _expanded(panel: Panel, spec: Spec, block: str) -> list[Column]:
         components=0 if block == "macro" else macro.components,
         factors=factors_of(spec),
     )
-    return expand(terms, words)
 
 
 def _ordered(panel: Panel, column: str, levels: Sequence[str]) -> tuple[str, ...]:

@@ -174,3 +174,33 @@ def test_edfs_are_converted_to_one_period():
 def test_impossible_specs_are_refused_with_the_cause(spec, message):
     with pytest.raises(InputError, match=message):
         check(simulated.panel(), spec)
+
+
+@pytest.mark.parametrize("rating", simulated.RATINGS)
+def test_a_fixed_loading_steers_the_choice_of_anchor(rating):
+    name, panel = f"transitions[frailty1:rating={rating}]", simulated.panel("transitions")
+    at_one, at_zero = (
+        check(panel, {"factors": {"frailty": 1}, "fixed": {name: x}}) for x in (1, 0)
+    )
+    assert at_one.transitions.anchors == (rating,)
+    assert at_zero.transitions.anchors != (rating,)
+
+
+def test_a_loading_fixed_at_one_is_the_only_anchor():
+    spec = {"factors": {"frailty": 1}, "defaults": {"terms": ["intercept", "frailty1:sector"]}}
+    fixed = {"defaults[frailty1:sector=works]": 1}
+    design = sample_of(spec | {"fixed": fixed}, "defaults").design
+    assert {name: x for name, x in fixed_of(design).items() if x is not None} == fixed
+
+
+def test_an_import_records_the_anchors_that_its_loadings_show():
+    spec = case_json("migration", "spec_fixed")
+    bare = {name: spec[name] for name in ("factors", "fixed")}
+    found = check(case_panel("migration"), bare)
+    assert found.macro.anchors == ("ip", "unemployment", "spread", "equity_volatility")
+    assert found.transitions.anchors == ("BB", "CCC")
+
+
+def test_a_kind_with_no_factors_is_reported():
+    spec = {"factors": {}, "defaults": {"terms": ["intercept", "industry"]}}
+    assert "defaults[industry]" in sample_of(spec, "defaults").design.warnings[0].message
