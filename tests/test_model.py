@@ -6,7 +6,7 @@ from functools import cache
 import pandas as pd
 import pytest
 
-from creditcycle import InputError, Model, Panel, fit, read_panel
+from creditcycle import InputError, Model, Panel, fit, forecast, read_panel
 from tests import simulated
 
 TABLES = ("macro", "defaults", "lgd", "edf")
@@ -87,3 +87,34 @@ def test_a_default_after_the_sample_does_not_recount_a_withdrawal_inside_it():
         return fit(panel, {"factors": {}, "sample": {"to": "2005"}}).fit.observations
 
     assert observations([("F2", "2007-06-01", "D")]) == observations([])
+
+
+@pytest.mark.parametrize(
+    ("series", "message"),
+    [(["jobs"], "no usable defaults data"), (["jobs", "output", "spread", "gdp"], "table macro")],
+)
+def test_an_update_cannot_take_away_the_covariates(series, message):
+    spec = {"factors": {}, "defaults": {"terms": ["intercept", "jobs"]}}
+    model = fit(simulated.panel("macro", "defaults"), spec)
+    periods = model.panel.table("macro")["period"]
+    with pytest.raises(InputError, match=message):
+        model.update({"macro": [{"period": each} | dict.fromkeys(series) for each in periods]})
+
+
+def test_a_stored_model_refuses_a_panel_that_lacks_what_it_reads():
+    tables, document = simulated.tables(*TABLES), model_of("score_driven").to_dict()
+    with pytest.raises(InputError, match="the table edf"):
+        Model.from_dict(document, simulated.panel("macro", "defaults", "lgd"))
+    tables["defaults"] = tables["defaults"].rename(columns={"sector": "trade"})
+    with pytest.raises(InputError, match="text column sector of defaults"):
+        Model.from_dict(document, read_panel(tables, simulated.OPTIONS))
+
+
+def test_a_group_reported_as_empty_has_no_firms_but_a_late_one_keeps_its_own():
+    rows = [
+        {"period": "2007-01", "sector": sector, "age": 1, "exposures": exposures, "defaults": 0}
+        for sector, exposures in (("banks", 0), ("shops", 100))
+    ]
+    cells = forecast(model_of("score_driven").update({"defaults": rows}), paths=100).rows
+    found = cells.groupby("cell.sector")["exposures"].sum().to_dict()
+    assert found == {"banks": 0, "shops": 100, "works": 360}

@@ -22,8 +22,9 @@ class Cells:
 def latest_cells(sample: Sample, name: str) -> Cells:
     """Each group's cells when it last had data, with ages brought up to today.
 
-    A group that has been absent for over a year when the table ends has a size of zero. Under
-    transitions every group has each rating, in the order of the scale.
+    A group has a size of zero if it has been absent for over a year when the table ends, or has
+    since been reported as empty. Under transitions every group has each rating, in the order of
+    the scale.
     """
     design, block = sample.design, sample.block(name)
     if name == "macro":
@@ -37,12 +38,25 @@ def latest_cells(sample: Sample, name: str) -> Cells:
     latest = (rows["period"] == rows["period"].groupby(groups).transform("max")).to_numpy()
     rows = rows[latest]
     size = block.size[latest] * (rows["period"] >= rows["period"].max() - year).to_numpy()
+    if name == "defaults":
+        size *= ~_emptied(sample, rows, [a for a in own if kinds[a]])
     frame = aged(rows, design.spec.ageing or {}, (sample.periods[-1] - rows["period"]) / year)
     frame = frame.drop(columns="period").reset_index(drop=True)
     if name == "transitions":
         return with_every_rating(Cells(frame, size), design.ratings)
     order = frame.sort_values(own, key=lambda column: _rank(column, design.ratings)).index
     return Cells(frame.loc[order].reset_index(drop=True), size[order])
+
+
+def _emptied(sample: Sample, rows: pd.DataFrame, keys: list[str]) -> Mask:
+    """The rows whose group last reported no exposures, in a period when others reported some."""
+    table = sample.setting.panel.frame("defaults")
+    table = table[table["period"] <= rows["period"].max()]
+    if not keys or table["exposures"].all():
+        return np.zeros(len(rows), bool)
+    last = table[table["period"] == table.groupby(keys)["period"].transform("max")]
+    totals = last.groupby(keys, as_index=False)["exposures"].sum()
+    return (rows[keys].merge(totals, how="left")["exposures"] == 0).to_numpy()
 
 
 def with_every_rating(cells: Cells, ratings: tuple[str, ...]) -> Cells:

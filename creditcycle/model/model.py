@@ -10,12 +10,14 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from creditcycle.design.autoregression import fit_autoregression
+from creditcycle.design.design import Design
 from creditcycle.design.outliers import outliers
 from creditcycle.design.resolution import resolve
 from creditcycle.design.sample import observe
 from creditcycle.design.spec import Spec
+from creditcycle.design.tables import attributes
 from creditcycle.engines.interface import Estimate, FactorEstimate
-from creditcycle.errors import InputError, Notice
+from creditcycle.errors import InputError, Notice, listing
 from creditcycle.kernel import instruction_set
 from creditcycle.lineage import VERSION
 from creditcycle.model.document import Document, Estimated, FitSummary
@@ -129,6 +131,8 @@ class Model:
             raise InputError("The panel's frequency or rating scale is not the model's.")
         if len(stored.estimates) != len(stored.design.parameters):
             raise InputError("The model does not have one estimate for each of its parameters.")
+        if lacking := _lacking(stored.design, panel):
+            raise InputError(f"The panel is not the model's: it lacks {listing(lacking)}.")
         return Model(Fitted(stored, panel))
 
     def __repr__(self) -> str:
@@ -187,11 +191,28 @@ def fit(panel: Panel, spec: Spec | Mapping[str, Any], *, progress: Progress = no
 
 def _checked(document: Document, panel: Panel) -> Model:
     """Filter at once, so that data which the model cannot take is refused and never stored."""
+    if lacking := _lacking(document.design, panel):
+        raise InputError(f"The update would leave the model without {listing(lacking)}.")
     fitted = Fitted(document, panel)
-    if missing := [t for t in document.design.blocks if t not in panel.tables]:
-        raise InputError(f"The update would leave the table {missing[0]} with no rows.")
+    for block in fitted.sample.blocks:
+        if not len(block.rows):
+            why = "".join(f" {warning.message}" for warning in fitted.sample.warnings)
+            raise InputError(f"The update would leave the model no usable {block.name} data.{why}")
     fitted.factors  # noqa: B018
     return Model(fitted)
+
+
+def _lacking(design: Design, panel: Panel) -> list[str]:
+    """The tables and columns that a design reads and a panel does not have."""
+    tables = dict.fromkeys([*design.blocks, *["macro"] * bool(design.recipe.standardisation)])
+    if missing := [f"the table {table}" for table in tables if table not in panel.tables]:
+        return missing
+    return [
+        f"the {'text' if name in layout.levels else 'numeric'} column {name} of {block}"
+        for block, layout in design.blocks.items()
+        for name in layout.attributes
+        if attributes(panel, block).get(name) != (name in layout.levels)
+    ]
 
 
 def _estimates(estimate: Estimate) -> tuple[Estimated, ...]:
