@@ -98,15 +98,17 @@ def stride(observed: np.ndarray, per_year: int) -> int:
     return usual if per_year % usual == 0 else 1
 
 
-def held(values: Floats, per_year: int) -> Floats:  # (periods, series)
-    """Let each value of a slower series stand until the next one is due."""
+def held(values: Floats, per_year: int, known: int | None = None) -> Floats:  # (periods, series)
+    """Let each value of a slower series stand until the next one is due. Only the first `known`
+    periods tell a series' calendar: gaps in a scenario do not make it slower."""
     values = values.copy()
     for series in values.T:
         observed = np.flatnonzero(~np.isnan(series))
         if (np.diff(observed) == 1).all():
             continue
+        calendar = np.flatnonzero(~np.isnan(series[:known]))
         for count, period in enumerate(observed, 1):
             # From the second value on, the calendar is judged from the past alone.
-            until = period + stride(observed[: max(count, 2)], per_year)
+            until = period + stride(calendar[: max(count, 2)], per_year)
             series[period : min([until, *observed[count : count + 1]])] = series[period]
     return values

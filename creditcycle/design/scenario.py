@@ -1,5 +1,6 @@
 """A macro scenario in the model's terms: values for its macro block, readings of its covariates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -36,7 +37,9 @@ def interpret(sample: Sample, rows: pd.DataFrame) -> Scenario:
     series = [name for name in rows.columns if name != "period" and rows[name].notna().any()]
     if not series:
         raise InputError("The scenario has no values.")
-    if (begins := rows["period"].min()) != first:
+    begins = rows["period"].min()
+    # A quarterly value stands in its quarter's last month, so that is where such a scenario begins.
+    if begins != first and not (begins > first and _none_due(sample, series, range(first, begins))):
         raise InputError(
             f"The scenario begins in {label(begins)}, but must begin in {label(first)}, the period "
             "after the model's last."
@@ -54,31 +57,59 @@ def interpret(sample: Sample, rows: pd.DataFrame) -> Scenario:
         )
     periods = range(first, rows["period"].max() + 1)
     modelled = design.groups("macro") if "macro" in design.blocks else ()
-    message = f"The model does not read {listing(unused)}, so that part of the scenario is unused."
+    warnings = _gaps(sample, rows, [name for name in series if name not in unused], periods)
+    if unused:
+        message = (
+            f"The model does not read {listing(unused)}, so that part of the scenario is unused."
+        )
+        warnings.append(Notice("scenario_series_unused", message))
     return Scenario(
         given=recipe.standardised(rows, modelled, periods),
         readings=_readings(sample, rows, periods, modelled),
-        warnings=(Notice("scenario_series_unused", message),) if unused else (),
+        warnings=tuple(warnings),
     )
+
+
+def _none_due(sample: Sample, series: list[str], periods: range) -> bool:
+    """Whether the last known value of every one of the series stands through the periods."""
+    if not set(series) <= set(sample.design.recipe.standardisation):
+        return False
+    nothing = pd.DataFrame({"period": [periods.start]})
+    return bool(np.isfinite(_standing(sample, nothing, series, periods)).all())
+
+
+def _standing(
+    sample: Sample, rows: pd.DataFrame, series: Sequence[str], periods: range
+) -> Floats:  # (periods, series), standardised
+    """A quarterly value in a monthly scenario stands as it does in the history before it."""
+    history, year = sample.setting.panel.frame("macro"), sample.design.frequency.per_year
+    both = pd.concat([history[history["period"] < periods.start], rows])
+    span = range(periods.start - 13 * year, periods.stop)
+    values = sample.design.recipe.standardised(both, series, span)
+    return held(values, year, known=13 * year)[-len(periods) :]
+
+
+def _gaps(sample: Sample, rows: pd.DataFrame, series: list[str], periods: range) -> list[Notice]:
+    """Whoever gives a monthly series once a quarter may expect it to stay there in between."""
+    known = ~np.isnan(_standing(sample, rows, series, periods))
+    between = np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1]
+    gappy = [name for name, each in zip(series, (between & ~known).T, strict=True) if each.any()]
+    message = (
+        f"The scenario leaves out some periods between its values of {listing(gappy)}. Those are "
+        "simulated, not interpolated, and may be much milder. Give every period to hold a path."
+    )
+    return [Notice("scenario_gaps", message)] if gappy else []
 
 
 def _readings(
     sample: Sample, rows: pd.DataFrame, periods: range, modelled: tuple[str, ...]
 ) -> dict[int, Reading]:
-    recipe, year = sample.design.recipe, sample.design.frequency.per_year
+    recipe = sample.design.recipe
     if not recipe.forecast_variables:
         return {}
-    # With the history before it, a quarterly value in a monthly scenario stands as it does there.
-    history = sample.setting.panel.frame("macro")
-    both = pd.concat([history[history["period"] < periods.start], rows])
-    span = range(periods.start - 13 * year, periods.stop)
-
-    def future(series: tuple[str, ...]) -> Floats:
-        return held(recipe.standardised(both, series, span), year)[-len(periods) :]
-
-    own = future(recipe.series)
+    own = _standing(sample, rows, recipe.series, periods)
     own[:, [name in modelled for name in recipe.series]] = np.nan  # the macro block takes those
-    inputs = future(recipe.components.series) if recipe.components else np.empty((len(periods), 0))
+    inputs = _standing(sample, rows, recipe.components.series if recipe.components else (), periods)
     readings = {}
     for step, (values, panel) in enumerate(zip(own, inputs, strict=True)):
         known = ~np.isnan(values)
