@@ -156,9 +156,9 @@ def _agreeing(
         units = [level for level in held if held[level][k] == 1 and level not in anchors.values()]
         if units:  # of several, the one that is most like a row of the triangle
             anchors[k] = max(units, key=lambda level: held[level][k + 1 :].count(0))
-    for k in range(len(names)):
+    for k in sorted(set(range(len(names))) - set(anchors)):
         left = [level for level in (chosen[k], *held) if level not in anchors.values()]
-        anchors.setdefault(k, min(left, key=lambda level: held[level][k] == 0))
+        anchors[k] = min(left, key=lambda level: held[level][k] == 0)
     return tuple(anchors[k] for k in range(len(names)))
 
 

@@ -61,6 +61,7 @@ def with_fixed(
 ) -> tuple[Parameter, ...]:
     """Apply the user's values. `dropped` gives the reason why some names are not parameters."""
     names = {same_name(parameter.name): parameter.name for parameter in parameters}
+    exact = {parameter.name for parameter in parameters}  # "A, Inc." and "A,Inc." may be two firms
     for name in fixed:
         if name in dropped:
             raise InputError(f"fixed names {name}, which is not in the model: {dropped[name]}.")
@@ -68,7 +69,7 @@ def with_fixed(
             close = difflib.get_close_matches(name[:200], names.values(), cutoff=0.7)
             hint = f" The nearest are {listing(close)}." if close else ""
             raise InputError(f"fixed names {name}, which is not a parameter of this model.{hint}")
-    values = {names[same_name(name)]: value for name, value in fixed.items()}
+    values = {n if n in exact else names[same_name(n)]: value for n, value in fixed.items()}
     result = tuple(
         p.model_copy(update={"fixed": values[p.name]}) if p.name in values else p
         for p in parameters

@@ -204,3 +204,11 @@ def test_an_import_records_the_anchors_that_its_loadings_show():
 def test_a_kind_with_no_factors_is_reported():
     spec = {"factors": {}, "defaults": {"terms": ["intercept", "industry"]}}
     assert "defaults[industry]" in sample_of(spec, "defaults").design.warnings[0].message
+
+
+def test_names_that_differ_only_in_a_space_are_fixed_apart():
+    rows = simulated.tables("edf")["edf"].replace({"north": "A, Inc.", "south": "A,Inc."})
+    fixed = {"edf.variance[A, Inc.]": 1.0, "edf.variance[A,Inc.]": 2.0}
+    panel = read_panel({"edf": rows}, simulated.OPTIONS)
+    found = fixed_of(simulated.sample_of(panel, {"factors": {}, "fixed": fixed}).design)
+    assert {name: found[name] for name in fixed} == fixed

@@ -107,7 +107,7 @@ def test_the_bank_model_without_lags_is_warned_of():
         for name in ("severely_adverse", "baseline")
     )
     assert {"scenario_weak_response", "scenario_outside_sample"} <= codes(severe)
-    assert codes(baseline) == {"stale_credit_data"}
+    assert codes(baseline) == {"stale_credit_data", "scores_overdispersed"}
 
 
 def test_the_manuals_stress_test():

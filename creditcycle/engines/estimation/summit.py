@@ -156,8 +156,8 @@ def agreement(
         warnings.append(Notice("starts_disagree", message))
     if summit.converged and (above := max(c.height for c in climbers) - summit.height) > 1:
         message = (
-            f"A start that did not converge stopped {above:.1f} above this maximum. Such points are "
-            "usually spikes of an unstable filter and are never reported, but more "
+            f"A start that did not converge stopped {above:.1f} above this maximum. Such points "
+            "are usually spikes of an unstable filter and are never reported, but more "
             "estimation.starts may find a higher maximum."
         )
         warnings.append(Notice("higher_point_unconverged", message))

@@ -161,10 +161,11 @@ def _forgetting(sample: Sample, dynamics: Dynamics, exponent: float) -> list[Not
 def _overdispersion(sample: Sample, dynamics: Dynamics, values: Floats) -> list[Notice]:
     """Scaled scores have unit variance if the model is right, and so they have on every simulated
     path. Where the sample's are larger, A has shrunk to match and the paths move too little."""
-    squares = filter.run(sample, dynamics, values).scores ** 2
+    squares = np.clip(filter.run(sample, dynamics, values).scores, -1e50, 1e50) ** 2
     mean = squares.mean(axis=0)
     # One rare event's huge score is within two standard errors, and paths have those too.
-    excessive = (mean > 2) & (mean - 1 > 2 * squares.std(axis=0) / np.sqrt(len(squares)))
+    error = np.sqrt(np.maximum(squares.var(axis=0), 2) / len(squares))  # 2 is a normal's
+    excessive = (mean > 2) & (mean - 1 > 2 * error)
     excessive &= values[dynamics.reaction].any(axis=0)
     if not excessive.any():
         return []
