@@ -19,7 +19,7 @@ from benchmarks.harness import best_seconds, duration, growth, note, seconds
 from creditcycle import Panel, read_panel
 from creditcycle_service.serving import running
 from tests.cases import case_panel
-from tests.service.harness import expect, new_caller, settings_for_tests
+from tests.service.harness import expect, new_caller, settings_with
 
 OPTIONS = {
     "frequency": "monthly",
@@ -71,7 +71,7 @@ def in_the_library(small: Path, large: Path, actions: int) -> None:
     )
     growth(f"reading and counting {actions // 10:,} and {actions:,} actions", before, after)
     parsing = seconds(lambda: pd.read_csv(large, parse_dates=["Date"]))
-    note("that, over pandas.read_csv of the same file alone", f"{after / parsing:.2g}×")
+    note("that, over pandas.read_csv, which only parses the file", f"{after / parsing:.2g}×")
     program = (
         "import json, sys, creditcycle\n"
         "creditcycle.read_panel({'ratings': sys.argv[1]}, json.loads(sys.argv[2])).to_bytes()"
@@ -87,9 +87,7 @@ def in_the_library(small: Path, large: Path, actions: int) -> None:
 def over_http(large: Path) -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
-        Path(folder, "log").open("ab") as log,
-        settings_for_tests() as settings,
-        running(settings, port=0, data_dir=Path(folder, "data"), log_file=log) as service,
+        running(settings_with(log_level="error"), port=0, data_dir=Path(folder)) as service,
     ):
         service.wait_until_ready()
         with new_caller(service) as uploader, new_caller(service) as other:

@@ -18,6 +18,7 @@ VALUES = 100_000_000
 """Rows times columns, over all the files of one request."""
 DOCUMENT_VALUES = 12_000_000
 """Of one JSON document or sheet of a workbook, whose values each become a Python object."""
+WORKBOOK_VALUES = 36_000_000
 NAME_LENGTH = 500
 
 FIRST_YEAR, LAST_YEAR = 1800, 2199

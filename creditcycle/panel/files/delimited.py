@@ -27,7 +27,8 @@ _MARKS = (
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 _SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 200
-_BATCH_VALUES = 500_000
+_BATCH_VALUES, _BATCH_ROWS = 500_000, 200
+"""At least. Each column of each batch is an array, which in a wide file must not be tiny."""
 
 
 def find_encoding(stream: IO[bytes], chosen: str | None) -> str:
@@ -190,9 +191,10 @@ def _read_ragged(lines: Iterable[str], separator: str) -> list[Column]:
 def _batches(records: Iterable[list[str]]) -> Iterator[list[list[str]]]:
     batch, values = [], 0
     for record in records:
+        limits.within(len(record), limits.COLUMNS, "columns")
         batch.append(record)
         values += len(record) + 1
-        if values > _BATCH_VALUES:
+        if values > _BATCH_VALUES and len(batch) >= _BATCH_ROWS:
             yield batch
             batch, values = [], 0
     if batch:

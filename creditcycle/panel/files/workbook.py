@@ -84,14 +84,15 @@ def _measure(stream: IO[bytes]) -> None:
                 "It is a zip archive but no xlsx workbook: unpack it, or save as xlsx."
             )
         limits.check_expansion(size, sum(member.file_size for member in archive.infolist()))
-        lengths = np.zeros(0, np.int64)
+        lengths, cells = np.zeros(0, np.int64), 0
         for member in sorted(archive.infolist(), key=lambda m: not _holds_texts(m)):
             with archive.open(member) as part:
                 pieces = _whole_tags(part)
                 if _holds_texts(member):
                     lengths = _text_lengths(pieces)
                 else:
-                    _measure_sheet(pieces, lengths, size)
+                    cells += _measure_sheet(pieces, lengths, size)
+            limits.within(cells, limits.WORKBOOK_VALUES, "cells in a workbook")
 
 
 def _holds_texts(member: zipfile.ZipInfo) -> bool:
@@ -119,7 +120,7 @@ def _text_lengths(pieces: Iterator[bytes]) -> np.ndarray:
     return np.diff(ends)
 
 
-def _measure_sheet(pieces: Iterator[bytes], lengths: np.ndarray, packed_bytes: int) -> None:
+def _measure_sheet(pieces: Iterator[bytes], lengths: np.ndarray, packed_bytes: int) -> int:
     rows = columns = cells = copied = 0
     for piece in pieces:
         rows = max([rows, *map(int, set(_ROW.findall(piece)))])
@@ -130,6 +131,7 @@ def _measure_sheet(pieces: Iterator[bytes], lengths: np.ndarray, packed_bytes: i
             used = np.array([int(position) for position in _SHARED.findall(piece)], np.int64)
             copied += int(lengths.take(used, mode="clip").sum())
             limits.check_expansion(packed_bytes, copied)
+    return max(rows * columns, cells)
 
 
 def _column_number(letters: bytes) -> int:
