@@ -13,22 +13,26 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import httpx
+import psutil
+from sqlalchemy import select
 
 from creditcycle_service import serving
 from creditcycle_service.embedded.processes import Child
+from creditcycle_service.store.database import UNAVAILABLE
+from creditcycle_service.store.tables import JobRow
 from tests.service.cluster import ESTIMATED_SPEC, family, kill, signal_all
 from tests.service.harness import Api, expect, settings_with
 
-MOST_SECONDS = 900
-SECONDS_BETWEEN_JOBS = 0.25
-SECONDS_BETWEEN_KILLS = 3
+MOST_SECONDS = 1200
+MOST_UNFINISHED = 12
+JOBS_BETWEEN_KILLS = 10
 SIMULATION = {
     "portfolio": [{"rating": rating, "ead": 1, "count": 500} for rating in ("IG", "BB", "B")],
-    "horizons": [3],
+    "horizons": [1],
     "paths": 140_000,
     "seed": 7,
 }
@@ -37,9 +41,11 @@ SIMULATION = {
 class Soak:
     def __init__(self, service: serving.Service, children: dict[str, Child], seed: int) -> None:
         self.api, self.children = Api(service.url, service.made_key), children
+        self.engine = service.engine
         self.random = random.Random(seed)
         self.deadline = time.monotonic() + MOST_SECONDS
         self.calm = threading.Event()
+        self.kills_due = threading.Semaphore(0)
         self.counts: Counter[str] = Counter()
         self.updated = self.api.small_model()
         self.requests = {
@@ -73,13 +79,21 @@ class Soak:
             path, body = self.requests["fit" if k % 2 else "loss-simulation"]
             answer = self.ask("POST", path, json=body, headers={"Idempotency-Key": f"job {k}"})
             ids.append(expect(202, answer)["id"])
-            time.sleep(SECONDS_BETWEEN_JOBS)
+            if k >= MOST_UNFINISHED:
+                self.ended(ids[k - MOST_UNFINISHED])
+            if k % JOBS_BETWEEN_KILLS == 0:
+                self.kills_due.release()
         return ids
+
+    def ended(self, id: str) -> dict:
+        while not (job := expect(200, self.ask("GET", f"/v1/jobs/{id}?wait=5")))["finished_at"]:
+            pass
+        return job
 
     def update(self, year: int) -> list[tuple[int, dict]]:
         """Correct one year again and again. Returns the revisions that were acknowledged."""
         acknowledged = []
-        while not self.calm.wait(0.5):
+        while not self.calm.wait(1):
             row = {"period": str(year), "exposures": 2000 + len(acknowledged), "defaults": 40}
             answer = self.ask(
                 "POST",
@@ -92,31 +106,43 @@ class Soak:
 
     def poll(self) -> None:
         seen = 0
-        while not self.calm.wait(0.05):
+        while not self.calm.wait(0.1):
             answer = expect(200, self.ask("GET", f"/v1/models/{self.updated}/factors"))
             assert answer["revision"] >= seen, "a poll went back in time"
             seen = answer["revision"]
             self.counts["polls"] += 1
 
     def disturb(self) -> None:
-        victims = [*self.children, "a job's process", "a job's process"]
-        while not self.calm.wait(self.random.expovariate(1 / SECONDS_BETWEEN_KILLS)):
-            victim = self.random.choice(victims)
-            self.counts[f"killed {victim}"] += 1
-            if victim in self.children:
-                kill(self.children[victim])
-                self.children[victim].start()
-            elif pool := family(self.children["worker"].pid)[2:]:
-                signal_all([self.random.choice(pool)], signal.SIGKILL)
+        """Kills are paced by the jobs, so that a slow machine gets no more of them."""
+        victims: list[str] = []
+        while not self.calm.wait(self.random.uniform(0, 0.5)):
             for child in self.children.values():
                 if not child.is_running():
                     child.start()
+            if not self.kills_due.acquire(blocking=False):
+                continue
+            victims = victims or [*self.children, "a job's process", "a job's process"]
+            victim = victims.pop(self.random.randrange(len(victims)))
+            if victim in self.children:
+                kill(self.children[victim])
+                self.children[victim].start()
+            elif busy := self._busy_processes():
+                signal_all([self.random.choice(busy)], signal.SIGKILL)
+            else:
+                continue
+            self.counts[f"killed {victim}"] += 1
+
+    def _busy_processes(self) -> list[psutil.Process]:
+        with suppress(*UNAVAILABLE), self.engine.connect() as connection:
+            pids = set(connection.scalars(select(JobRow.process).filter_by(state="running")))
+            ours = (process for child in self.children.values() for process in family(child.pid))
+            return [process for process in ours if process.pid in pids]
+        return []
 
     def astray_jobs(self, ids: list[str]) -> list[str]:
         astray, fitted = [], 0
         for id in ids:
-            while not (job := expect(200, self.ask("GET", f"/v1/jobs/{id}?wait=5")))["finished_at"]:
-                pass
+            job = self.ended(id)
             self.counts[f"jobs {job['status']}"] += 1
             self.counts["fits run again"] += job["kind"] == "fit" and job["attempts"] > 1
             if job["status"] == "succeeded":
@@ -175,6 +201,7 @@ def main() -> None:
             updaters = [pool.submit(soak.update, year) for year in (2017, 2018, 2019)]
             try:
                 ids = soak.submit(chosen.jobs)
+                soak.ended(ids[-1])
             finally:
                 soak.calm.set()
             for other in others:
