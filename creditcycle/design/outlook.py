@@ -15,7 +15,7 @@ from creditcycle.design.cells import due
 from creditcycle.design.drivers import Drivers
 from creditcycle.design.equations import Equations, tallies_of
 from creditcycle.design.sample import Sample
-from creditcycle.design.scenario import Reading, Scenario, interpret
+from creditcycle.design.scenario import Reading, interpret, no_scenario
 from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.records import Floats, Mask, Record
 
@@ -74,7 +74,11 @@ def look_ahead(
 ) -> Outlook:
     design, today = sample.design, sample.periods.stop
     series = design.groups("macro") if "macro" in design.blocks else ()
-    scenario = Scenario(np.empty((0, len(series))), {}) if rows is None else interpret(sample, rows)
+    origin, factors = _start(sample, start)
+    if rows is None:  # what stands today did not stand in a past period
+        scenario = no_scenario(sample, horizon if origin == len(sample.periods) else 0)
+    else:
+        scenario = interpret(sample, rows)
     steps = max(horizon, len(scenario.given))
     if horizon < 1 or steps > MAX_HORIZON:
         raise LimitError(f"Horizons and scenarios run from 1 to {MAX_HORIZON} periods.")
@@ -84,7 +88,6 @@ def look_ahead(
     if series:
         observed |= due(sample, "macro", range(today, today + steps))
 
-    origin, factors = _start(sample, start)
     history, warnings = _history(sample, drivers, autoregression, estimates, origin)
     if factors is not None:
         history[:, : len(factors)] = factors

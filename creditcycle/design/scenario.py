@@ -30,6 +30,15 @@ class Scenario:
     warnings: tuple[Notice, ...] = ()
 
 
+def no_scenario(sample: Sample, horizon: int) -> Scenario:
+    """All that is known of the future without one: the slower series stand until they are due."""
+    design, first = sample.design, sample.periods.stop
+    modelled = design.groups("macro") if "macro" in design.blocks else ()
+    periods = range(first, first + min(horizon, design.frequency.per_year - 1))
+    readings = _readings(sample, pd.DataFrame({"period": [first]}), periods, modelled)
+    return Scenario(np.empty((0, len(modelled))), readings)
+
+
 def interpret(sample: Sample, rows: pd.DataFrame) -> Scenario:
     """`rows` are rows of the macro table, with integer periods."""
     design, recipe = sample.design, sample.design.recipe
@@ -105,7 +114,7 @@ def _readings(
     sample: Sample, rows: pd.DataFrame, periods: range, modelled: tuple[str, ...]
 ) -> dict[int, Reading]:
     recipe = sample.design.recipe
-    if not recipe.forecast_variables:
+    if not recipe.forecast_variables or not periods:
         return {}
     own = _standing(sample, rows, recipe.series, periods)
     own[:, [name in modelled for name in recipe.series]] = np.nan  # the macro block takes those

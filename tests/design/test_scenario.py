@@ -34,3 +34,13 @@ def test_gaps_in_a_monthly_series_are_simulated_throughout_and_reported(model):
     rows, codes = path(model, [{"period": "2008-01", "jobs": 4.0}, *scenario], "jobs")
     assert (rows.loc[["2008-04", "2010-10"], "value_se"] > 0).all()
     assert "scenario_gaps" in codes
+
+
+@pytest.mark.parametrize("engine", ["score_driven", "state_space"])
+def test_the_last_quarterly_value_stands_without_a_scenario_too(engine):
+    spec = {"engine": engine, "factors": {}, "defaults": {"terms": ["intercept", "jobs", "gdp"]}}
+    panel = simulated.panel("macro", "defaults")
+    rows = path(fit(panel, spec), None, "gdp")[0]
+    last = panel.table("macro")["gdp"].iloc[-1]
+    assert rows.loc[:"2008-02", ["value_lower", "value_upper"]].to_numpy() == pytest.approx(last)
+    assert rows.loc["2008-03", "value_se"] > 0
