@@ -157,7 +157,7 @@ def test_threads_and_the_order_of_parts_change_nothing(monkeypatch, options):
             LossSimulation(migration_model(), held, request).merge(pieces[::-1], no_progress)
         )
     monkeypatch.setattr("creditcycle.risk.losses.simulation._CHUNKS_A_PART", 64)
-    monkeypatch.setattr(slices, "_EFFORT_A_SLICE", 1)
+    monkeypatch.setattr(slices, "slice_size", lambda effort: 32)
     whole = simulate_losses(migration_model(), held, request)
     for result in results:
         assert result.rows.equals(whole.rows)
@@ -310,6 +310,8 @@ def test_a_tail_that_the_paths_do_not_reach_is_null_and_says_so():
     assert list(result.rows["value_at_risk"].isna()) == [False, True]
     assert [w.code for w in result.warnings] == ["few_tail_paths"] * 2
     assert result.details["contributions"]["level"] == 0.99
+    beyond = simulate_losses(migration_model(), PAPER, paths=100, levels=[1 - 1e-12])
+    assert beyond.details["contributions"] is None
     safe = simulate_losses(static_model(1e-9), [{"ead": 1, "lgd": 1}])
     assert codes(safe) == {"few_losses"} and not safe.rows[list(FIGURES)].to_numpy().any()
 

@@ -115,6 +115,7 @@ def test_a_bad_request_is_refused_before_any_job(api, model_url):
     (error,) = expect(422, api.post(url, json={"portfolio": rows}))["errors"]
     assert [error[key] for key in ("row", "id", "column", "value")] == [2, "b", "rating", "AAA"]
     expect(404, api.post(url, json={"portfolio": "portfolio_0"}))
+    expect(422, api.post(url, json={"portfolio": []}))
     expect(422, api.post(url, json={"portfolio": PAPER, "levels": [99]}))
     expect(422, api.post(url, json={"portfolio": PAPER, "start": {"period": "2050-01"}}))
     expect(413, api.post(url, json={"portfolio": PAPER, "paths": 10**7, "horizons": [600]}))

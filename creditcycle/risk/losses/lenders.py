@@ -108,10 +108,11 @@ class Follower:
                 f"The portfolio has {len(today):,} kinds of obligor, which is too many for "
                 f"{steps} periods. Round its numeric attributes, or shorten the horizon."
             )
-        drivers = self.future.paths(self._seed, 0, _PILOT_PATHS).drivers
-        visits = draw(book, drivers, np.arange(_PILOT_PATHS), self._seed, (steps,)).visits
+        paths = _PILOT_PATHS if len(book.members) * steps < MAX_EFFORT_A_PATH else 1
+        drivers = self.future.paths(self._seed, 0, paths).drivers
+        visits = draw(book, drivers, np.arange(paths), self._seed, (steps,)).visits
         a_visit = len(book.rows) / len(book.odds) + steps / (3 if walks else 24)
-        return float(fixed + a_visit * visits / _PILOT_PATHS)
+        return float(fixed + a_visit * visits / paths)
 
 
 class Leader:

@@ -127,7 +127,8 @@ class LossSimulation:
     def merge(self, pieces: Sequence[Piece], progress: Progress) -> Result:
         request, label = self._request, self._fitted.design.frequency.label
         draws = np.concatenate([piece["losses"] for piece in pieces], axis=1)
-        rows, histograms, tails = [], [], {}
+        reached = measures.beyond(self._shared_level, request.paths) >= 1
+        rows, histograms, tail = [], [], None
         for horizon, losses in zip(self._horizons, draws, strict=True):
             progress(0.0)
             ordered, moments = np.sort(losses), measures.moments(losses)
@@ -138,10 +139,10 @@ class LossSimulation:
             histograms.append(
                 {"horizon": horizon, **measures.histogram(ordered, request.levels[-1])}
             )
-            if horizon == self._shared_horizon:
-                tails[horizon] = Tail.of(losses, ordered, self._shared_level)
+            if horizon == self._shared_horizon and reached:
+                tail = Tail.of(losses, ordered, self._shared_level)
         table = pd.DataFrame(rows)
-        shared, by_obligor = self._contributions(tails[self._shared_horizon], pieces, progress)
+        shared, by_obligor = self._contributions(tail, pieces, progress) if tail else (None, None)
         assessment = stress.assess(self._fitted, request, self._horizons[-1])
         columns = {f"loss_{h}": losses for h, losses in zip(self._horizons, draws, strict=True)}
         details = {
@@ -184,9 +185,7 @@ class LossSimulation:
 
     def _contributions(
         self, tail: Tail, pieces: Sequence[Piece], progress: Progress
-    ) -> tuple[dict[str, Any] | None, pd.DataFrame | None]:
-        if tail.size < 1:
-            return None, None
+    ) -> tuple[dict[str, Any], pd.DataFrame | None]:
         rows, horizon = self._portfolio.rows, self._shared_horizon
         labels = {"segment": segments_of(rows)}
         if self._by_obligor:
@@ -210,13 +209,17 @@ class LossSimulation:
 
     def _jolts(self, table: pd.DataFrame, draws: Floats, jolted: np.ndarray) -> tuple[Notice, ...]:
         """About the expected shortfall that rests most on jolted paths."""
-        worst, marked = (0.0, 0.0, ""), np.flatnonzero(jolted < self._horizons[-1])
+        worst = (0.0, 0.0, "")
+        if jolted.min() >= self._horizons[-1]:
+            return ()
         for row in table[table["expected_shortfall"] > 0].itertuples():
-            losses = draws[self._horizons.index(row.horizon), marked[jolted[marked] < row.horizon]]
-            total = row.expected_shortfall * measures.beyond(row.level, len(jolted))
+            losses, marked = draws[self._horizons.index(row.horizon)], jolted < row.horizon
+            size, above = measures.beyond(row.level, len(losses)), losses > row.value_at_risk
+            # Paths that tie with the value at risk fill the rest of the tail, each equally.
+            tied = (size - above.sum()) * marked[losses == row.value_at_risk].mean()
+            carried = losses[above & marked].sum() + tied * row.value_at_risk
             figure = f"the expected shortfall at horizon {row.horizon} and level {row.level}"
-            share = losses[losses > row.value_at_risk].sum() / total
-            worst = max(worst, (share, len(losses) / len(jolted), figure))
+            worst = max(worst, (carried / size / row.expected_shortfall, marked.mean(), figure))
         return futures.jolt_notice(worst[1], worst[0], worst[2])
 
 

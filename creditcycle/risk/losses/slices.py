@@ -17,7 +17,6 @@ MAX_EFFORT = 2e11
 """Of a request, in units of one default's: an hour or two of one core."""
 _EFFORT_A_SLICE = 4e6
 _EFFORT_A_PERIOD = 20  # of the factors' own simulation
-_WIDEST_LANES = 8
 
 
 def check_effort(paths: int, steps: int, effort: float) -> None:
@@ -32,10 +31,8 @@ def check_effort(paths: int, steps: int, effort: float) -> None:
 
 
 def slice_size(effort: float) -> int:
-    """A power of two, from a vector's lanes to a chunk."""
-    return int(
-        np.clip(2 ** np.floor(np.log2(_EFFORT_A_SLICE / (effort + 1))), _WIDEST_LANES, CHUNK)
-    )
+    """A power of two, up to a chunk."""
+    return int(np.clip(2 ** np.floor(np.log2(_EFFORT_A_SLICE / (effort + 1))), 1, CHUNK))
 
 
 def each_slice(
