@@ -1,5 +1,6 @@
 """Questions to a model: where the cycle stands, and what lies ahead."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -31,7 +32,8 @@ Horizon = Annotated[int | None, typer.Option(help="In periods.")]
 Horizons = Annotated[str | None, typer.Option(help="In periods, such as 1,12,36.")]
 Start = Annotated[str | None, typer.Option(metavar="PERIOD", help="Start as in a past period.")]
 Scenario = Annotated[Path | None, typer.Option(help="A file of future macro values.")]
-Since = Annotated[str | None, typer.Option(metavar="PERIOD", help="Leave out earlier rows.")]
+First = Annotated[str | None, typer.Option("--from", metavar="PERIOD", help="The first to print.")]
+Last = Annotated[str | None, typer.Option("--to", metavar="PERIOD", help="The last to print.")]
 Where = Annotated[
     list[str] | None, typer.Option(metavar="NAME=LEVEL", help="Select cells. May repeat.")
 ]
@@ -44,27 +46,32 @@ def indicators(
     model: Model,
     where: Where = None,
     threshold: Annotated[float | None, typer.Option(help="The share for joint failure.")] = None,
-    since: Since = None,
+    first: First = None,
+    last: Last = None,
     revision: Revision = None,
     format: Output = Format.TABLE,
 ) -> None:
     """The five indicators of systemic risk, through time."""
     query = {"where": where, "threshold": threshold, "revision": revision}
     with calling() as client:
-        show(_since(since, client.indicators(model, **query)), format)
+        present.indicators(_between(first, last, client.indicators(model, **query)), format)
 
 
 @command(rich_help_panel=PANEL)
 def factors(
     model: Model,
     estimate: Annotated[str | None, typer.Option(help="predicted, filtered or smoothed.")] = None,
-    since: Since = None,
+    first: First = None,
+    last: Last = None,
     revision: Revision = None,
     format: Output = Format.TABLE,
 ) -> None:
     """The factors through time."""
     with calling() as client:
-        show(_since(since, client.factors(model, estimate=estimate, revision=revision)), format)
+        show(
+            _between(first, last, client.factors(model, estimate=estimate, revision=revision)),
+            format,
+        )
 
 
 @command(rich_help_panel=PANEL)
@@ -197,6 +204,11 @@ def _stress(start: str | None, scenario: Path | None) -> dict[str, Any]:
     return fields(None, start=start and {"period": start}, scenario=scenario)
 
 
-def _since(period: str | None, answer: Any) -> dict[str, Any]:
-    # Labels of one calendar sort as text does.
-    return {**answer, "rows": [row for row in answer["rows"] if row["period"] >= (period or "")]}
+def _between(first: str | None, last: str | None, answer: Any) -> dict[str, Any]:
+    """Labels of one calendar sort as text does, and a year stands for all its periods."""
+    periods = {row["period"] for row in answer["rows"]}
+    for given in filter(None, (first, last)):
+        if not (re.fullmatch("[0-9]{4}", given) or given in periods):
+            raise typer.BadParameter(f"{given} is not among {min(periods)} to {max(periods)}")
+    kept = {p for p in periods if p >= (first or "") and (not last or p[: len(last)] <= last)}
+    return {**answer, "rows": [row for row in answer["rows"] if row["period"] in kept]}

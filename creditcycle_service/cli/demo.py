@@ -64,7 +64,10 @@ def demo(
                 # Browsers send a URL's fragment to no server, so the key reaches no log.
                 say(f"    {service.url}/#key={key}&model={model}", "")
                 service.supervise()
-        again = shlex.join([*_program(), "demo", "--stay", "--data-dir", str(folder)])
+        address = ["--host", host, "--port", service.url.rpartition(":")[2]]
+        usual = address == ["--host", "127.0.0.1", "--port", str(_USUAL_PORT)]
+        place = ["--data-dir", str(folder), *([] if usual else address)]
+        again = shlex.join([*_program(), "demo", "--stay", *place])
         say("The demo ends here and keeps its data. To see it, run", "", f"    {again}", "")
         say(f"which signs you in to the dashboard at {service.url}/")
 

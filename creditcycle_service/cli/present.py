@@ -76,6 +76,11 @@ def update(answer: Answer, format: Format) -> None:
     show(answer, format, rows=answer["factors"], before=[heading, ""])
 
 
+def indicators(answer: Answer, format: Format) -> None:
+    shown = ("period", "annual_failure_rate", "joint_failure", "sri", "regime", "bsi", "deviation")
+    show(answer, format, brief=[_some(row, *shown, "warning") for row in answer["rows"]])
+
+
 def matrix(answer: Answer, format: Format) -> None:
     lines: dict[str, dict[str, Any]] = {}
     for row in answer["rows"]:

@@ -40,7 +40,9 @@ def run(client: Client, folder: Path) -> str:
 
 def _prepare(client: Client, folder: Path, engines: list[str]) -> None:
     history, latest = _write_samples(folder)
-    panel = client.upload(history, name="Simulated firms", ratings=simulated.RATINGS)
+    panel = client.upload(
+        history, name="Simulated firms", frequency="monthly", ratings=simulated.RATINGS
+    )
     loans = client.upload_portfolio(folder / "portfolio.csv", name="Simulated loans")
     say(f"Fitting on data to {panel['last_period']}, then adding one more month...")
     fits = {e: client.fit(panel, SPECS[e], name=f"Simulated, {e}") for e in reversed(engines)}
@@ -84,7 +86,7 @@ def _describe(client: Client, models: dict[str, Answer]) -> None:
 
     _step("Where the cycle stands")
     now = {engine: client.indicators(model)["rows"][-1] for engine, model in models.items()}
-    shown = ("period", "sri", "regime", "failure_rate", "warning")
+    shown = ("period", "sri", "regime", "annual_failure_rate", "warning")
     print_table([{"model": engine} | {k: row[k] for k in shown} for engine, row in now.items()])
 
     _step("One-year default probabilities")

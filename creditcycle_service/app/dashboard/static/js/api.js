@@ -40,10 +40,14 @@ export function route(steps, query = {}) {
 /** While an answer has not changed, this returns the very same object. */
 export async function get(path) {
   const known = kept.get(path);
-  const response = await send(path, { headers: known ? { "If-None-Match": known.etag } : {} });
+  const response = await send(path, {
+    headers: known?.etag ? { "If-None-Match": known.etag } : {},
+  });
   const text = await response.text();
-  const latest =
-    response.status === 304 ? known : { etag: response.headers.get("ETag"), answer: JSON.parse(text) };
+  const etag = response.headers.get("ETag");
+  const same =
+    response.status === 304 ? known : etag && kept.get(path)?.etag === etag && kept.get(path);
+  const latest = same || { etag, answer: JSON.parse(text) };
   kept.delete(path);
   kept.set(path, latest);
   if (kept.size > KEPT_ANSWERS) kept.delete(kept.keys().next().value);
@@ -71,7 +75,9 @@ export function upload(path, files, options = {}) {
 export async function download(path, name, accept = "*/*") {
   const response = await send(path, { headers: { Accept: accept } });
   const link = document.createElement("a");
-  link.href = URL.createObjectURL(new Blob([await response.blob()], { type: "application/octet-stream" }));
+  link.href = URL.createObjectURL(
+    new Blob([await response.blob()], { type: "application/octet-stream" }),
+  );
   link.download = name;
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
@@ -82,11 +88,15 @@ export const pause = (seconds) => new Promise((resume) => setTimeout(resume, 100
 async function send(path, request, retries = 0) {
   const headers = { Authorization: `Bearer ${sessionStorage.getItem(KEY)}`, ...request.headers };
   // Relative, so that the service may stand under a proxy's prefix.
-  const response = await fetch(`.${path}`, { ...request, headers, cache: "no-store" }).catch(() => null);
+  const response = await fetch(`.${path}`, { ...request, headers, cache: "no-store" }).catch(
+    () => null,
+  );
   if (response?.ok || response?.status === 304) return response;
   const refusal = new Refusal(await problemOf(response));
-  if (retries && PASSING.has(refusal.status)) return pause(1).then(() => send(path, request, retries - 1));
-  if (refusal.status === 401) session.dispatchEvent(new CustomEvent("refused", { detail: refusal }));
+  if (retries && PASSING.has(refusal.status))
+    return pause(1).then(() => send(path, request, retries - 1));
+  if (refusal.status === 401)
+    session.dispatchEvent(new CustomEvent("refused", { detail: refusal }));
   throw refusal;
 }
 

@@ -1,13 +1,20 @@
 // Numbers, periods and names in words. A figure that does not exist is a dash.
 
 const LOCALE = "en-US";
-const orDash = (format) => (value, ...rest) => (value == null ? "–" : format(value, ...rest));
+const orDash =
+  (format) =>
+  (value, ...rest) =>
+    value == null ? "–" : format(value, ...rest);
 const local = (value, options) => value.toLocaleString(LOCALE, options).replace("-", "−");
 
 export const whole = orDash((value) => local(value, { maximumFractionDigits: 0 }));
 
 export const fixed = orDash((value, digits = 2) =>
-  local(value, { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" }),
+  local(value, {
+    minimumFractionDigits: digits,
+    maximumFractionDigits: digits,
+    signDisplay: "negative",
+  }),
 );
 
 /** To `digits` significant ones, but never rounding whole units away. */
@@ -22,15 +29,21 @@ export const percent = orDash((value, digits = 3) => {
   if (value > 0.999 && value < 1) return ">99.9%";
   // Enough digits that what is not certain never reads as 100%.
   const n = value > 0.99 ? 3 : digits;
-  return value ? `${local(100 * value, { minimumSignificantDigits: n, maximumSignificantDigits: n })}%` : "0%";
+  return value
+    ? `${local(100 * value, { minimumSignificantDigits: n, maximumSignificantDigits: n })}%`
+    : "0%";
 });
 
 /** A share that someone chose, such as a level: 99.9%, without trailing zeros. */
 export const exactly = (share) => `${figure(100 * share, 8)}%`;
 
 /** 12.3M */
-export const money = orDash((value) =>
-  local(value, { notation: "compact", minimumSignificantDigits: 3, maximumSignificantDigits: 3 }),
+export const money = orDash((value, leastDigits = 3) =>
+  local(value, {
+    notation: "compact",
+    minimumSignificantDigits: leastDigits,
+    maximumSignificantDigits: 3,
+  }),
 );
 
 export const moment = orDash((time) =>
@@ -46,7 +59,9 @@ export const engineName = (engine) => words(engine).replace(" ", "-");
 
 /** A cell's attributes as "B · energy". */
 export function cellName(cell) {
-  const parts = Object.entries(cell ?? {}).map(([k, v]) => (typeof v === "number" ? `${k} ${v}` : v));
+  const parts = Object.entries(cell ?? {}).map(([k, v]) =>
+    typeof v === "number" ? `${k} ${v}` : v,
+  );
   return parts.join(" · ") || "All firms";
 }
 
@@ -67,5 +82,9 @@ export function dateOf(period) {
 /** "March 2010", "2010-Q1" or "2010". */
 export function periodName(period) {
   if (calendarOf(period).unit !== "month") return period;
-  return new Date(dateOf(period)).toLocaleString(LOCALE, { month: "long", year: "numeric", timeZone: "UTC" });
+  return new Date(dateOf(period)).toLocaleString(LOCALE, {
+    month: "long",
+    year: "numeric",
+    timeZone: "UTC",
+  });
 }

@@ -7,7 +7,12 @@ import { fill, h } from "./ui/dom.js";
 import { field, select } from "./ui/forms.js";
 import { VIEWS } from "./views/index.js";
 
-export const brand = () => h(".brand", h("img", { src: "dashboard/logo.svg", alt: "", width: 26, height: 26 }), "creditcycle");
+export const brand = () =>
+  h(
+    ".brand",
+    h("img", { src: "dashboard/logo.svg", alt: "", width: 26, height: 26 }),
+    "creditcycle",
+  );
 
 export const modelName = (model) => model.name ?? model.id;
 
@@ -16,7 +21,11 @@ export function frame(signOut) {
   const models = h("div");
   const nav = h("nav", { "aria-label": "Views" });
   const busyJobs = h("span");
-  const offline = h(".notice.bad.offline", { role: "alert", hidden: true }, "The service does not answer. Trying again…");
+  const offline = h(
+    ".notice.bad.offline",
+    { role: "alert", hidden: true },
+    "The service does not answer. Trying again…",
+  );
   const footer = h(
     "footer.small",
     h("a.link", { href: "docs" }, "API reference"),
@@ -25,7 +34,11 @@ export function frame(signOut) {
   const skip = h("button.button.skip", { onclick: () => main.focus() }, "Skip to the content");
 
   const link = (name, current) => {
-    const attributes = { id: `view-${name}`, href: linkTo(name), "aria-current": name === current && "page" };
+    const attributes = {
+      id: `view-${name}`,
+      href: linkTo(name),
+      "aria-current": name === current && "page",
+    };
     return h("a", attributes, VIEWS[name].title, name === "jobs" && busyJobs);
   };
   return {

@@ -27,12 +27,12 @@ function enter() {
   signedIn = { controller: new AbortController(), frame: frame(() => leave()) };
   const { controller, frame: page } = signedIn;
   fill(document.body, page.element);
-  watch(route("jobs"), controller.signal, ({ rows }) => page.setBusyJobs(rows.filter(isActive).length));
+  watch(route("jobs"), controller.signal, ({ rows }) =>
+    page.setBusyJobs(rows.filter(isActive).length),
+  );
   watch(MODELS, controller.signal, ({ rows }) => {
-    const listed = modelAmong(rows, shown?.model?.id);
-    page.setModels(rows, listed);
-    const isStale = listed?.id !== shown?.model?.id || listed?.revision !== shown?.model?.revision;
-    if (shown?.view.needsModel && shown.isDone && isStale) show();
+    page.setModels(rows, shown?.model);
+    if (shown?.lacksModel && rows.length) show();
   });
 }
 
@@ -42,12 +42,6 @@ function leave(reason) {
   setKey(null);
   document.title = "Sign in · creditcycle";
   fill(document.body, signIn(start, reason));
-}
-
-/** The model that the URL names; else the one already on the screen; else the newest. */
-function modelAmong(models, current) {
-  const named = here().choices.get("model");
-  return models.find(({ id }) => id === (named ?? current)) ?? (named ? null : models[0]);
 }
 
 async function show() {
@@ -63,7 +57,6 @@ async function show() {
   const content = await render(now, page).catch((error) => failure(error, show));
   if (shown !== now) return;
   fill(page.main, content).ariaBusy = "false";
-  now.isDone = true;
   if (before && view !== before.view) {
     document.getElementById("title")?.focus({ preventScroll: true });
     scrollTo(0, 0);
@@ -71,28 +64,46 @@ async function show() {
 }
 
 async function render(now, page) {
-  const { rows: models } = await get(MODELS);
   const { signal } = now.controller;
+  const { rows: models } = await get(MODELS);
+  // The id or alias in the URL; else the model already on the screen; else the newest.
+  const listed = (id) => models.find((model) => model.id === id);
+  const name = here().choices.get("model") ?? (listed(now.model?.id) ?? models[0])?.id;
   if (signal.aborted) return null;
-  now.model = modelAmong(models, now.model?.id);
+  now.model = listed(name) ?? listed(now.model?.id);
   page.setModels(models, now.model);
   if (!now.view.needsModel) return now.view.render({ signal, models });
-  const id = now.model?.id ?? here().choices.get("model"); // an alias, perhaps
-  if (!id) return noModel();
-  const model = await get(route(["models", id]));
+  now.lacksModel = !name;
+  if (now.lacksModel) return noModel();
+
+  const path = route(["models", name]);
+  const model = (now.model = await get(path));
+  if (signal.aborted) return null;
+  page.setModels(models, model);
+  watch(path, signal, show, model);
   // Every figure on the page comes from one revision, even if an update arrives meanwhile.
-  const at = (step, query) => route(["models", model.id, step], { ...query, revision: model.revision });
-  return now.view.render({ signal, model, at });
+  const at = (step, query) =>
+    route(["models", model.id, step], { ...query, revision: model.revision });
+  return [!model.fit.converged && notConverged(), await now.view.render({ signal, model, at })];
+}
+
+function notConverged() {
+  const text = "This model's fit did not converge, so do not rely on its figures. ";
+  return h("p.notice.bad", text, h("a", { href: linkTo("estimates") }, "See why"));
 }
 
 function noModel() {
   const action = h("a.button.primary", { href: linkTo("data") }, "Upload data");
-  const text = "Upload default counts or a rating history, with macro series if you have them, and fit a model.";
+  const text =
+    "Upload default counts or a rating history, with macro series if you have them, and fit a model.";
   return h(".card", empty("There is no model yet", text, action));
 }
 
 session.addEventListener("refused", ({ detail }) => signedIn && leave(detail));
 connection.addEventListener("change", ({ detail }) => signedIn?.frame.setOnline(detail));
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => shown?.view.needsModel && show());
+matchMedia("(prefers-color-scheme: dark)").addEventListener(
+  "change",
+  () => shown?.view.needsModel && show(),
+);
 addEventListener("hashchange", start);
 start();

@@ -10,15 +10,20 @@ export const connection = new EventTarget();
 
 export const isActive = (job) => job.status === "queued" || job.status === "running";
 
+/** Whether asking again would get the same refusal. */
+const isFinal = ({ status }) => status >= 400 && status < 429;
+
 /** Call `changed` with each new answer, until `signal` aborts. Unfinished jobs quicken the pace. */
 export async function watch(path, signal, changed, known = null) {
   while (!signal.aborted) {
     if (known) await pause(known.rows?.some(isActive) ? BUSY_SECONDS : CALM_SECONDS);
     if (signal.aborted || (known && document.hidden)) continue;
-    const answer = await get(path).catch(() => null);
-    connection.dispatchEvent(new CustomEvent("change", { detail: answer !== null }));
-    if (answer && answer !== known && !signal.aborted) changed(answer);
-    known = answer ?? known ?? {};
+    const answer = await get(path).catch((error) => error);
+    const failed = answer instanceof Error;
+    connection.dispatchEvent(new CustomEvent("change", { detail: !failed || isFinal(answer) }));
+    if (signal.aborted || (failed && isFinal(answer))) return;
+    if (!failed && answer !== known) changed(answer);
+    known = failed ? (known ?? {}) : answer;
   }
 }
 
@@ -27,7 +32,7 @@ export async function follow(job, progressed) {
   while (isActive(job)) {
     progressed(job);
     job = await get(route(["jobs", job.id], { wait: BUSY_SECONDS })).catch(async (error) => {
-      if (error.status > 0 && error.status < 429) throw error;
+      if (isFinal(error)) throw error;
       await pause(CALM_SECONDS);
       return job;
     });

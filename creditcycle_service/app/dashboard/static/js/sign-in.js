@@ -8,7 +8,12 @@ import { field, form, input, submitButton } from "./ui/forms.js";
 
 /** `reason` is the refusal of the last key, if there was one. */
 export function signIn(signedIn, reason) {
-  const key = input("key", { type: "password", required: true, autofocus: true, pattern: "[ -~]+" });
+  const key = input("key", {
+    type: "password",
+    required: true,
+    autofocus: true,
+    pattern: "[ -~]+",
+  });
   const submit = async () => {
     setKey(key.value.trim());
     try {

@@ -10,7 +10,11 @@ export const loading = () => h(".loading", { role: "status" }, "Loading…");
 export const badge = (text, tone) => h(`span.badge.${tone}`, text);
 
 export function heading(title, lead, ...controls) {
-  const text = h(".stack", h("h1.verdict", { tabindex: -1, id: "title" }, title), h("p.muted", lead));
+  const text = h(
+    ".stack",
+    h("h1.verdict", { tabindex: -1, id: "title" }, title),
+    h("p.muted", lead),
+  );
   return h("header.row.heading", text, h(".row", controls));
 }
 
@@ -43,7 +47,7 @@ export function failure(error, retry) {
   return h(
     ".notice.bad.stack.tight",
     { role: "alert" },
-    h("p", error.message),
+    h("p", withCode(error.message)),
     problems.length > 0 && table("Problems", columns, problems),
     retry && h("p", h("button.link", { type: "button", onclick: retry }, "Try again")),
   );
@@ -57,17 +61,32 @@ export function warnings(list, { open } = {}) {
     "details.notice.caution.small",
     { open: open ?? messages.join("").length < 400 },
     h("summary", count(messages.length, "warning")),
-    h("ul", messages.map((message) => h("li", message))),
+    h(
+      "ul",
+      messages.map((message) => h("li", withCode(message))),
+    ),
   );
 }
 
+/** The service puts the names of options between backticks. */
+const withCode = (message) =>
+  message.split(/`([^`]+)`/).map((part, k) => (k % 2 ? h("code", part) : part));
+
 export function facts(entries) {
   const known = Object.entries(entries).filter(([, value]) => value != null);
-  return h("dl.facts", known.map(([name, value]) => h("div", h("dt", name), h("dd", value))));
+  return h(
+    "dl.facts",
+    known.map(([name, value]) => h("div", h("dt", name), h("dd", value))),
+  );
 }
 
 export function tile(title, value, ...rest) {
-  return h("section.card.stack.tile", h("h2", title), h(".row", h("strong", value.text), value.badge), rest);
+  return h(
+    "section.card.stack.tile",
+    h("h2", title),
+    h(".row", h("strong", value.text), value.badge),
+    rest,
+  );
 }
 
 /** Content that is built when it is first opened. */

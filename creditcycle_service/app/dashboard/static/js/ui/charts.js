@@ -16,7 +16,8 @@ export function colour(name, opacity = 1) {
 }
 
 /** Plotly reads some HTML in its texts. */
-export const plain = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+export const plain = (text) =>
+  String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 export function line(name, x, y, tone = 0, style = {}) {
   const mode = x.length > 1 ? "lines" : "markers";
@@ -38,13 +39,35 @@ export function bars(name, x, y, tone = 0, opacity = 0.85) {
 /** A shaded range of values, across the whole chart. */
 export function shade(y0, y1, tone) {
   const across = { xref: "paper", x0: 0, x1: 1, y0, y1 };
-  return { type: "rect", layer: "below", line: { width: 0 }, fillcolor: colour(tone, 0.1), ...across };
+  return {
+    type: "rect",
+    layer: "below",
+    line: { width: 0 },
+    fillcolor: colour(tone, 0.1),
+    ...across,
+  };
 }
 
 /** Axes. Each names its unit. */
-export const numbers = (title, more) => ({ title, tickformat: ",~g", hoverformat: ",.4~g", ...more });
-export const shares = (title, more) => ({ title, tickformat: ".3~p", hoverformat: ".3~p", rangemode: "tozero", ...more });
-export const amounts = (title, more) => ({ title, exponentformat: "B", hoverformat: ",.4~r", ...more });
+export const numbers = (title, more) => ({
+  title,
+  tickformat: ",~g",
+  hoverformat: ",.4~g",
+  ...more,
+});
+export const shares = (title, more) => ({
+  title,
+  tickformat: ".3~p",
+  hoverformat: ".3~p",
+  rangemode: "tozero",
+  ...more,
+});
+export const amounts = (title, more) => ({
+  title,
+  exponentformat: "B",
+  hoverformat: ",.4~r",
+  ...more,
+});
 export const steps = (title, last) => ({ title, tickformat: "d", ...(last <= 8 && { dtick: 1 }) });
 
 /** The x values and the axis of rows that have a `period`. */
@@ -55,23 +78,34 @@ export function timeline(rows) {
 
 /** Each entry is [label, colour], with a third part "area" for what is no line. */
 export function legend(entries) {
-  const item = ([label, background, kind = "line"]) => h("li", h(`i.${kind}`, { style: { background } }), label);
+  const item = ([label, background, kind = "line"]) =>
+    h("li", h(`i.${kind}`, { style: { background } }), label);
   return h("ul.legend", entries.filter(Boolean).map(item));
 }
 
 /** `label` is for screen readers. Further options are those of plotly's layout. */
 export function chart(label, traces, { x, y, height = 240, ...more }) {
-  const element = h(".chart", { role: "img", "aria-label": label, style: { height: `${height}px` } });
-  const layout = { ...frame(), height, xaxis: axis(x, false), yaxis: axis(y, true), ...more };
+  const element = h(".chart", {
+    role: "img",
+    "aria-label": label,
+    style: { height: `${height}px` },
+  });
+  const layout = { ...frame(), height, xaxis: styled(x, false), yaxis: styled(y, true), ...more };
   const config = { displayModeBar: false, showTips: false };
   const observer = new ResizeObserver(async () => {
     try {
       const plotly = await loadPlotly();
-      if (!element.isConnected) {
+      // One that was never drawn may still be waiting for the rest of its view.
+      if (!element.isConnected && element.data) {
         observer.disconnect();
         plotly.purge(element);
       } else if (element.clientWidth) {
-        await plotly.react(element, traces.flat(), { ...layout, width: element.clientWidth }, config);
+        await plotly.react(
+          element,
+          traces.flat(),
+          { ...layout, width: element.clientWidth },
+          config,
+        );
       }
     } catch (error) {
       element.replaceWith(failure(error));
@@ -100,7 +134,7 @@ function frame() {
   };
 }
 
-function axis({ title, ...more }, isValue) {
+function styled({ title, ...more }, isValue) {
   return {
     ...(title && { title: { text: plain(title), standoff: 10, font: { size: 11.5 } } }),
     automargin: true,
@@ -123,7 +157,13 @@ function loadPlotly() {
       script = null;
       reject(new Error("The script for charts did not load."));
     };
-    document.head.append(h("script", { src: "dashboard/plotly.min.js", onload: () => resolve(window.Plotly), onerror }));
+    document.head.append(
+      h("script", {
+        src: "dashboard/plotly.min.js",
+        onload: () => resolve(window.Plotly),
+        onerror,
+      }),
+    );
   });
   return script;
 }

@@ -29,7 +29,8 @@ function set(element, attributes) {
       element.addEventListener(name.slice(2), value);
     } else if (name === "style") {
       // The security policy allows no style attribute.
-      for (const [property, text] of Object.entries(value)) element.style.setProperty(property, text);
+      for (const [property, text] of Object.entries(value))
+        element.style.setProperty(property, text);
     } else if (value != null && value !== false) {
       element.setAttribute(name, value === true ? "" : value);
     }

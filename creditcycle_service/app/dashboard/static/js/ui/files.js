@@ -30,7 +30,11 @@ export function filePicker(id) {
       entry.remove();
       button.focus();
     };
-    const remove = h("button.link.small", { type: "button", onclick, "aria-label": `Remove ${file.name}` }, "Remove");
+    const remove = h(
+      "button.link.small",
+      { type: "button", onclick, "aria-label": `Remove ${file.name}` },
+      "Remove",
+    );
     const entry = h(".field", field(file.name, table), h("p", remove));
     tableOf.set(file, table);
     list.append(entry);
@@ -45,9 +49,22 @@ export function filePicker(id) {
   };
 
   const chooser = input(id, { type: "file", multiple: true, hidden: true, onchange });
-  const button = h("button.button", { type: "button", onclick: () => chooser.click() }, "Choose files");
-  const hint = h("p.muted.small", "Or drop them here: CSV, Excel, Parquet or JSON, as you have them.");
-  const zone = h(".drop.stack.tight", { ondrop, ondragover: (event) => event.preventDefault() }, chooser, button, hint);
+  const button = h(
+    "button.button",
+    { type: "button", onclick: () => chooser.click() },
+    "Choose files",
+  );
+  const hint = h(
+    "p.muted.small",
+    "Or drop them here: CSV, Excel, Parquet or JSON, as you have them.",
+  );
+  const zone = h(
+    ".drop.stack.tight",
+    { ondrop, ondragover: (event) => event.preventDefault() },
+    chooser,
+    button,
+    hint,
+  );
   return {
     element: h(".stack", zone, list),
     chosen() {

@@ -18,14 +18,21 @@ export const input = (id, attributes) => h("input", { id, autocomplete: "off", .
 
 /** An option is a value, or [value, label]. */
 export function select(id, options, selected, attributes = {}) {
-  const option = ([value, label = value]) => h("option", { value, selected: value === selected }, String(label));
-  return h("select", { id, ...attributes }, options.map((each) => option([each].flat())));
+  const option = ([value, label = value]) =>
+    h("option", { value, selected: value === selected }, String(label));
+  return h(
+    "select",
+    { id, ...attributes },
+    options.map((each) => option([each].flat())),
+  );
 }
 
 /** A choice that lives in the URL. With a single option there is nothing to choose. */
 export function picker(label, name, options, selected) {
   const onchange = (event) => choose({ [name]: event.target.value });
-  return options.length > 1 && field(label, select(`choose-${name}`, options, selected, { onchange }));
+  return (
+    options.length > 1 && field(label, select(`choose-${name}`, options, selected, { onchange }))
+  );
 }
 
 /** `submit` gets { button, wait }, and may return something to show. `wait(job)` gives its result. */

@@ -11,7 +11,10 @@ import { table } from "../ui/tables.js";
 import { fitting } from "./fitting.js";
 import { reading } from "./reading.js";
 
-const FREQUENCIES = [["", "As in the files"], ...["monthly", "quarterly", "annual"].map((f) => [f, words(f)])];
+const FREQUENCIES = [
+  ["", "As in the files"],
+  ...["monthly", "quarterly", "annual"].map((f) => [f, words(f)]),
+];
 
 export async function data() {
   const id = here().choices.get("panel");
@@ -24,20 +27,35 @@ export async function data() {
 function onePanel(panel) {
   const lead = `${words(panel.frequency)} panel, ${panel.first_period} to ${panel.last_period}.`;
   const back = h("a.button", { href: linkTo("data", { panel: null }) }, "All panels");
-  return [heading(panel.name ?? panel.id, lead, back), card(READING, reading(panel)), fitting(panel)];
+  return [
+    heading(panel.name ?? panel.id, lead, back),
+    card(READING, reading(panel)),
+    fitting(panel),
+  ];
 }
 
-const READING = { title: "How the files were read", help: "Check the columns, the units and the dropped rows before you fit." };
+const READING = {
+  title: "How the files were read",
+  help: "Check the columns, the units and the dropped rows before you fit.",
+};
 
 function uploading() {
   const files = filePicker("files");
   const name = input("panel-name", { maxlength: 200 });
   const frequency = select("frequency", FREQUENCIES);
   const ratings = input("ratings", { placeholder: "IG, BB, B, CCC" });
-  const more = h("textarea", { id: "options", rows: 6, spellcheck: "false", placeholder: '{"day_first": true}' });
+  const more = h("textarea", {
+    id: "options",
+    rows: 6,
+    spellcheck: "false",
+    placeholder: '{"day_first": true}',
+  });
 
   const submit = async ({ button }) => {
-    const scale = ratings.value.split(",").map((rating) => rating.trim()).filter(Boolean);
+    const scale = ratings.value
+      .split(",")
+      .map((rating) => rating.trim())
+      .filter(Boolean);
     const options = {
       ...jsonIn(more, "More options"),
       ...(name.value && { name: name.value }),
@@ -50,27 +68,49 @@ function uploading() {
     }
     go("data", { panel: (await upload(route("panels"), files.chosen(), options)).id });
   };
-  const help = "A panel needs default counts, rating transitions, a rating history or a list of defaults. Macro series, LGDs and EDFs add to it.";
-  const hint = "JSON that names columns, filters rows or transforms series. When a file is ambiguous, the error names the option that settles it.";
+  const help =
+    "A panel needs default counts, rating transitions, a rating history or a list of defaults. Macro series, LGDs and EDFs add to it.";
+  const hint =
+    "JSON that names columns, filters rows or transforms series. When a file is ambiguous, the error names the option that settles it.";
   return card(
     { title: "New panel", help },
     form(
       submit,
       files.element,
-      h(".fields", field("Name", name), field("Frequency", frequency), field("Rating scale, best first", ratings)),
+      h(
+        ".fields",
+        field("Name", name),
+        field("Frequency", frequency),
+        field("Rating scale, best first", ratings),
+      ),
       h("details", h("summary.small", "More options"), field("Options", more, hint)),
-      h(".row", submitButton("Upload"), h("button.button", { type: "submit", value: "try" }, "Try without storing")),
+      h(
+        ".row",
+        submitButton("Upload"),
+        h("button.button", { type: "submit", value: "try" }, "Try without storing"),
+      ),
     ),
   );
 }
 
 function panels(rows) {
   const columns = [
-    { title: "Panel", show: (row) => h("a", { href: linkTo("data", { panel: row.id }) }, row.name ?? row.id) },
+    {
+      title: "Panel",
+      show: (row) => h("a", { href: linkTo("data", { panel: row.id }) }, row.name ?? row.id),
+    },
     { title: "Periods", show: (row) => `${row.first_period} to ${row.last_period}`, whole: true },
     { title: "Tables", show: (row) => Object.keys(row.tables).join(", ") },
     { title: "Stored", show: (row) => moment(row.created_at), whole: true },
   ];
-  const body = rows.length ? table("Panels", columns, rows) : empty("No panels yet", "The first one that you upload appears here.");
-  return card({ title: "Panels", help: "Open one to fit a model to it. Each update of a model makes a new panel." }, body);
+  const body = rows.length
+    ? table("Panels", columns, rows)
+    : empty("No panels yet", "The first one that you upload appears here.");
+  return card(
+    {
+      title: "Panels",
+      help: "Open one to fit a model to it. Each update of a model makes a new panel.",
+    },
+    body,
+  );
 }

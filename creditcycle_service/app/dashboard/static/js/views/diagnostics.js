@@ -4,7 +4,18 @@ import { get } from "../api.js";
 import { calendarOf, fixed, words } from "../format.js";
 import { chosen, linkTo } from "../place.js";
 import { badge, card, figures, heading, warnings } from "../ui/cards.js";
-import { band, bars, chart, colour, legend, line, numbers, shade, steps, timeline } from "../ui/charts.js";
+import {
+  band,
+  bars,
+  chart,
+  colour,
+  legend,
+  line,
+  numbers,
+  shade,
+  steps,
+  timeline,
+} from "../ui/charts.js";
 import { h } from "../ui/dom.js";
 import { picker } from "../ui/forms.js";
 import { table } from "../ui/tables.js";
@@ -26,13 +37,26 @@ export async function diagnostics({ model, at }) {
   const key = chosen("series", answer.rows.map(keyOf), keyOf(usual));
   const of = (rows) => rows.filter((row) => keyOf(row) === key);
   const { unit } = calendarOf(model.last_period);
-  const series = picker("Series", "series", answer.rows.map((row) => [keyOf(row), nameOf(row)]), key);
+  const series = picker(
+    "Series",
+    "series",
+    answer.rows.map((row) => [keyOf(row), nameOf(row)]),
+    key,
+  );
   const errors = of(answer.errors);
   return [
-    heading("Diagnostics", `Each ${unit}'s data against what the model expected a ${unit} before.`, series),
+    heading(
+      "Diagnostics",
+      `Each ${unit}'s data against what the model expected a ${unit} before.`,
+      series,
+    ),
     warnings(answer.warnings),
     errors.length > 0 && h(".columns", predictions(errors, unit), standardised(errors)),
-    h(".columns", correlogram(of(answer.correlograms), unit), transforms(of(answer.pit_histograms))),
+    h(
+      ".columns",
+      correlogram(of(answer.correlograms), unit),
+      transforms(of(answer.pit_histograms)),
+    ),
     tests(answer.rows),
   ];
 }
@@ -41,10 +65,19 @@ function predictions(rows, unit) {
   const { x, axis } = timeline(rows);
   const of = (key) => rows.map((row) => row[key]);
   const y = numbers(UNITS[rows[0].block] ?? `Firms a ${unit}`);
-  const traces = [line("Realised", x, of("realised"), 7, { width: 1, color: colour(7, 0.6) }), line("Predicted", x, of("predicted"))];
+  const traces = [
+    line("Realised", x, of("realised"), 7, { width: 1, color: colour(7, 0.6) }),
+    line("Predicted", x, of("predicted")),
+  ];
   return card(
-    { title: "Predicted and realised", help: "The prediction should run through the middle of the data, without lagging far behind." },
-    legend([["Predicted", colour(0)], ["Realised", colour(7, 0.6)]]),
+    {
+      title: "Predicted and realised",
+      help: "The prediction should run through the middle of the data, without lagging far behind.",
+    },
+    legend([
+      ["Predicted", colour(0)],
+      ["Realised", colour(7, 0.6)],
+    ]),
     chart("Predicted and realised values", traces, { x: axis, y }),
     figures(rows),
   );
@@ -52,22 +85,49 @@ function predictions(rows, unit) {
 
 function standardised(rows) {
   const { x, axis } = timeline(rows);
-  const points = { name: "Error", x, y: rows.map((row) => row.error), mode: "markers", marker: { color: colour(0), size: 4 } };
+  const points = {
+    name: "Error",
+    x,
+    y: rows.map((row) => row.error),
+    mode: "markers",
+    marker: { color: colour(0), size: 4 },
+  };
   return card(
-    { title: "Prediction errors", help: "About 19 in 20 should lie in the band, with no runs on one side of zero." },
+    {
+      title: "Prediction errors",
+      help: "About 19 in 20 should lie in the band, with no runs on one side of zero.",
+    },
     legend([["Expected range", colour("accent", 0.15), "area"]]),
-    chart("Standardised prediction errors", [points], { x: axis, y: numbers("Standard deviations"), shapes: [shade(-Z_95, Z_95, "accent")] }),
+    chart("Standardised prediction errors", [points], {
+      x: axis,
+      y: numbers("Standard deviations"),
+      shapes: [shade(-Z_95, Z_95, "accent")],
+    }),
   );
 }
 
 function correlogram(rows, unit) {
   const of = (key, sign = 1) => rows.map((row) => (row[key] === null ? null : sign * row[key]));
   const lags = of("lag");
-  const traces = [band(lags, of("band", -1), of("band")), bars("Data", lags, of("data"), 7, 0.4), bars("Errors", lags, of("errors"))];
+  const traces = [
+    band(lags, of("band", -1), of("band")),
+    bars("Data", lags, of("data"), 7, 0.4),
+    bars("Errors", lags, of("errors")),
+  ];
   return card(
-    { title: "Correlogram", help: "The data are persistent. If the model has captured that, the errors' bars stay within the band." },
-    legend([["Data", colour(7, 0.4), "area"], ["Errors", colour(0), "area"], ["95% band", colour(0, 0.15), "area"]]),
-    chart("Autocorrelations", traces, { x: steps(`Lag, ${unit}s`, lags.at(-1)), y: numbers("Correlation") }),
+    {
+      title: "Correlogram",
+      help: "The data are persistent. If the model has captured that, the errors' bars stay within the band.",
+    },
+    legend([
+      ["Data", colour(7, 0.4), "area"],
+      ["Errors", colour(0), "area"],
+      ["95% band", colour(0, 0.15), "area"],
+    ]),
+    chart("Autocorrelations", traces, {
+      x: steps(`Lag, ${unit}s`, lags.at(-1)),
+      y: numbers("Correlation"),
+    }),
     figures(rows),
   );
 }
@@ -75,24 +135,53 @@ function correlogram(rows, unit) {
 function transforms(rows) {
   const even = rows.reduce((sum, row) => sum + row.count, 0) / rows.length;
   const middles = rows.map((row) => (row.lower + row.upper) / 2);
-  const traces = [bars("Observations", middles, rows.map((row) => row.count), 0, 0.6), line("Even", [0, 1], [even, even], "ink", { dash: "dot", width: 1.2 })];
+  const traces = [
+    bars(
+      "Observations",
+      middles,
+      rows.map((row) => row.count),
+      0,
+      0.6,
+    ),
+    line("Even", [0, 1], [even, even], "ink", { dash: "dot", width: 1.2 }),
+  ];
   return card(
-    { title: "Where outcomes fell", help: "Probability integral transforms. Level bars mean the right distribution; high ends mean too many surprises." },
-    legend([["Observed", colour(0, 0.6), "area"], ["Expected", colour("ink")]]),
-    chart("Histogram of probability integral transforms", traces, { x: numbers("Quantile of the prediction"), y: numbers("Observations"), bargap: 0.08 }),
+    {
+      title: "Where outcomes fell",
+      help: "Probability integral transforms. Level bars mean the right distribution; high ends mean too many surprises.",
+    },
+    legend([
+      ["Observed", colour(0, 0.6), "area"],
+      ["Expected", colour("ink")],
+    ]),
+    chart("Histogram of probability integral transforms", traces, {
+      x: numbers("Quantile of the prediction"),
+      y: numbers("Observations"),
+      bargap: 0.08,
+    }),
     figures(rows),
   );
 }
 
 function tests(rows) {
-  const pValue = (p) => (p !== null && p < LEVEL ? badge(p < 0.001 ? "<0.001" : fixed(p, 3), "caution") : fixed(p, 3));
+  const pValue = (p) =>
+    p !== null && p < LEVEL ? badge(p < 0.001 ? "<0.001" : fixed(p, 3), "caution") : fixed(p, 3);
   const columns = [
-    { title: "Series", show: (row) => h("a.link", { href: linkTo("diagnostics", { series: keyOf(row) }), onclick: () => scrollTo(0, 0) }, nameOf(row)) },
+    {
+      title: "Series",
+      show: (row) =>
+        h(
+          "a.link",
+          { href: linkTo("diagnostics", { series: keyOf(row) }), onclick: () => scrollTo(0, 0) },
+          nameOf(row),
+        ),
+    },
     { key: "mean_error", format: fixed },
     { key: "rms_error", title: "RMS error", format: fixed },
     { key: "ljung_box_p_value", title: "Ljung-Box p", format: pValue },
     { key: "pit_p_value", title: "Uniformity p", format: pValue },
   ];
-  const help = "Errors are in standard deviations, so a mean near 0 and an RMS near 1 are right. One p-value in twenty is marked by chance alone.";
+  const help =
+    "Errors are in standard deviations, so a mean near 0 and an RMS near 1 are right. One p-value in twenty is marked by chance alone.";
   return card({ title: "Tests of every series", help }, table("Tests", columns, rows));
 }

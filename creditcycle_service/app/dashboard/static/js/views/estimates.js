@@ -34,15 +34,24 @@ export async function estimates({ model, at }) {
       Panel: h("a", { href: linkTo("data", { panel: model.panel }) }, "How it was read"),
     }),
     h("p.small.muted", "Its id is ", h("code", model.id), "."),
-    folded("Show the spec", () => h("pre", JSON.stringify(spec, (_, value) => value ?? undefined, 2))),
+    folded("Show the spec", () =>
+      h(
+        "pre",
+        JSON.stringify(spec, (_, value) => value ?? undefined, 2),
+      ),
+    ),
   );
   return [top, warnings(model.warnings, { open: true }), summary, parameters(model), update(model)];
 }
 
 function parameters(model) {
-  const error = (key, title) => ({ title, number: true, show: (row) => (row.fixed ? "fixed" : figure(row[key], 3)) });
+  const error = (key, title) => ({
+    title,
+    number: true,
+    show: (row) => (row.fixed ? "fixed" : figure(row[key], 3)),
+  });
   const columns = [
-    { title: "Parameter", show: (row) => h("code", row.name), whole: true },
+    { title: "Parameter", show: (row) => h("code", row.name) },
     { key: "estimate", format: figure },
     error("std_error", "Standard error"),
     error("sandwich_std_error", "Sandwich error"),
@@ -59,6 +68,10 @@ function update(model) {
     await upload(route(["models", model.id, "observations"]), files.chosen());
     go("overview", { model: model.id });
   };
-  const help = "New periods, late data or corrections make a new revision at once. The parameters stay as they are.";
-  return card({ title: "Add observations", help }, form(submit, files.element, h("p", submitButton("Update the model"))));
+  const help =
+    "New periods, late data or corrections make a new revision at once. The parameters stay as they are.";
+  return card(
+    { title: "Add observations", help },
+    form(submit, files.element, h("p", submitButton("Update the model"))),
+  );
 }

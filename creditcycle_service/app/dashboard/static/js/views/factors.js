@@ -24,17 +24,30 @@ const KINDS = {
 export function factorsOf(spec) {
   return Object.keys(KINDS).flatMap((kind) => {
     const given = spec.factors[kind] ?? 0;
-    const names = Array.isArray(given) ? given : Array.from({ length: given }, (_, k) => `${kind}${k + 1}`);
+    const names = Array.isArray(given)
+      ? given
+      : Array.from({ length: given }, (_, k) => `${kind}${k + 1}`);
     return names.map((name) => ({ name, kind }));
   });
 }
 
 export const noFactors = () =>
-  h(".card", empty("This model is static", "It has no factors. Fit one with a macro or a frailty factor to see the cycle."));
+  h(
+    ".card",
+    empty(
+      "This model is static",
+      "It has no factors. Fit one with a macro or a frailty factor to see the cycle.",
+    ),
+  );
 
 export async function factors({ model, at }) {
   const isStateSpace = model.spec.engine === "state_space";
-  const estimate = isStateSpace ? chosen("estimate", ESTIMATES.map(([name]) => name)) : "predicted";
+  const estimate = isStateSpace
+    ? chosen(
+        "estimate",
+        ESTIMATES.map(([name]) => name),
+      )
+    : "predicted";
   const top = heading(
     "Factors",
     isStateSpace
@@ -54,9 +67,19 @@ export async function factors({ model, at }) {
     const help = `${meaning} Zero is the long-run level, and the sign of a loading under Estimates says which way is worse.`;
     return card(
       { title, help },
-      isStateSpace && legend([["Estimate", colour(tone)], ["95% band", colour(tone, 0.2), "area"]]),
-      h(".columns", members.map(({ name }) => factorChart(name, rowsOf(name), unit, tone))),
-      figures(members.flatMap(({ name }) => rowsOf(name)), { path, name: "factors.csv" }),
+      isStateSpace &&
+        legend([
+          ["Estimate", colour(tone)],
+          ["95% band", colour(tone, 0.2), "area"],
+        ]),
+      h(
+        ".columns",
+        members.map(({ name }) => factorChart(name, rowsOf(name), unit, tone)),
+      ),
+      figures(
+        members.flatMap(({ name }) => rowsOf(name)),
+        { path, name: "factors.csv" },
+      ),
     );
   });
   return [top, isStateSpace && warnings(answer.warnings), cards];
@@ -66,7 +89,10 @@ function factorChart(name, rows, unit, tone) {
   const { x, axis } = timeline(rows);
   const at = (z) => rows.map((row) => (row.value === null ? null : row.value + z * row.std_error));
   const hasBand = rows.some((row) => row.std_error > 0);
-  const traces = [hasBand ? band(x, at(-Z_95), at(Z_95), tone, 0.2) : [], line(name, x, at(0), tone, { width: 1.4 })];
+  const traces = [
+    hasBand ? band(x, at(-Z_95), at(Z_95), tone, 0.2) : [],
+    line(name, x, at(0), tone, { width: 1.4 }),
+  ];
   const figure = chart(`${name} through time`, traces, { x: axis, y: numbers(unit), height: 200 });
   return h("figure.stack.tight", h("h3", name), figure);
 }

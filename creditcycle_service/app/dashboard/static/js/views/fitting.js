@@ -13,13 +13,19 @@ const ENGINES = [
 
 export function fitting(panel) {
   const hasMacro = "macro" in panel.tables;
-  const counter = (id, value, more) => input(id, { type: "number", min: 0, max: 12, required: true, value, ...more });
+  const counter = (id, value, more) =>
+    input(id, { type: "number", min: 0, max: 12, required: true, value, ...more });
   const name = input("model-name", { maxlength: 200, value: panel.name });
   const engine = select("engine", ENGINES);
   const macro = counter("macro-factors", hasMacro ? 1 : 0, { disabled: !hasMacro });
   const frailty = counter("frailty-factors", 1);
   const last = input("sample-to", { placeholder: panel.last_period });
-  const more = h("textarea", { id: "spec", rows: 6, spellcheck: "false", placeholder: '{"macro": {"distribution": "student_t"}}' });
+  const more = h("textarea", {
+    id: "spec",
+    rows: 6,
+    spellcheck: "false",
+    placeholder: '{"macro": {"distribution": "student_t"}}',
+  });
 
   const submit = async ({ wait }) => {
     const spec = {
@@ -33,18 +39,33 @@ export function fitting(panel) {
     if (name.isConnected) go("overview", { model: model.id, where: null });
   };
   return card(
-    { title: "Fit a model", help: "It needs no starting values. You can leave this page while it runs, and find it under Jobs." },
+    {
+      title: "Fit a model",
+      help: "It needs no starting values. You can leave this page while it runs, and find it under Jobs.",
+    },
     form(
       submit,
       h(
         ".fields",
         field("Model name", name),
-        field("Engine", engine, "State-space factors come with bands. The score-driven likelihood is exact."),
+        field(
+          "Engine",
+          engine,
+          "State-space factors come with bands. The score-driven likelihood is exact.",
+        ),
         field("Last period", last, "The model's today. By default, the panel's last."),
-        field("Macro factors", macro, hasMacro ? "Forces that the macro series share." : "This panel has no macro series."),
+        field(
+          "Macro factors",
+          macro,
+          hasMacro ? "Forces that the macro series share." : "This panel has no macro series.",
+        ),
         field("Frailty factors", frailty, "Credit stress that macro series do not explain."),
       ),
-      h("details", h("summary.small", "More of the spec"), field("Spec", more, "JSON. Its fields replace those above.")),
+      h(
+        "details",
+        h("summary.small", "More of the spec"),
+        field("Spec", more, "JSON. Its fields replace those above."),
+      ),
       h("p", submitButton("Fit")),
     ),
   );

@@ -53,10 +53,16 @@ export async function impulses(context) {
   return Promise.all([latestRuns("impulse-response", context, show), starting(context)]);
 }
 
-const nothingYet = () => [heading(TITLE, LEAD), h(".card", empty("None computed for this model yet", "Compute them below."))];
+const nothingYet = () => [
+  heading(TITLE, LEAD),
+  h(".card", empty("None computed for this model yet", "Compute them below.")),
+];
 
 function responses(runs, model) {
-  const job = chosen("run", runs.map((run) => run.job));
+  const job = chosen(
+    "run",
+    runs.map((run) => run.job),
+  );
   const run = runs.find((each) => each.job === job);
   const names = [...new Set(run.rows.map((row) => row.factor))];
   const factor = chosen("factor", names);
@@ -64,12 +70,20 @@ function responses(runs, model) {
   const rows = run.rows.filter((row) => row.factor === factor);
   const controls = [
     picker("Shock to", "factor", names, factor),
-    picker("Run", "run", runs.map((each) => [each.job, runName(each, count(each.paths, "path"))]), job),
+    picker(
+      "Run",
+      "run",
+      runs.map((each) => [each.job, runName(each, count(each.paths, "path"))]),
+      job,
+    ),
   ];
   return [
     heading(TITLE, lead, controls),
     warnings([...outdated([run], model), ...run.warnings]),
-    h(".columns", CHARTS.map((kind) => responseCard(kind, rows, calendarOf(model.last_period).unit))),
+    h(
+      ".columns",
+      CHARTS.map((kind) => responseCard(kind, rows, calendarOf(model.last_period).unit)),
+    ),
   ];
 }
 
@@ -79,7 +93,10 @@ function responseCard({ title, help, pattern, name = String, axis, scale = 1 }, 
   const series = [...Map.groupBy(rows, (row) => name(row.variable.match(pattern)[1]))];
   const traces = series.flatMap(([label, own], tone) => {
     const x = own.map((row) => row.horizon);
-    const at = (z) => own.map((row) => (row.response === null ? null : scale * (row.response + z * row.response_se)));
+    const at = (z) =>
+      own.map((row) =>
+        row.response === null ? null : scale * (row.response + z * row.response_se),
+      );
     return [...band(x, at(-2), at(2), tone), line(label, x, at(0), tone)];
   });
   const x = steps(`Horizon, ${unit}s`, rows.at(-1).horizon);
@@ -94,10 +111,19 @@ function responseCard({ title, help, pattern, name = String, axis, scale = 1 }, 
 async function starting(context) {
   const { unit, perYear } = calendarOf(context.model.last_period);
   const portfolio = await portfolioFields(context, { optional: true });
-  const horizon = input("horizon", { type: "number", min: 1, required: true, value: Math.max(4 * perYear, 10) });
+  const horizon = input("horizon", {
+    type: "number",
+    min: 1,
+    required: true,
+    value: Math.max(4 * perYear, 10),
+  });
   const size = input("size", { type: "number", step: "any", required: true, value: 1 });
   const submit = async ({ wait }) => {
-    const request = { horizon: horizon.valueAsNumber, size: size.valueAsNumber, portfolio: await portfolio.id() };
+    const request = {
+      horizon: horizon.valueAsNumber,
+      size: size.valueAsNumber,
+      portfolio: await portfolio.id(),
+    };
     const job = await post(route(["models", context.model.id, "impulse-responses"]), request);
     await wait(job, "Simulating");
     if (size.isConnected) go("impulses", { run: job.id });
@@ -106,7 +132,12 @@ async function starting(context) {
     { title: "Compute responses", help: "Each factor is shocked in turn, starting from today." },
     form(
       submit,
-      h(".fields", portfolio.elements, field(`Horizon, in ${unit}s`, horizon), field("Shock, in standard deviations", size)),
+      h(
+        ".fields",
+        portfolio.elements,
+        field(`Horizon, in ${unit}s`, horizon),
+        field("Shock, in standard deviations", size),
+      ),
       h("p", submitButton("Compute")),
     ),
   );

@@ -10,7 +10,13 @@ import { fill, h } from "../ui/dom.js";
 import { cancelButton } from "../ui/forms.js";
 import { table } from "../ui/tables.js";
 
-const TONES = { queued: "neutral", running: "neutral", succeeded: "good", failed: "bad", cancelled: "caution" };
+const TONES = {
+  queued: "neutral",
+  running: "neutral",
+  succeeded: "good",
+  failed: "bad",
+  cancelled: "caution",
+};
 const VIEW_OF_KIND = { "loss-simulation": "losses", "impulse-response": "impulses" };
 
 export async function jobs({ signal, models }) {
@@ -20,14 +26,22 @@ export async function jobs({ signal, models }) {
   watch(path, signal, ({ rows }) => fill(list, listing(rows, models)), first);
   return [
     heading("Jobs", "Fits, simulations and backtests run on the workers, whoever started them."),
-    card({ title: "Latest jobs", help: "The newest hundred. This list keeps itself up to date." }, list),
+    card(
+      { title: "Latest jobs", help: "The newest hundred. This list keeps itself up to date." },
+      list,
+    ),
   ];
 }
 
 function listing(rows, models) {
-  if (!rows.length) return empty("No jobs yet", "Fitting a model or running a simulation starts one.");
-  const nameOf = (job) => modelName(models.find(({ id }) => id === modelOf(job)) ?? { id: modelOf(job) });
-  const seconds = (job) => job.started_at && job.finished_at && (new Date(job.finished_at) - new Date(job.started_at)) / 1000;
+  if (!rows.length)
+    return empty("No jobs yet", "Fitting a model or running a simulation starts one.");
+  const nameOf = (job) =>
+    modelName(models.find(({ id }) => id === modelOf(job)) ?? { id: modelOf(job) });
+  const seconds = (job) =>
+    job.started_at &&
+    job.finished_at &&
+    (new Date(job.finished_at) - new Date(job.started_at)) / 1000;
   const columns = [
     { title: "Job", show: (job) => words(job.kind), whole: true },
     { title: "Status", show: status },
@@ -44,15 +58,26 @@ const modelOf = (job) => job.model ?? job.result_url?.match(/^\/v1\/models\/([^/
 
 function status(job) {
   if (job.status === "running") {
-    return h(".row.progress", h("progress", { max: 1, value: job.progress, "aria-label": "Progress" }), `${Math.floor(100 * job.progress)}%`);
+    return h(
+      ".row.progress",
+      h("progress", { max: 1, value: job.progress, "aria-label": "Progress" }),
+      `${Math.floor(100 * job.progress)}%`,
+    );
   }
-  return [badge(words(job.status), TONES[job.status]), job.status === "failed" && h("p.small.muted", job.error.detail)];
+  return [
+    badge(words(job.status), TONES[job.status]),
+    job.status === "failed" && h("p.small.muted", job.error.detail),
+  ];
 }
 
 function action(job) {
   if (isActive(job)) return cancelButton(job);
   if (job.status !== "succeeded") return null;
   if (!modelOf(job)) return downloader("Download", job.result_url, `${job.kind}.csv`, "text/csv");
-  const href = linkTo(VIEW_OF_KIND[job.kind] ?? "overview", { model: modelOf(job), run: job.model && job.id, where: null });
+  const href = linkTo(VIEW_OF_KIND[job.kind] ?? "overview", {
+    model: modelOf(job),
+    run: job.model && job.id,
+    where: null,
+  });
   return h("a.link", { href }, "Open");
 }

@@ -5,11 +5,12 @@ import { badge, facts, warnings } from "../ui/cards.js";
 import { h } from "../ui/dom.js";
 import { table } from "../ui/tables.js";
 
+const MARKS = { ",": "comma", ".": "point", ";": "semicolon", "\t": "tab", " ": "space" };
 const TABLE_COLUMNS = [
   { key: "table" },
+  { title: "Rows", show: (row) => whole(row.rows) },
   { title: "Periods", show: (row) => `${row.first_period} to ${row.last_period}`, whole: true },
   { title: "Columns", show: (row) => row.columns.join(", ") },
-  { key: "rows", format: whole },
 ];
 const FILE_COLUMNS = [
   { key: "header", title: "In the file" },
@@ -19,12 +20,15 @@ const FILE_COLUMNS = [
 ];
 
 export function reading({ report, warnings: notices }) {
-  const labels = Object.entries(report.rating_labels).map(([label, rating]) => `${label} as ${rating}`);
+  const labels = Object.entries(report.rating_labels).map(
+    ([label, rating]) => `${label} as ${rating}`,
+  );
   return h(
     ".stack",
     warnings(notices, { open: true }),
     table("Tables", TABLE_COLUMNS, report.tables),
-    report.ratings.length > 0 && h("p.small", `Rating scale, best first: ${report.ratings.join(", ")}.`),
+    report.ratings.length > 0 &&
+      h("p.small", `Rating scale, best first: ${report.ratings.join(", ")}.`),
     labels.length > 0 && h("p.small", `Ratings read as others: ${labels.join(", ")}.`),
     h(".stack.tight", report.files.map(file)),
   );
@@ -37,9 +41,13 @@ function file(read) {
       return h("li", `${verb} ${count(n, "row")}: ${reason}${rows}`);
     });
   const told = [...reasons("Dropped", read.dropped), ...reasons("Changed", read.changed)];
-  const used = badge(`${whole(read.rows_used)} of ${count(read.rows_read, "row")} used`, told.length ? "caution" : "good");
+  const used = badge(
+    `${whole(read.rows_used)} of ${count(read.rows_read, "row")} used`,
+    told.length ? "caution" : "good",
+  );
   return h(
     "details",
+    { open: told.length > 0 },
     h("summary", `${read.file} `, used),
     h(
       ".stack",
@@ -48,8 +56,8 @@ function file(read) {
         Format: read.format,
         Sheet: read.sheet,
         Encoding: read.encoding,
-        Separator: read.separator && JSON.stringify(read.separator),
-        "Decimal mark": read.decimal && JSON.stringify(read.decimal),
+        Separator: MARKS[read.separator] ?? read.separator,
+        "Decimal mark": MARKS[read.decimal],
         Layout: read.layout,
         Dates: read.frequency,
       }),

@@ -14,7 +14,8 @@ export function selection(attributes) {
   return Object.fromEntries(found.filter(([, level]) => level !== undefined));
 }
 
-export const whereOf = (selected) => Object.entries(selected).map(([name, level]) => `${name}=${level}`);
+export const whereOf = (selected) =>
+  Object.entries(selected).map(([name, level]) => `${name}=${level}`);
 
 export function selectionFields(attributes) {
   const selected = selection(attributes);
@@ -24,6 +25,9 @@ export function selectionFields(attributes) {
       choose({ where: target.selectedIndex ? [...kept, `${name}=${target.value}`] : kept });
     };
     const options = [["", "All"], ...levels];
-    return levels.length > 1 && field(words(name), select(`where-${k}`, options, selected[name], { onchange }));
+    return (
+      levels.length > 1 &&
+      field(words(name), select(`where-${k}`, options, selected[name], { onchange }))
+    );
   });
 }

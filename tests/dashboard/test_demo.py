@@ -1,0 +1,96 @@
+"""`creditcycle demo`, in a terminal and without one, and the dashboard that it links to."""
+
+import os
+import pty
+import re
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import httpx
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+from tests.dashboard.steps import VIEWS, open_view, settle
+from tests.service.harness import PATIENCE
+
+pytestmark = pytest.mark.own_servers
+
+ENVIRONMENT = {k: v for k, v in os.environ.items() if k != "CI" and "CREDITCYCLE_" not in k}
+
+
+def demo(folder):
+    return [sys.executable, "-m", "creditcycle_service", "demo", "--port=0", "--data-dir", folder]
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    """The data folder of a demo that ran without a terminal, and what it printed."""
+    folder = tmp_path_factory.mktemp("demo")
+    # Everything that the demo starts inherits the mark.
+    env = ENVIRONMENT | {"STARTED_BY": str(folder)}
+    done = subprocess.run(
+        demo(folder), env=env, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=600
+    )
+    assert done.returncode == 0, done.stderr
+    return folder, done.stdout
+
+
+@contextmanager
+def in_a_terminal(folder):
+    """Yields the link. The demo must then end well on Ctrl-C."""
+    ours, theirs = pty.openpty()
+    env = ENVIRONMENT | {"STARTED_BY": str(folder)}
+    process = subprocess.Popen(demo(folder), env=env, stdin=theirs, stdout=theirs)
+    os.close(theirs)
+    with os.fdopen(ours) as screen:
+        try:
+            yield next(line.strip() for line in screen if "#key=" in line)
+        finally:
+            process.send_signal(signal.SIGINT)
+            assert process.wait(PATIENCE) == 0
+
+
+def left_behind(folder):
+    everyone = psutil.process_iter(["environ", "name"])
+    return [p for p in everyone if (p.info["environ"] or {}).get("STARTED_BY") == str(folder)]
+
+
+def test_without_a_terminal_it_does_the_job_and_ends(first_run):
+    folder, printed = first_run
+    assert "SIMULATED" in printed and f"demo --stay --data-dir {folder}" in printed
+    assert re.search(r"http://127.0.0.1:\d+/$", printed.strip())
+    for engine in ("score-driven", "state-space"):
+        assert re.search(rf"demo-{engine} .* yes", printed)
+        means = re.findall(rf"{engine} +(?:Baseline|As in \S+) +([\d,]+)", printed)
+        baseline, stress = (int(mean.replace(",", "")) for mean in means)
+        assert stress > baseline > 0
+    assert left_behind(folder) == []
+
+
+def test_in_a_terminal_it_links_to_a_full_dashboard(first_run, page):
+    folder, _ = first_run
+    with in_a_terminal(folder) as link:
+        page.goto(link)
+        models = page.get_by_label("Model", exact=True)
+        expect(models.locator("option")).to_have_count(2)
+        for engine, width in (("score-driven", 1280), ("state-space", 360)):
+            page.set_viewport_size({"width": width, "height": 800})
+            models.select_option(label=f"Simulated, {engine}")
+            settle(page)
+            for view in VIEWS:
+                open_view(page, view)
+                expect(page.locator(".empty, main [role=alert]")).to_have_count(0)
+                assert page.locator(".chart, table").count(), view
+                assert page.evaluate("document.documentElement.scrollWidth") <= width, view
+                charts = page.locator(".chart").count()
+                assert page.locator(".card:has(> .heading p) .chart:has(.ytitle)").count() == charts
+        page.close()
+
+        url, key = re.fullmatch(r"(.*)/#key=([^&]+).*", link).groups()
+        headers = {"Authorization": f"Bearer {key}"}
+        assert httpx.get(f"{url}/v1/keys", headers=headers, trust_env=False).status_code == 403
+    assert key not in (folder / "demo" / "service.log").read_text()
+    assert left_behind(folder) == []
