@@ -252,3 +252,17 @@ def test_a_fixed_first_lag_above_one_is_completed_by_the_second():
     model = fit(simulated.panel("transitions"), spec)
     assert model.fit.converged
     assert -1 < table_of(model).loc["B2[frailty1]", "estimate"] < -0.2
+
+
+@pytest.mark.parametrize("engine", ["score_driven", "state_space"])
+@pytest.mark.parametrize("block", ["defaults", "transitions"])
+def test_a_calendar_year_is_estimated_as_well_as_years_since_the_start(engine, block):
+    rows, terms = simulated.tables(block)[block], ["intercept", "year", "frailty1"]
+    spec = {"engine": engine, "factors": {"frailty": 1}, block: {"terms": terms}}
+    found = []
+    for origin in (0, 2000):
+        tables = {block: rows.assign(year=rows["period"].str[:4].astype(int) - origin)}
+        model = fit(read_panel(tables, simulated.OPTIONS), spec | {"estimation": {"starts": 2}})
+        found.append(table_of(model).loc[f"{block}[year]", ["estimate", "std_error"]].tolist())
+        assert not warning(model, "not_identified")
+    assert found[0] == pytest.approx(found[1], rel=0.01, abs=1e-4)

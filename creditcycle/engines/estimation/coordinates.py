@@ -7,13 +7,14 @@ falls to 0 as the other loadings grow. Their inverse hyperbolic sines make that 
 a bound on the loadings ends it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from creditcycle.design.design import Design
 from creditcycle.design.parameters import MAX_PERSISTENCE, spectral_radius
+from creditcycle.engines.estimation.centring import Centred
 from creditcycle.records import Floats, Indices, Mask
 
 _GAPS = (1e-10, 100.0)
@@ -24,9 +25,18 @@ class Coordinates:
     """Maps points (..., free parameters) to values (..., parameters). Coordinate k is that of
     parameter `places[k]`, and a step of 1 in any of them is a large one."""
 
-    def __init__(self, design: Design, units: Floats, held: Mapping[int, float] | None = None):
+    def __init__(
+        self,
+        design: Design,
+        units: Floats,
+        held: Mapping[int, float] | None = None,
+        centred: Sequence[Centred] = (),
+    ):
         """`units` (parameters,) is the natural size of each coefficient. `held` fixes more."""
         self.design = design
+        self._centred, units = centred, units.copy()
+        for column in centred:
+            units[column.place] = column.unit
         self._base = design.with_fixed(np.zeros(len(units)))
         free = design.free
         for place, value in (held or {}).items():
@@ -72,12 +82,16 @@ class Coordinates:
         values = (self._sums @ self._outward(points)[0].T).T + self._base
         for lags in self._autoregressions:
             values[:, lags] = _from_partial(values[:, lags])
+        for column in self._centred:
+            values += values[:, [column.place]] * column.offsets
         return np.ascontiguousarray(values)
 
     def gradient(self, points: Floats, slopes: Floats) -> Floats:
         """From slopes in the values (points, parameters) to slopes in the points."""
         own, derivative = self._outward(points)
         slopes = slopes.copy()
+        for column in self._centred:
+            slopes[:, column.place] += slopes @ column.offsets
         for lags in self._autoregressions:
             # A complex step differentiates the recursion exactly.
             stepped = own[:, None, self._coordinate[lags]] + 1e-30j * np.eye(len(lags))
@@ -92,6 +106,8 @@ class Coordinates:
 
     def points(self, values: Floats) -> Floats:
         """The inverse of `values`, moved inside the box."""
+        for column in self._centred:
+            values = values - values[:, [column.place]] * column.offsets
         own = values.copy()
         for place, neighbour in self._gaps:
             own[:, place] = np.maximum(np.abs(values[:, place] - values[:, neighbour]), _GAPS[0])

@@ -7,6 +7,7 @@ import numpy as np
 from creditcycle.design.design import Design
 from creditcycle.design.parameters import MAX_PERSISTENCE
 from creditcycle.design.sample import Sample
+from creditcycle.engines.estimation.centring import centred_columns
 from creditcycle.engines.estimation.climb import Climber
 from creditcycle.engines.estimation.coordinates import Coordinates
 from creditcycle.engines.estimation.inference import infer, nothing_to_estimate
@@ -49,6 +50,7 @@ class _Search:
         self._guesses = Guess.several(sample, _MACRO_GUESSES)
         self._guess = self._guesses[0]
         self._units = self._guess.units(self._guess.deviations())
+        self._centred = centred_columns(sample)
         self._pulse = Pulse(progress, usual=150)
         self._guarded = bool(sample.design.factors)
 
@@ -91,7 +93,7 @@ class _Search:
     def _climb(
         self, design: Design, values: Floats, held: dict[int, float]
     ) -> tuple[Objective, list[Climber]]:
-        coordinates = Coordinates(design, self._units, held)
+        coordinates = Coordinates(design, self._units, held, self._centred)
         objective = Objective(self._likelihood, coordinates, self._sample.prior[0], self._pulse)
         starts = self._feasible(objective, values)
         return objective, explore(objective, starts, self._settings.max_iterations)
@@ -173,8 +175,8 @@ def _overdispersion(sample: Sample, dynamics: Dynamics, values: Floats) -> list[
     ratios = listing(f"{names[k]} {np.sqrt(mean[k]):.1f}" for k in np.flatnonzero(excessive))
     message = (
         "The data surprise the model more than it allows: the scaled scores should have a standard "
-        f"deviation of 1, and in the sample have {ratios}. Simulated factors move that many times "
-        "less than the sample's did, so bands and loss tails are too narrow, and sri and cbi too "
-        "extreme. The state_space engine estimates the size of the factors' shocks instead."
+        f"deviation of 1, and in the sample have {ratios}. Simulated factors move about that many "
+        "times less than the sample's did, so bands and loss tails are too narrow, and sri and cbi "
+        "too extreme. The state_space engine estimates the size of the factors' shocks instead."
     )
     return [Notice(OVERDISPERSED, message)]

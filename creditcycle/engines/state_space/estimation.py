@@ -6,6 +6,7 @@ import numpy as np
 
 from creditcycle.design.design import Design
 from creditcycle.design.sample import Sample
+from creditcycle.engines.estimation.centring import centred_columns
 from creditcycle.engines.estimation.coordinates import Coordinates
 from creditcycle.engines.estimation.inference import infer, nothing_to_estimate
 from creditcycle.engines.estimation.objective import Objective, Pulse
@@ -76,7 +77,8 @@ def _likelihoods(
 def _search(sample: Sample, pulse: Pulse) -> tuple[Summit, dict[str, float | None], list[Notice]]:
     design, count = sample.design, sample.design.spec.estimation.starts or 1
     guesses = Guess.several(sample, max(count // 2, 1))
-    coordinates = Coordinates(design, guesses[0].units(np.ones(len(design.factors))))
+    units = guesses[0].units(np.ones(len(design.factors)))
+    coordinates = Coordinates(design, units, centred=centred_columns(sample))
     # A bound on an anchor would trap a start whose factor has come out upside down.
     for loadings in _reversible(design):
         coordinates.lower[np.isin(coordinates.places, loadings)] = -np.inf
