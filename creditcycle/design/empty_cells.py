@@ -59,8 +59,13 @@ class PriorBuilder:
 
         return Prior(*stacked(self._odds), *stacked(self._gaps))
 
-    def add_transitions(self, totals: Floats, cutoffs: Indices, ratings: Sequence[str]) -> None:
-        """`totals` is (ratings, ratings + 1) counts, and `cutoffs` is (ratings, ratings) places."""
+    def add_transitions(
+        self,
+        totals: Floats,  # (ratings, ratings + 1) counts
+        cutoffs: Indices,  # (ratings, ratings) places
+        offsets: Floats,  # (ratings, parameters) of each one's average firm, which makes the moves
+        ratings: Sequence[str],
+    ) -> None:
         states, empty = (*ratings, DEFAULT_STATE), []
         for start, (counts, places) in enumerate(zip(totals, cutoffs, strict=True)):
             never = np.flatnonzero(counts == 0)
@@ -70,9 +75,9 @@ class PriorBuilder:
                 # log π = log F(upper) + log(1 − F(lower)) + log(1 − exp(lower − upper))
                 weight, sides = IMAGINED / len(never), []
                 if end < len(places):
-                    sides.append(self._unit(places[end]))
+                    sides.append(self._unit(places[end]) - offsets[start])
                 if end > 0:
-                    sides.append(-self._unit(places[end - 1]))
+                    sides.append(offsets[start] - self._unit(places[end - 1]))
                 self._odds += [(weight, side) for side in sides]
                 if len(sides) == 2:
                     self._gaps.append((weight, sides[0] + sides[1]))

@@ -79,7 +79,10 @@ class Sample:
         for block in self.blocks:
             if block.name == "transitions":
                 totals = ordered_logit.totals(block.data, block.group, len(design.ratings))
-                builder.add_transitions(totals, block.shapes, design.ratings)
+                shares = block.size / totals.sum(axis=1)[block.group]
+                at, shape = (block.group, np.arange(len(shares))), (len(totals), len(shares))
+                offsets = (sparse.csr_array((shares, at), shape) @ block.offsets).toarray()
+                builder.add_transitions(totals, block.shapes, offsets, design.ratings)
             elif block.name == "defaults":
                 dummies = [
                     design.index[c.name] for c in design.blocks[block.name].columns if c.dummy

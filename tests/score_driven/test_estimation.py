@@ -266,3 +266,14 @@ def test_a_calendar_year_is_estimated_as_well_as_years_since_the_start(engine, b
         found.append(table_of(model).loc[f"{block}[year]", ["estimate", "std_error"]].tolist())
         assert not warning(model, "not_identified")
     assert found[0] == pytest.approx(found[1], rel=0.01, abs=1e-4)
+
+
+def test_imagined_transitions_do_not_depend_on_a_columns_origin():
+    rows = simulated.tables("transitions")["transitions"].query("`from` != 'A' or to != 'D'")
+    spec, pds = {"factors": {}, "transitions": {"terms": ["year"]}}, []
+    for origin in (0, 2000):
+        tables = {"transitions": rows.assign(year=rows["period"].str[:4].astype(int) - origin)}
+        model = fit(read_panel(tables, simulated.OPTIONS), spec)
+        pds.append(forecast(model, horizons=[1], paths=100).rows["pd"].tolist())
+    assert pds[0] == pytest.approx(pds[1], rel=0.01)
+    assert pds[0][0] == pytest.approx(0.5 / rows.query("`from` == 'A'")["count"].sum(), rel=0.2)
