@@ -266,6 +266,7 @@ def test_files_that_invite_a_misreading(table, text, expected):
     ("table", "text", "words"),
     [
         ("macro", "year,x / 2008/09,1 / 2009/10,2 / 2010/11,3", "fiscal years"),
+        ("transitions", "date,B,D / B,9,1", "no column `from`"),
         ("transitions", "period,from,B,D / 2010,B,90%,10%", "not a count"),
         ("defaults", "period,exposures,defaults / 2010,9,- / 2011,9,1", "A dash may be 0"),
         ("lgd", "period,recovery,ead / 2010,0.4,1000", "`recovery_rate`"),

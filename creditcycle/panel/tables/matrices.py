@@ -58,6 +58,7 @@ def _column_of_ratings(sheet: Sheet) -> list[str]:
     """The column whose values most often head other columns, if any does."""
     headers = list(sheet.columns)
     shared = {name: int(column.among(headers).sum()) for name, column in sheet.columns.items()}
+    shared.pop("period", None)
     return [name for name in shared if shared[name] == max(shared.values()) > 0][:1]
 
 
