@@ -137,7 +137,8 @@ def main(replications: int = 200) -> None:
             flush=True,
         )
     rng = np.random.default_rng(0)
-    print(f"Frailty paper:{summary([frailty_replication(rng) for _ in range(replications)])}")
+    rows = [frailty_replication(rng) for _ in range(replications // 2)]  # each costs ten times more
+    print(f"Frailty paper:{summary(rows)}")
 
 
 if __name__ == "__main__":

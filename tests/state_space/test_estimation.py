@@ -190,3 +190,17 @@ def test_a_fit_reports_progress_and_can_be_cancelled():
     with pytest.raises(KeyboardInterrupt):
         fit(panel("defaults"), ONE_FACTOR, progress=progress)
     assert shares == sorted(shares)
+
+
+@pytest.mark.parametrize("periods", [1, 2, 3])
+def test_the_shortest_samples_are_exact_too(periods):
+    rows = default_rows(periods, 500, -4.0, 0.6, 0.5)
+    model = models.at_truth(rows, -4.0, 0.6, 0.5)
+    exact = quadrature(fitted_of(model).sample, fitted_of(model).values)
+    assert model.fit.log_likelihood == pytest.approx(exact.log_likelihood, abs=0.005)
+    assert fitted_of(model).future(1).paths(0, 0, 1024).drivers.mean() == pytest.approx(
+        exact.moments("predicted")[0][-1], abs=0.12
+    )
+    free = fit(default_panel(rows), ONE_FACTOR | {"ar": 2})
+    assert np.isfinite(free.fit.log_likelihood)
+    assert free.warnings

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "functions.hpp"
+#include "state_space/bundle.hpp"
 
 namespace kernel {
 
@@ -59,13 +60,13 @@ class Chebyshev {
 
   // visit(k, T_k(y), T_(k+1)(y)) for each even k. As T_k(−y) = ±T_k(y), this serves −y too.
   template <class Visit>
-  static KERNEL_INLINE void each_pair(Lanes y, int count, Visit visit) {
-    const Lanes twice = 4.0 * y * y - 2.0;  // 2·T₂
-    Lanes even = filled(1.0), odd = y, last_even = 0.5 * twice, last_odd = y;
+  static KERNEL_INLINE void each_pair(const Bundle& y, int count, Visit visit) {
+    const Bundle twice = 4.0 * y * y - Bundle::all(2);  // 2·T₂
+    Bundle even = Bundle::all(1), odd = y, last_even = 0.5 * twice, last_odd = y;
     for (int k = 0; k < count; k += 2) {
       visit(k, even, odd);
-      last_even = twice * even - last_even, last_odd = twice * odd - last_odd;
-      std::swap(even, last_even), std::swap(odd, last_odd);
+      const Bundle next_even = twice * even - last_even, next_odd = twice * odd - last_odd;
+      last_even = even, last_odd = odd, even = next_even, odd = next_odd;
     }
   }
 

@@ -20,17 +20,19 @@ struct Draws {
   int pairs;           // of antithetic draws
   const int* segment;  // (periods,) which of a draw's log-weights each period adds to
 
-  int batches() const { return (pairs + kLanes - 1) / kLanes; }
-  int count(int batch) const { return std::min(kLanes, pairs - batch * kLanes); }
+  int batches() const { return (pairs + Bundle::kSize - 1) / Bundle::kSize; }
+  int count(int batch) const { return std::min(Bundle::kSize, pairs - batch * Bundle::kSize); }
   // In an array (segments, 2, pairs).
   std::size_t at(int own_segment, int side, int batch) const {
-    return (std::size_t(own_segment) * 2 + side) * pairs + batch * kLanes;
+    return (std::size_t(own_segment) * 2 + side) * pairs + batch * Bundle::kSize;
   }
 };
 
-void fill_normals(std::uint64_t seed, int batch, std::vector<Lanes>& normals) {
-  Random random = random_for(seed, std::uint64_t(batch) * kLanes);
-  for (Lanes& each : normals) each = random.normal();
+void fill_normals(std::uint64_t seed, int batch, std::vector<Bundle>& normals) {
+  for (int k = 0; k < Bundle::kVectors; ++k) {
+    Random random = random_for(seed, std::uint64_t(batch) * Bundle::kSize + k * kLanes);
+    for (Bundle& each : normals) each.part[k] = random.normal();
+  }
 }
 
 class Sampler {
@@ -56,20 +58,21 @@ class Sampler {
 
   void weigh(const Draws& draws, int threads, double* log_weights) const {
     in_threads(kStripes, threads, [&](int stripe) {
-      std::vector<Lanes> noise(size());
+      std::vector<Bundle> noise(size());
       for (int batch = stripe; batch < draws.batches(); batch += kStripes) {
         draw(draws, batch, noise);
         for (auto table = tables_.begin(); table != tables_.end();) {
           const int segment = draws.segment[table->site->period];
-          Lanes even{}, odd{};
+          Bundle even{}, odd{};
           for (; table != tables_.end() && draws.segment[table->site->period] == segment; ++table) {
             const double* series = table->series.data();
-            Chebyshev::each_pair(
-                position(*table, noise), table->size(),
-                [&](int k, Lanes a, Lanes b) { even += series[k] * a, odd += series[k + 1] * b; });
+            Chebyshev::each_pair(position(*table, noise), table->size(),
+                                 [&](int k, const Bundle& a, const Bundle& b) {
+                                   even += series[k] * a, odd += series[k + 1] * b;
+                                 });
           }
-          store(log_weights + draws.at(segment, 0, batch), even + odd, draws.count(batch));
-          store(log_weights + draws.at(segment, 1, batch), even - odd, draws.count(batch));
+          (even + odd).write(log_weights + draws.at(segment, 0, batch), draws.count(batch));
+          (even - odd).write(log_weights + draws.at(segment, 1, batch), draws.count(batch));
         }
       }
     });
@@ -80,7 +83,7 @@ class Sampler {
     std::vector<Bars<double>> stripes(kStripes, Bars<double>(*this));
     in_threads(kStripes, threads, [&](int stripe) {
       Bars<Lanes> own(*this);
-      std::vector<Lanes> noise(size()), noise_bar(size());
+      std::vector<Bundle> noise(size()), noise_bar(size());
       for (int batch = stripe; batch < draws.batches(); batch += kStripes) {
         draw(draws, batch, noise);
         reverse_batch(draws, batch, weights_bar, noise, noise_bar, own);
@@ -159,43 +162,45 @@ class Sampler {
     }
   }
 
-  void draw(const Draws& draws, int batch, std::vector<Lanes>& noise) const {
+  void draw(const Draws& draws, int batch, std::vector<Bundle>& noise) const {
     fill_normals(draws.seed, batch, noise);
     precision_.backward(noise.data(), 0, size());
   }
 
-  KERNEL_INLINE Lanes position(const Table& table, const std::vector<Lanes>& noise) const {
-    return clamp(fit_.signals.along(*table.site, noise.data()) * table.inverse_reach, 1.0);
+  KERNEL_INLINE Bundle position(const Table& table, const std::vector<Bundle>& noise) const {
+    const Bundle y = fit_.signals.along(*table.site, noise.data()) * table.inverse_reach;
+    return Bundle::of([&](int k) { return clamp(y.part[k], 1.0); });
   }
 
   void reverse_batch(const Draws& draws, int batch, const double* weights_bar,
-                     const std::vector<Lanes>& noise, std::vector<Lanes>& noise_bar,
+                     const std::vector<Bundle>& noise, std::vector<Bundle>& noise_bar,
                      Bars<Lanes>& bars) const {
-    std::fill(noise_bar.begin(), noise_bar.end(), Lanes{});
+    std::fill(noise_bar.begin(), noise_bar.end(), Bundle{});
     for (std::size_t n = 0; n < tables_.size(); ++n) {
       const Table& table = tables_[n];
       const Site& site = *table.site;
       const int segment = draws.segment[site.period];
-      const Lanes up = load(weights_bar + draws.at(segment, 0, batch), draws.count(batch));
-      const Lanes down = load(weights_bar + draws.at(segment, 1, batch), draws.count(batch));
-      const Lanes both = up + down, apart = up - down;
+      const auto up = Bundle::read(weights_bar + draws.at(segment, 0, batch), draws.count(batch));
+      const auto down = Bundle::read(weights_bar + draws.at(segment, 1, batch), draws.count(batch));
+      const Bundle both = up + down, apart = up - down;
       const double* slope = table.slope.data();
       Lanes* series_bar = bars.series.data() + table.first;
-      Lanes even{}, odd{};
-      Chebyshev::each_pair(position(table, noise), table.size(), [&](int k, Lanes a, Lanes b) {
-        series_bar[k] += both * a, series_bar[k + 1] += apart * b;
-        even += slope[k] * a, odd += slope[k + 1] * b;
-      });
-      bars.centres[n] += (both * even + apart * odd) * table.inverse_reach;
-      const Lanes shift_bar = (apart * even + both * odd) * table.inverse_reach;
+      Bundle even{}, odd{};
+      Chebyshev::each_pair(position(table, noise), table.size(),
+                           [&](int k, const Bundle& a, const Bundle& b) {
+                             series_bar[k] += dot(both, a), series_bar[k + 1] += dot(apart, b);
+                             even += slope[k] * a, odd += slope[k + 1] * b;
+                           });
+      bars.centres[n] += (dot(both, even) + dot(apart, odd)) * table.inverse_reach;
+      const Bundle shift_bar = (apart * even + both * odd) * table.inverse_reach;
       fit_.signals.spread(site, shift_bar, noise_bar.data());
-      const Lanes* own = noise.data() + site.period * sites_.m;
-      sites_.each(site, [&](int k, int factor) { bars.z[k] += shift_bar * own[factor]; });
+      const Bundle* own = noise.data() + site.period * sites_.m;
+      sites_.each(site, [&](int k, int factor) { bars.z[k] += dot(shift_bar, own[factor]); });
     }
     precision_.forward(noise_bar.data(), 0, size());
     for (int i = 0; i < size(); ++i) {
       Lanes* row = bars.precision[i];
-      for (int j = precision_.first(i); j <= i; ++j) row[j] -= noise[i] * noise_bar[j];
+      for (int j = precision_.first(i); j <= i; ++j) row[j] -= dot(noise[i], noise_bar[j]);
     }
   }
 
@@ -311,11 +316,11 @@ auto simulate(nb::handle sample, Array<int> lags, Array<double> values, nb::hand
 auto normals(std::uint64_t seed, std::size_t size, int pairs) {
   auto all = zeros<double>({size, std::size_t(pairs)});
   const Draws draws{seed, pairs, nullptr};
-  std::vector<Lanes> own(size);
+  std::vector<Bundle> own(size);
   for (int batch = 0; batch < draws.batches(); ++batch) {
     fill_normals(seed, batch, own);
     for (std::size_t i = 0; i < size; ++i)
-      store(all.data() + i * pairs + batch * kLanes, own[i], draws.count(batch));
+      own[i].write(all.data() + i * pairs + batch * Bundle::kSize, draws.count(batch));
   }
   return all;
 }

@@ -28,6 +28,7 @@ class Laplace {
         expansions(sites.size()),
         precision(int(mode.size()), band_width(lags)),
         sites_(sites),
+        steady_(precision.size(), precision.width()),
         slope_(mode.size()) {
     std::size_t most = 0;
     for (const Block& block : sites.blocks) {
@@ -35,6 +36,11 @@ class Laplace {
       most = std::max<std::size_t>(most, block.shapes());
     }
     unused_.resize(most);
+    expand();
+    dynamics.add_precision(steady_, 0, sites.periods());
+    for (int s = 0; s < sites.size(); ++s) {
+      if (sites.all[s].gaussian) signals.add_outer(sites.all[s], expansions[s].curvature, steady_);
+    }
     climb();
   }
 
@@ -43,12 +49,14 @@ class Laplace {
     return failed_ > 0.0 ? filled<V>(-HUGE_VAL) : height_ + dynamics.constant(sites_.periods());
   }
 
-  // Factors the prior's precision plus weight(site)·z z' for each site. Returns 1 where it fails.
+  // Factors the precision that has the curvature weight(s) at each site which is not Gaussian.
+  // Returns 1 where it fails.
   template <class Weight>
   V factor(Cholesky<V>& matrix, Weight weight) const {
-    matrix.clear(0, matrix.size());
-    dynamics.add_precision(matrix, 0, sites_.periods());
-    for (int s = 0; s < sites_.size(); ++s) signals.add_outer(sites_.all[s], weight(s), matrix);
+    static_cast<Band<V>&>(matrix) = steady_;
+    for (int s = 0; s < sites_.size(); ++s) {
+      if (!sites_.all[s].gaussian) signals.add_outer(sites_.all[s], weight(s), matrix);
+    }
     return matrix.factor(0, matrix.size());
   }
 
@@ -115,7 +123,6 @@ class Laplace {
   // Newton's method with step halving. Where the surface is not concave, as a beta's need not be,
   // sites that bend upwards are left out of the step's Hessian.
   void climb() {
-    expand();
     std::vector<V> base, step;
     V before = filled<V>(1.0);
     for (int count = 0;; ++count) {
@@ -199,6 +206,7 @@ class Laplace {
   }
 
   const Sites& sites_;
+  Band<V> steady_;  // the part of the precision that does not depend on the path
   std::vector<Prepared<V>> ready_;
   std::vector<V> slope_, unused_;
   V height_{}, failed_{};
