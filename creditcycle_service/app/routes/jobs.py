@@ -22,6 +22,7 @@ from creditcycle_service.store.tables import JobRow
 router = api_router("jobs")
 
 _LOOK_AGAIN_SECONDS = 1
+_ANY_FILE = {"schema": {"type": "string", "format": "binary"}}
 
 
 class JobFilter(Paging):
@@ -106,7 +107,7 @@ def delete_job(change: Writing, id: str) -> Response:
 @router.get(
     "/jobs/{id}/files/{name}",
     response_class=Response,
-    responses={200: {"content": {"*/*": {"schema": {"type": "string", "format": "binary"}}}}},
+    responses={200: {"content": {CSV: {"schema": {"type": "string"}}, "*/*": _ANY_FILE}}},
 )
 def get_job_file(call: Reading, id: str, name: str) -> Response:
     """One of the `files` of a job's result, such as the draws of a simulation."""
