@@ -277,3 +277,11 @@ def test_imagined_transitions_do_not_depend_on_a_columns_origin():
         pds.append(forecast(model, horizons=[1], paths=100).rows["pd"].tolist())
     assert pds[0] == pytest.approx(pds[1], rel=0.01)
     assert pds[0][0] == pytest.approx(0.5 / rows.query("`from` == 'A'")["count"].sum(), rel=0.2)
+
+
+def test_a_lone_period_dummy_takes_up_its_months_downgrades():
+    rows = simulated.tables("transitions")["transitions"]
+    rows.loc[(rows["period"] == "2003-05") & (rows["to"] == "D"), "count"] += 100
+    spec = {"factors": {}, "transitions": {"terms": ["period=2003-05"]}}
+    model = fit(read_panel({"transitions": rows}, simulated.OPTIONS), spec)
+    assert table_of(model).loc["transitions[period=2003-05]", "estimate"] > 2

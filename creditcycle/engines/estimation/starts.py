@@ -147,4 +147,5 @@ class _LeastSquares:
         self._root = cho_factor(gram + np.diag(1e-9 * np.diag(gram) + 1e-200))
 
     def move(self, values: Floats, change: Floats) -> None:  # (parameters,), (rows,)
-        values[self._places] += cho_solve(self._root, self._weighted @ change, check_finite=False)
+        pull = np.atleast_1d(self._weighted @ change)  # one sparse row gives a bare number
+        values[self._places] += cho_solve(self._root, pull, check_finite=False)
