@@ -3,17 +3,15 @@
 CPU time, unlike the time on the clock, changes little with what else the machine is doing.
 """
 
-import tempfile
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 import psutil
 
 from benchmarks.harness import duration, note
 from creditcycle_service import serving
 from tests.cases import case_json
-from tests.service.harness import SMALL_SPEC, Api, expect, settings_with
+from tests.service.harness import SMALL_SPEC, expect, temporary_service
 
 PORTFOLIO = [
     {"rating": rating, "ead": 1, "count": count}
@@ -38,12 +36,7 @@ def measure(service: serving.Service, what: str, act: Callable[[], object], time
 
 
 def main() -> None:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        serving.running(settings_with(log_level="error"), port=0, data_dir=Path(folder)) as service,
-    ):
-        service.wait_until_ready()
-        api = Api(service.url, service.made_key)
+    with temporary_service() as (service, api):
         small, model = api.small_panel(), api.fit_case("migration")
         measure(service, "an idle second", lambda: time.sleep(1), 10)
         measure(service, "a job with nothing to compute", lambda: api.fit(small, SMALL_SPEC), 50)

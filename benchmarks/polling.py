@@ -8,10 +8,8 @@ import os
 import re
 import statistics
 import sys
-import tempfile
 import time
 from contextlib import asynccontextmanager
-from pathlib import Path
 
 import uvloop
 from fastapi import FastAPI
@@ -20,7 +18,7 @@ from benchmarks.harness import compare, duration, note, seconds
 from creditcycle_service import serving
 from creditcycle_service.embedded.processes import Child
 from creditcycle_service.store import database
-from tests.service.harness import Api, eventually, expect, settings_with
+from tests.service.harness import Api, eventually, expect, temporary_service
 
 CLIENTS = 32
 SECONDS = 3
@@ -124,12 +122,7 @@ def measure_polling_under_load(api: Api, model: str, path: str, key: dict[str, s
 
 
 def main() -> None:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        serving.running(settings_with(log_level="error"), port=0, data_dir=Path(folder)) as service,
-    ):
-        service.wait_until_ready()
-        api = Api(service.url, service.made_key)
+    with temporary_service() as (service, api):
         model = api.fit_case("migration")
         path, key = f"/v1/models/{model}/indicators", {"Authorization": f"Bearer {api.key}"}
         first = api.get(path)

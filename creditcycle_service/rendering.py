@@ -18,7 +18,7 @@ from creditcycle_service.errors import Refusal
 from creditcycle_service.spreadsheets import FORMULA
 from creditcycle_service.store.objects import StoredModel
 
-_OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
+_OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS | orjson.OPT_UTC_Z
 _NESTED = ("cell.", "explanation.", "explanation_se.", "weights.")
 _MOST_ERRORS = 100
 _BYTES = pa.large_binary()

@@ -104,7 +104,7 @@ class Kind(Generic[Value]):
 
 @dataclass(frozen=True)
 class Whole(Generic[Value]):
-    """Work that cannot be split."""
+    """Work that cannot be split: it has no parts, and its merge does everything."""
 
     compute: Callable[[Progress], Value]
     parts = 0

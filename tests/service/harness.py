@@ -3,8 +3,10 @@
 import json
 import os
 import secrets
+import tempfile
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import httpx
 from pydantic import SecretStr
@@ -12,6 +14,7 @@ from sqlalchemy import make_url, text
 from sqlalchemy.orm import Session
 
 from creditcycle_service.broker import key_prefix, redis_client
+from creditcycle_service.serving import running
 from creditcycle_service.settings import Settings
 from creditcycle_service.store import database, keys
 from creditcycle_service.store.audit import Actor
@@ -122,6 +125,18 @@ def settings_with(**chosen):
     """Settings that take nothing from the environment, which may name a real installation."""
     defaults = {name: field.default for name, field in Settings.model_fields.items()}
     return Settings(**defaults | chosen)
+
+
+@contextmanager
+def temporary_service(**chosen):
+    """A ready service on embedded servers of its own, and its first admin."""
+    settings = settings_with(log_level="error", **chosen)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        running(settings, port=0, data_dir=Path(folder)) as service,
+    ):
+        service.wait_until_ready()
+        yield service, Api(service.url, service.made_key or chosen["api_key"])
 
 
 @contextmanager

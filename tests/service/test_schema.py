@@ -18,7 +18,7 @@ CHECKS = (
 
 
 def test_schemathesis_finds_nothing(service, tmp_path):
-    """CREDITCYCLE_TEST_EXAMPLES makes a longer search."""
+    """To search longer, raise CREDITCYCLE_TEST_EXAMPLES or set CREDITCYCLE_TEST_PHASES=coverage."""
     owner = furnish(new_caller(service))
     # Real ids in the paths take generated queries and bodies past the 404. Deletes get their own.
     spare = furnish(owner.api, alias="spare")

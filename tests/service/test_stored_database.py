@@ -6,7 +6,6 @@ record a released version's again: what would make its test pass would break use
 
 import gzip
 import json
-import tempfile
 from pathlib import Path
 
 import pytest
@@ -14,7 +13,7 @@ from pydantic import SecretStr
 
 from creditcycle_service import VERSION, serving
 from creditcycle_service.store import backups, database
-from tests.service.harness import Api, eventually, expect, scratch_database, settings_with
+from tests.service.harness import Api, eventually, expect, scratch_database, temporary_service
 from tests.service.samples import furnish
 
 FOLDER = Path(__file__).parent / "databases"
@@ -63,13 +62,8 @@ def test_a_stored_database_gives_the_answers_that_it_gave(service, service_log, 
 
 
 def record():
-    settings = settings_with(api_key=KEY, log_level="error")
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        serving.running(settings, port=0, data_dir=Path(folder)) as service,
-    ):
-        service.wait_until_ready()
-        owner = furnish(api := Api(service.url, KEY))
+    with temporary_service(api_key=KEY) as (service, api):
+        owner = furnish(api)
         update = {"json": owner.bodies["add_observations"], "headers": {"Idempotency-Key": "a"}}
         expect(201, api.post("/v1/models/sample/observations", **update))
         spec = {"engine": "state_space", "factors": {"frailty": 1}}
