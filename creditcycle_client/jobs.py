@@ -66,7 +66,7 @@ def _bar(wanted: bool) -> Iterator[Callable[[Answer], None]]:
     columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
     shown = wanted and (console.is_terminal or console.is_jupyter)
     with Progress(*columns, console=console, transient=True, disable=not shown) as bar:
-        task = bar.add_task("", total=1)
+        task = bar.add_task("waiting", total=1)
         yield lambda job: bar.update(
             task, completed=job["progress"], description=f"{job['kind']}: {job['status']}"
         )

@@ -60,8 +60,10 @@ class Question:
         # Scoring stores nothing and needs only a reader's key, so the file is read here.
         from creditcycle import InputError, read_portfolio
 
+        path = Path(given).expanduser()
+        path.stat()  # a missing file raises what it does everywhere else in the client
         try:
-            read = read_portfolio(Path(given).expanduser(), options)
+            read = read_portfolio(path, options)
         except InputError as error:
             problems = [asdict(problem) for problem in error.problems]
             raise RefusedError({"status": 422, "detail": str(error), "errors": problems}) from None

@@ -43,7 +43,7 @@ def test_files_frames_and_rows_give_one_panel(client):
     for tables in (files, frames, mixed, rows):
         read = client.upload(tables, options, dry_run=True)
         assert read["data_hash"] == case_panel("migration").digest
-    assert client.list("panels")["rows"] == []
+    assert client.list("panels").rows.empty
 
 
 def test_answers_are_the_librarys_frames(shared, migration):
@@ -96,6 +96,10 @@ def test_in_an_update_none_removes_a_value_and_nan_does_not(client):
     update = client.update(model, {"macro": [{"period": "2010", "gdp": None, "oil": np.nan}]})
     row = client.table(update["panel"], "macro").rows.set_index("period").loc["2010"]
     assert np.isnan(row["gdp"]) and row["oil"] == 2010 % 3
+    frame = pd.DataFrame({"period": ["2011"], "gdp": [np.nan], "oil": [9.0]})
+    update = client.update(model, {"macro": frame})
+    row = client.table(update["panel"], "macro").rows.set_index("period").loc["2011"]
+    assert row.tolist() == [2011 % 7, 9]
     assert client.model(model, revision=1)["panel"] == panel.id
 
 

@@ -98,6 +98,7 @@ def test_validation(run, panel, tmp_path):
 def test_exit_codes(run, panel, service, team, monkeypatch):
     assert "missing.csv" in run("upload", "defaults=missing.csv", code=1).stderr
     assert "CREDITCYCLE_API_KEY" in run("list", "models", code=1, CREDITCYCLE_API_KEY="").stderr
+    assert "missing.csv" in run("score", "any", "missing.csv", code=1).stderr
     run("upload", "defaults.csv", code=2)
     run("fit", panel, "{not json", code=2)
     refused = run("fit", panel, '{"engine": "steam"}', code=3)

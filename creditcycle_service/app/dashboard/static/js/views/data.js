@@ -57,6 +57,7 @@ function uploading() {
       .map((rating) => rating.trim())
       .filter(Boolean);
     const options = {
+      name: files.chosen()[0][1].name,
       ...jsonIn(more, "More options"),
       ...(name.value && { name: name.value }),
       ...(frequency.value && { frequency: frequency.value }),

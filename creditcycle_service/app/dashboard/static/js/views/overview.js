@@ -45,7 +45,7 @@ export async function overview({ model, at }) {
     threshold,
   );
   return [
-    heading(...verdict(rows, who, model.last_period), controls),
+    heading(...verdict(rows, who, model), controls),
     warnings(answer.warnings),
     tiles(rows, calendar, threshold),
     stressCard(rows, { path, name: "indicators.csv" }),
@@ -82,7 +82,7 @@ function badYear(rows) {
 }
 
 /** The title and the sentences under it. */
-function verdict(rows, who, today) {
+function verdict(rows, who, { last_period: today, spec }) {
   const { unit, perYear } = calendarOf(today);
   const [now, before] = [rows.at(-1), rows.at(-1 - perYear)];
   // A score-driven model's last figure is for the period after its data.
@@ -100,9 +100,10 @@ function verdict(rows, who, today) {
     : Math.abs(change) < 0.05
       ? ", and about the same as a year ago"
       : `, and ${change > 0 ? "up" : "down"} on a year ago`;
+  const usual = spec.macro ? "what the economy explains" : "its long-run level";
   const side = now.deviation > 0 ? "above" : "below";
   const warning = {
-    true: `Credit risk is well ${side} what the economy explains.`,
+    true: `Credit risk is well ${side} ${usual}.`,
     false: "The early warning is off.",
   };
   const alarm = now.warning && [

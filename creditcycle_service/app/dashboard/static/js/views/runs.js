@@ -1,7 +1,7 @@
 // What the views of simulations share: a model's past runs, and the choice of a portfolio.
 
 import { get, post, route, upload } from "../api.js";
-import { count, moment, money } from "../format.js";
+import { cellName, count, moment, money } from "../format.js";
 import { here } from "../place.js";
 import { watch } from "../polling.js";
 import { failure } from "../ui/cards.js";
@@ -9,7 +9,7 @@ import { fill, h } from "../ui/dom.js";
 import { field, input, select } from "../ui/forms.js";
 
 const LISTED_RUNS = 12;
-const EXAMPLE = { count: 100, ead: 1_000_000, lgd: 0.45 };
+const EXAMPLE = { count: 100, ead: 1_000_000, lgd: 0.5 };
 
 const runsOf = (kind, model) =>
   route("jobs", { kind, model: model.id, status: "succeeded", limit: LISTED_RUNS });
@@ -87,7 +87,12 @@ export async function portfolioFields({ model, at }, { optional = false } = {}) 
     const name = `Example: ${loans.count} loans of ${money(loans.ead)} in each cell${needsLgd ? `, LGD ${lgd}` : ""}`;
     return post(route("portfolios"), {
       name,
-      rows: cells.map(({ cell }) => ({ ...cell, ...loans, ...(needsLgd && { lgd }) })),
+      rows: cells.map(({ cell }) => ({
+        ...cell,
+        ...loans,
+        segment: cellName(cell),
+        ...(needsLgd && { lgd }),
+      })),
     });
   };
   return {
