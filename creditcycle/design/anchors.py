@@ -59,10 +59,10 @@ def find_anchors(
                 f"The factor {factor.name} is in no term that has data, so nothing measures it."
             )
         # A loading that the user holds at 1 carries the factor's scale, and one at 0 cannot.
-        rank = {
-            c: ({1: 0, 0: 2}.get(spec.fixed.get(c.name, -1), 1), bool(c.measures)) for c in loadings
-        }
-        first = min(loadings, key=rank.__getitem__)
+        held = spec.fixed.get
+        first = min(
+            loadings, key=lambda c: (held(c.name) != 1, held(c.name) == 0, bool(c.measures))
+        )
         anchors.leading.setdefault(factor.name, first.name)
     return anchors
 
