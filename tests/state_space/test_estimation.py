@@ -204,3 +204,10 @@ def test_the_shortest_samples_are_exact_too(periods):
     free = fit(default_panel(rows), ONE_FACTOR | {"ar": 2})
     assert np.isfinite(free.fit.log_likelihood)
     assert free.warnings
+
+
+@pytest.mark.parametrize(("defaults", "warned"), [(3, True), (30, False)])
+def test_factors_that_rest_on_a_few_defaults_are_warned_of(defaults, warned):
+    rows = default_rows(60, 100, -30, 0, 0)
+    rows.loc[20, "defaults"] = defaults
+    assert ("few_defaults" in codes(models.at_truth(rows, -9, 2, 0.97, method="laplace"))) == warned

@@ -24,6 +24,7 @@ from creditcycle.records import Floats, Indices
 from creditcycle.work import Progress
 
 _IDLE = 1e-3  # a loading so small that it moves no signal
+_FEW_DEFAULTS = 10
 
 
 def estimate(sample: Sample, progress: Progress) -> Estimate:
@@ -46,6 +47,7 @@ def estimate(sample: Sample, progress: Progress) -> Estimate:
     if quality:
         diagnostics |= quality._asdict()
         warnings += weights.complaints(quality)
+    warnings += _few_defaults(sample)
     inference = replace(inference, warnings=(*inference.warnings, *warnings))
     return Estimate(inference, log_likelihood, diagnostics)
 
@@ -139,3 +141,15 @@ def _idle_factors(sample: Sample, values: Floats) -> list[Notice]:
         "allows, and the model is as good without it. Its persistence means nothing."
     )
     return [Notice("idle_factor", message)] if idle else []
+
+
+def _few_defaults(sample: Sample) -> list[Notice]:
+    """The factors' distribution is then so lopsided that its approximation shows in the PDs."""
+    if [block.name for block in sample.blocks if block.loadings.nnz] != ["defaults"]:
+        return []
+    count = sample.block("defaults").data[:, 1].sum()
+    message = (
+        f"The factors rest on only {count:.0f} defaults. Their standard errors can then be 4% too "
+        "small, and with large loadings the next periods' PDs and their bounds about 10% too low."
+    )
+    return [Notice("few_defaults", message)] if count < _FEW_DEFAULTS else []
