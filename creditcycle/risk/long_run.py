@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline, RectBivariateSpline
-from scipy.signal import lfilter
 from scipy.special import logit, softmax
 
 from creditcycle.model import Fitted
@@ -91,6 +90,16 @@ def mean_for(pds: Floats, deviation: Floats, per_year: int) -> Floats:
     return RectBivariateSpline(targets, deviations, means, kx=5, ky=5).ev(logit(pds), deviation)
 
 
+def ar_autocorrelation(coefficients: Floats) -> float:  # (lags,)
+    """The first one of an autoregression, from the Yule-Walker equations."""
+    system = np.eye(max(len(coefficients), 1) + 1)
+    for k in range(1, len(system)):
+        for lag, coefficient in enumerate(coefficients, 1):
+            system[k, abs(k - lag)] -= coefficient
+    # Row 0 says that the correlation at lag 0 is 1. Unit roots can make the others singular.
+    return float(np.clip(np.linalg.lstsq(system, system[0])[0][1], -1, 1))
+
+
 def _grid(values: Floats) -> Floats:
     low, high = np.floor(values.min() / _SPACING), np.ceil(values.max() / _SPACING)
     return np.arange(low - 4, high + 5) * _SPACING
@@ -114,18 +123,12 @@ def _long_run(fitted: Fitted) -> LongRun:
     centred = np.nan_to_num(drivers - means)
     known = np.sqrt(np.maximum(np.isfinite(drivers).sum(axis=0), 1))
     scale, correlation = _scale_and_correlation(centred.T @ centred / np.outer(known, known))
-    persistence = _autocorrelation(centred)
+    squares = np.maximum(np.sum(centred**2, axis=0), 1e-300)
+    persistence = np.sum(centred[1:] * centred[:-1], axis=0) / squares
 
     means[:m], scale[:m] = 0.0, np.sqrt(np.diag(fitted.covariance))
     covariance = correlation * np.outer(scale, scale)
     covariance[:m, :m] = fitted.covariance
-    impulse = np.eye(1, 20_000)[0]
     for k, factor in enumerate(design.factor_names):
-        lags = fitted.values[design.having("persistence", factor)]
-        persistence[k] = _autocorrelation(lfilter([1], [1, *-lags], impulse))
+        persistence[k] = ar_autocorrelation(fitted.values[design.having("persistence", factor)])
     return LongRun(means, covariance, persistence)
-
-
-def _autocorrelation(series: Floats) -> Floats:  # (periods, ...) -> (...)
-    squares = np.maximum(np.sum(series**2, axis=0), 1e-300)
-    return np.sum(series[1:] * series[:-1], axis=0) / squares

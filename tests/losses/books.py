@@ -84,7 +84,3 @@ def assert_follows(outcomes, probabilities):
         counts, expected = (np.append(x[~rare], x[rare].sum()) for x in (counts, expected))
     statistic = np.sum((counts - expected) ** 2 / np.maximum(expected, 1))
     assert stats.chi2.sf(statistic, len(counts) - 1) > 1e-3
-
-
-def codes(result):
-    return {warning.code for warning in result.warnings}

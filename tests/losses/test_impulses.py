@@ -15,7 +15,8 @@ from creditcycle import (
     simulate_losses,
 )
 from tests.cases import case_json, case_model
-from tests.losses.books import PAPER, codes, migration_model, one_factor_model, static_model, varied
+from tests.losses.books import PAPER, migration_model, one_factor_model, static_model, varied
+from tests.notices import codes
 
 
 def responses(*arguments, **options):

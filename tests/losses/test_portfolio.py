@@ -16,7 +16,8 @@ from creditcycle import (
 )
 from creditcycle.risk.losses import portfolio
 from tests.cases import shared
-from tests.losses.books import codes, migration_model, static_model
+from tests.losses.books import migration_model, static_model
+from tests.notices import codes
 
 ROWS = [
     {"id": "01", "obligor": "a", "rating": "B", "ead": 10.5, "lgd": 0.25, "segment": "7"},

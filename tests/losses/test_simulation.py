@@ -11,7 +11,6 @@ from scipy.special import expit
 from creditcycle import (
     InputError,
     LimitError,
-    LossRequest,
     fit,
     impulse_responses,
     read_portfolio,
@@ -19,13 +18,12 @@ from creditcycle import (
     simulate_losses,
     transition_matrix,
 )
-from creditcycle.risk.losses import LossSimulation, contributions, measures, slices
+from creditcycle.risk.losses import LossRequest, LossSimulation, contributions, measures, slices
 from creditcycle.work import no_progress
 from tests.cases import case_model, case_panel
 from tests.losses.books import (
     PAPER,
     SPREADS,
-    codes,
     draws_of,
     migration_model,
     one_factor_model,
@@ -33,6 +31,7 @@ from tests.losses.books import (
     static_model,
     varied,
 )
+from tests.notices import codes
 
 FIGURES = ("mean", "std", "value_at_risk", "expected_shortfall")
 

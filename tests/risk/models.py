@@ -16,10 +16,6 @@ NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(120)
 WEIGHTS = WEIGHTS / WEIGHTS.sum()
 
 
-def codes(result):
-    return {warning.code for warning in result.warnings}
-
-
 def monthly_matrix(signal=0.0):
     """Of `static_migration`, with default as the last, absorbing state."""
     rows = [np.diff([0, *expit(np.array(each) - signal), 1]) for each in CUTOFFS.values()]

@@ -11,8 +11,9 @@ from creditcycle import InputError, LimitError, fit, forecast, read_panel, score
 from creditcycle.risk import memo
 from tests import simulated
 from tests.cases import case_json, case_model, case_panel
+from tests.notices import codes
 from tests.risk import models
-from tests.risk.models import ENGINES, NODES, WEIGHTS, codes
+from tests.risk.models import ENGINES, NODES, WEIGHTS
 
 
 def test_a_static_model_gives_the_powers_of_its_matrix():

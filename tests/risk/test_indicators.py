@@ -9,8 +9,9 @@ from scipy.stats import binom, norm
 import creditcycle as cc
 from tests import simulated
 from tests.cases import case_model
+from tests.notices import codes
 from tests.risk import models
-from tests.risk.models import ENGINES, NODES, WEIGHTS, codes
+from tests.risk.models import ENGINES, NODES, WEIGHTS
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -6,8 +6,9 @@ import pytest
 from scipy.special import expit
 
 from creditcycle import InputError, expected_credit_loss, scores
+from tests.notices import codes
 from tests.risk import models
-from tests.risk.models import ENGINES, NODES, WEIGHTS, codes
+from tests.risk.models import ENGINES, NODES, WEIGHTS
 
 
 def by_hand(amortisation, months, rate, until):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 from scipy.special import expit
 
 from creditcycle import (
@@ -14,11 +15,12 @@ from creditcycle import (
     read_panel,
     scores,
 )
-from creditcycle.risk.long_run import mean_for
+from creditcycle.risk.long_run import ar_autocorrelation, mean_for
 from tests import simulated
 from tests.cases import case_model
+from tests.notices import codes
 from tests.risk import models
-from tests.risk.models import ENGINES, NODES, WEIGHTS, codes
+from tests.risk.models import ENGINES, NODES, WEIGHTS
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -117,6 +119,15 @@ def test_the_through_the_cycle_level_of_an_own_pd_is_that_pd():
     row = scores(model, exposures=[{"ead": 1, "pd": 0.01}], explain=True).rows.iloc[0]
     miss = abs(row["explanation.through_the_cycle"] - 0.01)
     assert miss < 4 * row["explanation_se.through_the_cycle"] < 1e-3
+
+
+@pytest.mark.parametrize(
+    "lags", [(), (0.9,), (1.2, -0.5), (0.5, -0.2, 0.1, 0.3), (1.0,), (1.5, -0.5), (0.0, 1.0)]
+)
+def test_a_factors_persistence_is_that_of_its_impulse_response(lags):
+    response = lfilter([1], [1, *-np.array(lags)], np.eye(1, 1_000_000)[0])
+    exact = response[1:] @ response[:-1] / (response @ response)
+    assert ar_autocorrelation(np.array(lags)) == pytest.approx(exact, abs=1e-5)
 
 
 def test_a_given_lgd_attribute_is_used_row_by_row():

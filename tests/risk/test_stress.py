@@ -9,8 +9,9 @@ from creditcycle import InputError, check_scenario, fit, forecast, read_panel
 from tests import simulated
 from tests.cases import case_folder, case_model
 from tests.docs.pages import run_page
+from tests.notices import codes
 from tests.risk import models
-from tests.risk.models import ENGINES, codes, scenario
+from tests.risk.models import ENGINES, scenario
 
 
 def test_a_whole_scenario_leaves_a_covariate_model_nothing_to_simulate():

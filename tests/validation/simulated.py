@@ -77,7 +77,3 @@ def cycle(seed=0, years=40):
             {"period": np.repeat(periods, 6), "secured": ["yes", "no"] * 3 * years, "lgd": lgds}
         ),
     }
-
-
-def codes(result):
-    return {warning.code for warning in result.warnings}

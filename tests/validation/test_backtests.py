@@ -13,7 +13,8 @@ from creditcycle.validation.backtests.simulation import simulate_rates
 from creditcycle.validation.groups import Groups
 from creditcycle.work import no_progress
 from tests.cases import case_json, case_panel
-from tests.validation.simulated import annual, codes, cycle, graded
+from tests.notices import codes
+from tests.validation.simulated import annual, cycle, graded
 
 STATIC = {"factors": {}, "blocks": ["defaults"]}
 FRAILTY = {"factors": {"frailty": 1}, "blocks": ["defaults"], "estimation": {"starts": 2}}

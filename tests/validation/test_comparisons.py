@@ -14,7 +14,8 @@ from creditcycle.validation.comparisons.nesting import Family, nesting
 from creditcycle.validation.comparisons.request import Grid
 from creditcycle.work import no_progress
 from tests.cases import case_json, case_panel
-from tests.validation.simulated import annual, codes, cycle
+from tests.notices import codes
+from tests.validation.simulated import annual, cycle
 
 SPACE = {"engine": "state_space"}
 

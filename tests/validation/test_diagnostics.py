@@ -9,7 +9,8 @@ from scipy.special import expit
 from creditcycle import InputError, diagnostics, fit
 from creditcycle.validation.diagnosis import answer
 from tests.cases import case_model
-from tests.validation.simulated import FIRST_YEAR, annual, ar1, codes, cycle, default_rows, graded
+from tests.notices import codes
+from tests.validation.simulated import FIRST_YEAR, annual, ar1, cycle, default_rows, graded
 
 
 @pytest.fixture(scope="module")

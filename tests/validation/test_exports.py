@@ -11,7 +11,8 @@ import pytest
 from creditcycle import InputError, export_model, fit, forecast, import_model, kernel
 from creditcycle.validation.exports import document
 from creditcycle.validation.exports.panels import PlainPanel, from_plain
-from tests.validation.simulated import annual, codes, cycle
+from tests.notices import codes
+from tests.validation.simulated import annual, cycle
 
 SPEC = {
     "factors": {"macro": 1, "frailty": 1},
