@@ -10,8 +10,6 @@ from creditcycle.risk.forecasts import forecast, transition_matrix
 from creditcycle.risk.indicators import indicators
 from creditcycle.risk.joint_failure import joint_failure
 from creditcycle.risk.losses import (
-    ImpulseRequest,
-    LossRequest,
     Portfolio,
     PortfolioOptions,
     impulse_responses,
@@ -32,10 +30,8 @@ from creditcycle.validation import (
 )
 
 __all__ = [
-    "ImpulseRequest",
     "InputError",
     "LimitError",
-    "LossRequest",
     "Model",
     "Notice",
     "Panel",

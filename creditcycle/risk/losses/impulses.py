@@ -226,9 +226,8 @@ def _loss_names(levels: tuple[float, ...]) -> list[str]:
     return [f"{span}_{figure}" for span in ("loss", "period_loss") for figure in figures]
 
 
-def _batch_sums(
-    values: Floats, first: int
-) -> Floats:  # (..., paths from `first`) -> (..., batches)
+def _batch_sums(values: Floats, first: int) -> Floats:
+    """From (..., paths numbered from `first`) to (..., batches)."""
     count, before = values.shape[-1], first % _BATCHES
     if before or count % _BATCHES:
         ends = (before, -(before + count) % _BATCHES)
@@ -261,7 +260,8 @@ def impulse_responses(
     """Rows of `factor`, `horizon`, `variable`, `response`, `response_se` and `baseline`, for the
     macro series, PDs, the LGD and, given a portfolio, its losses.
 
-    The options are the fields of `ImpulseRequest`.
+    The options are `horizon`, `size`, `factors`, `levels`, `paths`, `seed`, `start` and
+    `drives_factors`.
     """
     held = None if portfolio is None else as_portfolio(portfolio)
     return complete(ImpulseResponses(model, held, ImpulseRequest.of(request, **options)), progress)

@@ -119,7 +119,7 @@ class LossSimulation:
             jolted[places] = paths.jolted
             return numbers, basis[: self._shared_horizon]
 
-        slices = each_slice(self._lender.future, request.seed, own, lender.effort, lose, progress)
+        slices = each_slice(lender.future, request.seed, own, lender.effort, lose, progress)
         for numbers, basis in slices:
             shortlist.offer(losses[shared, numbers - own.start], numbers, basis)
         return {"losses": losses, "jolted": jolted, **shortlist.piece()}
@@ -235,8 +235,9 @@ def simulate_losses(
     """The portfolio's loss in money: a row for each `horizon` and `level`, with `mean`, `std`,
     `value_at_risk`, `expected_shortfall` and the standard error of each.
 
-    The options are the fields of `LossRequest`. `details` has `histograms`, `contributions`,
-    `obligor_contributions` and `draws`.
+    The options are `horizons`, `levels`, `paths`, `seed`, `start`, `scenario`, `scenario_options`,
+    `discount_rate`, `spreads`, `contributions` and `drives_factors`. `details` has `histograms`,
+    `contributions`, `obligor_contributions` and `draws`.
     """
     work = LossSimulation(model, as_portfolio(portfolio), LossRequest.of(request, **options))
     return complete(work, progress)
