@@ -92,6 +92,14 @@ def chains_of(
     )
 
 
+def distinct_groups(*arrays: Floats) -> tuple[np.ndarray, np.ndarray]:
+    """One of each set of equal groups, and each group's place among those. Groups are axis 1."""
+    table = np.hstack([each.swapaxes(0, 1).reshape(each.shape[1], -1) for each in arrays])
+    records = np.ascontiguousarray(table).view(f"V{table.shape[1] * table.itemsize}")[:, 0]
+    _, kept, place = np.unique(records, return_index=True, return_inverse=True)
+    return kept, place
+
+
 def pd_attributes(fitted: Fitted) -> tuple[str, ...]:
     return fitted.design.blocks[fitted.pd_block].attributes
 

@@ -47,10 +47,8 @@ def indicators(
     """Rows of `period`, `failure_rate`, `joint_failure`, `sri`, `regime`, `bsi`, `deviation`, `cbi`
     and `warning`. The details have the latest `variance_shares`."""
     asked, fitted = IndicatorRequest.of(request, **options), fitted_of(model)
-    history, levels = (
-        history_of(fitted, asked.where, asked.estimate),
-        levels_of(fitted, fitted.pd_block),
-    )
+    history = history_of(fitted, asked.where, asked.estimate)
+    levels = levels_of(fitted, fitted.pd_block)
     details: dict[str, Any] = {
         "estimate": history.estimate,
         "threshold": asked.threshold,

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from creditcycle.records import Floats
-from creditcycle.risk.chains import Chains
+from creditcycle.risk.chains import Chains, distinct_groups
 from creditcycle.risk.rows import numbered
 
 _SPACING = 0.15
@@ -23,8 +23,7 @@ def thinned(chains: Chains, shift: Floats) -> tuple[Chains, sparse.csr_array]:
     cells with `shift` (cells,) added to their default signals."""
     level = chains.base[0, :, 0]
     lgd_level = chains.lgd_base[0, :, 0, :1].sum(axis=1)
-    family = _families(chains, level, lgd_level)
-    example = np.unique(family, return_index=True)[1]
+    example, family = _families(chains, level, lgd_level)
 
     # An entry is one cell's weight on one point of the lattice, or on its own exact levels.
     cell, weight = np.arange(len(shift)), np.ones(len(shift))
@@ -53,8 +52,8 @@ def thinned(chains: Chains, shift: Floats) -> tuple[Chains, sparse.csr_array]:
     return lattice, sparse.csr_array((weight, (cell, node)), (len(shift), len(nodes)))
 
 
-def _families(chains: Chains, level: Floats, lgd_level: Floats) -> np.ndarray:  # (groups,)
-    """The same number for groups that agree, to nine decimals, in all but their levels."""
+def _families(chains: Chains, level: Floats, lgd_level: Floats) -> tuple[np.ndarray, np.ndarray]:
+    """A family is the groups that agree, to nine decimals, in all but their levels."""
     parts = (
         chains.base - level[:, None],
         chains.loadings,
@@ -62,14 +61,7 @@ def _families(chains: Chains, level: Floats, lgd_level: Floats) -> np.ndarray:  
         chains.lgd_loadings,
         chains.lgd_shares[None],
     )
-    family = np.zeros(len(level), np.intp)
-    for part in parts:
-        rows = np.moveaxis(part, 1, 0).reshape(len(level), -1)
-        if rows.size:
-            rows = np.ascontiguousarray(np.round(rows, 9) + 0.0)  # adding turns −0 into 0
-            as_bytes = rows.view(f"V{rows[0].nbytes}")[:, 0]
-            family = numbered(family, np.unique(as_bytes, return_inverse=True)[1])[0]
-    return family
+    return distinct_groups(*(np.round(part, 9) + 0.0 for part in parts))  # adding turns −0 into 0
 
 
 def _is_dense(family: np.ndarray, levels: Floats) -> np.ndarray:

@@ -36,8 +36,9 @@ def place(fitted: Fitted, checker: Checker) -> Placement:
     own = checker.numbers("pd", 0, 1)
     columns: Columns = {}
     for name in dict.fromkeys((*needed, *lgd_attributes(fitted))):
-        required = ~checker.given("pd") if name == "rating" in levels else np.ones(len(own), bool)
-        required &= name in needed
+        required = np.full(len(own), name in needed)
+        if name == "rating" and name in levels:
+            required &= ~checker.given("pd")
         if name in levels:
             cause = f"the model was fitted on no such {name}; it knows {listing(levels[name], 25)}"
             columns[name] = checker.levels(name, levels[name], cause, required=required)

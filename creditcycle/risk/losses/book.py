@@ -8,7 +8,7 @@ from creditcycle.design.drivers import Signals
 from creditcycle.errors import Notice
 from creditcycle.model import Fitted, Future
 from creditcycle.records import Floats, Indices, Mask
-from creditcycle.risk.chains import Chains, chains_of
+from creditcycle.risk.chains import Chains, chains_of, distinct_groups
 from creditcycle.risk.losses.holdings import Holdings
 
 HAZARD = -1
@@ -114,14 +114,14 @@ class _Signals:
         self.cutoffs, self.lgd_by_rating = np.empty((0, 0)), False
 
     def add(self, chains: Chains, rows: Mask, cell: np.ndarray) -> None:
-        group, base, states = chains.group[cell], chains.base, len(chains.cutoffs)
+        group, base, states = chains.group[cell], chains.base, chains.states
         if states == 1:
             self.rating[rows] = HAZARD
             self.log_odds[rows] = base[0, group, 0] - chains.cutoffs[0, 0]
             base = np.round(base - base[0], 12) + 0.0
         else:
             self.rating[rows], self.cutoffs = chains.state[cell], chains.cutoffs
-        kept, place = _distinct_groups(base, chains.loadings)
+        kept, place = distinct_groups(base, chains.loadings)
         self.cell[rows] = sum(each.base.shape[1] for each in self.pd) + place[group] * states
         self.pd.append(_flat(base[:, kept], chains.loadings[:, kept]))
 
@@ -131,14 +131,6 @@ class _Signals:
         self.shares.append(chains.lgd_shares.reshape(groups * lgd_states, kinds))
         self.lgd_by_rating |= lgd_states > 1
         self.warnings += chains.warnings
-
-
-def _distinct_groups(*arrays: Floats) -> tuple[np.ndarray, np.ndarray]:
-    """One of each set of equal groups, and each group's place among those. Groups are axis 1."""
-    table = np.hstack([each.swapaxes(0, 1).reshape(each.shape[1], -1) for each in arrays])
-    records = np.ascontiguousarray(table).view(f"V{table.shape[1] * table.itemsize}")[:, 0]
-    _, kept, place = np.unique(records, return_index=True, return_inverse=True)
-    return kept, place
 
 
 def _flat(base: Floats, loadings: Floats) -> Signals:

@@ -8,6 +8,7 @@ import pandas as pd
 from creditcycle.errors import Notice, listing
 from creditcycle.model import Fitted
 from creditcycle.records import Floats, Indices
+from creditcycle.risk.chains import lgd_attributes, pd_attributes
 from creditcycle.risk.losses.portfolio import FIELDS, Portfolio, column, obligor_of
 from creditcycle.risk.placement import Placement, place
 from creditcycle.risk.rows import Checker, in_periods
@@ -31,13 +32,10 @@ class Holdings:
 
 
 def hold(fitted: Fitted, portfolio: Portfolio) -> Holdings:
-    blocks = fitted.design.blocks
-    used = [
-        a for name in (fitted.pd_block, "lgd") if name in blocks for a in blocks[name].attributes
-    ]
+    used = [*pd_attributes(fitted), *lgd_attributes(fitted)]
     rows = _with_names(portfolio.rows, used)
     checker, lgd = Checker(rows, "portfolio"), column(rows, "lgd")
-    if "lgd" not in blocks:
+    if "lgd" not in fitted.design.blocks:
         checker.flag(np.isnan(lgd), "lgd", "the model has no LGD block, so each row needs an lgd")
     placement = place(fitted, checker)
 

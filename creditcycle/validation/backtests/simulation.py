@@ -57,9 +57,8 @@ class _Simulation:
         survival, drawn = np.ones((2, self._members.shape[0], count))
         firms = self._size
         if turnover:
-            firms = turnover.next(firms.reshape(turnover.first.shape), turnover.first).reshape(
-                -1, 1
-            )
+            by_rating = turnover.next(firms.reshape(turnover.first.shape), turnover.first)
+            firms = by_rating.reshape(-1, 1)
         for step, drivers in enumerate(paths.drivers):
             at = min(step, len(base) - 1)
             signals = base[at][:, None] + loadings[at] @ drivers

@@ -64,12 +64,9 @@ class Comparison:
         return len(self._specs)
 
     def run(self, part: int, progress: Progress) -> Piece:
+        spec = [*self._specs.values()][part]
         try:
-            outcome: dict[str, Any] = {
-                "model": fit(
-                    self._panel, [*self._specs.values()][part], progress=progress
-                ).to_dict()
-            }
+            outcome: dict[str, Any] = {"model": fit(self._panel, spec, progress=progress).to_dict()}
         except FIT_FAILURES as error:
             outcome = {"error": str(error)}
         return {"outcome": np.frombuffer(json.dumps(outcome).encode(), np.uint8)}

@@ -60,6 +60,7 @@ def each_series(
 def summary(series: Series, lags: int) -> dict[str, Any]:
     errors = series.errors
     serial, uniform = correlogram(errors, lags), kolmogorov_smirnov(series.pits)
+    of_pits = correlogram(normal_scores(series.steps.pit), lags)
     return {
         **series.keys,
         "periods": int(np.sum(~np.isnan(errors))),
@@ -68,9 +69,7 @@ def summary(series: Series, lags: int) -> dict[str, Any]:
         "ljung_box": serial.ljung_box.statistic,
         "ljung_box_df": len(serial.lags),
         "ljung_box_p_value": serial.ljung_box.p_value,
-        "pit_ljung_box_p_value": correlogram(
-            normal_scores(series.steps.pit), lags
-        ).ljung_box.p_value,
+        "pit_ljung_box_p_value": of_pits.ljung_box.p_value,
         "pit_distance": uniform.statistic,
         "pit_p_value": uniform.p_value,
     }

@@ -7,8 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from creditcycle.errors import InputError
-from creditcycle.panel import DEFAULT_STATE, Panel, limits, storage
-from creditcycle.panel.draft import TABLES
+from creditcycle.panel import DEFAULT_STATE, TABLES, Panel, limits, storage
 from creditcycle.panel.tables.frames import OWN_COLUMNS, is_text
 from creditcycle.records import Record
 

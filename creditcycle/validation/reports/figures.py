@@ -126,11 +126,8 @@ def _each_series(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
 
 def _factors(table: pd.DataFrame, frequency: Frequency) -> Iterator[Chart]:
     for name, rows in table.groupby("factor", sort=False):
-        x, value, margin = (
-            _years(rows["period"], frequency),
-            rows["value"],
-            1.96 * rows["std_error"],
-        )
+        x = _years(rows["period"], frequency)
+        value, margin = rows["value"], 1.96 * rows["std_error"]
         band = Mark("band", "fitted", x, value - margin, value + margin)
         yield Chart(str(name), [band, Mark("line", "fitted", x, value)])
 
