@@ -6,7 +6,7 @@ from functools import cache
 import pandas as pd
 import pytest
 
-from creditcycle import InputError, Model, Panel, fit, forecast, read_panel
+from creditcycle import InputError, Model, Panel, fit, forecast, indicators, read_panel
 from tests import simulated
 
 TABLES = ("macro", "defaults", "lgd", "edf")
@@ -118,3 +118,22 @@ def test_a_group_reported_as_empty_has_no_firms_but_a_late_one_keeps_its_own():
     cells = forecast(model_of("score_driven").update({"defaults": rows}), paths=100).rows
     found = cells.groupby("cell.sector")["exposures"].sum().to_dict()
     assert found == {"banks": 0, "shops": 100, "works": 360}
+
+
+@pytest.mark.parametrize("table", ["defaults", "transitions"])
+def test_counts_on_a_slower_calendar_are_reported_with_the_model_and_its_pds(table):
+    rows = simulated.tables(table)[table]
+
+    def model_on(kept):
+        return fit(read_panel({table: rows[kept]}, simulated.OPTIONS), {"factors": {}})
+
+    def said(answer):
+        return " ".join(w.message for w in answer.warnings if w.code == "periods_apart")
+
+    months = rows["period"].str[5:].astype(int)
+    quarterly = model_on(months % 3 == 0)
+    for answer in (quarterly, forecast(quarterly, paths=100), indicators(quarterly)):
+        assert f"From 2000-03 to 2007-12, {table} come 3 months apart" in said(answer)
+    annual_at_first = model_on((months == 12) | (rows["period"] >= "2004"))
+    assert f"From 2000-12 to 2003-12, {table} come 12 months apart" in said(annual_at_first)
+    assert not said(model_on(~months.isin([7, 8])))

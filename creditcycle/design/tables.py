@@ -22,6 +22,9 @@ DENSITIES = {
 # The attribute whose levels have their own variance or cut-offs.
 SHAPED_BY = {"macro": "series", "transitions": "rating", "edf": "firm"}
 
+PERIODS_APART = "periods_apart"
+"""The code of the warning that counts may cover more than the panel's periods."""
+
 
 @dataclass(frozen=True)
 class Observed:
@@ -58,7 +61,7 @@ def transition_rows(panel: Panel, periods: range) -> Observed:
     states = pd.Index([*panel.ratings, DEFAULT_STATE])
     counts = np.zeros((len(rows), len(states)))
     np.add.at(counts, (cell, states.get_indexer(table["to"])), table["count"].to_numpy(float))
-    return Observed(rows, counts)
+    return Observed(rows, counts, _periods_apart(panel, "transitions", rows))
 
 
 def default_rows(panel: Panel, periods: range) -> Observed:
@@ -67,7 +70,8 @@ def default_rows(panel: Panel, periods: range) -> Observed:
     exposures, defaults = table["exposures"].to_numpy(float), table["defaults"].to_numpy(float)
     choices = gammaln(exposures + 1) - gammaln(defaults + 1) - gammaln(exposures - defaults + 1)
     rows = table[["period", *panel.attributes("defaults")]]
-    return Observed(rows, np.column_stack([exposures, defaults, choices]))
+    data = np.column_stack([exposures, defaults, choices])
+    return Observed(rows, data, _periods_apart(panel, "defaults", rows))
 
 
 def lgd_values(panel: Panel, periods: range, spec: LgdSpec) -> tuple[pd.DataFrame, list[Notice]]:
@@ -131,6 +135,25 @@ def distinct(frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
         return frame.iloc[:1].reset_index(drop=True), np.zeros(len(frame), np.intp)
     place = frame.groupby(list(frame.columns), dropna=False).ngroup().to_numpy(np.intp)
     return frame.iloc[np.unique(place, return_index=True)[1]].reset_index(drop=True), place
+
+
+def _periods_apart(panel: Panel, table: str, rows: pd.DataFrame) -> tuple[Notice, ...]:
+    """Three dates in a row on a slower calendar are hardly gaps in the data."""
+    frequency, periods = panel.frequency, np.unique(rows["period"])
+    gaps = np.diff(periods)
+    slower = (gaps > 1) & np.isin(gaps * frequency.months, (3, 6, 12))
+    runs = np.flatnonzero(slower[1:] & (gaps[1:] == gaps[:-1]))
+    if not len(runs):
+        return ()
+    gap = gaps[runs[0]]
+    first, last = periods[runs[0]], periods[runs[gaps[runs] == gap][-1] + 2]
+    message = (
+        f"From {frequency.label(first)} to {frequency.label(last)}, {table} come "
+        f"{gap * frequency.months} months apart, but each count is taken as {frequency}. If it "
+        f"covers all those months, its rates are taken as about {gap} times too high, and PDs "
+        "with them. Give the panel the counts' frequency, or leave those periods out of the sample."
+    )
+    return (Notice(PERIODS_APART, message),)
 
 
 def _within(panel: Panel, table: str, periods: range) -> pd.DataFrame:

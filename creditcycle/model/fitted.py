@@ -16,6 +16,7 @@ from creditcycle.design.evaluation import Evaluator
 from creditcycle.design.outlook import Start, look_ahead
 from creditcycle.design.parameters import MAX_PERSISTENCE, spectral_radius
 from creditcycle.design.sample import Sample, group_of, observe
+from creditcycle.design.tables import PERIODS_APART
 from creditcycle.engines.interface import OVERDISPERSED, Engine, Process, RunOff
 from creditcycle.errors import InputError, Notice
 from creditcycle.model.document import Document
@@ -92,9 +93,10 @@ class Fitted:
         return covariance
 
     @property
-    def spread_warnings(self) -> tuple[Notice, ...]:
-        """For every answer that rests on how far the factors can move."""
-        return tuple(each for each in self.document.warnings if each.code == OVERDISPERSED)
+    def caveats(self) -> tuple[Notice, ...]:
+        """The model's warnings that answers repeat: its PDs' level or spread may be far off."""
+        warnings = (*self.document.warnings, *self.sample.warnings)
+        return tuple(each for each in warnings if each.code in (OVERDISPERSED, PERIODS_APART))
 
     @property
     def factors(self) -> Floats:  # (periods, factors)
@@ -160,7 +162,7 @@ class Fitted:
             start,
             scenario,
         )
-        warnings = (*self.spread_warnings, *outlook.warnings)
+        warnings = (*self.caveats, *outlook.warnings)
         outlook = replace(outlook, census=census, warnings=warnings)
         shock = np.zeros(len(self.design.factors)) if shock is None else shock
         return Future(

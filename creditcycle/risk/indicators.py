@@ -62,7 +62,7 @@ def indicators(
         rows = _side_by_side(asked.by, {g: _rows(fitted, h, asked) for g, h in groups.items()})
         details["variance_shares_by"] = {g: _variance_shares(fitted, h) for g, h in groups.items()}
     known = rows[rows["failure_rate"].notna()]
-    warnings = (*fitted.spread_warnings, *history.warnings)
+    warnings = (*fitted.caveats, *history.warnings)
     warnings += (_NO_SRI,) * bool(known["sri"].isna().any())
     warnings += (_NO_DEVIATION,) * bool(known["deviation"].isna().any())
     if fitted.unit_roots.any():

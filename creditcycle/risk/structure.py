@@ -58,7 +58,7 @@ def asset_correlations(
     )
     columns = {f"weights.{_name(fitted, fitted.drivers.all[k])}": weights[:, k] for k in acting}
     rows = pd.concat([rows, pd.DataFrame(columns or {"weights": [{}] * len(rows)})], axis=1)
-    warnings = list(fitted.spread_warnings)
+    warnings = list(fitted.caveats)
     if not len(acting):
         message = (
             "These cells load on no factor or covariate, so the model takes them as independent."
