@@ -67,6 +67,25 @@ def learn_recipe(panel: Panel, spec: Spec, measures: Sequence[Measure], periods:
     return recipe.model_copy(update={"components": components})
 
 
+def learnt_anew(recipe: Recipe, spec: Spec) -> list[Notice]:
+    """For a model with every parameter fixed, which looks like a copy of one fitted elsewhere."""
+    moments = {f"macro.{m}[{s}]" for s in recipe.standardisation for m in ("mean", "scale")}
+    unfixed = moments - spec.fixed.keys() if (spec.macro or MacroSpec()).standardize else set()
+    parts = {
+        "the macro series' means and scales": unfixed,
+        "the principal components": recipe.components,
+        "the contagion regressions": recipe.contagion,
+        "the covariates' autoregression": recipe.forecast_variables,
+    }
+    learnt = [name for name, part in parts.items() if part]
+    message = (
+        f"Every parameter is fixed, but this sample still decides {listing(learnt)}. If the values "
+        "were estimated on another sample, the answers differ from that model's. To carry a model "
+        "over whole, update it or export it."
+    )
+    return [Notice("learnt_from_sample", message)] if learnt else []
+
+
 def _flat(panel: Panel, series: Sequence[str], periods: range) -> list[str]:
     values = on_calendar(panel.frame("macro"), series, periods)
     spread = np.fmax.reduce(values) - np.fmin.reduce(values)

@@ -16,7 +16,7 @@ from creditcycle.design.design import Design
 from creditcycle.design.evaluation import Evaluator, Setting
 from creditcycle.design.expansion import Vocabulary, expand, spanned
 from creditcycle.design.parameters import Parameter, lag_name, same_name, shape_names, with_fixed
-from creditcycle.design.recipe import choose_series, learn_recipe, macro_columns
+from creditcycle.design.recipe import choose_series, learn_recipe, learnt_anew, macro_columns
 from creditcycle.design.sample import as_known, read_block, with_covariates
 from creditcycle.design.spec import BLOCKS, MAX_PARAMETERS, MacroSpec, Spec, factors_of
 from creditcycle.design.tables import SHAPED_BY, Observed, attributes
@@ -74,6 +74,8 @@ def resolve(panel: Panel, given: Spec) -> Design:
         raise LimitError(
             f"The model has {count:,} free parameters; the limit is {MAX_PARAMETERS:,}."
         )
+    if not count:
+        warnings += learnt_anew(recipe, spec)
     for why in (_SPANNED, _NO_DATA):
         if names := [name for name in dropped if dropped[name] == why]:
             warnings.append(Notice("terms_dropped", f"Dropped {listing(names, 30)}: {why}."))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from creditcycle import read_panel
+from creditcycle import fit, read_panel
 from creditcycle.design.autoregression import fit_autoregression
 from creditcycle.design.components import fit_components
 from creditcycle.design.covariates import Variable, held
@@ -101,3 +101,24 @@ def test_a_lone_level_has_no_contagion_rather_than_one_of_rounding_errors():
     design = simulated.sample_of(read_panel({"defaults": rows}, simulated.OPTIONS), spec).design
     assert list(design.index) == ["defaults[intercept]"]
     assert "contagion(sector)" in design.warnings[0].message
+
+
+@pytest.mark.parametrize(
+    ("term", "macro", "learnt"),
+    [
+        ("pc1", {"components": 1}, "the principal components, the covariates' autoregression."),
+        ("contagion(sector)", {}, "decides the contagion regressions."),
+        ("jobs", {"standardize": False}, "decides the covariates' autoregression."),
+        ("jobs", {}, "decides the macro series' means and scales"),
+        ("age", {}, None),
+    ],
+)
+def test_an_imported_model_says_what_it_learnt_from_the_sample(term, macro, learnt):
+    def said(fixed):
+        spec = {"factors": {}, "macro": macro, "defaults": {"terms": ["intercept", term]}}
+        model = fit(simulated.panel("macro", "defaults"), spec | {"fixed": fixed})
+        return [w.message for w in model.warnings if w.code == "learnt_from_sample"]
+
+    imported = said({"defaults[intercept]": -3, f"defaults[{term}]": 0.1})
+    assert learnt in imported[0] if learnt else not imported
+    assert not said({})
