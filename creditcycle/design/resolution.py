@@ -64,7 +64,9 @@ def resolve(panel: Panel, given: Spec) -> Design:
         panel.ratings,
     )
     filled = {b: spec.block(b).model_copy(update={"anchors": anchors.chosen[b]}) for b in blocks}
-    spec = spec.model_copy(update={"macro": macro if recipe.series else spec.macro, **filled})
+    if recipe.series:
+        filled.setdefault("macro", spec.block("macro"))
+    spec = spec.model_copy(update=filled)
 
     dropped = {name: why for each in resolved.values() for name, why in each.dropped.items()}
     parameters = with_fixed(

@@ -212,3 +212,9 @@ def test_names_that_differ_only_in_a_space_are_fixed_apart():
     panel = read_panel({"edf": rows}, simulated.OPTIONS)
     found = fixed_of(simulated.sample_of(panel, {"factors": {}, "fixed": fixed}).design)
     assert {name: found[name] for name in fixed} == fixed
+
+
+def test_the_components_series_are_recorded_beside_a_named_covariate():
+    spec = {"factors": {}, "macro": {"components": 1}, "defaults": {"terms": ["pc1", "jobs"]}}
+    found = check(simulated.panel("macro", "defaults"), spec)
+    assert found.macro.series == ("jobs", "output", "spread", "gdp")
