@@ -41,9 +41,8 @@ def value_and_gradient(sample: Sample) -> Callable[[Floats], tuple[jax.Array, ja
             )
             eigenvalues, vectors = jnp.linalg.eigh(z.T * information @ z)
             scaled = vectors @ (vectors.T @ (score @ z) / jnp.sqrt(eigenvalues))
-            return values[dynamics.reaction[0]] * scaled + values[
-                dynamics.persistence[0]
-            ] * f, log_density.sum()
+            following = values[dynamics.reaction[0]] * scaled + values[dynamics.persistence[0]] * f
+            return following, log_density.sum()
 
         return jax.lax.scan(step, jnp.zeros(z.shape[1]), data)[1].sum()
 

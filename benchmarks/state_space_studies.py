@@ -16,7 +16,7 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 from creditcycle import Model, fit, read_panel
-from creditcycle.model.model import fitted_of
+from creditcycle.model import fitted_of
 from creditcycle.records import Floats
 from tests.cases import case_json, case_panel
 

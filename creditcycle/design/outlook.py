@@ -111,11 +111,8 @@ def look_ahead(
 
 
 def _start(sample: Sample, start: Start | None) -> tuple[int, Floats | None]:
-    names, periods, label = (
-        sample.design.factor_names,
-        sample.periods,
-        sample.design.frequency.label,
-    )
+    names, periods = sample.design.factor_names, sample.periods
+    label = sample.design.frequency.label
     if start is not None and start.factors is not None:
         if unknown := [name for name in start.factors if name not in names]:
             raise InputError(

@@ -88,7 +88,7 @@ def spectral_radius(coefficients: Floats) -> float:  # (lags,)
 
 def _check_value(parameter: Parameter, value: float) -> None:
     positive = parameter.role in ("variance", "precision", "dof")
-    if (positive or parameter.name.startswith("macro.scale[")) and value <= 0:
+    if positive and value <= 0:
         raise InputError(f"{parameter.name} is fixed at {value:g}, but must be positive.")
     if parameter.role != "standardisation" and not 1e-100 * positive <= abs(value) <= 1e100:
         raise InputError(f"{parameter.name} is fixed at {value:g}, which is beyond computing with.")

@@ -37,9 +37,8 @@ def choose_series(panel: Panel, spec: Spec, periods: range) -> tuple[tuple[str, 
     if len(flat) == len(columns):
         raise InputError("No macro series varies in the sample.")
     message = f"{listing(flat)} did not vary in the sample, or had no values, and was left out."
-    return tuple(s for s in columns if s not in flat), [Notice("series_dropped", message)][
-        : len(flat)
-    ]
+    warnings = [Notice("series_dropped", message)] if flat else []
+    return tuple(s for s in columns if s not in flat), warnings
 
 
 def learn_recipe(panel: Panel, spec: Spec, measures: Sequence[Measure], periods: range) -> Recipe:

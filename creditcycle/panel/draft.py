@@ -97,10 +97,6 @@ class Draft:
         for sheet, rows in self._by_sheet(places):
             sheet.drop(rows, reason, warn)
 
-    def change(self, places: pd.Index | np.ndarray, reason: str) -> None:
-        for sheet, rows in self._by_sheet(places):
-            sheet.change(rows, reason)
-
     def refuse(self, places: pd.Index | np.ndarray, column: str, cause: str) -> None:
         """Raise, if there are any such places."""
         for sheet, rows in self._by_sheet(places):

@@ -256,12 +256,10 @@ def _refuse_changes(
             stored.edf.horizon_months or 12,
             options.edf.horizon_months or 12,
         )
-    for name in (
-        ("start", "age", "initial_rating", "snapshots", "parent_days")
-        if "ratings" in tables
-        else ()
-    ):
-        fixed[f"history.{name}"] = (getattr(stored.history, name), getattr(options.history, name))
+    if "ratings" in tables:
+        was, now = stored.history, options.history
+        for name in ("start", "age", "initial_rating", "snapshots", "parent_days"):
+            fixed[f"history.{name}"] = (getattr(was, name), getattr(now, name))
     for name in options.macro.series.keys() & set(series):
         recipe = stored.macro.series.get(name, Series())
         fixed[f"macro.series.{name}"] = (recipe, options.macro.series[name])

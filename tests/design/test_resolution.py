@@ -167,6 +167,7 @@ def test_edfs_are_converted_to_one_period():
         ({"factors": {"frailty": 2}, "defaults": {"terms": ["frailty1:frailty2"]}}, "only one"),
         ({"fixed": {"lgd.precison": 2}}, "nearest are lgd.precision"),
         ({"fixed": {"lgd.precision": 0}}, "must be positive"),
+        ({"factors": {"macro": 1}, "fixed": {"macro.scale[jobs]": 0}}, "must be positive"),
         ({"fixed": {"transitions.cutoff[A,A]": 5, "transitions.cutoff[A,C]": 4}}, "must be above"),
         ({"factors": {"frailty": 1}, "fixed": {"B[frailty1]": 1.01}}, "not stationary"),
     ],

@@ -37,26 +37,8 @@ LAYOUTS = [
     ("ratings", "firm,date,rating,parent,sector\na,2009-01,B,,x\nb,2009-02,A,a,y\nb,2009-05,D,a,y"),
 ]
 TOKENS = [
-    *(
-        "",
-        "",
-        " ",
-        '"',
-        ",",
-        ";",
-        "\n",
-        "\t",
-        "\0",
-        "é",
-        "²",
-        "٣",
-        "-",
-        "NA",
-        "nan",
-        "inf",
-        "0",
-        "1",
-    ),
+    *("", "", " ", '"', ",", ";", "\n", "\t", "\0", "é", "²", "٣", "-", "NA", "nan", "inf", "0"),
+    "1",
     *("-1", "1e999", "1e-320", "9" * 30, "1,234", "5%", "(", "{}", "[", "null", "true", "2010"),
     *("2010-Q1", "1800-01", "2199-12", "01/02/10", "40000", "D", "NR", "B", "Total", "period"),
     *("rating", "firm", "id", "series", "value", "from", "to", "count", "date", "age", "year"),
@@ -151,19 +133,8 @@ def test_damaged_files():
 
 
 WORDS = [
-    *(
-        "intercept",
-        "frailty",
-        "frailty1",
-        "macro",
-        "gdp",
-        "ip",
-        "sector",
-        "time",
-        "pc",
-        "pc1",
-        "pc0",
-    ),
+    *("intercept", "frailty", "frailty1", "macro", "gdp", "ip", "sector", "time", "pc", "pc1"),
+    "pc0",
     *("sector=Énergie", "`Oil, gas`", "sector=`Oil, gas`", "gdp=1", "period", "exposures", ""),
 ]
 

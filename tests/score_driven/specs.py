@@ -39,20 +39,10 @@ AWKWARD = {
             "macro": {"series": ["jobs", "output", "gdp"], "components": 1},
             "defaults": {
                 "terms": [
-                    *(
-                        "sector",
-                        "spline(age, 1, 3, 6)",
-                        "lag(jobs, 2)",
-                        "gdp",
-                        "lag(pc1, 1)",
-                        "time",
-                    ),
-                    *(
-                        "spline(spread, -1, 0, 1)",
-                        "contagion(sector)",
-                        "frailty1",
-                        "frailty1:spread",
-                    ),
+                    *("sector", "spline(age, 1, 3, 6)", "lag(jobs, 2)", "gdp", "lag(pc1, 1)"),
+                    "time",
+                    *("spline(spread, -1, 0, 1)", "contagion(sector)", "frailty1"),
+                    "frailty1:spread",
                 ]
             },
         },

@@ -9,7 +9,7 @@ from scipy.special import expit
 from scipy.stats import norm
 
 from creditcycle import densities, fit, read_panel
-from tests.simulated import panel, plausible_values, sample_of
+from tests.simulated import panel, plausible_model, plausible_values, sample_of
 
 ONE_FACTOR = {"engine": "state_space", "factors": {"frailty": 1}}
 SPECS = {
@@ -35,9 +35,7 @@ def example(name, periods=30):
 def imported(data, spec):
     """A model whose parameters are all fixed, at plausible values."""
     spec = {"engine": "state_space", "estimation": {"method": "laplace"}, **spec}
-    sample = sample_of(data, spec)
-    values = dict(zip(sample.design.index, plausible_values(sample), strict=True))
-    return fit(data, spec | {"fixed": values | spec.get("fixed", {})})
+    return plausible_model(data, spec, **spec.get("fixed", {}))
 
 
 def default_rows(periods, exposures, intercept, loading, phi, seed=0):

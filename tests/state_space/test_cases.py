@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from creditcycle import fit
-from creditcycle.model.model import fitted_of
+from creditcycle.model import fitted_of
 from tests.cases import case_json, case_model, case_panel
 from tests.service.harness import expect, small_rows
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import logit, logsumexp
 
 from creditcycle import Model, fit, read_panel
-from creditcycle.model.model import fitted_of
+from creditcycle.model import fitted_of
 from tests.simulated import OPTIONS, panel, tables
 from tests.state_space import models
 from tests.state_space.models import ONE_FACTOR, SPECS, default_panel, default_rows, quadrature

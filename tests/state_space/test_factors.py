@@ -10,7 +10,7 @@ from creditcycle.design.sample import observe
 from creditcycle.engines.state_space import process, propagation
 from creditcycle.engines.state_space.dynamics import lag_places
 from creditcycle.engines.state_space.twin import propagation as twin
-from creditcycle.model.model import fitted_of
+from creditcycle.model import fitted_of
 from tests.simulated import OPTIONS, panel, tables
 from tests.state_space import models
 from tests.state_space.models import SPECS, example, quadrature

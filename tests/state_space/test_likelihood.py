@@ -11,7 +11,7 @@ from creditcycle.engines.state_space.dynamics import lag_places
 from creditcycle.engines.state_space.twin import importance as twin_importance
 from creditcycle.engines.state_space.twin import laplace as twin_laplace
 from creditcycle.engines.state_space.twin.sites import Sites
-from creditcycle.model.model import fitted_of
+from creditcycle.model import fitted_of
 from tests.simulated import panel
 from tests.state_space import models
 from tests.state_space.models import SPECS, example, quadrature

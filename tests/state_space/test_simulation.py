@@ -9,7 +9,7 @@ from creditcycle import InputError
 from creditcycle.design.outlook import Start
 from creditcycle.engines.interface import RunOff
 from creditcycle.engines.state_space.twin import simulation as twin
-from creditcycle.model.model import fitted_of
+from creditcycle.model import fitted_of
 from tests.simulated import panel
 from tests.state_space import models
 

@@ -56,10 +56,8 @@ class ScoreDrivenProcess:
 
     def universe(self, outlook: Outlook, shock: Floats, run_off: RunOff | None) -> Universe:
         reaction, persistence = (self._values[places] for places in self._dynamics)
-        factors, scores = (
-            outlook.factors,
-            np.zeros_like(reaction),
-        )  # scores: the last p, oldest first
+        factors = outlook.factors
+        scores = np.zeros_like(reaction)  # the last p, oldest first
         if factors is None:
             factors = self._filtered.factors[outlook.origin]
             scores = np.vstack([scores, self._filtered.scores[: outlook.origin]])[-len(reaction) :]

@@ -23,10 +23,8 @@ def simulate_twin(universe: Universe, seed: int, chunk: int, count: int) -> Path
 class _Twin:
     def __init__(self, universe: Universe, rng: np.random.Generator, count: int) -> None:
         self._universe, self._rng, self._count = universe, rng, count
-        self._m, (self._memory, self._width) = (
-            len(universe.state.first_factors),
-            universe.history.shape,
-        )
+        self._m = len(universe.state.first_factors)
+        self._memory, self._width = universe.history.shape
         # (periods, paths, variables + accounts)
         self._path = np.zeros(
             (self._memory + universe.horizon + 1, count, self._width + universe.accounts)

@@ -122,11 +122,8 @@ class _Populations:
 
     def of(self, name: str) -> Population:
         design, outlook, cells = self._design, self._outlook, self._cells[name]
-        horizon, count, group = (
-            len(outlook.periods),
-            len(cells.frame),
-            group_of(design, name, cells.frame),
-        )
+        horizon, count = len(outlook.periods), len(cells.frame)
+        group = group_of(design, name, cells.frame)
         signals = outlook.drivers.signals(
             self._sample, self._values, name, cells.frame, outlook.periods, ageing=self._runs_off
         )

@@ -89,11 +89,8 @@ def decimal_by_convention(
 def sentinels(values: Floats) -> Mask:
     """Where -999 or the like stands for a missing value, far from all the others."""
     found = np.isin(values, (-999, -999.9, -999.99, -9999, -99999, -999999))
-    return (
-        found
-        if (np.abs(values[~found]) < 100).any() and not (values[~found] < -100).any()
-        else found & False
-    )
+    others = values[~found]
+    return found & ((np.abs(others) < 100).any() and not (others < -100).any())
 
 
 def _bare(column: Column) -> Column:

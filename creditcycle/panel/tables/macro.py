@@ -102,7 +102,7 @@ def scenario_rows(draft: Draft, sheets: Sequence[Sheet]) -> pd.DataFrame:
         raise table_refusal("scenario", f"It has no value of {listing(draft.memory.series)}.")
     first = min(int(given.dates.periods(frequency).min()) for given in observed.values())
     eve = int(frequency.last_days(first - 1))
-    history = draft.raw = {name: raw.until(eve) for name, raw in draft.raw.items()}
+    history = {name: raw.until(eve) for name, raw in draft.raw.items()}
     draft.raw = dict(history)
     found = take_in(draft, observed, scenario=True)
     for name, recipe in draft.memory.recipes.items():
