@@ -6,22 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from creditcycle_service.cli import present
-from creditcycle_service.cli.calling import (
-    Model,
-    More,
-    Name,
-    Output,
-    Paths,
-    Revision,
-    Seed,
-    Timeout,
-    Wait,
-    calling,
-    fields,
-    finish,
-    numbers,
-)
+from creditcycle_service.cli import args, present
+from creditcycle_service.cli.calling import calling, finish
 from creditcycle_service.cli.output import Format, show
 
 commands = typer.Typer()
@@ -43,13 +29,13 @@ PORTFOLIO_HELP = "A stored portfolio's id, or a file, which is stored first."
 
 @command(rich_help_panel=PANEL)
 def indicators(
-    model: Model,
+    model: args.Model,
     where: Where = None,
     threshold: Annotated[float | None, typer.Option(help="The share for joint failure.")] = None,
     first: First = None,
     last: Last = None,
-    revision: Revision = None,
-    format: Output = Format.TABLE,
+    revision: args.Revision = None,
+    format: args.Output = Format.TABLE,
 ) -> None:
     """The five indicators of systemic risk, through time."""
     query = {"where": where, "threshold": threshold, "revision": revision}
@@ -59,149 +45,151 @@ def indicators(
 
 @command(rich_help_panel=PANEL)
 def factors(
-    model: Model,
+    model: args.Model,
     estimate: Annotated[str | None, typer.Option(help="predicted, filtered or smoothed.")] = None,
     first: First = None,
     last: Last = None,
-    revision: Revision = None,
-    format: Output = Format.TABLE,
+    revision: args.Revision = None,
+    format: args.Output = Format.TABLE,
 ) -> None:
     """The factors through time."""
     with calling() as client:
-        show(
-            _between(first, last, client.factors(model, estimate=estimate, revision=revision)),
-            format,
-        )
+        answer = client.factors(model, estimate=estimate, revision=revision)
+        show(_between(first, last, answer), format)
 
 
 @command(rich_help_panel=PANEL)
 def forecast(
-    model: Model,
+    model: args.Model,
     horizons: Horizons = None,
     where: Where = None,
     start: Start = None,
     scenario: Scenario = None,
-    paths: Paths = None,
-    seed: Seed = None,
-    revision: Revision = None,
-    options: More = None,
-    format: Output = Format.TABLE,
+    paths: args.Paths = None,
+    seed: args.Seed = None,
+    revision: args.Revision = None,
+    options: args.More = None,
+    format: args.Output = Format.TABLE,
 ) -> None:
     """Each cell's PD, LGD and expected loss rate."""
-    request = fields(options, horizons=numbers(horizons), paths=paths, seed=seed, revision=revision)
-    request |= fields(None, where=where)
+    request = _stressed(options, start, scenario, where=where, revision=revision)
+    request |= args.fields(None, horizons=args.numbers(horizons), paths=paths, seed=seed)
     with calling() as client:
-        present.table(client.forecast(model, **request | _stress(start, scenario)), format)
+        present.table(client.forecast(model, **request), format)
 
 
 @command(rich_help_panel=PANEL)
 def transition_matrix(
-    model: Model,
+    model: args.Model,
     horizon: Horizon = None,
     where: Where = None,
     start: Start = None,
     scenario: Scenario = None,
-    revision: Revision = None,
-    options: More = None,
-    format: Output = Format.TABLE,
+    revision: args.Revision = None,
+    options: args.More = None,
+    format: args.Output = Format.TABLE,
 ) -> None:
     """The probabilities of rating moves over a horizon."""
-    request = fields(options, horizon=horizon, where=where, revision=revision)
+    request = _stressed(options, start, scenario, horizon=horizon, where=where, revision=revision)
     with calling() as client:
-        present.matrix(
-            client.transition_matrix(model, **request | _stress(start, scenario)), format
-        )
+        present.matrix(client.transition_matrix(model, **request), format)
 
 
 @command(rich_help_panel=PANEL)
 def score(
-    model: Model,
+    model: args.Model,
     exposures: Loans,
     horizon: Horizon = None,
     start: Start = None,
     scenario: Scenario = None,
-    revision: Revision = None,
-    options: More = None,
-    format: Output = Format.TABLE,
+    revision: args.Revision = None,
+    options: args.More = None,
+    format: args.Output = Format.TABLE,
 ) -> None:
     """Each exposure's PD, LGD and expected loss."""
-    request = fields(options, horizon=horizon, revision=revision) | _stress(start, scenario)
+    request = _stressed(options, start, scenario, horizon=horizon, revision=revision)
     with calling() as client:
         present.table(client.score(model, exposures, **request), format)
 
 
 @command(rich_help_panel=PANEL)
 def ecl(
-    model: Model,
+    model: args.Model,
     exposures: Loans,
-    revision: Revision = None,
-    options: More = None,
-    format: Output = Format.TABLE,
+    revision: args.Revision = None,
+    options: args.More = None,
+    format: args.Output = Format.TABLE,
 ) -> None:
     """Each exposure's expected credit loss, for IFRS 9 and CECL."""
-    request = fields(options, revision=revision)
+    request = args.fields(options, revision=revision)
     with calling() as client:
         present.table(client.expected_credit_loss(model, exposures, **request), format)
 
 
 @command(rich_help_panel=PANEL)
 def portfolio(
-    file: Loans, name: Name = None, options: More = None, format: Output = Format.TABLE
+    file: Loans,
+    name: args.Name = None,
+    options: args.More = None,
+    format: args.Output = Format.TABLE,
 ) -> None:
     """Store a portfolio, for simulations."""
-    chosen = {"name": file.name} | fields(options, name=name)
+    chosen = {"name": file.name} | args.fields(options, name=name)
     with calling() as client:
         present.portfolio(client.upload_portfolio(file, chosen), format)
 
 
 @command(rich_help_panel=PANEL)
 def simulate(
-    model: Model,
+    model: args.Model,
     portfolio: Annotated[str, typer.Argument(help=PORTFOLIO_HELP, show_default=False)],
     horizons: Horizons = None,
     levels: Annotated[str | None, typer.Option(help="Such as 0.99,0.999.")] = None,
     start: Start = None,
     scenario: Scenario = None,
-    paths: Paths = None,
-    seed: Seed = None,
-    name: Name = None,
-    revision: Revision = None,
-    options: More = None,
-    wait: Wait = True,
-    timeout: Timeout = None,
-    format: Output = Format.TABLE,
+    paths: args.Paths = None,
+    seed: args.Seed = None,
+    name: args.Name = None,
+    revision: args.Revision = None,
+    options: args.More = None,
+    wait: args.Wait = True,
+    timeout: args.Timeout = None,
+    format: args.Output = Format.TABLE,
 ) -> None:
     """A portfolio's loss: its mean, value at risk and expected shortfall."""
-    request = fields(options, paths=paths, seed=seed, name=name, revision=revision)
-    request |= fields(None, horizons=numbers(horizons), levels=numbers(levels, float))
+    chosen = {"horizons": args.numbers(horizons), "levels": args.numbers(levels, float)}
+    request = _stressed(options, start, scenario, paths=paths, seed=seed, **chosen)
+    request |= args.fields(None, name=name, revision=revision)
     with calling() as client:
-        job = client.simulate(model, portfolio, **request | _stress(start, scenario))
-        finish(job, format, wait, timeout)
+        finish(client.simulate(model, portfolio, **request), format, wait, timeout)
 
 
 @command(rich_help_panel=PANEL)
 def impulse_responses(
-    model: Model,
+    model: args.Model,
     portfolio: Annotated[str | None, typer.Argument(help=PORTFOLIO_HELP)] = None,
     horizon: Horizon = None,
     size: Annotated[float | None, typer.Option(help="In standard deviations.")] = None,
-    paths: Paths = None,
-    seed: Seed = None,
-    revision: Revision = None,
-    options: More = None,
-    wait: Wait = True,
-    timeout: Timeout = None,
-    format: Output = Format.TABLE,
+    paths: args.Paths = None,
+    seed: args.Seed = None,
+    revision: args.Revision = None,
+    options: args.More = None,
+    wait: args.Wait = True,
+    timeout: args.Timeout = None,
+    format: args.Output = Format.TABLE,
 ) -> None:
     """What a shock to each factor does to macro series, PDs, LGD and losses."""
-    request = fields(options, horizon=horizon, size=size, paths=paths, seed=seed, revision=revision)
+    request = args.fields(
+        options, horizon=horizon, size=size, paths=paths, seed=seed, revision=revision
+    )
     with calling() as client:
-        job = client.impulse_responses(model, portfolio, **request)
-        finish(job, format, wait, timeout)
+        finish(client.impulse_responses(model, portfolio, **request), format, wait, timeout)
 
 
-def _stress(start: str | None, scenario: Path | None) -> dict[str, Any]:
-    return fields(None, start=start and {"period": start}, scenario=scenario)
+def _stressed(
+    more: str | None, start: str | None, scenario: Path | None, **options: Any
+) -> dict[str, Any]:
+    return args.fields(more, start=start and {"period": start}, scenario=scenario, **options)
 
 
 def _between(first: str | None, last: str | None, answer: Any) -> dict[str, Any]:

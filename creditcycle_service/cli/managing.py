@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from creditcycle_service.cli import present
-from creditcycle_service.cli.calling import Model, Output, Target, Timeout, calling, finish, save
+from creditcycle_service.cli import args, present
+from creditcycle_service.cli.calling import calling, finish, save
 from creditcycle_service.cli.output import Format, show
 
 commands = typer.Typer()
@@ -17,21 +17,21 @@ JobId = Annotated[str, typer.Argument(metavar="JOB", help="A job's id.", show_de
 
 
 @command("list", rich_help_panel=PANEL)
-def list_things(collection: Collection, format: Output = Format.TABLE) -> None:
+def list_things(collection: Collection, format: args.Output = Format.TABLE) -> None:
     """The workspace's panels, models, portfolios, jobs or aliases."""
     with calling() as client:
         present.listing(collection, client.list(collection), format)
 
 
 @command(rich_help_panel=PANEL)
-def wait(job: JobId, timeout: Timeout = None, format: Output = Format.TABLE) -> None:
+def wait(job: JobId, timeout: args.Timeout = None, format: args.Output = Format.TABLE) -> None:
     """Wait for a job, and print its result."""
     with calling() as client:
         finish(client.job(job), format, True, timeout)
 
 
 @command(rich_help_panel=PANEL)
-def cancel(job: JobId, format: Output = Format.TABLE) -> None:
+def cancel(job: JobId, format: args.Output = Format.TABLE) -> None:
     """Stop a job."""
     with calling() as client:
         present.job(client.job(job).cancel(), format)
@@ -39,7 +39,7 @@ def cancel(job: JobId, format: Output = Format.TABLE) -> None:
 
 @command(rich_help_panel=PANEL)
 def download(
-    job: JobId, name: Annotated[str, typer.Argument(help="Such as draws.csv.")], file: Target
+    job: JobId, name: Annotated[str, typer.Argument(help="Such as draws.csv.")], file: args.Target
 ) -> None:
     """Write one of the files of a job's result."""
     with calling() as client:
@@ -47,7 +47,7 @@ def download(
 
 
 @command(rich_help_panel=PANEL)
-def alias(name: str, model: Model, format: Output = Format.TABLE) -> None:
+def alias(name: str, model: args.Model, format: args.Output = Format.TABLE) -> None:
     """Point a stable name, such as production, at a model."""
     with calling() as client:
         moved = client.set_alias(name, model)

@@ -127,9 +127,10 @@ def _names(rows: Rows) -> list[str]:
 
 
 def _ids(answer: Mapping[str, Any]) -> list[str]:
-    """Of what was stored or started; or else of the rows listed."""
-    if own := answer.get("id") or answer.get("job") or answer.get("model"):
-        return [own]
+    """Of what was stored, started or asked about; or else of the rows listed."""
+    for field in ("id", "job", "model", "panel"):
+        if answer.get(field):
+            return [answer[field]]
     return [row.get("id") or row["name"] for row in answer.get("rows", ())]
 
 

@@ -4,23 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from creditcycle_service.cli import present
-from creditcycle_service.cli.calling import (
-    Model,
-    More,
-    Output,
-    Panel,
-    Revision,
-    Target,
-    Timeout,
-    Wait,
-    calling,
-    fields,
-    finish,
-    json_in,
-    pairs,
-    save,
-)
+from creditcycle_service.cli import args, present
+from creditcycle_service.cli.calling import calling, finish, save
 from creditcycle_service.cli.output import Format
 
 commands = typer.Typer()
@@ -34,7 +19,9 @@ Specs = Annotated[
 
 
 @command(rich_help_panel=PANEL)
-def diagnostics(model: Model, revision: Revision = None, format: Output = Format.TABLE) -> None:
+def diagnostics(
+    model: args.Model, revision: args.Revision = None, format: args.Output = Format.TABLE
+) -> None:
     """Tests of a model's one-step predictions."""
     with calling() as client:
         present.table(client.diagnostics(model, revision=revision), format)
@@ -42,45 +29,45 @@ def diagnostics(model: Model, revision: Revision = None, format: Output = Format
 
 @command(rich_help_panel=PANEL)
 def backtest(
-    panel: Panel,
+    panel: args.Panel,
     first: Annotated[str, typer.Option("--from", metavar="PERIOD", help="The first origin.")],
     horizon: Annotated[int, typer.Option(help="In periods.")],
     specs: Specs = None,
     to: Annotated[str | None, typer.Option(metavar="PERIOD", help="The last origin.")] = None,
     step: Annotated[int | None, typer.Option(help="Periods between origins.")] = None,
-    options: More = None,
-    wait: Wait = True,
-    timeout: Timeout = None,
-    format: Output = Format.TABLE,
+    options: args.More = None,
+    wait: args.Wait = True,
+    timeout: args.Timeout = None,
+    format: args.Output = Format.TABLE,
 ) -> None:
     """Refit specs at past origins, and score their forecasts of the default rate."""
-    origins = fields(None, to=to, step=step) | {"from": first}
-    request = _with_specs(specs, fields(options, origins=origins, horizon=horizon))
+    origins = args.fields(None, to=to, step=step) | {"from": first}
+    request = _with_specs(specs, args.fields(options, origins=origins, horizon=horizon))
     with calling() as client:
         finish(client.backtest(panel, **request), format, wait, timeout)
 
 
 @command(rich_help_panel=PANEL)
 def compare(
-    panel: Panel,
+    panel: args.Panel,
     specs: Specs = None,
-    options: More = None,
-    wait: Wait = True,
-    timeout: Timeout = None,
-    format: Output = Format.TABLE,
+    options: args.More = None,
+    wait: args.Wait = True,
+    timeout: args.Timeout = None,
+    format: args.Output = Format.TABLE,
 ) -> None:
     """Fit several specs, and compare their likelihoods."""
-    request = _with_specs(specs, fields(options))
+    request = _with_specs(specs, args.fields(options))
     with calling() as client:
         finish(client.compare(panel, **request), format, wait, timeout)
 
 
 @command(rich_help_panel=PANEL)
 def report(
-    model: Model,
-    file: Target,
+    model: args.Model,
+    file: args.Target,
     backtest: Annotated[str | None, typer.Option(metavar="JOB", help="Include it.")] = None,
-    revision: Revision = None,
+    revision: args.Revision = None,
 ) -> None:
     """Write a model's report, as one HTML page."""
     with calling() as client:
@@ -89,8 +76,8 @@ def report(
 
 def _with_specs(given: list[str] | None, request: dict[str, Any]) -> dict[str, Any]:
     specs = dict(request.get("specs", {}))
-    for name, (spec, *others) in pairs(given, "NAME=SPEC").items():
+    for name, (spec, *others) in args.pairs(given, "NAME=SPEC").items():
         if others:
             raise typer.BadParameter(f"two specs are named {name!r}")
-        specs[name] = json_in(spec, name)
+        specs[name] = args.json_in(spec, name)
     return request | {"specs": specs}

@@ -84,6 +84,10 @@ def test_the_whole_job(run, team, tmp_path):
     assert "data to 2010-03" in run("show", "live").stdout
 
 
+def test_a_table_has_the_id_of_its_panel(run, panel):
+    assert run("table", panel, "defaults", "-f", "id").stdout.split() == [panel]
+
+
 def test_validation(run, panel, tmp_path):
     model = run("fit", panel, "-", "-f", "id", input=SPEC).stdout.strip()
     assert "ljung_box_p_value" in run("diagnostics", model).stdout
