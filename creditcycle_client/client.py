@@ -9,7 +9,7 @@ from creditcycle_client.connection import Connection, id_of, route
 from creditcycle_client.errors import ClientError
 from creditcycle_client.jobs import Job
 from creditcycle_client.questions import Question, as_query
-from creditcycle_client.tables import Source, Tables, send_form, send_tables, with_fields
+from creditcycle_client.tables import Source, Tables, send_portfolio, send_tables, with_fields
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 _LARGEST_PAGE = 1000
@@ -57,8 +57,7 @@ class Client:
 
     def upload_portfolio(self, source: Source, options: Options = None, **fields: Any) -> Answer:
         """Store loans for simulations, from a path, a data frame or a list of rows."""
-        options = with_fields(options, fields)
-        return send_form(self._connection, "/v1/portfolios", {"portfolio": source}, options)
+        return send_portfolio(self._connection, source, with_fields(options, fields))
 
     # Models
 

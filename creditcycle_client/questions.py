@@ -9,7 +9,7 @@ from creditcycle_client.answers import Answer, with_warnings
 from creditcycle_client.connection import Connection, route
 from creditcycle_client.errors import RefusedError
 from creditcycle_client.jobs import Job
-from creditcycle_client.tables import is_file, rows_of, send_form, with_fields
+from creditcycle_client.tables import is_file, rows_of, send_portfolio, send_tables, with_fields
 
 
 class Question:
@@ -50,7 +50,7 @@ class Question:
             return {"scenario": rows_of(given)}
         # Only the service has the panel's recipe and history, which raw levels need.
         path, options = route("models", self._model, "scenarios"), with_fields(options, {})
-        read = send_form(self._connection, path, {"macro": given}, options, self._query)
+        read = send_tables(self._connection, path, {"macro": given}, options, self._query)
         self._warnings += read.warnings
         return {"scenario": read["rows"], "scenario_options": read["scenario_options"]}
 
@@ -77,8 +77,7 @@ class Question:
             return rows_of(given)
         if isinstance(given, str) and given.startswith("portfolio_") and not Path(given).exists():
             return given
-        name = {"name": Path(given).name}
-        stored = send_form(self._connection, "/v1/portfolios", {"portfolio": given}, name)
+        stored = send_portfolio(self._connection, given, {"name": Path(given).name})
         self._warnings += stored.warnings
         return stored.id
 

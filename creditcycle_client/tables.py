@@ -1,8 +1,8 @@
 """Files, data frames and rows, as the parts of a request. The service does all the reading."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
@@ -28,22 +28,13 @@ def send_tables(
     if all(map(_is_rows, tables.values())):
         rows = {name: rows_of(table) for name, table in tables.items()}
         return connection.change("POST", path, {**options, "tables": rows}, query)
-    return send_form(connection, path, tables, options, query)
-
-
-def send_form(
-    connection: Connection,
-    path: str,
-    tables: Tables,
-    options: Mapping[str, Any],
-    query: Mapping[str, Any] | None = None,
-) -> Answer:
-    """Files are streamed, so their size costs no memory."""
-    with ExitStack() as opened:
-        parts: list[Any] = [("options", (None, to_json(options), "application/json"))]
-        for name, table in tables.items():
-            parts += [(name, _file(name, source, opened)) for source in _sources(table)]
+    with _form(tables, options) as parts:
         return connection.upload(path, parts, query)
+
+
+def send_portfolio(connection: Connection, source: Source, options: Mapping[str, Any]) -> Answer:
+    with _form({"portfolio": source}, options) as parts:
+        return connection.upload("/v1/portfolios", parts)
 
 
 def rows_of(table: Any) -> list[dict[str, Any]]:
@@ -71,6 +62,16 @@ def with_fields(options: Any, fields: Mapping[str, Any]) -> dict[str, Any]:
     return {**(options or {}), **{k: v for k, v in fields.items() if v is not None}}
 
 
+@contextmanager
+def _form(tables: Tables, options: Mapping[str, Any]) -> Iterator[list[Any]]:
+    """Its parts. Files are streamed, so their size costs no memory."""
+    with ExitStack() as opened:
+        parts: list[Any] = [("options", (None, to_json(options), "application/json"))]
+        for name, table in tables.items():
+            parts += [(name, _file(name, source, opened)) for source in _sources(table)]
+        yield parts
+
+
 def _sources(table: Any) -> Iterable[Any]:
     return [table] if is_file(table) or _is_frame(table) or _is_rows(table) else table
 
@@ -78,10 +79,10 @@ def _sources(table: Any) -> Iterable[Any]:
 def _file(table: str, source: Any, opened: ExitStack) -> tuple[str, IO[bytes] | bytes]:
     if is_file(source):
         path = Path(source).expanduser()
+        if path.is_file():
+            return path.name, opened.enter_context(path.open("rb"))
         # A retry must send the same bytes, and a pipe gives them only once.
-        return path.name, opened.enter_context(
-            path.open("rb")
-        ) if path.is_file() else path.read_bytes()
+        return path.name, path.read_bytes()
     if _is_frame(source):
         # Parquet keeps every digit and each column's type, so nothing is left to be guessed.
         return f"{table}.parquet", _plain_frame(source).to_parquet(index=False)
