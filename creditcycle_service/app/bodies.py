@@ -9,6 +9,7 @@ import orjson
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import FormData, UploadFile
+from starlette.exceptions import HTTPException
 from starlette.types import Message
 
 from creditcycle_service.errors import Refusal
@@ -49,7 +50,13 @@ class BoundedRequest(Request):
     async def read(self) -> None:
         """Take in the whole body. Later calls of `form`, `body` and `json` find it there."""
         if self.is_multipart:
-            await self.form(max_files=MOST_FILES, max_part_size=16 * MEBIBYTE)
+            try:
+                await self.form(max_files=MOST_FILES, max_part_size=16 * MEBIBYTE)
+            except HTTPException as error:
+                # Starlette answers 400 both to a malformed form and to one that passes a limit.
+                if "maximum" in error.detail.lower():
+                    raise Refusal(413, error.detail) from None
+                raise
         elif await self.body() and "json" in self.headers.get("content-type", "").lower():
             await self.json()
 

@@ -37,6 +37,13 @@ def test_a_table_given_as_text_is_not_taken_for_a_path(api, tmp_path):
         expect(422, api.post("/v1/panels", json={"tables": {"defaults": table}}))
 
 
+def test_too_many_files_pass_a_limit_and_a_broken_form_is_malformed(api):
+    files = [("edf", ("firm.csv", b""))] * (bodies.MOST_FILES + 1)
+    assert "5000" in expect(413, api.post("/v1/panels", files=files))["detail"]
+    no_boundary = {"Content-Type": "multipart/form-data"}
+    expect(400, api.post("/v1/panels", content=b"x", headers=no_boundary))
+
+
 def test_an_unknown_query_parameter_is_refused(api):
     assert "limit" in expect(422, api.get("/v1/models?limt=1"))["detail"]
     expect(422, api.get("/v1/models/a%00b"))
