@@ -31,7 +31,6 @@ from creditcycle_service.embedded.processes import Child
 from creditcycle_service.errors import SetupError
 from creditcycle_service.settings import Settings
 from creditcycle_service.store import database, keys, sweeps, workers
-from creditcycle_service.store.audit import Actor
 
 _START_SECONDS = 180
 
@@ -49,12 +48,6 @@ class Service:
     """The first admin key, if this start made it. It cannot be shown again."""
     engine: Engine
     children: dict[str, Child]
-
-    def new_key(self, name: str, scope: str = "admin") -> str:
-        """The secret of a new key in the default workspace."""
-        with Session(self.engine) as db, db.begin():
-            actor = Actor(keys.DEFAULT_WORKSPACE, "start-up")
-            return keys.create(db, actor, name, keys.Scope(scope))[1]
 
     def wait_until_ready(self) -> None:
         """Wait until the API answers and a worker takes jobs."""

@@ -28,7 +28,7 @@ _ERRORS = {
     "413": "The request is larger than a limit.",
     "422": "The request or its data cannot be used. `errors` says where and why.",
     "429": "Too many requests or unfinished jobs. Try again after `Retry-After` seconds.",
-    "503": "The database cannot be reached. Try again after `Retry-After` seconds.",
+    "503": "The service is busy, or lacks one of its parts. Try again after `Retry-After` seconds.",
 }
 
 

@@ -10,7 +10,7 @@ from creditcycle_service.store.tables import EventRow
 
 @dataclass(frozen=True)
 class Actor:
-    """`name` is a key's id, `oidc:SUBJECT`, or `cli:USER` for the command line."""
+    """`name` is a key's id, `oidc:SUBJECT`, `cli:USER`, `start-up` or `demo`."""
 
     workspace: str
     name: str

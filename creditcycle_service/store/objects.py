@@ -80,6 +80,10 @@ def unpack(
     return _unpacked(db, table, id, parse)[0]
 
 
+def describe(row: Packed) -> dict[str, Any]:
+    return {"id": row.id, "name": row.name, "created_at": row.created_at, **row.summary}
+
+
 def load_panel(db: Session, workspace: str, id: str) -> Panel:
     return unpack(db, PanelRow, workspace, id, Panel.from_bytes)
 

@@ -83,7 +83,7 @@ def hold(db: Session, workspace: str, ids: Iterable[str]) -> None:
 
 
 def delete(db: Session, table: type[Owned], workspace: str, id: str) -> None:
-    """Delete a panel, portfolio or model, unless something still uses it."""
+    """Delete a panel, portfolio, model or job, unless something still uses it."""
     row = find(db, table, workspace, id, lock=True)
     users = {
         "the model": select(RevisionRow.model).where(RevisionRow.panel == id).distinct(),

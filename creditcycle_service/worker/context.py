@@ -4,7 +4,7 @@ import io
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 import pyarrow as pa
@@ -22,9 +22,6 @@ from creditcycle_service.store.tables import Document, FileRow, JobRow, Packed
 
 Loaded = TypeVar("Loaded")
 Value = TypeVar("Value")
-
-Attachment: TypeAlias = pd.DataFrame | tuple[str, bytes]
-"""A table, which is downloaded as CSV, or a media type and its bytes."""
 
 
 class Job:
@@ -45,6 +42,10 @@ class Job:
         """The revision that the job was submitted on."""
         return self.stored_model.model
 
+    def request_without(self, *names: str) -> Document:
+        """The library's part of the request, given the fields that the route adds to it."""
+        return {name: value for name, value in self.request.items() if name not in names}
+
     def panel(self, id: str) -> Panel:
         return objects.load_panel(self._db, self._row.workspace, id)
 
@@ -64,10 +65,10 @@ class Job:
         result: Result,
         *,
         seed: int | None = None,
-        files: Mapping[str, Attachment] | None = None,
+        files: Mapping[str, pd.DataFrame] | None = None,
         **fields: Any,
     ) -> str:
-        """Store a result, and return its URL.
+        """Store a result, with `files` to be downloaded as CSV, and return its URL.
 
         A job on a model gets its heading from that. Any other passes `lineage=` among the `fields`.
         """
@@ -76,12 +77,11 @@ class Job:
         urls = {name: f"/v1/jobs/{self.id}/files/{name}" for name in files}
         document = rendering.document(result, {"job": self.id, "files": urls}, heading, fields)
         everything = {
-            **files,
+            **{name: (jobs.FRAME, _arrow(frame)) for name, frame in files.items()},
             jobs.RESULT_JSON: ("application/json", rendering.to_json(document)),
             jobs.RESULT_CSV: ("text/csv", rendering.to_csv(result.rows)),
         }
-        for name, file in everything.items():
-            media_type, content = file if isinstance(file, tuple) else (jobs.FRAME, _arrow(file))
+        for name, (media_type, content) in everything.items():
             self._db.add(FileRow(job=self.id, name=name, media_type=media_type, content=content))
         return f"/v1/{self._row.kind}s/{self.id}"
 

@@ -128,6 +128,7 @@ def test_a_scenario_travels_with_the_job(api, model_url):
     body, url = {"portfolio": PAPER, "paths": 1000}, f"{model_url}/loss-simulations"
     plain = api.result(api.post(url, json=body))
     stressed = api.result(api.post(url, json=body | {"scenario": scenario}))
+    LossDistribution.model_validate(stressed)
     assert plain["scenario"] is None and stressed["scenario"]["first_period"] == "2010-03"
     assert stressed["rows"][0]["mean"] > 1.2 * plain["rows"][0]["mean"]
 
@@ -142,7 +143,7 @@ def test_a_running_simulation_holds_its_portfolio_and_can_be_cancelled(api, mode
     expect(204, api.delete(f"/v1/portfolios/{stored}"))
 
 
-def test_impulse_responses_follow_the_contract(api, model_url):
+def test_impulse_responses_cover_every_factor_horizon_and_variable(api, model_url):
     body = {"horizon": 3, "paths": 1000, "seed": 1, "size": -1, "portfolio": PAPER}
     job = api.wait(api.post(f"{model_url}/impulse-responses", json=body))
     result = api.read(job["result_url"])

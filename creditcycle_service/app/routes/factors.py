@@ -1,16 +1,13 @@
 """A model's factors through time."""
 
-from typing import Literal
-
 from fastapi import Response
 
+from creditcycle.model import FactorEstimate
 from creditcycle_service.app.model_at import ModelAt
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, ModelTable, Period
 
 router = api_router("models")
-
-Estimate = Literal["predicted", "filtered", "smoothed"]
 
 
 class FactorValue(Answer):
@@ -21,14 +18,11 @@ class FactorValue(Answer):
 
 
 class Factors(ModelTable[FactorValue]):
-    estimate: Estimate
+    estimate: FactorEstimate
 
 
 @router.get("/models/{id}/factors", response_model=Factors)
-def get_factors(
-    at: ModelAt,
-    estimate: Estimate | None = None,
-) -> Response:
+def get_factors(at: ModelAt, estimate: FactorEstimate | None = None) -> Response:
     """By default `predicted` for a score-driven model, which ends one period past the data, and
     `filtered` for a state-space model."""
     return at.answer(at.model.factors(estimate))

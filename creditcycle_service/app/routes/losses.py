@@ -9,6 +9,7 @@ from creditcycle.design.outlook import Start
 from creditcycle.risk import losses
 from creditcycle_service.app.calls import Writing
 from creditcycle_service.app.model_at import ModelAt
+from creditcycle_service.app.questions import ScenarioAssessment
 from creditcycle_service.app.results import add_result_route
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, Job, ModelJobResult, Name, Period
@@ -100,8 +101,7 @@ class ShortfallContributions(Answer):
 
 class LossDistribution(Simulated, ModelJobResult[Loss]):
     obligors: int
-    scenario: dict[str, Any] | None
-    """How far it lies from the model's experience, and how the model responds."""
+    scenario: ScenarioAssessment | None
     histograms: list[Histogram]
     contributions: ShortfallContributions | None
 

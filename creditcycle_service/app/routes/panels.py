@@ -64,12 +64,8 @@ class PanelTable(Table[dict[str, Any]]):
     panel: str
 
 
-def _describe(row: PanelRow) -> dict[str, Any]:
-    return {"id": row.id, "name": row.name, "created_at": row.created_at, **row.summary}
-
-
 def _list_entry(row: PanelRow) -> dict[str, Any]:
-    return {name: value for name, value in _describe(row).items() if name != "report"}
+    return {name: value for name, value in objects.describe(row).items() if name != "report"}
 
 
 @router.post(
@@ -91,7 +87,7 @@ def create_panel(
         return json_answer({"id": None, "name": options.name, **objects.panel_summary(panel)})
     row = objects.add_panel(change.db, change.workspace, panel, options.name)
     change.record("panel.create", row.id, name=row.name, data_hash=panel.digest)
-    return change.commit(_describe(row), location=f"/v1/panels/{row.id}")
+    return change.commit(objects.describe(row), location=f"/v1/panels/{row.id}")
 
 
 @router.get("/panels", response_model=Page[ListedPanel])
@@ -103,7 +99,7 @@ def list_panels(call: Reading, paging: Annotated[Paging, Query()]) -> Response:
 @router.get("/panels/{id}", response_model=Panel)
 def get_panel(call: Reading, id: str) -> Response:
     """A panel's span, tables, warnings and report."""
-    return json_answer(_describe(call.find(PanelRow, id)))
+    return json_answer(objects.describe(call.find(PanelRow, id)))
 
 
 @router.get("/panels/{id}/tables/{table}", response_model=PanelTable)

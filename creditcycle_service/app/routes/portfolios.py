@@ -15,6 +15,7 @@ from creditcycle_service.app.calls import Reading, Writing
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, Page, Paging, Table
 from creditcycle_service.app.uploads import Tables, uploaded
+from creditcycle_service.store import objects
 from creditcycle_service.store.tables import PortfolioRow
 
 router = api_router("portfolios")
@@ -75,10 +76,6 @@ def _from_json(body: Any) -> Tables:
     return Tables({"portfolio": [rows]}, {k: value for k, value in body.items() if k != "rows"})
 
 
-def _describe(row: PortfolioRow) -> dict[str, Any]:
-    return {"id": row.id, "name": row.name, "created_at": row.created_at, **row.summary}
-
-
 @router.post(
     "/portfolios",
     status_code=201,
@@ -105,19 +102,19 @@ def create_portfolio(change: Writing, body: Annotated[Tables, uploaded(_from_jso
     change.db.add(row)
     change.db.flush()
     change.record("portfolio.create", row.id, name=row.name, rows=summary["rows"])
-    return change.commit(_describe(row), location=f"/v1/portfolios/{row.id}")
+    return change.commit(objects.describe(row), location=f"/v1/portfolios/{row.id}")
 
 
 @router.get("/portfolios", response_model=Page[Portfolio])
 def list_portfolios(call: Reading, paging: Annotated[Paging, Query()]) -> Response:
     """The workspace's portfolios."""
-    return call.page(PortfolioRow, paging, _describe)
+    return call.page(PortfolioRow, paging, objects.describe)
 
 
 @router.get("/portfolios/{id}", response_model=Portfolio)
 def get_portfolio(call: Reading, id: str) -> Response:
     """A portfolio's size, columns and warnings."""
-    return json_answer(_describe(call.find(PortfolioRow, id)))
+    return json_answer(objects.describe(call.find(PortfolioRow, id)))
 
 
 @router.get("/portfolios/{id}/rows", response_model=PortfolioTable)

@@ -8,8 +8,8 @@ _DOWNLOADS = ("forecasts", "by_origin", "by_group", "calibration", "calibration_
 
 
 def _plan(job: Job) -> Backtest:
-    request = {name: value for name, value in job.request.items() if name != "panel"}
-    return Backtest(job.panel(job.request["panel"]), BacktestRequest.of(request))
+    request = BacktestRequest.of(job.request_without("panel"))
+    return Backtest(job.panel(job.request["panel"]), request)
 
 
 def _keep(job: Job, result: Result) -> str:

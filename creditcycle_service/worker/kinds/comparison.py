@@ -7,8 +7,8 @@ from creditcycle_service.worker.context import Job, Kind
 
 
 def _plan(job: Job) -> Comparison:
-    request = {name: value for name, value in job.request.items() if name != "panel"}
-    return Comparison(job.panel(job.request["panel"]), ComparisonRequest.of(request))
+    request = ComparisonRequest.of(job.request_without("panel"))
+    return Comparison(job.panel(job.request["panel"]), request)
 
 
 def _keep(job: Job, result: ComparisonResult) -> str:

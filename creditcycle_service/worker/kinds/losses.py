@@ -1,7 +1,6 @@
 """Loss simulations and impulse responses."""
 
 from dataclasses import replace
-from typing import Any
 
 from creditcycle.records import Result
 from creditcycle.risk.losses import ImpulseRequest, ImpulseResponses, LossRequest, LossSimulation
@@ -9,21 +8,20 @@ from creditcycle_service.store.objects import portfolio_of
 from creditcycle_service.worker.context import Job, Kind
 
 _FILES = {"draws": "draws.csv", "obligor_contributions": "contributions.csv"}
-
-
-def _options(job: Job) -> dict[str, Any]:
-    return {name: value for name, value in job.request.items() if name not in ("portfolio", "name")}
+_OF_THE_ROUTE = ("portfolio", "name")
 
 
 def _plan_losses(job: Job) -> LossSimulation:
     portfolio = portfolio_of(job.request["portfolio"], job.unpack)
-    return LossSimulation(job.model, portfolio, LossRequest.of(_options(job)))
+    return LossSimulation(job.model, portfolio, LossRequest.of(job.request_without(*_OF_THE_ROUTE)))
 
 
 def _plan_impulses(job: Job) -> ImpulseResponses:
     given = job.request.get("portfolio")
     portfolio = None if given is None else portfolio_of(given, job.unpack)
-    return ImpulseResponses(job.model, portfolio, ImpulseRequest.of(_options(job)))
+    return ImpulseResponses(
+        job.model, portfolio, ImpulseRequest.of(job.request_without(*_OF_THE_ROUTE))
+    )
 
 
 def _keep(job: Job, result: Result) -> str:
