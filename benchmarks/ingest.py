@@ -17,9 +17,8 @@ import pyarrow.csv
 
 from benchmarks.harness import best_seconds, duration, growth, note, seconds
 from creditcycle import Panel, read_panel
-from creditcycle_service.serving import running
 from tests.cases import case_panel
-from tests.service.harness import expect, new_caller, settings_with
+from tests.service.harness import expect, new_caller, temporary_service
 
 OPTIONS = {
     "frequency": "monthly",
@@ -85,26 +84,21 @@ def in_the_library(small: Path, large: Path, actions: int) -> None:
 
 
 def over_http(large: Path) -> None:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        running(settings_with(log_level="error"), port=0, data_dir=Path(folder)) as service,
-    ):
-        service.wait_until_ready()
-        with new_caller(service) as uploader, new_caller(service) as other:
-            path = f"/v1/panels/{other.small_panel()}"
-            idle = [seconds(lambda: other.read(path)) for _ in range(200)]
-            everything = psutil.Process().children
-            busy, peak, at_rest = [], 0, resident_bytes(everything(recursive=True))
-            started = time.perf_counter()
-            with ThreadPoolExecutor(1) as pool, large.open("rb") as file:
-                form = {"files": {"ratings": file}, "data": {"options": json.dumps(OPTIONS)}}
-                upload = pool.submit(uploader.post, "/v1/panels", **form)
-                while not upload.done():
-                    busy.append(seconds(lambda: other.read(path)))
-                    peak = max(peak, resident_bytes(everything(recursive=True)))
-                    time.sleep(0.02)
-                expect(201, upload.result())
-            note("the same over HTTP, stored", duration(time.perf_counter() - started))
+    with temporary_service() as (service, uploader), new_caller(service) as other:
+        path = f"/v1/panels/{other.small_panel()}"
+        idle = [seconds(lambda: other.read(path)) for _ in range(200)]
+        everything = psutil.Process().children
+        busy, peak, at_rest = [], 0, resident_bytes(everything(recursive=True))
+        started = time.perf_counter()
+        with ThreadPoolExecutor(1) as pool, large.open("rb") as file:
+            form = {"files": {"ratings": file}, "data": {"options": json.dumps(OPTIONS)}}
+            upload = pool.submit(uploader.post, "/v1/panels", **form)
+            while not upload.done():
+                busy.append(seconds(lambda: other.read(path)))
+                peak = max(peak, resident_bytes(everything(recursive=True)))
+                time.sleep(0.02)
+            expect(201, upload.result())
+        note("the same over HTTP, stored", duration(time.perf_counter() - started))
     note("peak memory that it adds to the service", f"{(peak - at_rest) / 2**30:.2f} GiB (limit 2)")
     for name, times in (("idle", idle), ("during the upload", busy)):
         figures = (duration(figure) for figure in np.quantile(times, [0.5, 0.99, 1]))

@@ -6,10 +6,8 @@
 import multiprocessing
 import resource
 import sys
-import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -22,9 +20,8 @@ from creditcycle.engines.interface import CHUNK
 from creditcycle.engines.score_driven.simulation import simulate_twin
 from creditcycle.model import fitted_of
 from creditcycle.risk.losses.lenders import Terms, lend
-from creditcycle_service.serving import running
 from tests.losses.books import COUNTS, PAPER, RATINGS, migration_model
-from tests.service.harness import new_caller, settings_for_tests
+from tests.service.harness import temporary_service
 
 PAPER_REQUEST = {"horizons": [1, 12, 36], "levels": [0.99], "start": {"factors": {}}}
 TWIN_CHUNK = 4096
@@ -132,22 +129,15 @@ def papers_portfolio(paths):
     with threadpool_limits(1):
         theirs = best_seconds(lambda: simulate_twin(universe, 0, 0, TWIN_CHUNK), 2)
     factors = best_seconds(lambda: list(lender.future.each_chunk(lambda _: None, 0, paths)), 1)
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Path(folder, "log").open("ab") as log,
-        settings_for_tests() as settings,
-        running(settings, port=0, data_dir=Path(folder, "data"), log_file=log) as service,
-    ):
-        service.wait_until_ready()
-        with new_caller(service) as api:
-            url = f"/v1/models/{api.fit_case('migration')}/loss-simulations"
+    with temporary_service() as (_, api):
+        url = f"/v1/models/{api.fit_case('migration')}/loss-simulations"
 
-            def over_http(**options):
-                body = {"portfolio": PAPER, "paths": paths, **PAPER_REQUEST, **options}
-                return best_seconds(lambda: api.result(api.post(url, json=body)), 2)
+        def over_http(**options):
+            body = {"portfolio": PAPER, "paths": paths, **PAPER_REQUEST, **options}
+            return best_seconds(lambda: api.result(api.post(url, json=body)), 2)
 
-            driving, following = over_http(drives_factors=True), over_http()
-            least = over_http(drives_factors=True, paths=CHUNK)
+        driving, following = over_http(drives_factors=True), over_http()
+        least = over_http(drives_factors=True, paths=CHUNK)
     work = f"{paths:,} paths × 36 months of the paper's portfolio over HTTP"
     compare(work, driving, "NumPy on one core", theirs * paths / TWIN_CHUNK, 20, 60)
     note("of that, the paths alone", duration(factors))

@@ -1,10 +1,8 @@
 """The score-driven filter and fit against compiled JAX, and how their time grows."""
 
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,10 +17,9 @@ from creditcycle.engines.estimation.starts import Guess
 from creditcycle.engines.score_driven import filter
 from creditcycle.model import fitted_of
 from creditcycle.records import Floats
-from creditcycle_service.serving import running
 from tests import simulated
 from tests.cases import case_json, case_panel
-from tests.service.harness import new_caller, settings_for_tests
+from tests.service.harness import temporary_service
 
 
 def main() -> None:
@@ -91,16 +88,9 @@ def against_jax(sample: Sample) -> float:
 
 
 def fit_over_http(spec: dict[str, object]) -> float:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        settings_for_tests() as settings,
-        (Path(folder) / "log").open("ab") as log,
-        running(settings, port=0, data_dir=Path(folder) / "data", log_file=log) as service,
-    ):
-        service.wait_until_ready()
-        with new_caller(service) as api:
-            panel = api.upload_case("migration")
-            return best_seconds(lambda: api.fit(panel, spec))
+    with temporary_service() as (_, api):
+        panel = api.upload_case("migration")
+        return best_seconds(lambda: api.fit(panel, spec))
 
 
 def simulated_panel(

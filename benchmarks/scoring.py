@@ -5,9 +5,7 @@ Also the latency of a first forecast, and how scoring grows with the exposures.
 
 import json
 import sys
-import tempfile
 from itertools import count
-from pathlib import Path
 from typing import Any
 
 import httpx
@@ -17,7 +15,7 @@ from fastapi import FastAPI
 from benchmarks.harness import best_seconds, compare, duration, growth, note
 from creditcycle_service import serving
 from creditcycle_service.embedded.processes import Child
-from tests.service.harness import Api, eventually, settings_with
+from tests.service.harness import eventually, temporary_service
 
 RATINGS = ("IG", "BB", "B", "CCC")
 
@@ -68,12 +66,8 @@ def main() -> None:
         echo = f"http://127.0.0.1:{listener.getsockname()[1]}"
     command = [sys.executable, "-m", "uvicorn", "--factory", "benchmarks.scoring:echo_app"]
     command += ["--port", echo.rpartition(":")[2], "--no-access-log", "--log-level", "error"]
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        serving.running(settings_with(log_level="error"), port=0, data_dir=Path(folder)) as service,
-    ):
-        service.wait_until_ready()
-        api, books = Api(service.url, service.made_key), bodies(10_000)
+    with temporary_service() as (_, api):
+        books = bodies(10_000)
         model = f"/v1/models/{api.fit_case('migration')}"
         baseline = Child("baseline", command)
         baseline.start()
