@@ -74,11 +74,13 @@ def main() -> None:
         try:
             eventually(lambda: serving.answers(echo))
             with httpx.Client(trust_env=False) as plain:
-                theirs = seconds_a_post(plain, f"{echo}/echo", books, 40)
+                # In turns, so that a change in the machine's speed reaches both.
+                sides = ((plain, f"{echo}/echo"), (api, f"{model}/scores"))
+                turns = [[seconds_a_post(*side, books, 8) for side in sides] for _ in range(10)]
+                theirs, ours = np.min(turns, axis=0)
                 untyped = seconds_a_post(plain, f"{echo}/untyped", books, 5)
         finally:
             baseline.stop()
-        ours = seconds_a_post(api, f"{model}/scores", books, 40)
         work = "Scoring 10,000 exposures over HTTP"
         compare(work, ours, "a route that echoes the body", theirs, must=1 / 3, aim=1 / 1.5)
         note("the echo without a return type, which FastAPI encodes in Python", duration(untyped))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from creditcycle_service.store.objects import StoredModel
 _OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS | orjson.OPT_UTC_Z
 _NESTED = ("cell.", "explanation.", "explanation_se.", "weights.")
 _MOST_ERRORS = 100
+_MANY_ROWS = 2_000
 _BYTES = pa.large_binary()
 
 
@@ -56,20 +58,60 @@ def _rows(frame: pd.DataFrame) -> bytes:
             fields[str(name)] = column
 
     # Each column's values, and between them what every row repeats, such as `,"cell":{"rating"`.
-    parts, text = [], b"{"
+    parts: list[bytes | pd.Series] = []
+    text = b"{"
     for name, field in fields.items():
         members = field if isinstance(field, list) else [(name, field)]
         if field is members:
             text += to_json(name) + b":{"
         for member, column in members:
-            parts += [pa.scalar(text + to_json(member), _BYTES), _values(column)]
+            parts += [text + to_json(member), column]
             text = b","
         if field is members:
             text = b"},"
-    closing, between = pa.scalar(text[:-1] + b"},", _BYTES), pa.scalar(b"", _BYTES)
-    rows = pc.binary_join_element_wise(*parts, closing, between)
+    rows = _joined([*parts, text[:-1] + b"},"])
     size = np.frombuffer(rows.buffers()[1], np.int64)[len(rows)]
     return b"".join((b"[", memoryview(rows.buffers()[2])[: size - 1], b"]"))
+
+
+def _joined(parts: list[bytes | pd.Series]) -> pa.Array:
+    """Each row's parts in one piece. Figures that many rows share, as the exposures of one cell
+    share their PD and LGD, are encoded and joined only once."""
+    kind, example = _kinds_of_row([part for part in parts if _is_figure(part)])
+
+    def is_shared(part: bytes | pd.Series) -> bool:
+        if isinstance(part, bytes):
+            return True
+        values = part.to_numpy() if len(example) and _is_figure(part) else None
+        return values is not None and values[example][kind].tobytes() == values.tobytes()
+
+    def join(pieces: Iterable[pa.Array | bytes]) -> pa.Array | pa.Scalar:
+        typed = [pa.scalar(p, _BYTES) if isinstance(p, bytes) else p for p in (*pieces, b"")]
+        return pc.binary_join_element_wise(*typed)
+
+    pieces = []
+    for shared, run in groupby(parts, is_shared):
+        if shared:
+            once = join(p if isinstance(p, bytes) else _values(p.iloc[example]) for p in run)
+            pieces.append(once.take(kind) if isinstance(once, pa.Array) else once)
+        else:
+            pieces += map(_values, run)
+    return join(pieces)
+
+
+def _is_figure(part: bytes | pd.Series) -> bool:
+    return isinstance(part, pd.Series) and part.dtype == np.float64
+
+
+def _kinds_of_row(figures: list[pd.Series]) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's place among the first figure's values, and a row for each, if they are few."""
+    if figures and len(figures[0]) >= _MANY_ROWS:
+        kind, values = pd.factorize(figures[0].to_numpy(), use_na_sentinel=False)
+        if 4 * len(values) < len(kind):
+            example = np.empty(len(values), np.intp)
+            example[kind] = np.arange(len(kind))
+            return kind, example
+    return np.empty(0, np.intp), np.empty(0, np.intp)
 
 
 def _values(column: pd.Series) -> pa.Array:

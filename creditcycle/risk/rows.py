@@ -1,8 +1,9 @@
 """A user's rows as checked columns. Nothing here loops over rows in Python unless one is bad."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence, Sized
 from contextlib import suppress
 from itertools import repeat
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,19 @@ def frame_of(rows: Sequence[dict[str, Any]] | pd.DataFrame) -> pd.DataFrame:
     if isinstance(rows, pd.DataFrame):
         return rows
     first = rows[0] if rows else {}
+    if len(first) <= MAX_FIELDS and sum(map(len, rows)) == len(first) * len(rows):
+        with suppress(KeyError):  # usually every row has the first one's keys
+            return _frame(rows, list(first), lambda name: map(itemgetter(name), rows))
     names = [*first, *sorted(set().union(*rows) - first.keys(), key=str)]
     if len(names) > MAX_FIELDS:
         raise LimitError(f"The rows have {len(names):,} fields, over the limit of {MAX_FIELDS}.")
+    return _frame(rows, names, lambda name: map(dict.get, rows, repeat(name)))
+
+
+def _frame(rows: Sized, names: list[str], values: Callable[[str], Iterable[Any]]) -> pd.DataFrame:
     columns = np.empty((len(names), len(rows)), object)
     for column, name in zip(columns, names, strict=True):
-        column[:] = np.fromiter(map(dict.get, rows, repeat(name)), object, len(rows))
+        column[:] = np.fromiter(values(name), object, len(rows))
     return pd.DataFrame(columns.T, columns=pd.Index(names, object), dtype=object, copy=False)
 
 

@@ -53,3 +53,19 @@ def test_text_in_csv_cannot_become_a_formula_and_numbers_stay_numbers():
         ("-2", *safe[1:]),
         tuple(safe),
     ]
+
+
+def test_figures_that_many_rows_share_come_out_as_the_others_do():
+    rng = np.random.default_rng(0)
+    cell = rng.integers(0, 4, 3000)
+    frame = pd.DataFrame(
+        {
+            "pd": np.array([0.1, 1e-9, np.nan, 0.0])[cell],
+            "id": [f'"{k},' for k in range(3000)],
+            "lgd": np.array([0.5, 0.5, 0.25, np.nan])[cell],
+            "loss": rng.random(3000),
+            "cell.age": cell * 0.5,
+        }
+    )
+    in_parts = [row for k in (0, 1500) for row in json.loads(to_json(frame[k : k + 1500]))]
+    assert json.loads(to_json(frame)) == in_parts

@@ -33,10 +33,8 @@ class Climber:
     def tell(self, height: float, gradient: Floats) -> None:
         self.evaluations += 1
         step = self.trial - self.point
-        promised, gained = (
-            float(self.gradient @ step),
-            height - self.height if height > -np.inf else height,
-        )
+        promised = float(self.gradient @ step)
+        gained = height - self.height if height > -np.inf else height
         # The allowance is for rounding in the log-likelihood, which hides the last small gains.
         if gained >= 1e-4 * max(promised, 0.0) - 1e-13 * abs(height) > -np.inf:
             bends = self._learn(step, self.gradient - gradient)
@@ -45,9 +43,8 @@ class Climber:
         elif self._backtracks == _MOST_BACKTRACKS or self.evaluations == 1:
             self.stopped = True
         else:
-            top = (
-                0.5 * promised / (promised - gained) if promised > gained else 0.0
-            )  # of a parabola
+            # Go back to the top of the parabola through what is known, within limits.
+            top = 0.5 * promised / (promised - gained) if promised > gained else 0.0
             self._length *= min(max(top, 0.2), 0.5)
             self._backtracks += 1
             self._refusals += 1
@@ -75,11 +72,12 @@ class Climber:
 
     def _along_walls(self, free: Floats, low: Mask, high: Mask) -> Floats:
         """The best direction that keeps still the coordinates which would leave the box."""
-        metric = np.triu(self._metric) + np.triu(self._metric, 1).T
         walls = (low & (self.gradient < 0)) | (high & (self.gradient > 0))
         while True:
-            held = np.linalg.lstsq(metric[np.ix_(walls, walls)], free[walls])[0]
-            direction = np.where(walls, 0.0, free - metric[:, walls] @ held)
+            upper = np.arange(len(free))[:, None] <= np.flatnonzero(walls)
+            columns = np.where(upper, self._metric[:, walls], self._metric[walls].T)
+            held = np.linalg.lstsq(columns[walls], free[walls])[0]
+            direction = np.where(walls, 0.0, free - columns @ held)
             leaving = (low & (direction < 0)) | (high & (direction > 0))
             if not leaving.any():
                 return direction

@@ -14,7 +14,7 @@ from creditcycle.records import Floats, Mask
 AGREEMENT = 0.01  # starts whose log-likelihoods are this close found the same maximum
 _GAIN = 1e-6  # a search has converged when a Newton step would gain less
 _FLAT = 1e-6  # an eigenvalue of the scaled Hessian that differences cannot tell from zero
-_RESTARTS = 4
+_RESTARTS = 8
 _CANDIDATES = 3
 
 
@@ -88,7 +88,8 @@ def explore(
     if metric is None:
         metric = Summit.at(objective, starts[0]).metric(floor=0.05)
     climbers = [Climber(objective, start, metric, 0.1 * _GAIN) for start in starts]
-    climb(objective, climbers, most_evaluations)
+    # The other half is left to `confirm`, whose fresh Hessians finish what BFGS is slow at.
+    climb(objective, climbers, -(-most_evaluations // 2))
     climbers.sort(key=lambda climber: (not climber.arrived, -climber.height))
     if climbers[0].height == -np.inf:
         raise InputError(
@@ -128,7 +129,7 @@ def _polish(objective: Objective, point: Floats, most_evaluations: int) -> Summi
             Climber(objective, np.clip(s, box.lower, box.upper), metric, 0.01 * _GAIN)
             for s in starts
         ]
-        climb(objective, climbers, most_evaluations)
+        climb(objective, climbers, -(-most_evaluations // 3))
         best = max(climbers, key=lambda climber: climber.height)
         most_evaluations -= best.evaluations
         if np.array_equal(best.point, summit.point):

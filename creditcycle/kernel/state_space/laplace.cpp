@@ -1,9 +1,6 @@
 // Laplace's likelihood as Python calls it. engines/state_space/laplace.py documents the arguments.
 #include "state_space/laplace.hpp"
 
-#include <cstdlib>
-#include <mutex>
-
 #include "threads.hpp"
 
 namespace kernel {
@@ -28,19 +25,10 @@ void from_lanes(const std::vector<V>& columns, std::size_t first, std::size_t ro
   }
 }
 
-// glibc hands freed memory back to the system unless it has once freed a larger block. Faulting the
-// same few megabytes in again at each evaluation would take as long as the arithmetic.
-void keep_freed_memory() {
-  void* volatile block = std::malloc(30 << 20);
-  std::free(block);
-}
-
 auto likelihood(nb::handle sample, Array<int> lags, Array<double> points, Array<double> starts,
                 int threads) {
   const Sites sites(sample, int(lags.shape(0)));
   const std::size_t count = points.shape(0);
-  static std::once_flag once;
-  std::call_once(once, keep_freed_memory);
   require(starts.shape(0) == count && starts.shape(1) == std::size_t(sites.periods()) * sites.m,
           "each point needs a path to start from");
   auto heights = zeros<double>({count}), gradients = zeros<double>({count, points.shape(1)});
