@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 from benchmarks.harness import best_seconds, compare, duration, growth, note, seconds, threads
 from creditcycle import Panel, fit, kernel, read_panel
 from creditcycle.densities import ordered_logit
+from creditcycle.design.outlook import Start
 from creditcycle.design.sample import Sample
 from creditcycle.engines.estimation.coordinates import Coordinates
 from creditcycle.engines.estimation.starts import Guess
@@ -135,7 +136,11 @@ def growing() -> None:
         """Seconds for the gradient at 8 points, and for 2,048 paths of 36 months."""
         spec = {"factors": {"macro": macro, "frailty": frailty}}
         fitted = fitted_of(simulated.plausible_model(panel, spec))
-        dynamics, future = filter.Dynamics.of(fitted.design), fitted.future(36)
+        # From factors of 0, so that defaults, which each cost a draw, grow only with the cells.
+        dynamics, future = (
+            filter.Dynamics.of(fitted.design),
+            fitted.future(36, start=Start(factors={})),
+        )
         points = np.tile(fitted.values, (8, 1))
         return (
             best_seconds(lambda: filter.differentiate(fitted.sample, dynamics, points)),
