@@ -20,7 +20,8 @@ from creditcycle.model import check
 from creditcycle.panel import Report, read_table
 from tests.panel.samples import OPTIONS, TABLES, WAYS
 
-pytestmark = pytest.mark.filterwarnings("error")
+# Any warning of a reader is a failure. The collector may find sockets of other tests meanwhile.
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 
 ROUNDS, SEED = int(os.environ.get("FUZZ_ROUNDS", 40)), os.environ.get("FUZZ_SEED", "0")
 LAYOUTS = [
