@@ -136,11 +136,9 @@ def growing() -> None:
         """Seconds for the gradient at 8 points, and for 2,048 paths of 36 months."""
         spec = {"factors": {"macro": macro, "frailty": frailty}}
         fitted = fitted_of(simulated.plausible_model(panel, spec))
+        dynamics = filter.Dynamics.of(fitted.design)
         # From factors of 0, so that defaults, which each cost a draw, grow only with the cells.
-        dynamics, future = (
-            filter.Dynamics.of(fitted.design),
-            fitted.future(36, start=Start(factors={})),
-        )
+        future = fitted.future(36, start=Start(factors={}))
         points = np.tile(fitted.values, (8, 1))
         return (
             best_seconds(lambda: filter.differentiate(fitted.sample, dynamics, points)),

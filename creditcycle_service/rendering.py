@@ -15,6 +15,7 @@ from pydantic import BaseModel
 from creditcycle.errors import InputError, LimitError
 from creditcycle.lineage import lineage
 from creditcycle.records import Result
+from creditcycle.risk.rows import numbered
 from creditcycle_service.errors import Refusal
 from creditcycle_service.spreadsheets import FORMULA
 from creditcycle_service.store.objects import StoredModel
@@ -106,10 +107,8 @@ def _is_figure(part: bytes | pd.Series) -> bool:
 def _kinds_of_row(figures: list[pd.Series]) -> tuple[np.ndarray, np.ndarray]:
     """Each row's place among the first figure's values, and a row for each, if they are few."""
     if figures and len(figures[0]) >= _MANY_ROWS:
-        kind, values = pd.factorize(figures[0].to_numpy(), use_na_sentinel=False)
-        if 4 * len(values) < len(kind):
-            example = np.empty(len(values), np.intp)
-            example[kind] = np.arange(len(kind))
+        kind, example = numbered(figures[0].to_numpy())
+        if 4 * len(example) < len(kind):
             return kind, example
     return np.empty(0, np.intp), np.empty(0, np.intp)
 
