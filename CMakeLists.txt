@@ -17,16 +17,23 @@ option(SANITIZE "Compile with AddressSanitizer and UBSan" OFF)
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma)
 
-nanobind_add_module(_cpu creditcycle/kernel/cpu.cpp)
+# An editable install reaches these three folders through links, and so does mypy.
+if(SKBUILD_STATE STREQUAL "editable")
+  foreach(folder app worker migrations)
+    file(CREATE_LINK ../../${folder} ${CMAKE_SOURCE_DIR}/src/creditcycle_service/${folder} SYMBOLIC)
+  endforeach()
+endif()
+
+nanobind_add_module(_cpu src/creditcycle/kernel/cpu.cpp)
 install(TARGETS _cpu LIBRARY DESTINATION creditcycle/kernel)
 
 # One extension module an instruction set, from the same sources. Were they linked together, the
 # linker could give the portable code an AVX-512 copy of an inline function.
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS creditcycle/kernel/*.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/creditcycle/kernel/*.cpp)
 list(FILTER sources EXCLUDE REGEX "/cpu\\.cpp$")
 foreach(set IN LISTS INSTRUCTION_SETS)
   nanobind_add_module(_${set} NOMINSIZE ${sources})
-  target_include_directories(_${set} PRIVATE creditcycle/kernel)
+  target_include_directories(_${set} PRIVATE src/creditcycle/kernel)
   target_compile_definitions(_${set} PRIVATE KERNEL_MODULE=_${set})
   target_compile_options(_${set} PRIVATE
     -Wall -Wextra -Wno-psabi -fno-math-errno -fno-trapping-math -ffp-contract=fast ${flags_${set}})

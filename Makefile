@@ -10,7 +10,7 @@ $(BIN)/uv:
 # Installs the locked dependencies, and compiles the kernel if its sources changed.
 install: $(BIN)/uv
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/uv sync --quiet --frozen --inexact --python $(BIN)/python
-	$(BIN)/python -m compileall -q creditcycle creditcycle_client creditcycle_service
+	$(BIN)/python -m compileall -q src client app worker migrations
 
 demo: install
 	$(BIN)/creditcycle demo

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import psutil
 
 from benchmarks.harness import duration, note
-from creditcycle_service import serving
+from creditcycle_service import supervisor
 from tests.cases import case_json
 from tests.service.harness import SMALL_SPEC, expect, temporary_service
 
@@ -25,7 +25,7 @@ def cpu_seconds(pid: int) -> float:
     return sum(sum(p.cpu_times()[:4]) for p in (parent, *parent.children(recursive=True)))
 
 
-def measure(service: serving.Service, what: str, act: Callable[[], object], times: int) -> None:
+def measure(service: supervisor.Service, what: str, act: Callable[[], object], times: int) -> None:
     act()
     parts = {name: service.children[name].pid for name in ("worker", "api", "postgres")}
     before = {name: cpu_seconds(pid) for name, pid in parts.items()}

@@ -1,4 +1,4 @@
-# Fits tests/data/frailty by Laplace's method, with standard errors. Prints the seconds that the
+# Fits tests/cases/frailty by Laplace's method, with standard errors. Prints the seconds that the
 # fit alone took and its log-likelihood.
 suppressMessages(library(glmmTMB))
 folder <- commandArgs(trailingOnly = TRUE)[1]

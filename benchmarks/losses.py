@@ -15,12 +15,12 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import best_seconds, compare, duration, growth, note, seconds
 from creditcycle import read_portfolio, simulate_losses
-from creditcycle.densities import beta, ordered_logit
-from creditcycle.engines.interface import CHUNK
 from creditcycle.engines.score_driven.simulation import simulate_twin
+from creditcycle.families import beta, ordered_logit
 from creditcycle.model import fitted_of
-from creditcycle.risk.losses.lenders import Terms, lend
-from tests.losses.books import COUNTS, PAPER, RATINGS, migration_model
+from creditcycle.risk.portfolio.feedback import LossSettings, build_loss_model
+from creditcycle.simulation.paths import CHUNK
+from tests.risk.portfolio.books import COUNTS, PAPER, RATINGS, migration_model
 from tests.service.harness import temporary_service
 
 PAPER_REQUEST = {"horizons": [1, 12, 36], "levels": [0.99], "start": {"factors": {}}}
@@ -124,11 +124,13 @@ def different_sizes(paths):
 def papers_portfolio(paths):
     """The baseline is the twin of the paper's experiment, which draws counts and not obligors."""
     fitted = fitted_of(migration_model())
-    lender = lend(fitted, read_portfolio(PAPER), Terms(36, 0, None, drives=True))
-    universe = fitted.process.universe(lender.future.outlook, np.zeros(6), lender.run_off)
+    loss_model = build_loss_model(
+        fitted, read_portfolio(PAPER), LossSettings(36, 0, None, drives=True)
+    )
+    universe = fitted.process.universe(loss_model.future.outlook, np.zeros(6), loss_model.run_off)
     with threadpool_limits(1):
         theirs = best_seconds(lambda: simulate_twin(universe, 0, 0, TWIN_CHUNK), 2)
-    factors = best_seconds(lambda: list(lender.future.each_chunk(lambda _: None, 0, paths)), 1)
+    factors = best_seconds(lambda: list(loss_model.future.each_chunk(lambda _: None, 0, paths)), 1)
     with temporary_service() as (_, api):
         url = f"/v1/models/{api.fit_case('migration')}/loss-simulations"
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from creditcycle import fit, impulse_responses, simulate_losses
 from tests.cases import case_json, case_panel
-from tests.losses.books import COUNTS, PAPER, migration_model
+from tests.risk.portfolio.books import COUNTS, PAPER, migration_model
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 HORIZONS = (1, 3, 12, 36)

@@ -15,7 +15,7 @@ import uvloop
 from fastapi import FastAPI
 
 from benchmarks.harness import compare, duration, note, seconds
-from creditcycle_service import serving
+from creditcycle_service import supervisor
 from creditcycle_service.embedded.processes import Child
 from creditcycle_service.store import database
 from tests.service.harness import Api, eventually, expect, temporary_service
@@ -80,14 +80,14 @@ def seconds_a_request(url: str, path: str, headers: dict[str, str]) -> float:
 
 
 def measure_baseline(database_url: str) -> float:
-    with serving.listen("127.0.0.1", 0) as listener:
+    with supervisor.listen("127.0.0.1", 0) as listener:
         port = listener.getsockname()[1]
     command = [sys.executable, "-m", "uvicorn", "--factory", "benchmarks.polling:bare_app"]
     command += ["--port", str(port), "--no-access-log", "--log-level", "error"]
     server = Child("baseline", command, env=os.environ | {"DATABASE_URL": database_url})
     server.start()
     try:
-        eventually(lambda: serving.answers(f"http://127.0.0.1:{port}"))
+        eventually(lambda: supervisor.answers(f"http://127.0.0.1:{port}"))
         return seconds_a_request(f"http://127.0.0.1:{port}", "/healthz", {})
     finally:
         server.stop()

@@ -10,14 +10,14 @@ from scipy.optimize import minimize
 
 from benchmarks.harness import best_seconds, compare, duration, growth, note, seconds, threads
 from creditcycle import Panel, fit, kernel, read_panel
-from creditcycle.densities import ordered_logit
-from creditcycle.design.outlook import Start
 from creditcycle.design.sample import Sample
-from creditcycle.engines.estimation.coordinates import Coordinates
-from creditcycle.engines.estimation.starts import Guess
 from creditcycle.engines.score_driven import filter
+from creditcycle.estimation.starts import Guess
+from creditcycle.estimation.transforms import Transform
+from creditcycle.families import ordered_logit
 from creditcycle.model import fitted_of
 from creditcycle.records import Floats
+from creditcycle.simulation.forecast_inputs import Start
 from tests import simulated
 from tests.cases import case_json, case_panel
 from tests.service.harness import temporary_service
@@ -68,7 +68,7 @@ def against_jax(sample: Sample) -> float:
     # The baseline gets our coordinates and a good start, and SciPy's BFGS.
     guess = Guess.of(sample)
     deviations = guess.deviations()
-    coordinates = Coordinates(sample.design, guess.units(deviations))
+    coordinates = Transform(sample.design, guess.units(deviations))
     start = guess.with_loadings(
         [aim / deviations for aim in guess.loadings(np.random.default_rng(0), 0)]
     )

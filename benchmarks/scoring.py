@@ -13,7 +13,7 @@ import numpy as np
 from fastapi import FastAPI
 
 from benchmarks.harness import best_seconds, compare, duration, growth, note
-from creditcycle_service import serving
+from creditcycle_service import supervisor
 from creditcycle_service.embedded.processes import Child
 from tests.service.harness import eventually, temporary_service
 
@@ -62,7 +62,7 @@ def seconds_a_post(client: httpx.Client, url: str, books: list[bytes], repeats: 
 
 
 def main() -> None:
-    with serving.listen("127.0.0.1", 0) as listener:
+    with supervisor.listen("127.0.0.1", 0) as listener:
         echo = f"http://127.0.0.1:{listener.getsockname()[1]}"
     command = [sys.executable, "-m", "uvicorn", "--factory", "benchmarks.scoring:echo_app"]
     command += ["--port", echo.rpartition(":")[2], "--no-access-log", "--log-level", "error"]
@@ -72,7 +72,7 @@ def main() -> None:
         baseline = Child("baseline", command)
         baseline.start()
         try:
-            eventually(lambda: serving.answers(echo))
+            eventually(lambda: supervisor.answers(echo))
             with httpx.Client(trust_env=False) as plain:
                 # In turns, so that a change in the machine's speed reaches both.
                 sides = ((plain, f"{echo}/echo"), (api, f"{model}/scores"))

@@ -20,7 +20,7 @@ import httpx
 import psutil
 from sqlalchemy import select
 
-from creditcycle_service import serving
+from creditcycle_service import supervisor
 from creditcycle_service.embedded.processes import Child
 from creditcycle_service.store.database import UNAVAILABLE
 from creditcycle_service.store.tables import JobRow
@@ -39,7 +39,7 @@ SIMULATION = {
 
 
 class Soak:
-    def __init__(self, service: serving.Service, children: dict[str, Child], seed: int) -> None:
+    def __init__(self, service: supervisor.Service, children: dict[str, Child], seed: int) -> None:
         self.api, self.children = Api(service.url, service.made_key), children
         self.engine = service.engine
         self.random = random.Random(seed)
@@ -189,10 +189,10 @@ def main() -> None:
         log = stack.enter_context((folder / "service.log").open("ab"))
         settings = settings_with(concurrency=1, lease_seconds=5)
         service = stack.enter_context(
-            serving.running(settings, port=0, data_dir=folder, log_file=log)
+            supervisor.running(settings, port=0, data_dir=folder, log_file=log)
         )
         service.wait_until_ready()
-        second = serving.worker_process(service.settings, log)
+        second = supervisor.worker_process(service.settings, log)
         stack.callback(second.stop)
         soak = Soak(service, service.children | {"second worker": second}, chosen.seed)
         second.start()

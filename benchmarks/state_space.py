@@ -15,17 +15,17 @@ from scipy.special import expit
 from benchmarks.harness import best_seconds, compare, duration, growth, note, seconds
 from benchmarks.state_space_studies import autoregression
 from creditcycle import Model, Panel, fit, read_panel
-from creditcycle.engines.state_space import importance, laplace, propagation
+from creditcycle.engines.state_space import expectation_propagation, importance, laplace
+from creditcycle.engines.state_space.twin import expectation_propagation as twin_propagation
 from creditcycle.engines.state_space.twin import importance as twin_importance
 from creditcycle.engines.state_space.twin import laplace as twin_laplace
-from creditcycle.engines.state_space.twin import propagation as twin_propagation
 from tests.cases import case_folder, case_json, case_panel
 
 _TWINS = (
     (laplace, "approximate", twin_laplace),
     (importance, "tilts", twin_importance),
     (importance, "simulate", twin_importance),
-    (propagation, "smooth", twin_propagation),
+    (expectation_propagation, "smooth", twin_propagation),
 )
 
 

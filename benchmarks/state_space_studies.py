@@ -2,7 +2,7 @@
 
     python -m benchmarks.state_space_studies [replications]
 
-Neither paper gives its intercepts or exposures. Ours are near those of tests/data/frailty.
+Neither paper gives its intercepts or exposures. Ours are near those of tests/cases/frailty.
 """
 
 import sys

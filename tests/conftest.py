@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 from creditcycle import kernel
-from creditcycle_service.serving import running
+from creditcycle_service.supervisor import running
 from tests.service.harness import new_caller, settings_for_tests
 
 

@@ -9,7 +9,7 @@ from scipy.special import expit
 from creditcycle import Model, Spec, fit, read_panel
 from creditcycle.design.resolution import resolve
 from creditcycle.design.sample import observe
-from creditcycle.engines.estimation.starts import Guess
+from creditcycle.estimation.starts import Guess
 
 RATINGS = ["A", "B", "C"]
 OPTIONS = {"frequency": "monthly", "ratings": RATINGS}

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from creditcycle import fit, read_panel
-from creditcycle.design.autoregression import fit_autoregression
-from creditcycle.design.components import fit_components
-from creditcycle.design.covariates import Variable, held
+from creditcycle.design.covariates.autoregression import fit_autoregression
+from creditcycle.design.covariates.observed import Variable, held
+from creditcycle.design.covariates.pca import fit_components
 from tests import simulated
 
 SERIES = tuple(f"x{k}" for k in range(30))

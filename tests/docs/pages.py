@@ -8,8 +8,8 @@ The words after a block's opening fence say what happens to it:
     text output   must be what the block before it printed
     all others    are only shown, such as `bash` and `python fragment`
 
-A page runs in a temporary folder that holds `tests/data`, and the shared `downloads` and `cases` if
-it names them. The environment names a live service and a key to an empty workspace.
+A page runs in a temporary folder that holds `tests/cases`, and the shared `downloads` and `cases`
+if it names them. The environment names a live service and a key to an empty workspace.
 
 In an output, `...` stands for any text, or alone on a line for any lines. Ids may differ, and
 numbers by a tenth, since simulated figures depend on the processor.
@@ -114,7 +114,7 @@ def _readers_folder(blocks, caller):
         mock.patch.dict(os.environ, environment, clear=True),
     ):
         Path("tests").mkdir()
-        for name, target in {"tests/data": SIMULATED, **links}.items():
+        for name, target in {"tests/cases": SIMULATED, **links}.items():
             Path(name).symlink_to(target)
         variables = Path(folder, ".variables")
         variables.touch()

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from creditcycle import kernel
-from creditcycle.densities import ordered_logit
+from creditcycle.families import ordered_logit
 
 DRAWS = 400_000
 LEVELS = np.array([5e-5, 1e-3, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999, 1 - 5e-5])

@@ -7,7 +7,7 @@ import pytest
 
 from creditcycle.risk import term_structure
 from creditcycle.risk.chains import Chains
-from creditcycle.risk.lattice import thinned
+from creditcycle.risk.forecasts.lattice import thinned
 from creditcycle.risk.term_structure import Sums, buckets_of, on_paths
 
 

@@ -11,9 +11,9 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from creditcycle_service.embedded.processes import Child
-from creditcycle_service.serving import running
 from creditcycle_service.store import workers
 from creditcycle_service.store.tables import JobRow
+from creditcycle_service.supervisor import running
 from tests.service.harness import (
     PATIENCE,
     SMALL_SPEC,

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from celery import signals
 
-from creditcycle_service.cli.operate import read_settings
+from creditcycle_service.cli.admin import read_settings
 from creditcycle_service.worker import main
 
 

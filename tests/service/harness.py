@@ -14,10 +14,10 @@ from sqlalchemy import make_url, text
 from sqlalchemy.orm import Session
 
 from creditcycle_service.broker import key_prefix, redis_client
-from creditcycle_service.serving import running
 from creditcycle_service.settings import Settings
 from creditcycle_service.store import database, keys
 from creditcycle_service.store.audit import Actor
+from creditcycle_service.supervisor import running
 from tests.cases import case_files, case_json
 
 PATIENCE = 120

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import yaml
 
-from creditcycle_service import serving
+from creditcycle_service import supervisor
 from tests.service.commands import output, run, started
 from tests.service.harness import PATIENCE, Api, eventually, scratch_database
 
@@ -45,7 +45,7 @@ def test_the_compose_commands_make_a_working_service(service):
             for name in ("api", "worker")
         )
         api = Api(f"http://127.0.0.1:{port}", KEY)
-        eventually(lambda: serving.answers(api.url) and api.get("/readyz").is_success)
+        eventually(lambda: supervisor.answers(api.url) and api.get("/readyz").is_success)
         assert (health_check("api"), health_check("worker")) == (0, 0)
         assert api.small_model()
 

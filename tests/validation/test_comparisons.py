@@ -7,7 +7,7 @@ from scipy import stats
 from creditcycle import InputError, compare
 from creditcycle.design.resolution import resolve
 from creditcycle.design.sample import observe
-from creditcycle.design.spec import Spec
+from creditcycle.spec.fields import Spec
 from creditcycle.validation.comparisons import Comparison, ComparisonRequest
 from creditcycle.validation.comparisons.grid import expand_grid
 from creditcycle.validation.comparisons.nesting import Family, nesting

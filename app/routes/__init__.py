@@ -1,0 +1,30 @@
+"""A module a resource. The order here is the order in /docs."""
+
+from importlib import import_module
+
+from fastapi import APIRouter
+
+_MODULES = (
+    "modelling.panels",
+    "modelling.models",
+    "modelling.factors",
+    "modelling.observations",
+    "risk.forecasts",
+    "risk.scores",
+    "risk.indicators",
+    "risk.structure",
+    "risk.portfolios",
+    "risk.losses",
+    "validation.diagnostics",
+    "validation.comparisons",
+    "validation.backtests",
+    "validation.reports",
+    "modelling.exports",
+    "operations.jobs",
+    "modelling.aliases",
+    "operations.keys",
+    "operations.audit",
+    "operations.health",
+)
+
+ROUTERS: list[APIRouter] = [import_module(f"{__name__}.{name}").router for name in _MODULES]

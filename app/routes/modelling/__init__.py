@@ -1,0 +1,1 @@
+"""Routes from files to a stored model."""

@@ -1,0 +1,1 @@
+"""Routes for jobs, keys, the audit log and health."""

@@ -1,0 +1,115 @@
+"""Scores and expected credit losses of the exposures in a request. Nothing is stored."""
+
+from dataclasses import replace
+from typing import Annotated, Literal
+
+from fastapi import Body, Response
+
+from creditcycle import expected_credit_loss, scores
+from creditcycle.risk.forecasts.scores import ScoreRequest
+from creditcycle.risk.provisions.credit_loss import CreditLossRequest
+from creditcycle_service.app.answers import wants_csv
+from creditcycle_service.app.model_at import ModelAt
+from creditcycle_service.app.questions import ScenarioAssessment, Simulated
+from creditcycle_service.app.routing import api_router
+from creditcycle_service.app.schemas import Answer, ModelTable, Period
+
+router = api_router("scores")
+
+_EXPOSURE = {"id": "loan-1", "rating": "BB", "ead": 250_000}
+_LOAN = {**_EXPOSURE, "stage": 2, "maturity": 5, "effective_rate": 0.06, "amortisation": "annuity"}
+
+
+class Explanation(Answer):
+    """The parts of a PD, which add up to it."""
+
+    through_the_cycle: float
+    macro: float
+    frailty: float
+    industry: float
+    lgd: float
+    """From factors of the kind `lgd`, if the PD's terms name one."""
+    covariates: float
+    """From observed macro series and principal components."""
+    contagion: float
+
+
+class ScoreFigures(Answer):
+    id: str | int
+    pd: float
+    pd_se: float
+    lgd: float | None
+    lgd_se: float | None
+    expected_loss: float | None
+    """In money."""
+    expected_loss_se: float | None
+
+
+class Score(ScoreFigures):
+    explanation: Explanation | None = None
+    """With `explain`."""
+    explanation_se: Explanation | None = None
+
+
+class ScoreAtHorizon(ScoreFigures):
+    horizon: int
+    period: Period
+
+
+class Scores(ModelTable[Score], Simulated):
+    horizon: int
+    period: Period
+    term_structure: list[ScoreAtHorizon] | None = None
+    """With `term_structure`. It is then what comes as CSV."""
+
+
+class CreditLoss(Answer):
+    """In money, discounted to today."""
+
+    ecl: float
+    """The one of the next two that the stage and the standard call for."""
+    ecl_se: float
+    ecl_12_month: float
+    ecl_12_month_se: float
+    ecl_lifetime: float
+    ecl_lifetime_se: float
+
+
+class LoanLoss(CreditLoss):
+    id: str | int
+    stage: int | None
+
+
+class ScenarioLoss(CreditLoss):
+    name: str
+    weight: float
+    scenario: ScenarioAssessment | None
+
+
+class CreditLosses(ModelTable[LoanLoss], Simulated):
+    standard: Literal["ifrs9", "cecl"]
+    total: CreditLoss
+    scenarios: list[ScenarioLoss] | None = None
+    """The total under each of the request's `scenarios`."""
+
+
+@router.post("/models/{id}/scores", response_model=Scores)
+def score_exposures(
+    at: ModelAt,
+    body: Annotated[ScoreRequest, Body(examples=[{"horizon": 12, "exposures": [_EXPOSURE]}])],
+) -> Response:
+    """The PD, LGD and expected loss of up to 100,000 exposures. If any row is bad, the request is
+    refused, and `errors` names the rows by id."""
+    result = scores(at.model, body)
+    if body.term_structure and wants_csv(at.request):
+        result = replace(result, rows=result.details["term_structure"])
+    return at.answer(result, seed=body.seed)
+
+
+@router.post("/models/{id}/expected-credit-loss", response_model=CreditLosses)
+def compute_expected_credit_loss(
+    at: ModelAt, body: Annotated[CreditLossRequest, Body(examples=[{"exposures": [_LOAN]}])]
+) -> Response:
+    """Twelve-month and lifetime expected credit loss under IFRS 9 or CECL, weighted over
+    `scenarios` if there are any."""
+    return at.answer(expected_credit_loss(at.model, body), seed=body.seed)

@@ -1,9 +1,0 @@
-"""A fitted model: the public `Model`, and behind it the `Fitted` that the library computes with."""
-
-from creditcycle.engines.interface import FactorEstimate
-from creditcycle.model.document import FitSummary
-from creditcycle.model.fitted import Fitted
-from creditcycle.model.future import Future
-from creditcycle.model.model import Model, check, fit, fitted_of
-
-__all__ = ["FactorEstimate", "FitSummary", "Fitted", "Future", "Model", "check", "fit", "fitted_of"]

@@ -1,0 +1,304 @@
+"""Tidy, immutable tables on one calendar."""
+
+import hashlib
+import json
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from creditcycle.data import reading, storage
+from creditcycle.data.builder import (
+    MODELLED,
+    SOURCES,
+    TABLES,
+    Memory,
+    PanelBuilder,
+    Provenance,
+    Sheets,
+)
+from creditcycle.data.inference import find_frequency
+from creditcycle.data.load import inherited, open_tables
+from creditcycle.data.options import MacroOptions, PanelOptions, ReadOptions, Series, layered
+from creditcycle.data.periods import Frequency
+from creditcycle.data.rating_scales import Scale
+from creditcycle.data.readers.read_log import notices
+from creditcycle.data.readers.sources import Sources
+from creditcycle.data.summary import summarise
+from creditcycle.data.tables import frames, macro
+from creditcycle.errors import InputError, Notice, Problem, listing
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Panel:
+    """A bank's data, checked and tidy. `read_panel` makes one.
+
+    In `_tables`, `period` is an integer (see `Frequency`) and rows are sorted by it. Text columns
+    have pandas' `str` type and all others are numbers. Only `macro` has missing values, and no
+    table is empty.
+    """
+
+    frequency: Frequency
+    ratings: tuple[str, ...]
+    """The scale, best first, without the default state."""
+    _tables: Mapping[str, pd.DataFrame]
+    edf_years: float = 1.0
+    """The horizon of the EDFs."""
+    warnings: tuple[Notice, ...] = ()
+    """Of the reading or the update that made this panel."""
+    report: Mapping[str, Any] = field(default_factory=dict)
+    """What that reading or update understood, as JSON values."""
+    _origins: Provenance = field(default_factory=Provenance)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name}: {len(rows):,} rows" for name, rows in self._tables.items())
+        span = f", {self.first_period} to {self.last_period}" if self._tables else ""
+        lines = [f"Panel({self.frequency}{span}; {sizes})"]
+        return "\n".join(lines + [f"Warning: {notice.message}" for notice in self.warnings])
+
+    @property
+    def tables(self) -> tuple[str, ...]:
+        """The tables that a model can explain."""
+        return tuple(self._tables)
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """The tables that others were counted from: `ratings`, or `events` and `exposures`."""
+        return tuple(self._origins.sources)
+
+    @property
+    def first_period(self) -> str:
+        return self.frequency.label(min(rows["period"].iloc[0] for rows in self._tables.values()))
+
+    @property
+    def last_period(self) -> str:
+        return self.frequency.label(max(rows["period"].iloc[-1] for rows in self._tables.values()))
+
+    @property
+    def counted_from_ratings(self) -> frozenset[str]:
+        """The tables that were counted from a rating history."""
+        counted = self._origins.memory.counted
+        return frozenset(table for table in self._tables if counted.get(table) == "ratings")
+
+    @cached_property
+    def digest(self) -> str:
+        """SHA-256 of the calendar, the scale and the tables, in any order of rows and columns."""
+        edf_years = self.edf_years if "edf" in self._tables else None
+        digest = hashlib.sha256(json.dumps([self.frequency, self.ratings, edf_years]).encode())
+        for table in sorted(self._tables):
+            rows, columns = self._tables[table], []
+            for name in sorted(rows.columns):
+                column, levels = rows[name], []
+                if frames.is_text(column):
+                    column, levels = pd.factorize(column, sort=True)
+                digest.update(json.dumps([table, name, len(rows), list(levels)]).encode())
+                columns.append(np.nan_to_num(np.asarray(column, "<f8"), nan=np.inf))
+            order = np.lexsort(columns)
+            for column in columns:
+                digest.update(column[order].tobytes())
+        return digest.hexdigest()
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The tidy rows as they were understood, of one of `tables` or `sources`."""
+        tables = {**self._tables, **self._origins.sources}
+        if name not in tables:
+            raise InputError(f"The panel has no table {name!r}, only {listing(tables)}.")
+        rows = tables[name].copy(deep=False)
+        if name == "ratings":
+            days, distinct = pd.factorize(rows["date"])
+            rows["date"] = pd.array(distinct.to_numpy().astype("M8[D]").astype(str), "str")[days]
+            if rows["parent"].isna().all():
+                del rows["parent"]
+            return rows.astype(dict.fromkeys(rows.select_dtypes("category").columns, "str"))
+        periods, distinct = pd.factorize(rows["period"])
+        rows["period"] = pd.array([self.frequency.label(p) for p in distinct], "str")[periods]
+        if name != "macro" and "id" in rows:
+            rows["id"] = rows["id"].where(rows["id"] != "")
+        return rows
+
+    def frame(self, table: str) -> pd.DataFrame:
+        """A table for computing, with integer periods."""
+        return self._tables[table].copy(deep=False)
+
+    def attributes(self, table: str) -> tuple[str, ...]:
+        """The columns that describe a cell of a credit table: `firm` is one, `from` is not."""
+        return tuple(frames.attributes_of(table, self._tables[table]))
+
+    def updated(
+        self,
+        tables: Mapping[str, Sources],
+        options: PanelOptions | Mapping[str, Any] | None = None,
+    ) -> "Panel":
+        """A new panel with new periods, late data or corrections, read as the first files were.
+
+        A value replaces the one with the same period and cell, and `None` in a row removes it.
+        Rows of `lgd` replace all of their period's, unless they have an `id`.
+        """
+        given = PanelOptions.of(options)
+        builder = self._builder(given)
+        sheets = open_tables(tables, given, builder.memory)
+        if not sheets and not (given.history.end and "ratings" in builder.tables):
+            raise InputError("The update has no rows.")
+        # A table that is new to the panel brings its options along.
+        new = [table for table in sheets if table not in builder.tables]
+        parts = {"history" if table == "ratings" else table: given.of_table(table) for table in new}
+        if given.macro.series and "macro" not in new:
+            was_open = not builder.memory.options.macro.series
+            parts["macro"] = MacroOptions(series=given.macro.series, keep_others=was_open)
+        lasting = PanelOptions(groups=given.groups).model_copy(update=parts)
+        builder.remember(options=layered(PanelOptions, builder.memory.options, lasting))
+        return _finished(builder, sheets)
+
+    def until(self, period: int) -> "Panel":
+        """The panel as it was known at the end of `period`.
+
+        A rating history is counted again, since a later default changes how a withdrawal counts.
+        """
+        builder = self._builder(PanelOptions())
+        before, last_day = reading.snapshot(builder), int(self.frequency.last_days(period))
+        if (builder.memory.history_end or period) > period:
+            actions = builder.tables["ratings"]
+            builder.tables["ratings"] = actions[actions["date"] <= last_day]
+            builder.remember(history_end=period)
+            reading.recount(builder, before, "ratings")
+        for name, rows in list(builder.tables.items()):
+            if name != "ratings" and rows["period"].iloc[-1] > period:
+                builder.tables[name] = rows[: rows["period"].searchsorted(period, "right")]
+                if not len(builder.tables[name]):
+                    del builder.tables[name]
+        builder.raw = {name: raw.until(last_day) for name, raw in builder.raw.items()}
+        return replace(self, **_contents(builder))
+
+    def read_scenario(
+        self, sources: Sources, options: ReadOptions | Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """Future rows of `macro`, from final values or from raw levels, with integer periods.
+
+        The frame's `attrs["warnings"]` holds the notices.
+        """
+        if not self._origins.memory.series:
+            raise InputError("The panel has no macro series for a scenario to set.")
+        chosen = ReadOptions.of(options).model_dump(include=set(ReadOptions.model_fields))
+        given = PanelOptions.of({"macro": chosen})
+        builder = self._builder(given)
+        builder.is_update = False
+        sheets = open_tables({"macro": sources}, given, builder.memory, only_known=True)
+        builder.sheets = sheets.get("macro", [])
+        rows = macro.scenario_rows(builder, builder.sheets)
+        rows.attrs["warnings"] = (
+            *notices(sheet.read_log for sheet in builder.sheets),
+            *builder.notices,
+        )
+        return rows
+
+    def to_bytes(self) -> bytes:
+        raw_index, raw_rows = storage.raw_frame(self._origins.raw)
+        manifest = {
+            "frequency": self.frequency,
+            "ratings": self.ratings,
+            "edf_years": self.edf_years,
+            "warnings": [asdict(notice) for notice in self.warnings],
+            "report": self.report,
+            "memory": self._origins.memory.model_dump(mode="json", exclude_defaults=True),
+            "raw": raw_index,
+        }
+        return storage.pack(manifest, {**self._tables, **self._origins.sources, "raw": raw_rows})
+
+    @classmethod
+    def from_bytes(cls, stored: bytes) -> "Panel":
+        manifest, tables = storage.unpack(stored)
+        raw = storage.raw_series(manifest["raw"], tables.pop("raw"))
+        sources = {name: tables.pop(name) for name in SOURCES if name in tables}
+        return cls(
+            Frequency(manifest["frequency"]),
+            tuple(manifest["ratings"]),
+            tables,
+            manifest["edf_years"],
+            tuple(Notice(**notice) for notice in manifest["warnings"]),
+            manifest["report"],
+            Provenance(Memory.model_validate(manifest["memory"]), sources, raw),
+        )
+
+    def _builder(self, given: PanelOptions) -> PanelBuilder:
+        origins = self._origins
+        stored = inherited(origins.memory.options).model_copy(
+            update={"frequency": self.frequency, "ratings": self.ratings}
+        )
+        options = layered(PanelOptions, stored, given)
+        tables = {**self._tables, **origins.sources}
+        _refuse_changes(stored, options, tables, origins.memory.series)
+        scale = Scale(options.ratings, {})
+        return PanelBuilder(
+            self.frequency, scale, tables, dict(origins.raw), origins.memory, options, True
+        )
+
+
+def read_panel(
+    tables: Mapping[str, Sources], options: PanelOptions | Mapping[str, Any] | None = None
+) -> Panel:
+    """Read files, data frames or lists of rows, by table, into a panel.
+
+    The tables are `macro`, `transitions`, `defaults`, `lgd` and `edf`; `ratings`, a history that is
+    counted into transitions and defaults; and `events` with `exposures`, a list of defaults.
+    Raises `InputError`, whose `problems` name the table, row, column, value and cause.
+    """
+    given = PanelOptions.of(options)
+    sheets = open_tables(tables, given, Memory())
+    if not sheets:
+        raise InputError(f"A panel needs rows in at least one of {listing(TABLES)}.")
+    frequency = given.frequency or find_frequency(sheets)
+    builder = PanelBuilder(
+        frequency, Scale(given.ratings, {}), {}, {}, Memory(options=given), given
+    )
+    if given.frequency is None:
+        builder.warn("frequency_assumed", f"The panel is {frequency}. `frequency` sets another.")
+    return _finished(builder, sheets)
+
+
+def _refuse_changes(
+    stored: PanelOptions, options: PanelOptions, tables: Collection[str], series: Sequence[str]
+) -> None:
+    """What the stored rows were made with cannot change under them."""
+    fixed: dict[str, tuple[Any, Any]] = {"frequency": (stored.frequency, options.frequency)}
+    fixed["ratings"] = (stored.ratings or options.ratings, options.ratings)
+    if "edf" in tables:
+        fixed["edf.horizon_months"] = (
+            stored.edf.horizon_months or 12,
+            options.edf.horizon_months or 12,
+        )
+    if "ratings" in tables:
+        was, now = stored.history, options.history
+        for name in ("start", "age", "initial_rating", "snapshots", "parent_days"):
+            fixed[f"history.{name}"] = (getattr(was, name), getattr(now, name))
+    for name in options.macro.series.keys() & set(series):
+        recipe = stored.macro.series.get(name, Series())
+        fixed[f"macro.series.{name}"] = (recipe, options.macro.series[name])
+    for name, (old, new) in fixed.items():
+        if old != new:
+            cause = f"An update cannot change `{name}`. Make a new panel."
+            raise InputError(cause, [Problem(column=name, cause=cause)])
+
+
+def _finished(builder: PanelBuilder, sheets: Sheets) -> Panel:
+    before = dict(builder.tables)
+    reading.fill(builder, sheets)
+    report, warnings = summarise(builder, before)
+    return Panel(
+        frequency=builder.frequency,
+        ratings=builder.scale.ratings,
+        edf_years=(builder.options.edf.horizon_months or 12) / 12,
+        warnings=tuple(warnings),
+        report=report.model_dump(mode="json"),
+        **_contents(builder),
+    )
+
+
+def _contents(builder: PanelBuilder) -> dict[str, Any]:
+    tables, sources = (
+        {name: builder.tables[name] for name in names if name in builder.tables}
+        for names in (MODELLED, SOURCES)
+    )
+    return {"_tables": tables, "_origins": Provenance(builder.memory, sources, builder.raw)}

@@ -1,0 +1,175 @@
+"""A bank's facilities, checked as far as they can be without a model."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from creditcycle.data import ReadOptions, Source, limits, read_table, storage
+from creditcycle.data.rows import Checker
+from creditcycle.errors import InputError, Notice
+from creditcycle.records import Floats, Indices
+
+MAX_ROWS = 2_000_000
+MAX_COUNT = 1e10
+MAX_EAD = 1e18
+MAX_MATURITY = 100
+"""In years. A larger figure is usually a count of months or a calendar year."""
+
+FIELDS = ("id", "obligor", "segment", "ead", "count", "maturity", "pd", "lgd")
+"""The columns with a meaning of their own. Any other may be an attribute of the model's cells."""
+_ALIASES = {
+    "id": ("facility", "facility_id", "loan_id"),
+    "obligor": ("obligor_id", "borrower", "borrower_id", "counterparty", "counterparty_id"),
+    "ead": ("exposure", "exposure_at_default"),
+    "maturity": ("maturity_years",),
+}
+
+
+class PortfolioOptions(ReadOptions):
+    """How to read a portfolio's file. `columns` names the fields: `{"segment": "Business"}`."""
+
+    name: str | None = Field(None, max_length=limits.NAME_LENGTH, pattern=r"^[^\x00]*$")
+
+
+class Portfolio:
+    """Rows of facilities. It never changes. Get one from `read_portfolio` or `from_bytes`."""
+
+    def __init__(
+        self, rows: pd.DataFrame, report: dict[str, Any], warnings: tuple[Notice, ...]
+    ) -> None:
+        self._rows, self._report, self._warnings = rows, report, warnings
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """As they were understood, indexed by their number in the file."""
+        return self._rows.copy(deep=False)
+
+    @property
+    def report(self) -> dict[str, Any]:
+        """What was understood of the file."""
+        return self._report
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        return self._warnings
+
+    @cached_property
+    def obligors(self) -> int:
+        """How many there are. A row with a `count` stands for that many."""
+        leads = np.unique(obligor_of(self._rows), return_index=True)[1]
+        return int(column(self._rows, "count", 1)[leads].sum())
+
+    @cached_property
+    def exposure(self) -> float:
+        """The total exposure at default."""
+        return float(exposures_of(self._rows).sum())
+
+    def to_bytes(self) -> bytes:
+        """In a versioned format, without pickle."""
+        manifest = {"report": self._report, "warnings": [asdict(w) for w in self._warnings]}
+        # No column of a table has an empty name.
+        return storage.pack(manifest, {"rows": self._rows.reset_index(names="")}, "portfolio")
+
+    @classmethod
+    def from_bytes(cls, stored: bytes) -> "Portfolio":
+        manifest, frames = storage.unpack(stored, "portfolio")
+        warnings = tuple(Notice(**notice) for notice in manifest["warnings"])
+        return cls(frames["rows"].set_index("").rename_axis("row"), manifest["report"], warnings)
+
+    def __repr__(self) -> str:
+        return f"<Portfolio of {self.obligors:,} obligors, exposure {self.exposure:,.6g}>"
+
+
+def read_portfolio(
+    source: Source, options: PortfolioOptions | Mapping[str, Any] | None = None
+) -> Portfolio:
+    """Read facilities from a file, a data frame or a list of rows.
+
+    Each row has `ead` and the model's attributes, such as `rating`. It may have an `id`, the
+    `obligor` with whose other facilities it defaults, a `segment`, a `count` of like obligors, a
+    `maturity` in years, its own `lgd`, and a one-year through-the-cycle `pd`.
+    """
+    chosen = PortfolioOptions.of(options).model_dump(exclude={"name"}, exclude_unset=True)
+    table = read_table(
+        source,
+        chosen,
+        table="portfolio",
+        text=("id", "obligor", "segment", "rating"),
+        numbers=("ead", "count", "maturity"),
+        rates=("pd", "lgd"),
+        aliases=_ALIASES,
+    )
+    _check(table.rows)
+    return Portfolio(table.rows, table.report.model_dump(mode="json"), table.warnings)
+
+
+def as_portfolio(given: Portfolio | Source) -> Portfolio:
+    return given if isinstance(given, Portfolio) else read_portfolio(given)
+
+
+def column(rows: pd.DataFrame, name: str, default: float = np.nan) -> Floats:
+    """One of the numeric fields, which may be missing in some rows or in all."""
+    if name not in rows:
+        return np.full(len(rows), float(default))
+    return rows[name].fillna(default).to_numpy(float)
+
+
+def exposures_of(rows: pd.DataFrame) -> Floats:
+    return column(rows, "ead") * column(rows, "count", 1)
+
+
+def obligor_of(rows: pd.DataFrame) -> Indices:  # (rows,)
+    """Obligors numbered in the order of their first rows. A row that names none is its own."""
+    if "obligor" not in rows:
+        return np.arange(len(rows), dtype="i4")
+    named = pd.factorize(rows["obligor"])[0]
+    return pd.factorize(np.where(named < 0, -1 - np.arange(len(rows)), named))[0].astype("i4")
+
+
+def segments_of(rows: pd.DataFrame) -> tuple[Indices, pd.Index]:
+    """Each row's segment, and their names. Rows without one share a segment with no name."""
+    segment = rows["segment"] if "segment" in rows else pd.Series(None, rows.index, "str")
+    label, names = pd.factorize(segment, use_na_sentinel=False)
+    return label.astype("i4"), names
+
+
+def obligors_of(rows: pd.DataFrame) -> tuple[Indices, pd.Index]:
+    """Each row's obligor, and their names: the `obligor`, else the `id`, else "row 7"."""
+    label = obligor_of(rows)
+    leads = rows.iloc[np.unique(label, return_index=True)[1]]
+    names = pd.Series(None, leads.index, "str")
+    for field in ("obligor", "id"):
+        names = names.fillna(leads[field]) if field in leads else names
+    if names.hasnans:
+        names = names.fillna("row " + leads.index.to_series().astype("str"))
+    return label, pd.Index(names)
+
+
+def _check(rows: pd.DataFrame) -> None:
+    if rows.empty:
+        raise InputError("The portfolio has no rows.")
+    limits.within(len(rows), MAX_ROWS, "rows in the portfolio")
+    if "ead" not in rows:
+        raise InputError(
+            "The portfolio has no column ead, the exposure at default. If it has another name, "
+            'give the option "columns": {"ead": "that name"}.'
+        )
+    checker = Checker(rows, "portfolio")
+    checker.numbers("ead", 0, MAX_EAD, required=True)
+    count = checker.numbers("count", 0, MAX_COUNT, default=1)
+    checker.flag(count % 1 != 0, "count", "it is not a whole number")
+    checker.numbers("maturity", 0, MAX_MATURITY)
+    checker.numbers("pd", 0, 1)
+    checker.numbers("lgd", 0, 1)
+    if "id" in rows:
+        cause = "an earlier row has this id; to tie facilities together, give them one `obligor`"
+        checker.flag((rows["id"].duplicated() & rows["id"].notna()).to_numpy(), "id", cause)
+    obligor = obligor_of(rows)
+    shared = np.bincount(obligor)[obligor] > 1
+    checker.flag(shared & (count != 1), "count", "an obligor with several facilities counts as 1")
+    checker.finish()

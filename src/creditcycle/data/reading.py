@@ -1,0 +1,118 @@
+"""The steps of reading or updating a panel, from its sheets to a finished builder."""
+
+from collections.abc import Callable, Container, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from creditcycle.data import limits
+from creditcycle.data.builder import MODELLED, SOURCES, PanelBuilder, Sheets
+from creditcycle.data.inference import find_scale
+from creditcycle.data.options import DEFAULT_STATE, ReadOptions
+from creditcycle.data.readers.read_log import notices
+from creditcycle.data.readers.sheet import Sheet
+from creditcycle.data.tables import cells, counts, events, frames, history, macro, rates
+from creditcycle.data.tables.cells import table_refusal
+from creditcycle.data.tables.counting import count_history
+from creditcycle.errors import InputError, Problem
+
+_READERS: dict[str, Callable[[PanelBuilder, Sequence[Sheet]], None]] = {
+    "macro": macro.add_macro,
+    "transitions": counts.add_counts,
+    "defaults": counts.add_counts,
+    "lgd": rates.add_lgd,
+    "edf": rates.add_edf,
+    "exposures": counts.add_counts,
+    "events": events.add_events,
+    "ratings": history.add_history,
+}
+_COUNTERS = {"events": events.count_events, "ratings": count_history}
+_LONG_GAP_YEARS = 10
+
+
+def fill(builder: PanelBuilder, sheets: Sheets) -> None:
+    """Read the sheets into the builder. Counted tables come first, so that given rows win."""
+    builder.sheets = [sheet for each in sheets.values() for sheet in each]
+    builder.scale = find_scale(builder, sheets)
+    before = snapshot(builder)
+    for table in SOURCES:
+        if table in sheets:
+            _READERS[table](builder, sheets[table])
+    history.extend_to_end(builder)
+    if "exposures" in sheets and "events" not in builder.tables and not builder.memory.counted:
+        raise table_refusal("exposures", "They need the table `events`, the list of defaults.")
+    if "events" in sheets or "exposures" in sheets:
+        recount(builder, before, "events", given=sheets)
+    if "ratings" in sheets or builder.memory.history_end != before.memory.history_end:
+        recount(builder, before, "ratings", given=sheets)
+    for source in _COUNTERS.keys() & sheets.keys() - set(builder.memory.counted.values()):
+        cause = "Nothing is counted from it: it gives no rows, or only tables that the panel has."
+        hint = " Counts of defaults need the table `exposures`." if source == "events" else ""
+        raise table_refusal(source, cause + hint)
+    for table in MODELLED:
+        if table in sheets:
+            _READERS[table](builder, sheets[table])
+    _learn_habits(builder)
+    _check_span(builder)
+
+
+def snapshot(builder: PanelBuilder) -> PanelBuilder:
+    return replace(builder, tables=dict(builder.tables), notices=[], counting={})
+
+
+def recount(
+    builder: PanelBuilder, before: PanelBuilder, source: str, given: Container[str] = ()
+) -> None:
+    """Replace the periods whose counts the source's change alters. Corrections elsewhere stay."""
+    count, states = _COUNTERS[source], (*builder.scale.ratings, DEFAULT_STATE)
+    old, new = count(before), count(builder)
+    for table in dict.fromkeys([*new, *old]):
+        rows = frames.arranged(table, new[table] if table in new else old[table][:0], states)
+        if len(rows) and table not in builder.memory.counted:
+            if table in builder.tables or table in given:
+                builder.warn(
+                    "not_counted", f"{table}: the panel has it, so {source} does not give it."
+                )
+            else:
+                builder.remember(counted=builder.memory.counted | {table: source})
+        if builder.memory.counted.get(table) != source:
+            continue
+        if table in builder.tables and table in old:
+            earlier, current = frames.arranged(table, old[table], states), builder.tables[table]
+            changed = frames.difference(earlier, rows, ["period"]).periods
+            rows = rows[rows["period"].isin(changed)]
+            rows = rows.assign(id="") if "id" in current else rows
+            rows = frames.stack([current[~current["period"].isin(changed)], rows])
+        cells.store(builder, table, rows)
+
+
+def _learn_habits(builder: PanelBuilder) -> None:
+    habits = dict(builder.memory.habits)
+    for sheet in builder.sheets:
+        found = {name: sheet.read_log.found.get(name) for name in ("decimal", "day_first")}
+        found["unit"] = sheet.options.unit
+        habit = sheet.habit.model_copy(update={k: v for k, v in found.items() if v is not None})
+        if habit != ReadOptions():
+            habits[sheet.signature] = habit
+        if sheet.options.unit not in (None, "fraction"):
+            habits[sheet.read_log.table] = ReadOptions(unit=sheet.options.unit)
+    builder.remember(habits=habits)
+
+
+def _check_span(builder: PanelBuilder) -> None:
+    periods = {t: builder.tables[t]["period"].to_numpy() for t in MODELLED if t in builder.tables}
+    if not periods:
+        said = (*notices(sheet.read_log for sheet in builder.sheets), *builder.notices)
+        reasons = [notice.message for notice in said if not notice.code.endswith("assumed")]
+        cause = " ".join(["The panel would have no rows.", *reasons[:5]])
+        table = builder.sheets[0].read_log.table if builder.sheets else None
+        raise InputError(cause, [Problem(table=table, cause=cause)])
+    label = builder.frequency.label
+    first, last = min(p[0] for p in periods.values()), max(p[-1] for p in periods.values())
+    limits.within(last - first + 1, limits.PERIODS, f"periods from {label(first)} to {label(last)}")
+    for table, each in periods.items():
+        gaps = np.diff(each)
+        if gaps.max(initial=0) > _LONG_GAP_YEARS * builder.frequency.per_year:
+            start, end = (label(each[gaps.argmax() + side]) for side in (0, 1))
+            message = f"{table}: there is no row between {start} and {end}. Is a year mistyped?"
+            builder.warn("long_gap", message)

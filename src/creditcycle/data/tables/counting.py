@@ -1,0 +1,182 @@
+"""Transitions, exposures and defaults from a rating history, by the papers' rules.
+
+A firm is exposed in a period if it is rated when the period starts and not withdrawn when it ends.
+The work follows the number of actions, not of firms times periods.
+"""
+
+import numpy as np
+import pandas as pd
+
+from creditcycle.data import limits
+from creditcycle.data.builder import PanelBuilder
+from creditcycle.data.options import DEFAULT_STATE, WITHDRAWN, HistoryOptions
+from creditcycle.data.tables import cells, frames
+
+_NEVER = np.iinfo(np.int32).max
+_BORN = "\tborn"
+
+
+def count_history(builder: PanelBuilder) -> dict[str, pd.DataFrame]:
+    actions, end = builder.tables.get("ratings"), builder.memory.history_end
+    if actions is None or end is None or not len(actions):
+        return {}
+    options, states = builder.options.history, (*builder.scale.ratings, DEFAULT_STATE)
+    if options.snapshots:
+        actions = _with_absences(actions)
+    spells = _spells(builder, _effective(builder, actions), end)
+    moves = _moves(spells, end, len(builder.scale.ratings))
+    if options.start is not None:
+        moves = moves[moves["period"] >= builder.frequency.parse(options.start)]
+    if options.age:
+        years = (moves["period"] - 1 - moves[_BORN]) // builder.frequency.per_year
+        moves = moves.drop(columns=_BORN).assign(age=_ages(years.to_numpy(), options))
+    for name in moves.columns.intersection(
+        ["from", "to", *["initial_rating"] * options.initial_rating]
+    ):
+        moves[name] = pd.Categorical.from_codes(moves[name], states)
+    cell = [name for name in moves.columns if name not in ("to", "count")]
+    transitions = moves.groupby([*cell, "to"], as_index=False, sort=False)["count"].sum()
+    defaults = (
+        transitions.assign(
+            defaults=transitions["count"].where(transitions["to"] == DEFAULT_STATE, 0)
+        )
+        .groupby(cell, as_index=False, sort=False)[["count", "defaults"]]
+        .sum()
+        .rename(columns={"from": "rating", "count": "exposures"})
+    )
+    builder.counting["defaults counted"] = int(defaults["defaults"].sum())
+    return {"transitions": transitions, "defaults": defaults}
+
+
+def _with_absences(actions: pd.DataFrame) -> pd.DataFrame:
+    """A withdrawal on the first date that no longer lists a firm."""
+    listed = actions[actions["rating"] != DEFAULT_STATE]
+    dates = np.unique(listed["date"])
+    following = np.searchsorted(dates, listed["date"], side="right")
+    expected = listed[following < len(dates)].assign(date=dates[following[following < len(dates)]])
+    absent = expected[frames.positions_in(actions, expected, ["firm", "date"]) < 0]
+    gone = pd.Categorical.from_codes(np.zeros(len(absent), np.int8), pd.Index([WITHDRAWN], "str"))
+    return frames.stack([actions, absent.assign(rating=gone)])
+
+
+def _effective(builder: PanelBuilder, actions: pd.DataFrame) -> pd.DataFrame:
+    """The actions that count, by firm and date, with `firm` and `from` as positions."""
+    ratings, counting = builder.scale.ratings, builder.counting
+    default, withdrawn = len(ratings), len(ratings) + 1
+    states = [*ratings, DEFAULT_STATE, WITHDRAWN]
+    labels, firms = actions["rating"].array, actions["firm"].array
+    order = np.argsort(
+        (firms.codes.astype(np.int64) << 32) + actions["date"].to_numpy(), stable=True
+    )
+    firm, day = firms.codes[order], actions["date"].to_numpy()[order]
+    positions = [states.index(label) if label in states else -1 for label in labels.categories]
+    state = np.array(positions, np.int8)[labels.codes[order]]
+
+    default_day = np.full(len(firms.categories), _NEVER, np.int64)
+    np.minimum.at(default_day, firm[state == default], day[state == default])
+    counts = day <= default_day[firm]
+    counting["actions after a firm's first default, left out"] = int((~counts).sum())
+
+    defaulting = np.flatnonzero(counts & (state == default))
+    parents = _carried(actions["parent"].array[order], firm)[defaulting]
+    parent = np.append(firms.categories.get_indexer(parents.categories), -1)[parents.codes]
+    parent_of = np.full(len(default_day), -1)
+    parent_of[firm[defaulting]] = parent
+    near = np.abs(default_day[parent] - day[defaulting]) <= builder.options.history.parent_days
+    # A firm that is its own parent, or its parent's, is no subsidiary.
+    following = defaulting[(parent >= 0) & near & (parent_of[parent] != firm[defaulting])]
+    state[following], default_day[firm[following]] = withdrawn, _NEVER
+    counting["defaults with the parent's, counted as withdrawals"] = len(following)
+
+    overruled = counts & (state == withdrawn) & (default_day[firm] < _NEVER)
+    counting["withdrawals that a default followed, ignored"] = int(overruled.sum())
+    columns = {"firm": firm, "period": builder.frequency.of_days(day).astype(np.int32)}
+    for name in frames.attributes_of("ratings", actions):
+        column = actions[name].array[order]
+        if isinstance(column, pd.Categorical):
+            column = _carried(column, firm)
+            column = column.set_categories(column.categories.union([cells.UNKNOWN])).fillna(
+                cells.UNKNOWN
+            )
+        columns[name] = column
+    return pd.DataFrame(columns | {"from": state}, copy=False)[counts & ~overruled]
+
+
+def _carried(labels: pd.Categorical, firm: np.ndarray) -> pd.Categorical:
+    """Each empty label is the firm's last one."""
+    if not len(labels.categories):
+        return labels
+    fresh = (labels.codes >= 0) | (np.diff(firm, prepend=-1) != 0)
+    return labels[np.maximum.accumulate(np.where(fresh, np.arange(len(firm)), 0))]
+
+
+def _spells(builder: PanelBuilder, actions: pd.DataFrame, end: int) -> pd.DataFrame:
+    """One row for each rating held at a period's end: until which period, and what came then."""
+    options, ratings = builder.options.history, len(builder.scale.ratings)
+    firm, period, state = (actions[name].to_numpy() for name in ("firm", "period", "from"))
+    rated = np.flatnonzero(state < ratings)
+    firsts = rated[np.diff(firm[rated], prepend=-1) != 0]
+    first = np.zeros(int(firm.max(initial=0)) + 1, np.int64)
+    first[firm[firsts]] = firsts
+    for name, wanted in (("age", options.age), ("initial_rating", options.initial_rating)):
+        if wanted and name in actions:
+            raise cells.table_refusal("ratings", f"It has a column {name!r} already: rename it.")
+    if options.age:
+        actions = actions.assign(**{_BORN: period[first[firm]]})
+    if options.initial_rating:
+        actions = actions.assign(initial_rating=state[first[firm]])
+
+    closes = np.append((firm[1:] != firm[:-1]) | (period[1:] != period[:-1]), True)
+    builder.counting["actions overtaken within their period"] = int((~closes).sum())
+    actions, firm, period, state = actions[closes], firm[closes], period[closes], state[closes]
+    continued = np.append(firm[1:] == firm[:-1], False)
+    following = np.where(continued, np.roll(state, -1), -1).astype(np.int8)
+    until = np.where(continued, np.roll(period, -1), end + 1).astype(np.int32)
+    held = state < ratings
+    unseen = (state == ratings).sum() - (following[held] == ratings).sum()
+    builder.counting["defaults of firms not rated when the period began, left out"] = int(unseen)
+    builder.counting["withdrawals"] = int((following[held] > ratings).sum())
+    return actions.drop(columns="firm").assign(**{"\tuntil": until, "to": following})[held]
+
+
+def _moves(spells: pd.DataFrame, end: int, ratings: int) -> pd.DataFrame:
+    """Counts by cell, period and rating at its end."""
+    cell = [name for name in spells.columns if name not in ("period", "\tuntil", "to")]
+    group = frames.group_codes(spells, cell)
+    span = end + 2
+    start, until = (
+        group * span + spells["period"].to_numpy() + 1,
+        group * span + spells["\tuntil"].to_numpy(),
+    )
+
+    # A cell's number of stayers changes only where a spell starts or stops.
+    changes = (
+        pd.Series(start)
+        .value_counts()
+        .sub(pd.Series(until).value_counts(), fill_value=0)
+        .sort_index()
+    )
+    edges, staying = changes.index.to_numpy(), changes.to_numpy().cumsum().astype(np.int64)
+    lengths = np.where(staying > 0, np.diff(edges, append=0), 0)
+    limits.within(int(lengths.sum()), limits.ROWS, "combinations of period and cell in the history")
+    stays = np.repeat(edges - (lengths.cumsum() - lengths), lengths) + np.arange(lengths.sum())
+
+    to = spells["to"].to_numpy()
+    moved = (to >= 0) & (to <= ratings)
+    ended, ends = np.unique(until[moved] * (ratings + 1) + to[moved], return_counts=True)
+    groups, periods = np.divmod(np.concatenate([stays, ended // (ratings + 1)]), span)
+    rows = spells[cell].take(frames.first_of_group(group)[groups]).reset_index(drop=True)
+    to = np.concatenate([rows["from"].to_numpy()[: len(stays)], ended % (ratings + 1)])
+    counts = np.concatenate([np.repeat(staying, lengths), ends])
+    return rows.assign(period=periods, to=to, count=counts)
+
+
+def _ages(years: np.ndarray, options: HistoryOptions) -> np.ndarray | pd.Categorical:
+    if isinstance(options.age, bool):
+        return years.astype(float)
+    edges = sorted(set(options.age))
+    names = [
+        *(f"{low}-{high}" for low, high in zip([0, *edges], edges, strict=False)),
+        f"{edges[-1]}+",
+    ]
+    return pd.Categorical.from_codes(np.searchsorted(edges, years, side="right"), names)

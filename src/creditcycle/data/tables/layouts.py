@@ -1,0 +1,139 @@
+"""From each credit table's layouts, wide or long, to its tidy columns."""
+
+import re
+
+from creditcycle.data.options import PanelOptions
+from creditcycle.data.rating_scales import agency_key, notches
+from creditcycle.data.readers import values
+from creditcycle.data.readers.column import SheetColumn
+from creditcycle.data.readers.layout import key
+from creditcycle.data.readers.sheet import UNNAMED, Sheet
+from creditcycle.data.tables.headers import ALIASES, claim, require, require_dates, stem
+from creditcycle.data.tables.matrices import shape_matrices
+from creditcycle.errors import listing
+
+
+def shape_transitions(sheet: Sheet, options: PanelOptions) -> None:
+    if claim(sheet, "to"):
+        require(sheet, "from")
+        require_dates(sheet, "period", across="count")
+        require(sheet, "count")
+    else:
+        shape_matrices(sheet)
+
+
+def shape_defaults(sheet: Sheet, options: PanelOptions) -> None:
+    require_dates(sheet, "period")
+    if any([claim(sheet, "exposures"), claim(sheet, "defaults")]):
+        return
+    wide: dict[str, dict[str, str]] = {"exposures": {}, "defaults": {}}
+    for role, columns in wide.items():
+        words = "|".join((role, *ALIASES[role]))
+        for name in sheet.columns:
+            if match := re.fullmatch(rf"(?i)(?:{words})[ _.:]+(.+)|(.+?)[ _.:]+(?:{words})", name):
+                columns[match[1] or match[2]] = name
+    levels = list(wide["defaults"])
+    if not levels or set(levels) != set(wide["exposures"]):
+        require(sheet, "exposures", "defaults")
+    rated = set(levels) <= set(options.ratings) or all(map(notches, levels))
+    melted = {role: [columns[level] for level in levels] for role, columns in wide.items()}
+    sheet.melt(melted, "rating" if rated else "group", levels)
+
+
+def shape_exposures(sheet: Sheet, options: PanelOptions) -> None:
+    require_dates(sheet, "period", across="exposures")
+    if not claim(sheet, "exposures"):
+        numeric = [
+            n for n in sheet.columns if n != "period" and values.numeric_share(sheet, n) > 0.5
+        ]
+        sheet.require("exposures", numeric if len(numeric) == 1 else ())
+
+
+def shape_lgd(sheet: Sheet, options: PanelOptions) -> None:
+    require_dates(sheet, "period")
+    sheet.claim("id")
+    if not _claim_rates(sheet) and not (claim(sheet, "ead") and _claim_losses(sheet)):
+        require(sheet, "lgd")
+
+
+def shape_events(sheet: Sheet, options: PanelOptions) -> None:
+    sheet.claim("period", ["date", *ALIASES["default_date"]])
+    require_dates(sheet, "period")
+    sheet.claim("id")
+    if not _claim_rates(sheet):
+        _claim_losses(sheet)
+        claim(sheet, "ead")
+
+
+def _claim_rates(sheet: Sheet) -> bool:
+    return claim(sheet, "lgd") or sheet.claim("recovery_rate")
+
+
+def _claim_losses(sheet: Sheet) -> bool:
+    return claim(sheet, "loss") or claim(sheet, "recovery")
+
+
+def horizon_months(header: str) -> int | None:
+    """Of a header such as `1-year`, `PD_12M` or `EDF 5y`."""
+    pattern = r"(?:edf|pd)?(\d{1,3})(y|yr|years?|m|mo|mth|months?)(?:edf|pd)?"
+    match = re.fullmatch(pattern, key(header))
+    return int(match[1]) * (12 if match[2][0] == "y" else 1) if match else None
+
+
+def shape_edf(sheet: Sheet, options: PanelOptions) -> None:
+    require_dates(sheet, "period", across="edf")
+    horizons = {name: months for name in sheet.columns if (months := horizon_months(name))}
+    wanted = options.edf.horizon_months or 12
+    if not claim(sheet, "edf") and horizons:
+        fitting = [name for name, months in horizons.items() if months == wanted]
+        if not fitting:
+            cause = f"It has no {wanted}-month EDF, only {listing(horizons)}. Set `horizon_months`."
+            raise sheet.read_log.refusal(cause)
+        sheet.rename(fitting[0], "edf")
+    for name in horizons:
+        sheet.columns.pop(name, None)
+    if "edf" in sheet.columns and horizon_months(sheet.headers["edf"]) not in (None, wanted):
+        cause = f"Its EDFs are not over {wanted} months. Set `horizon_months` to theirs."
+        raise sheet.read_log.refusal(cause, sheet.headers["edf"])
+    if claim(sheet, "firm"):
+        require(sheet, "edf")
+    elif "edf" in sheet.columns:
+        tab = sheet.read_log.found.get("sheet") if sheet.options.sheet else None
+        firm = tab or re.sub(r"(?i)^(?:pd|edf)[_ -]+(?=.)|(?<=.)[_ -]+(?:pd|edf)$", "", stem(sheet))
+        if not firm or key(firm) in ("edf", "edfs", "pd") or sheet.read_log.found.get("layout"):
+            require(sheet, "firm")
+        sheet.add("firm", SheetColumn.constant(firm, len(sheet.rows)))
+        sheet.read_log.warn(
+            "firm_from_name", "It has no column `firm`: its own name is the firm's."
+        )
+    else:
+        firms = [name for name in sheet.columns if name not in ("period", *sheet.options.constants)]
+        if words := [name for name in firms if values.numeric_share(sheet, name) == 0]:
+            message = f"These hold no numbers, and are taken as attributes: {listing(words)}."
+            sheet.read_log.warn("column_is_text", message)
+        firms = [name for name in firms if name not in words]
+        if not firms:
+            require(sheet, "firm", "edf")
+        sheet.melt({"edf": firms}, "firm", firms)
+
+
+def shape_ratings(sheet: Sheet, options: PanelOptions) -> None:
+    unnamed = [name for name in sheet.columns if name.startswith(UNNAMED)]
+    sheet.require("firm", (*ALIASES["firm"], *unnamed[:1], "sovereign", "country"))
+    require_dates(sheet, "date", across="rating")
+    wanted = agency_key(options.history.agency or "")
+    if claim(sheet, "agency"):
+        names = sheet.columns["agency"].texts[:1000].to_pylist()
+        chosen = [name for name in names if agency_key(name) == wanted]
+        if (wanted and not chosen) or (not wanted and len(set(map(agency_key, names))) > 1):
+            cause = f"Choose one of {listing(names)} with the option `history.agency`."
+            raise sheet.read_log.refusal(cause, sheet.headers["agency"])
+        sheet.use("agency", "text")
+        if wanted:
+            sheet.keep_where("agency", chosen)
+        del sheet.columns["agency"]
+    own = [name for name in sheet.columns if wanted and agency_key(name) == wanted]
+    sheet.require("rating", (*own, *ALIASES["rating"]))
+    claim(sheet, "parent")
+    claim(sheet, "default")
+    claim(sheet, "default_date")

@@ -1,0 +1,129 @@
+"""The table `macro`: final values as they come, and raw ones through their recipes."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from creditcycle.data import limits
+from creditcycle.data.builder import Memory, PanelBuilder
+from creditcycle.data.options import MacroOptions
+from creditcycle.data.readers.sheet import Sheet
+from creditcycle.data.recipes import derive
+from creditcycle.data.tables.cells import table_refusal
+from creditcycle.data.tables.macro_transforms import plan
+from creditcycle.data.tables.macro_updates import take_in
+from creditcycle.data.tables.observations import observe
+from creditcycle.errors import listing
+
+
+def known_names(memory: Memory, options: MacroOptions) -> list[str]:
+    """Every series that the panel or the options name, raw or final."""
+    asked = [(recipe.column or name, *recipe.inputs) for name, recipe in options.series.items()]
+    stored = [recipe.inputs for recipe in memory.recipes.values()]
+    return list(
+        dict.fromkeys([*memory.series, *(name for names in asked + stored for name in names)])
+    )
+
+
+def add_macro(builder: PanelBuilder, sheets: Sequence[Sheet]) -> None:
+    observed = observe(builder, sheets)
+    known = set(builder.memory.series)
+    plan(builder, observed)
+    recipes, before = builder.memory.recipes, dict(builder.raw)
+    changes = take_in(builder, observed, scenario=False)
+    incomplete, undefined = {}, []
+    for name, recipe in recipes.items():
+        if name in known and not observed.keys() & set(recipe.inputs):
+            continue
+        new = derive(recipe, builder.raw, builder.frequency)
+        old = derive(recipe, before if name in known else {}, builder.frequency)
+        # Only what the raw data changed is written, so values that were sent as final stay.
+        was, now = old.values.align(new.values)
+        written = now[was != now]
+        if name in changes:
+            written = pd.concat([written.drop(changes[name].index, errors="ignore"), changes[name]])
+        changes[name] = written
+        if fresh := new.incomplete - (old.incomplete - {max(old.incomplete, default=0)}):
+            incomplete[name] = " and ".join(map(builder.frequency.label, sorted(fresh)))
+        if new.undefined > old.undefined:
+            undefined.append(name)
+    if incomplete:
+        which = listing(f"{name} ({periods})" for name, periods in incomplete.items())
+        builder.warn(
+            "period_incomplete",
+            f"macro: no value where the raw data covers only part of the period: {which}.",
+        )
+    if undefined:
+        builder.warn(
+            "values_undefined",
+            "macro: logs of values that are not positive, and quotients by 0, are missing in "
+            f"{listing(undefined)}.",
+        )
+    _write(builder, changes)
+    table = builder.tables.get("macro", pd.DataFrame())
+    if empty := [
+        n
+        for n in builder.memory.series
+        if n not in known and table.get(n, pd.Series()).isna().all()
+    ]:
+        builder.warn("series_empty", f"macro: their recipes leave no value of {listing(empty)}.")
+
+
+def _write(builder: PanelBuilder, changes: Mapping[str, pd.Series]) -> None:
+    old = builder.tables.pop("macro", pd.DataFrame({"period": np.zeros(0, np.int64)}))
+    table = _table(builder.memory.series, changes, old)
+    if len(table):
+        builder.tables["macro"] = table
+
+
+def _table(
+    names: Sequence[str], changes: Mapping[str, pd.Series], old: pd.DataFrame
+) -> pd.DataFrame:
+    periods = np.unique(
+        np.concatenate([old["period"], *(each.index for each in changes.values())])
+    ).astype(np.int64)
+    limits.within(len(periods), limits.PERIODS, "periods")
+    grid = (
+        old.set_index("period")
+        .reindex(index=periods, columns=list(names))
+        .to_numpy(float, copy=True)
+    )
+    for position, name in enumerate(names):
+        if name in changes:
+            grid[np.searchsorted(periods, changes[name].index), position] = changes[name].to_numpy()
+    some = ~np.isnan(grid).all(axis=1)
+    table = pd.DataFrame(grid[some], columns=list(names))
+    return pd.concat([pd.DataFrame({"period": periods[some]}), table], axis=1)
+
+
+def scenario_rows(builder: PanelBuilder, sheets: Sequence[Sheet]) -> pd.DataFrame:
+    """Future rows of the table. The history before their first period feeds their recipes."""
+    frequency, observed = builder.frequency, observe(builder, sheets)
+    if not observed:
+        raise table_refusal("scenario", f"It has no value of {listing(builder.memory.series)}.")
+    first = min(int(given.dates.periods(frequency).min()) for given in observed.values())
+    eve = int(frequency.last_days(first - 1))
+    history = {name: raw.until(eve) for name, raw in builder.raw.items()}
+    builder.raw = dict(history)
+    found = take_in(builder, observed, scenario=True)
+    for name, recipe in builder.memory.recipes.items():
+        sent = [
+            column for column in recipe.inputs if builder.raw.get(column) is not history.get(column)
+        ]
+        if sent and name not in found:
+            derived = derive(recipe, builder.raw, frequency).values
+            found[name] = derived[derived.index >= first]
+            if len(found[name]) < len(np.unique(observed[sent[0]].dates.periods(frequency))):
+                message = (
+                    f"scenario: {name} lacks some periods, as its recipe needs more of "
+                    f"{listing(recipe.inputs)} than the scenario and the history give."
+                )
+                builder.warn("scenario_incomplete", message)
+    names = [name for name in builder.memory.series if name in found and found[name].notna().any()]
+    if not names:
+        raise table_refusal(
+            "scenario",
+            "It gives no value of any series. " + " ".join(n.message for n in builder.notices),
+        )
+    return _table(names, found, pd.DataFrame({"period": np.zeros(0, np.int64)}))

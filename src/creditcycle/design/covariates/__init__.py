@@ -1,0 +1,1 @@
+"""Observed covariates: macro series, their principal components, contagion, and their forecast."""

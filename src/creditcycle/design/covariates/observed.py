@@ -1,0 +1,114 @@
+"""Observed covariates by period: macro series, their components, and contagion factors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from creditcycle.data import Panel
+from creditcycle.design.covariates.contagion import Contagion, counts_by_level
+from creditcycle.design.covariates.pca import Components
+from creditcycle.design.tables import default_counts
+from creditcycle.records import Floats, Record
+
+
+class Variable(NamedTuple):
+    """A time series that signals can depend on."""
+
+    source: str  # factor, series, component, contagion, or the defaults behind contagion
+    name: str
+    level: str = ""
+
+
+class Recipe(Record):
+    """How covariates are made from a panel. It is learnt from the sample and then kept."""
+
+    standardisation: dict[str, tuple[float, float]]
+    """The mean and scale of each macro series that the model reads."""
+    series: tuple[str, ...]
+    """The series that terms name."""
+    components: Components | None
+    contagion: dict[str, Contagion]
+    counts_from: str | None
+    """The block whose defaults make contagion."""
+    memory: int
+    """How many periods back the terms and the covariates' forecasts look."""
+
+    @property
+    def forecast_variables(self) -> tuple[Variable, ...]:
+        """The covariates that the vector autoregression forecasts."""
+        count = len(self.components.shares) if self.components else 0
+        components = [Variable("component", f"pc{k + 1}") for k in range(count)]
+        return (*(Variable("series", name) for name in self.series), *components)
+
+    def standardised(self, macro: pd.DataFrame, series: Sequence[str], periods: range) -> Floats:
+        """Rows of a macro table as (periods, series) in the model's units, NaN where missing."""
+        mean, scale = np.array([self.standardisation[name] for name in series]).reshape(-1, 2).T
+        return (on_calendar(macro, series, periods) - mean) / scale
+
+
+@dataclass(frozen=True)
+class Covariates:
+    periods: range
+    values: dict[Variable, Floats]  # each (periods,), NaN where unknown
+    exposures: dict[str, Floats]  # for each contagion column, (periods, levels)
+
+    def at(self, variable: Variable, periods: np.ndarray) -> Floats:
+        position = periods - self.periods.start
+        inside = (position >= 0) & (position < len(self.periods))
+        return np.where(inside, self.values[variable][position * inside], np.nan)
+
+
+def observe_covariates(panel: Panel, recipe: Recipe, sample: range) -> Covariates:
+    """The covariates from before the sample to one period past it, from data up to its end."""
+    year = panel.frequency.per_year
+    periods = range(sample.start - recipe.memory - year, sample.stop + 1)
+    values: dict[Variable, Floats] = {}
+    if recipe.forecast_variables:
+        macro = panel.frame("macro")
+        macro = macro[macro["period"] < sample.stop]
+        known = [held(recipe.standardised(macro, recipe.series, periods), year)]
+        if recipe.components:
+            inputs = held(recipe.standardised(macro, recipe.components.series, periods), year)
+            known.append(recipe.components.project(inputs))
+        values.update(zip(recipe.forecast_variables, np.hstack(known).T, strict=True))
+    exposures = {}
+    for column, contagion in recipe.contagion.items():
+        counts = default_counts(panel, str(recipe.counts_from), periods[:-1])
+        exposures[column], defaults = counts_by_level(counts, column, contagion.levels, periods)
+        factors = contagion.factors(exposures[column], defaults, year)
+        for k, level in enumerate(contagion.levels):
+            values[Variable("defaults", column, level)] = defaults[:, k]
+            values[Variable("contagion", column, level)] = factors[:, k]
+    return Covariates(periods, values, exposures)
+
+
+def on_calendar(macro: pd.DataFrame, series: Sequence[str], periods: range) -> Floats:
+    """(periods, series), with NaN where the table has no value."""
+    return macro.set_index("period").reindex(index=periods, columns=series).to_numpy(float)
+
+
+def stride(observed: np.ndarray, per_year: int) -> int:
+    """How many periods apart a series' latest observations usually are: 3 for quarterly values
+    in a monthly panel. Gaps that are no calendar's count as 1."""
+    gaps = np.diff(observed[-13:])
+    usual = int(np.bincount(gaps).argmax()) if len(gaps) else 1
+    return usual if per_year % usual == 0 else 1
+
+
+def held(values: Floats, per_year: int, known: int | None = None) -> Floats:  # (periods, series)
+    """Let each value of a slower series stand until the next one is due. Only the first `known`
+    periods tell a series' calendar: gaps in a scenario do not make it slower."""
+    values = values.copy()
+    for series in values.T:
+        observed = np.flatnonzero(~np.isnan(series))
+        if (np.diff(observed) == 1).all():
+            continue
+        calendar = np.flatnonzero(~np.isnan(series[:known]))
+        for count, period in enumerate(observed, 1):
+            # From the second value on, the calendar is judged from the past alone.
+            until = period + stride(calendar[: max(count, 2)], per_year)
+            series[period : min([until, *observed[count : count + 1]])] = series[period]
+    return values

@@ -1,0 +1,67 @@
+"""A spec resolved against a panel: all that is learnt from the sample except the estimates."""
+
+from functools import cached_property
+
+import numpy as np
+
+from creditcycle.data import Frequency
+from creditcycle.design.columns import BlockDesign
+from creditcycle.design.covariates.observed import Recipe
+from creditcycle.design.parameters import Parameter, shape_names
+from creditcycle.design.tables import SHAPED_BY
+from creditcycle.errors import Notice
+from creditcycle.records import Floats, Indices, Mask, Record
+from creditcycle.spec.fields import Factor, Spec
+
+
+class Design(Record):
+    """Stored with the model, so that new data is read exactly as the sample was.
+
+    Everywhere, `values` is a vector with one entry for each of `parameters`, fixed ones included.
+    """
+
+    spec: Spec
+    frequency: Frequency
+    ratings: tuple[str, ...]
+    factors: tuple[Factor, ...]
+    blocks: dict[str, BlockDesign]
+    recipe: Recipe
+    parameters: tuple[Parameter, ...]
+    warnings: tuple[Notice, ...]
+
+    @cached_property
+    def periods(self) -> range:
+        """The estimation sample."""
+        first, last = str(self.spec.sample.first), str(self.spec.sample.to)
+        return range(self.frequency.parse(first), self.frequency.parse(last) + 1)
+
+    @cached_property
+    def factor_names(self) -> tuple[str, ...]:
+        return tuple(factor.name for factor in self.factors)
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """Each parameter's place in `values`."""
+        return {parameter.name: k for k, parameter in enumerate(self.parameters)}
+
+    @property
+    def free(self) -> Mask:
+        return np.array([parameter.fixed is None for parameter in self.parameters], bool)
+
+    def having(self, role: str, owner: str | None = None) -> Indices:
+        """The places of the parameters with a role, in order of lag or rating."""
+        places = enumerate(self.parameters)
+        return np.array([k for k, p in places if p.role == role and owner in (None, p.owner)], "i4")
+
+    def with_fixed(self, values: Floats) -> Floats:
+        """`values` (..., parameters), with the fixed parameters put in."""
+        return np.where(self.free, values, [p.fixed or 0.0 for p in self.parameters])
+
+    def groups(self, block: str) -> tuple[str, ...]:
+        """The series, ratings or firms whose densities have parameters of their own."""
+        return self.blocks[block].levels[SHAPED_BY[block]] if block in SHAPED_BY else ("",)
+
+    def shapes(self, block: str) -> Indices:  # (groups, the density's parameters)
+        """The places of each group's variance, cut-offs or precision."""
+        names = [shape_names(block, group, self.ratings) for group in self.groups(block)]
+        return np.array([[self.index[name] for name in each] for each in names], "i4")

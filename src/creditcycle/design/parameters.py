@@ -1,0 +1,116 @@
+"""The parameters of a model: their names, what they mean, and where they may lie."""
+
+import difflib
+import re
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from creditcycle.data import DEFAULT_STATE
+from creditcycle.errors import InputError, listing
+from creditcycle.records import Floats, Record
+
+# A unit root has no unconditional variance, so persistence stops just short of one.
+MAX_PERSISTENCE = 0.999
+
+Role = Literal[
+    "offset",  # the coefficient of a term without a factor
+    "loading",  # the coefficient of a term with one
+    "reaction",  # A
+    "persistence",  # B or phi
+    "variance",
+    "precision",
+    "dof",
+    "cutoff",
+    "standardisation",
+]
+
+
+class Parameter(Record):
+    name: str
+    role: Role
+    owner: str = ""
+    """The factor of a loading, reaction or persistence; the starting rating of a cut-off."""
+    fixed: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    """Bounds on an estimate. A fixed value need only make sense."""
+
+
+def lag_name(symbol: str, lag: int, factor: str) -> str:
+    """`B[macro1]` for the first lag, `B2[macro1]` for the second."""
+    return f"{symbol}{lag if lag > 1 else ''}[{factor}]"
+
+
+def shape_names(block: str, group: str, ratings: Sequence[str]) -> list[str]:
+    """The parameters that the density of a series, rating or firm has besides its signal."""
+    if block == "transitions":
+        return [f"transitions.cutoff[{group},{rating}]" for rating in ratings]
+    return {"defaults": [], "lgd": ["lgd.precision"]}.get(block, [f"{block}.variance[{group}]"])
+
+
+def same_name(name: str) -> str:
+    """Spaces after commas do not tell parameters apart."""
+    return re.sub(r",\s+", ",", name)
+
+
+def with_fixed(
+    parameters: Sequence[Parameter], fixed: Mapping[str, float], dropped: Mapping[str, str]
+) -> tuple[Parameter, ...]:
+    """Apply the user's values. `dropped` gives the reason why some names are not parameters."""
+    names = {same_name(parameter.name): parameter.name for parameter in parameters}
+    exact = {parameter.name for parameter in parameters}  # "A, Inc." and "A,Inc." may be two firms
+    for name in fixed:
+        if name in dropped:
+            raise InputError(f"fixed names {name}, which is not in the model: {dropped[name]}.")
+        if same_name(name) not in names:
+            close = difflib.get_close_matches(name[:200], names.values(), cutoff=0.7)
+            hint = f" The nearest are {listing(close)}." if close else ""
+            raise InputError(f"fixed names {name}, which is not a parameter of this model.{hint}")
+    values = {n if n in exact else names[same_name(n)]: value for n, value in fixed.items()}
+    result = tuple(
+        p.model_copy(update={"fixed": values[p.name]}) if p.name in values else p
+        for p in parameters
+    )
+    for parameter in result:
+        if parameter.name in values:
+            _check_value(parameter, values[parameter.name])
+    _check_order(result)
+    return result
+
+
+def spectral_radius(coefficients: Floats) -> float:  # (lags,)
+    """The rate at which an autoregression forgets. It is stationary where this is under 1."""
+    return float(np.abs(np.roots([1.0, *-coefficients])).max(initial=0.0))
+
+
+def _check_value(parameter: Parameter, value: float) -> None:
+    positive = parameter.role in ("variance", "precision", "dof")
+    if positive and value <= 0:
+        raise InputError(f"{parameter.name} is fixed at {value:g}, but must be positive.")
+    if parameter.role != "standardisation" and not 1e-100 * positive <= abs(value) <= 1e100:
+        raise InputError(f"{parameter.name} is fixed at {value:g}, which is beyond computing with.")
+
+
+def _check_order(parameters: Sequence[Parameter]) -> None:
+    """Cut-offs must rise, and fixed dynamics must not explode."""
+    cutoffs = [p for p in parameters if p.role == "cutoff" and p.fixed is not None]
+    for better, worse in pairwise(cutoffs):
+        if better.owner == worse.owner and not (better.fixed or 0.0) < (worse.fixed or 0.0):
+            raise InputError(
+                f"{worse.name} must be above {better.name}: cut-offs rise from the best rating "
+                f"towards {DEFAULT_STATE}."
+            )
+    for factor in {p.owner for p in parameters if p.role == "persistence"}:
+        lags = [p for p in parameters if p.role == "persistence" and p.owner == factor]
+        if any(p.fixed is None for p in lags):
+            continue
+        radius = spectral_radius(np.array([p.fixed for p in lags]))
+        # A score-driven factor may be a random walk; a state-space one has unit variance.
+        if radius > 1 + (1e-9 if lags[0].name.startswith("B") else -1e-9):
+            raise InputError(
+                f"{listing(p.name for p in lags)}, as fixed, is not stationary: the largest root "
+                f"is {radius:.4g}, and must be under 1."
+            )

@@ -1,0 +1,301 @@
+"""Resolving a spec against a panel, once, into a design. Impossible specs are refused here."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from creditcycle.data import Panel
+from creditcycle.data.attributes import attributes
+from creditcycle.design.anchors import Anchors, find_anchors
+from creditcycle.design.columns import BlockDesign, Column, Level
+from creditcycle.design.covariates.covariate_fit import (
+    choose_series,
+    learn_recipe,
+    learnt_anew,
+    macro_columns,
+)
+from creditcycle.design.covariates.observed import Recipe, observe_covariates
+from creditcycle.design.design import Design
+from creditcycle.design.design_matrix import Evaluator, Setting
+from creditcycle.design.expansion import Vocabulary, expand, spanned
+from creditcycle.design.parameters import Parameter, lag_name, same_name, shape_names, with_fixed
+from creditcycle.design.sample import as_known, read_block, with_covariates
+from creditcycle.design.tables import SHAPED_BY, Observed
+from creditcycle.errors import InputError, LimitError, Notice, listing
+from creditcycle.families import ordered_logit
+from creditcycle.spec.fields import BLOCKS, MAX_PARAMETERS, MacroSpec, Spec, factors_of
+from creditcycle.spec.spec_defaults import with_defaults
+
+_NO_DATA = "no row of the sample has it"
+_SPANNED = "the terms before it already span it"
+
+
+@dataclass(frozen=True)
+class _Resolved:
+    layout: BlockDesign
+    observed: Observed
+    dropped: dict[str, str]  # a column's name -> why
+
+
+def resolve(panel: Panel, given: Spec) -> Design:
+    spec = with_defaults(panel, given)
+    blocks: tuple[str, ...] = spec.blocks or ()
+    factors = factors_of(spec)
+    first, last = (panel.frequency.parse(str(end)) for end in (spec.sample.first, spec.sample.to))
+    panel, periods = as_known(panel, last), range(first, last + 1)
+    if missing := [block for block in blocks if block not in panel.tables]:
+        raise InputError(f"The sample has no {listing(missing)} data. Leave it out of blocks.")
+    warnings = _unused_settings(given, blocks)
+    macro = spec.macro or MacroSpec()
+    if "macro" in blocks or macro.components:
+        series, notices = choose_series(panel, spec, periods)
+        spec = spec.model_copy(update={"macro": macro.model_copy(update={"series": series})})
+        warnings += notices
+
+    words = {block: _vocabulary(panel, spec, block) for block in blocks}
+    columns = {block: expand(_terms(spec, block), words[block]) for block in blocks}
+    warnings += _empty_terms(given, words)
+    measures = [m for each in columns.values() for column in each for m in column.measures]
+    recipe = learn_recipe(panel, spec, measures, periods)
+    setting = Setting(panel, periods, observe_covariates(panel, recipe, periods))
+    resolved = {b: _supported(setting, spec, recipe, b, each) for b, each in columns.items()}
+    anchors = find_anchors(
+        spec,
+        factors,
+        {block: each.layout.columns for block, each in resolved.items()},
+        {block: each.observed for block, each in resolved.items()},
+        panel.ratings,
+    )
+    filled = {b: spec.block(b).model_copy(update={"anchors": anchors.chosen[b]}) for b in blocks}
+    if recipe.series:
+        filled.setdefault("macro", spec.block("macro"))
+    spec = spec.model_copy(update=filled)
+
+    dropped = {name: why for each in resolved.values() for name, why in each.dropped.items()}
+    parameters = with_fixed(
+        _parameters(panel, spec, recipe, resolved, anchors), spec.fixed, dropped
+    )
+    if (count := sum(p.fixed is None for p in parameters)) > MAX_PARAMETERS:
+        raise LimitError(
+            f"The model has {count:,} free parameters; the limit is {MAX_PARAMETERS:,}."
+        )
+    if not count:
+        warnings += learnt_anew(recipe, spec)
+    for why in (_SPANNED, _NO_DATA):
+        if names := [name for name in dropped if dropped[name] == why]:
+            warnings.append(Notice("terms_dropped", f"Dropped {listing(names, 30)}: {why}."))
+    if "transitions" in resolved:
+        warnings += _unheld_ratings(panel, spec, resolved["transitions"].observed)
+    return Design(
+        spec=spec,
+        frequency=panel.frequency,
+        ratings=panel.ratings,
+        factors=factors,
+        blocks={block: each.layout for block, each in resolved.items()},
+        recipe=recipe,
+        parameters=parameters,
+        warnings=tuple(warnings),
+    )
+
+
+def _unused_settings(spec: Spec, blocks: Sequence[str]) -> list[Notice]:
+    warnings = []
+    if "factors" not in spec.model_fields_set:
+        message = "The spec has no factors, so the model is static: it has no credit cycle."
+        warnings.append(Notice("static_model", message))
+    settings = {block: spec.block(block) for block in BLOCKS if block not in blocks}
+    if unused := [block for block, each in settings.items() if each.terms or each.anchors]:
+        message = f"The terms and anchors of {listing(unused)} are unused: it is not in blocks."
+        warnings.append(Notice("settings_unused", message))
+    return warnings
+
+
+def _empty_terms(spec: Spec, words: Mapping[str, Vocabulary]) -> list[Notice]:
+    """`industry` is a valid term with no such column or factor, but may not be what was meant."""
+    empty = [
+        f"{block}[{term}]"
+        for block in words
+        for term in spec.block(block).terms or ()
+        if not expand([term], words[block])
+    ]
+    message = f"Dropped {listing(empty, 30)}: the spec has no factor of the kind that it names."
+    return [Notice("terms_dropped", message)] if empty else []
+
+
+def _terms(spec: Spec, block: str) -> tuple[str, ...]:
+    intercepts = ("series",) if block == "macro" and spec.macro and spec.macro.intercepts else ()
+    return (*intercepts, *(spec.block(block).terms or ()))
+
+
+def _vocabulary(panel: Panel, spec: Spec, block: str) -> Vocabulary:
+    macro, kinds = spec.macro or MacroSpec(), attributes(panel, block)
+    if block == "macro":
+        levels = {"series": macro.series or ()}
+    else:
+        table = panel.frame(block).rename(columns={"from": "rating"})
+        # Levels that come after the sample are named too, and then dropped for want of data.
+        levels = {a: _ordered(panel, a, table[a].unique()) for a, text in kinds.items() if text}
+        if "rating" in levels and panel.ratings:
+            levels["rating"] = panel.ratings
+    return Vocabulary(
+        block=block,
+        frequency=panel.frequency,
+        levels=levels,
+        numeric=tuple(a for a, text in kinds.items() if not text),
+        series=() if block == "macro" else macro_columns(panel),
+        components=0 if block == "macro" else macro.components,
+        factors=factors_of(spec),
+    )
+
+
+def _ordered(panel: Panel, column: str, levels: Sequence[str]) -> tuple[str, ...]:
+    on_scale = [r for r in panel.ratings if r in levels] if column == "rating" else []
+    return (*on_scale, *sorted(set(levels) - set(on_scale)))
+
+
+def _supported(
+    setting: Setting, spec: Spec, recipe: Recipe, block: str, columns: list[Column]
+) -> _Resolved:
+    """Keep the columns that add something on the sample's rows, or that the user has fixed."""
+    panel, kinds = setting.panel, attributes(setting.panel, block)
+    used = _used(block, columns, kinds)
+    observed = read_block(setting, spec, recipe, block, used)
+    observed, matrix = with_covariates(setting, block, tuple(columns), observed)
+    if not len(observed.rows):
+        why = "".join(f" {warning.message}" for warning in observed.warnings)
+        raise InputError(f"The sample has no usable {block} data. Leave it out of blocks.{why}")
+
+    fixed = set(map(same_name, spec.fixed))
+    ratings = panel.ratings if block == "transitions" else ()
+    cutoffs = [Column(name="", levels=(Level(column="rating", level=r),)) for r in ratings]
+    # The cut-offs come before every term, as an intercept for each rating.
+    stacked = sparse.hstack([Evaluator(setting, block, observed.rows).matrix(cutoffs), matrix])
+    dropped = _dropped([*cutoffs, *columns], stacked, {"", *fixed})
+    kept = tuple(column for column in columns if column.name not in dropped)
+    named = {level for c in kept if same_name(c.name) in fixed for level in c.levels}
+    levels = {
+        a: _ordered(
+            panel, a, [*observed.rows[a].unique(), *(n.level for n in named if n.column == a)]
+        )
+        for a in used
+        if kinds[a]
+    }
+    if block in ("macro", "transitions"):
+        every = panel.ratings if block == "transitions" else spec.macro and spec.macro.series
+        levels[SHAPED_BY[block]] = every or ()
+    unseen = [c for c in columns if c.dummy and not c.dated and dropped.get(c.name) == _NO_DATA]
+    layout = BlockDesign(
+        columns=kept,
+        levels=levels,
+        numeric=tuple(a for a in used if not kinds[a]),
+        unseen=() if block == "transitions" else tuple(c for c in unseen if len(c.levels) > 1),
+    )
+    return _Resolved(layout, observed, dropped)
+
+
+def _dropped(columns: Sequence[Column], matrix: sparse.csc_array, keep: set[str]) -> dict[str, str]:
+    """Columns compete only with those of the same factor."""
+    dropped = {}
+    for factor in dict.fromkeys(column.factor for column in columns):
+        own = [k for k, column in enumerate(columns) if column.factor == factor]
+        for k in (own[each] for each in spanned(matrix[:, own])):
+            if same_name(columns[k].name) not in keep:
+                dropped[columns[k].name] = _SPANNED if matrix[:, [k]].nnz else _NO_DATA
+    return dropped
+
+
+def _used(block: str, columns: Sequence[Column], kinds: Mapping[str, bool]) -> tuple[str, ...]:
+    """The attributes that a cell must have for its signal and density to be known."""
+    measures = [measure for column in columns for measure in column.measures]
+    names = {level.column for column in columns for level in column.levels}
+    names |= {m.name for m in measures if m.source in ("column", "contagion")}
+    lagged = any(m.source == "column" and m.lag for m in measures)
+    return tuple(
+        a for a in kinds if a in names or a == SHAPED_BY.get(block) or (lagged and kinds[a])
+    )
+
+
+def _parameters(
+    panel: Panel, spec: Spec, recipe: Recipe, blocks: Mapping[str, _Resolved], anchors: Anchors
+) -> list[Parameter]:
+    parameters = dynamics_of(spec)
+    leading = {"fixed": 1.0} if spec.engine == "score_driven" else {"lower": 0.0}
+    held = dict.fromkeys(anchors.leading.values(), leading)
+    held |= {name: {"fixed": 0.0} for name in anchors.zeros}
+    for block, resolved in blocks.items():
+        for column in resolved.layout.columns:
+            role = "loading" if column.factor else "offset"
+            fields = {"name": column.name, "role": role, "owner": column.factor or ""}
+            parameters.append(Parameter.of(fields | held.get(column.name, {})))
+        parameters += _shapes(panel, block, resolved)
+    if "macro" in blocks and (spec.macro or MacroSpec()).distribution == "student_t":
+        parameters.append(Parameter(name="macro.dof", role="dof", lower=2.1, upper=1_000))
+    for series, moments in recipe.standardisation.items():
+        parameters += [
+            Parameter(name=f"macro.{moment}[{series}]", role="standardisation", fixed=value)
+            for moment, value in zip(("mean", "scale"), moments, strict=True)
+        ]
+    return parameters
+
+
+def dynamics_of(spec: Spec) -> list[Parameter]:
+    factors = [factor.name for factor in factors_of(spec)]
+    reactions = [
+        Parameter(
+            name=lag_name("A", lag, f), role="reaction", owner=f, lower=0 if lag == 1 else None
+        )
+        for f in factors
+        for lag in range(1, (spec.p or 0) + 1)
+    ]
+    symbol = "B" if spec.engine == "score_driven" else "phi"
+    orders = spec.ar if isinstance(spec.ar, dict) else dict.fromkeys(factors, spec.q or 0)
+    return reactions + [
+        Parameter(name=lag_name(symbol, lag, f), role="persistence", owner=f)
+        for f in factors
+        for lag in range(1, orders[f] + 1)
+    ]
+
+
+def _shapes(panel: Panel, block: str, resolved: _Resolved) -> list[Parameter]:
+    observed = resolved.observed
+    if block == "transitions":
+        start = pd.Index(panel.ratings).get_indexer(observed.rows["rating"])
+        pooled = ordered_logit.pooled(observed.data, start, len(panel.ratings))[1]
+        return [
+            Parameter(name=name, role="cutoff", owner=rating, fixed=None if k in start else value)
+            for k, rating in enumerate(panel.ratings)
+            for name, value in zip(
+                shape_names(block, rating, panel.ratings), pooled[k], strict=True
+            )
+        ]
+    if block not in SHAPED_BY:
+        names = shape_names(block, "", ())
+        return [Parameter(name=name, role="precision", lower=0.01, upper=1e5) for name in names]
+    # With no floor on variances, factors that fit one series exactly have no best likelihood.
+    by = SHAPED_BY[block]
+    spread = observed.rows.assign(value=observed.data[:, 0]).groupby(by)["value"].var()
+    spread = spread.reindex(resolved.layout.levels[by])
+    floors = 1e-4 * np.where(spread > 0, spread, 1.0)
+    return [
+        Parameter(name=shape_names(block, group, ())[0], role="variance", lower=floor)
+        for group, floor in zip(spread.index, floors, strict=True)
+    ]
+
+
+def _unheld_ratings(panel: Panel, spec: Spec, observed: Observed) -> list[Notice]:
+    held = set(observed.rows["rating"])
+    unheld = [
+        rating
+        for rating in panel.ratings
+        if rating not in held
+        and not set(shape_names("transitions", rating, panel.ratings)) <= set(spec.fixed)
+    ]
+    message = (
+        f"Nobody was rated {listing(unheld)} in the sample, so the data cannot estimate moves from "
+        "there. The cut-offs are held at those of the nearest rating with data, and do not follow "
+        "the factors."
+    )
+    return [Notice("rating_unobserved", message)] if unheld else []

@@ -1,0 +1,153 @@
+"""A panel's tables as blocks: one row for each cell and period, and what its density reads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln
+
+from creditcycle.data import DEFAULT_STATE, Panel
+from creditcycle.data.attributes import attributes
+from creditcycle.errors import Notice
+from creditcycle.records import Floats, Mask
+from creditcycle.spec.fields import LgdSpec
+
+DENSITIES = {
+    "macro": "gaussian",
+    "transitions": "ordered_logit",
+    "defaults": "binomial",
+    "lgd": "beta",
+    "edf": "gaussian",
+}
+# The attribute whose levels have their own variance or cut-offs.
+SHAPED_BY = {"macro": "series", "transitions": "rating", "edf": "firm"}
+
+PERIODS_APART = "periods_apart"
+"""The code of the warning that counts may cover more than the panel's periods."""
+
+
+@dataclass(frozen=True)
+class Observed:
+    rows: pd.DataFrame  # `period` and the attributes, sorted by period
+    data: Floats  # (rows, width), laid out as the density's file says
+    warnings: tuple[Notice, ...] = ()
+
+    def without(self, rows: Mask, why: Notice) -> "Observed":
+        kept = self.rows[~rows].reset_index(drop=True)
+        return Observed(kept, self.data[~rows], (*self.warnings, why))
+
+
+def macro_rows(values: Floats, series: Sequence[str], periods: range) -> Observed:
+    """`values` is (periods, series), standardised, with NaN where missing."""
+    period, column = np.nonzero(~np.isnan(values))
+    rows = pd.DataFrame({"period": period + periods.start, "series": np.array(series)[column]})
+    return Observed(rows, values[period, column][:, None])
+
+
+def transition_rows(panel: Panel, periods: range) -> Observed:
+    table = _within(panel, "transitions", periods).rename(columns={"from": "rating"})
+    # Default is absorbing, so those who stay in it say nothing.
+    table = table[(table["count"] > 0) & (table["rating"] != DEFAULT_STATE)]
+    rows, cell = distinct(table[["period", *attributes(panel, "transitions")]])
+    states = pd.Index([*panel.ratings, DEFAULT_STATE])
+    counts = np.zeros((len(rows), len(states)))
+    np.add.at(counts, (cell, states.get_indexer(table["to"])), table["count"].to_numpy(float))
+    return Observed(rows, counts, _periods_apart(panel, "transitions", rows))
+
+
+def default_rows(panel: Panel, periods: range) -> Observed:
+    table = _within(panel, "defaults", periods)
+    table = table[table["exposures"] > 0].reset_index(drop=True)
+    exposures, defaults = table["exposures"].to_numpy(float), table["defaults"].to_numpy(float)
+    choices = gammaln(exposures + 1) - gammaln(defaults + 1) - gammaln(exposures - defaults + 1)
+    rows = table[["period", *panel.attributes("defaults")]]
+    data = np.column_stack([exposures, defaults, choices])
+    return Observed(rows, data, _periods_apart(panel, "defaults", rows))
+
+
+def lgd_values(panel: Panel, periods: range, spec: LgdSpec) -> tuple[pd.DataFrame, list[Notice]]:
+    """One row a default, with `lgd` inside (0, 1), where the beta density lives."""
+    table = _within(panel, "lgd", periods)
+    low, high = table["lgd"] <= 0, table["lgd"] >= 1
+    if not (low | high).any():
+        return table, []
+    if spec.boundary == "drop":
+        table, treatment = table[~(low | high)], "were left out"
+    else:
+        inside = table["lgd"].mask(low, spec.boundary).mask(high, 1 - spec.boundary)
+        table = table.assign(lgd=inside)
+        treatment = f"were moved to {spec.boundary:g} and {1 - spec.boundary:g}"
+    message = (
+        f"{low.sum() + high.sum()} of {len(low)} LGDs are at or past the ends of (0, 1): "
+        f"{low.sum()} at or below 0 and {high.sum()} at or above 1. They {treatment}, as "
+        "lgd.boundary says. The tails of the fitted LGD depend on that choice."
+    )
+    return table, [Notice("lgd_boundary", message)]
+
+
+def lgd_rows(panel: Panel, periods: range, spec: LgdSpec, used: Sequence[str]) -> Observed:
+    """Defaults that agree in period and in the `used` attributes share a row."""
+    table, warnings = lgd_values(panel, periods, spec)
+    rows, cell = distinct(table[["period", *used]])
+    lgd = table["lgd"].to_numpy(float)
+    sums = [np.bincount(cell, each, len(rows)) for each in (None, np.log(lgd), np.log1p(-lgd))]
+    return Observed(rows, np.column_stack(sums).astype(float), tuple(warnings))
+
+
+def edf_rows(panel: Panel, periods: range) -> Observed:
+    table = _within(panel, "edf", periods).reset_index(drop=True)
+    edf = table["edf"].to_numpy(float)
+    at_ends = (edf <= 0) | (edf >= 1)
+    log_survival = np.log1p(-np.where(at_ends, 0.5, edf)) / (
+        panel.edf_years * panel.frequency.per_year
+    )
+    log_odds = np.log(-np.expm1(log_survival)) - log_survival
+    observed = Observed(table[["period", *panel.attributes("edf")]], log_odds[:, None])
+    if not at_ends.any():
+        return observed
+    message = f"{at_ends.sum()} EDFs of exactly 0 or 1 have no log-odds and were left out."
+    return observed.without(at_ends, Notice("edf_boundary", message))
+
+
+def default_counts(panel: Panel, block: str, periods: range) -> pd.DataFrame:
+    """`period`, the attributes, `exposures` and `defaults`, from either block that counts them."""
+    if block == "defaults":
+        observed = default_rows(panel, periods)
+        exposures, defaults = observed.data[:, 0], observed.data[:, 1]
+    else:
+        observed = transition_rows(panel, periods)
+        exposures, defaults = observed.data.sum(axis=1), observed.data[:, -1]
+    return observed.rows.assign(exposures=exposures, defaults=defaults)
+
+
+def distinct(frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    """The distinct rows in sorted order, and each row's place among them."""
+    if frame.columns.empty:
+        return frame.iloc[:1].reset_index(drop=True), np.zeros(len(frame), np.intp)
+    place = frame.groupby(list(frame.columns), dropna=False).ngroup().to_numpy(np.intp)
+    return frame.iloc[np.unique(place, return_index=True)[1]].reset_index(drop=True), place
+
+
+def _periods_apart(panel: Panel, table: str, rows: pd.DataFrame) -> tuple[Notice, ...]:
+    """Three dates in a row on a slower calendar are hardly gaps in the data."""
+    frequency, periods = panel.frequency, np.unique(rows["period"])
+    gaps = np.diff(periods)
+    slower = (gaps > 1) & np.isin(gaps * frequency.months, (3, 6, 12))
+    runs = np.flatnonzero(slower[1:] & (gaps[1:] == gaps[:-1]))
+    if not len(runs):
+        return ()
+    gap = gaps[runs[0]]
+    first, last = periods[runs[0]], periods[runs[gaps[runs] == gap][-1] + 2]
+    message = (
+        f"From {frequency.label(first)} to {frequency.label(last)}, {table} come "
+        f"{gap * frequency.months} months apart, but each count is taken as {frequency}. If it "
+        f"covers all those months, its rates are taken as about {gap} times too high, and PDs "
+        "with them. Give the panel the counts' frequency, or leave those periods out of the sample."
+    )
+    return (Notice(PERIODS_APART, message),)
+
+
+def _within(panel: Panel, table: str, periods: range) -> pd.DataFrame:
+    frame = panel.frame(table)
+    return frame[frame["period"].between(periods.start, periods.stop - 1)]

@@ -1,0 +1,69 @@
+"""A score-driven model's factors: known exactly given the past, and random only in the future."""
+
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from creditcycle.design.sample import Sample
+from creditcycle.engines.interface import FactorEstimate, FactorEstimates
+from creditcycle.engines.score_driven import filter, simulation
+from creditcycle.engines.score_driven.filter import Dynamics, Filtered
+from creditcycle.engines.score_driven.simulation_inputs import FilterState, Universe, build_universe
+from creditcycle.errors import InputError, Notice
+from creditcycle.records import Floats
+from creditcycle.simulation.forecast_inputs import ForecastInputs
+from creditcycle.simulation.paths import RunOff, Simulator
+
+_FREQUENCIES = 16_384  # enough for a root as large as the bound on persistence
+_EXACT = Notice(
+    "no_factor_std_error",
+    "Score-driven factors are exact functions of the periods before them. So they have no "
+    "standard errors, and later data does not revise them: predicted, filtered and smoothed agree.",
+)
+
+
+class ScoreDrivenProcess:
+    default_estimate: FactorEstimate = "predicted"
+
+    def __init__(self, sample: Sample, values: Floats) -> None:
+        self._sample, self._values, self._dynamics = sample, values, Dynamics.of(sample.design)
+
+    @cached_property
+    def _filtered(self) -> Filtered:
+        filtered = filter.run(self._sample, self._dynamics, self._values)
+        finite = np.isfinite(filtered.log_likelihoods + filtered.factors[1:].sum(axis=1))
+        if not finite.all():
+            period = self._sample.design.frequency.label(self._sample.periods[finite.argmin()])
+            raise InputError(f"The filter overflows in {period}. Check the units of the data.")
+        return filtered
+
+    def estimates(self, kind: FactorEstimate) -> FactorEstimates:
+        means = self._filtered.factors if kind == "predicted" else self._filtered.factors[:-1]
+        return FactorEstimates(means, np.full_like(means, np.nan), (_EXACT,))
+
+    def predictive_draws(self) -> Floats:
+        return self._filtered.factors[:, :, None]
+
+    def covariance(self) -> Floats:
+        """Scaled scores have unit variance, so this is A²/(1 − B²) where p = q = 1."""
+        # The variance is the mean of the spectral density over the unit circle.
+        circle = np.exp(1j * np.pi * (np.arange(_FREQUENCIES) + 0.5) / _FREQUENCIES)
+        reaction, persistence = (polyval(circle, self._values[at]) for at in self._dynamics)
+        return np.diag(np.mean(np.abs(reaction / (1 - circle * persistence)) ** 2, axis=1))
+
+    def simulator(
+        self, outlook: ForecastInputs, shock: Floats, run_off: RunOff | None
+    ) -> Simulator:
+        return partial(simulation.simulate, self.universe(outlook, shock, run_off))
+
+    def universe(self, outlook: ForecastInputs, shock: Floats, run_off: RunOff | None) -> Universe:
+        reaction, persistence = (self._values[places] for places in self._dynamics)
+        factors = outlook.factors
+        scores = np.zeros_like(reaction)  # the last p, oldest first
+        if factors is None:
+            factors = self._filtered.factors[outlook.origin]
+            scores = np.vstack([scores, self._filtered.scores[: outlook.origin]])[-len(reaction) :]
+        scores[-1] += shock
+        state = FilterState(reaction, persistence, factors + reaction[0] * shock, scores[1:])
+        return build_universe(self._sample, self._values, outlook, state, run_off)

@@ -1,0 +1,75 @@
+"""An engine's likelihood as a function of the search's coordinates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from creditcycle.design.zero_count_prior import Prior
+from creditcycle.estimation.transforms import Transform
+from creditcycle.records import Floats
+from creditcycle.work import Progress
+
+
+class Evaluation(NamedTuple):
+    parts: Floats  # (points, periods) of the log-likelihood; (points, 1) if it does not split
+    gradient: Floats  # (points, parameters)
+
+
+Likelihood = Callable[[Floats, bool], Evaluation]
+"""Of values (points, parameters). If the flag is set, a point that the search must not visit
+has a log-likelihood of −∞."""
+
+_STEP = 1e-5
+_POINTS_AT_ONCE = 64
+
+
+class ProgressReporter:
+    """Reports progress at each evaluation, which is also where a job can be cancelled. Nobody
+    knows how many a search will take, so the share only approaches 1 past the `usual` number."""
+
+    def __init__(self, progress: Progress, usual: int) -> None:
+        self._progress, self._usual, self._count = progress, usual, 0
+
+    def __call__(self) -> None:
+        self._count += 1
+        self._progress(self._count / np.hypot(self._count, self._usual))
+
+
+@dataclass(frozen=True)
+class Objective:
+    likelihood: Likelihood
+    coordinates: Transform
+    prior: Prior
+    reporter: ProgressReporter
+
+    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+        """The height (points,) to maximise, −∞ where it has none, and its gradient."""
+        values = self.coordinates.values(points)
+        parts, imagined, gradient = self._evaluate(points, values, guarded=True)
+        height = parts.sum(axis=1) + imagined
+        valid = np.isfinite(height + gradient.sum(axis=1)) & self.coordinates.stationary(values)
+        return np.where(valid, height, -np.inf), gradient
+
+    def curvature(self, point: Floats) -> tuple[Floats, Floats]:
+        """Minus the Hessian (free, free) and each period's score (free, periods), by central
+        differences of the exact gradient and of each period's log-likelihood."""
+        steps = _STEP * np.eye(len(point))
+        points = np.stack([point + steps, point - steps], axis=1).reshape(-1, len(point))
+        batches = np.split(points, range(_POINTS_AT_ONCE, len(points), _POINTS_AT_ONCE))
+        answers = [self._evaluate(b, self.coordinates.values(b), guarded=False) for b in batches]
+        parts, gradient = (np.concatenate([answer[k] for answer in answers]) for k in (0, 2))
+        with np.errstate(invalid="ignore"):
+            hessian = (gradient[1::2] - gradient[::2]) / (2 * _STEP)
+            scores = (parts[::2] - parts[1::2]) / (2 * _STEP)
+        return np.nan_to_num((hessian + hessian.T) / 2, posinf=0, neginf=0), scores
+
+    def _evaluate(
+        self, points: Floats, values: Floats, *, guarded: bool
+    ) -> tuple[Floats, Floats | float, Floats]:
+        self.reporter()
+        parts, slopes = self.likelihood(values, guarded)
+        imagined, pull = self.prior(values) if self.prior else (0.0, 0.0)
+        with np.errstate(invalid="ignore", over="ignore"):
+            return parts, imagined, self.coordinates.gradient(points, slopes + pull)

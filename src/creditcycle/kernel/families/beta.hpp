@@ -1,0 +1,106 @@
+// data: (number of LGDs, Σ log y, Σ log(1 − y)). shape: (precision). The mean is logistic(signal).
+#pragma once
+
+#include "families/density.hpp"
+
+namespace kernel {
+
+struct Beta {
+  static constexpr double kLimit = 100;  // on the signal: 1/a³ stays finite
+  // This many LGDs of a cell and period are drawn one by one; the sum of any more is normal.
+  static constexpr double kMany = 400;
+
+  enum Ready { kPrecision, kLogGamma, kDigamma, kCount };
+
+  static int ready_size(int) { return kCount; }
+
+  template <class V>
+  static void prepare(const V* shape, int, V* ready) {
+    const Gamma<V> gamma(shape[0]);
+    ready[kPrecision] = shape[0];
+    ready[kLogGamma] = gamma.log_gamma;
+    ready[kDigamma] = gamma.digamma;
+  }
+
+  template <class V>
+  struct Shape {
+    Logistic<V> mean;
+    V a, b;
+    V slope;  // of a in the signal, and of −b
+    Gamma<V> of_a, of_b;
+
+    KERNEL_INLINE Shape(V signal, V precision)
+        : mean(clamp(signal, kLimit)),
+          a(precision * mean.p),
+          b(precision * mean.q),
+          slope(a * mean.q),
+          of_a(a),
+          of_b(b) {}
+
+    // The mean and the variance of one LGD's log-odds.
+    KERNEL_INLINE V centre() const { return of_a.digamma - of_b.digamma; }
+    KERNEL_INLINE V variance() const { return of_a.trigamma + of_b.trigamma; }
+  };
+
+  template <Curvature C, class V, class Datum>
+  static KERNEL_INLINE Terms<V> terms(V signal, const V* ready, int, const Datum* data) {
+    const Shape<V> s(signal, ready[kPrecision]);
+    const V score = s.slope * (data[1] - data[2] - data[0] * s.centre());
+    const V information = data[0] * s.slope * s.slope * s.variance();
+    return {data[0] * (ready[kLogGamma] - s.of_a.log_gamma - s.of_b.log_gamma) +
+                (s.a - 1.0) * data[1] + (s.b - 1.0) * data[2],
+            score,
+            C == Curvature::observed ? information - (s.mean.q - s.mean.p) * score : information};
+  }
+
+  template <Curvature C, class V>
+  static KERNEL_INLINE V reverse(V signal, const V* ready, int, const double* data,
+                                 const Terms<V>& bar, V* shape_bar) {
+    const Shape<V> s(signal, ready[kPrecision]);
+    const double n = data[0];
+    const V p = s.mean.p, q = s.mean.q, residual = data[1] - data[2] - n * s.centre();
+    const V observed_bar = C == Curvature::observed ? bar.curvature : V{};
+    const V score_bar = bar.score - observed_bar * (q - p);
+    const V centre_bar = -n * score_bar * s.slope;
+    const V slope_bar = score_bar * residual + 2 * n * bar.curvature * s.slope * s.variance();
+    const V variance_bar = n * bar.curvature * s.slope * s.slope;
+    const V a_bar = bar.log_density * (data[1] - n * s.of_a.digamma) +
+                    centre_bar * s.of_a.trigamma + variance_bar * s.of_a.tetragamma;
+    const V b_bar = bar.log_density * (data[2] - n * s.of_b.digamma) -
+                    centre_bar * s.of_b.trigamma + variance_bar * s.of_b.tetragamma;
+    shape_bar[0] +=
+        bar.log_density * n * ready[kDigamma] + a_bar * p + b_bar * q + slope_bar * p * q;
+    return s.slope * (a_bar - b_bar + slope_bar * (q - p) + 2.0 * observed_bar * residual * p * q);
+  }
+
+  // The score reads only the difference of the two sums, so that is put in the first.
+  static KERNEL_INLINE Lanes draw(Random& random, Lanes signal, const Lanes* ready,
+                                  const Cell& cell, Lanes* data) {
+    Lanes wanted = min(cell.size, kMany), total{}, log_odds{};
+    const Lanes summarised = cell.size - wanted;
+    if (any_above(summarised, Lanes{})) {
+      const Shape<Lanes> s(signal, ready[kPrecision]);
+      // An LGD and its log-odds have covariance 1/precision.
+      const Lanes deviation = sqrt(s.variance()), shared = 1.0 / (ready[kPrecision] * deviation);
+      const Lanes own = s.mean.p * s.mean.q / (1.0 + ready[kPrecision]) - shared * shared;
+      const Lanes root = sqrt(summarised), noise = random.normal();
+      log_odds = summarised * s.centre() + root * deviation * noise;
+      total = summarised * s.mean.p + root * (shared * noise + sqrt(abs(own)) * random.normal());
+    }
+    const BetaSampler<Lanes> sampler(clamp(signal, 30), ready[kPrecision]);
+    while (any_above(wanted, Lanes{})) {
+      for (const auto& attempt : sampler.attempts<4>(random)) {
+        const Lanes taken = attempt.margin < 0.0 ? Lanes{} : min(wanted, 1.0);
+        total += taken * attempt.value;
+        log_odds += taken * attempt.log_odds;
+        wanted -= taken;
+      }
+    }
+    data[0] = cell.size;
+    data[1] = log_odds;
+    data[2] = Lanes{};
+    return total;
+  }
+};
+
+}  // namespace kernel

@@ -1,0 +1,93 @@
+// Rating chains on lanes of paths. The layout is that of `Chains` in risk/chains.py.
+#pragma once
+
+#include <vector>
+
+#include "binding.hpp"
+#include "families/ordered_logit.hpp"
+
+namespace kernel {
+
+// base (steps or 1, cells...) + loadings (steps or 1, cells..., drivers) @ drivers.
+class LinearSignals {
+ public:
+  LinearSignals(nb::handle record, const char* base, const char* loadings)
+      : base_(field<double>(record, base)),
+        loadings_(field<double>(record, loadings)),
+        drivers_(loadings_.shape(loadings_.ndim() - 1)),
+        stride_(base_.shape(0) > 1 ? base_.size() / base_.shape(0) : 0) {
+    require(loadings_.size() == base_.size() * drivers_, "the loadings do not match the base");
+  }
+
+  bool covers(std::size_t steps, std::size_t drivers) const {
+    return drivers == drivers_ && (base_.shape(0) == 1 || base_.shape(0) >= steps);
+  }
+
+  KERNEL_INLINE Lanes at(std::size_t step, std::size_t cell, const Lanes* drivers) const {
+    const std::size_t place = step * stride_ + cell;
+    const double* loadings = loadings_.data() + place * drivers_;
+    Lanes signal = filled(base_.data()[place]);
+    for (std::size_t d = 0; d < drivers_; ++d) signal += loadings[d] * drivers[d];
+    return signal;
+  }
+
+ private:
+  Array<double> base_, loadings_;
+  std::size_t drivers_, stride_;
+};
+
+// Build and destroy it with the GIL held. `drivers` is always one step's, a path a lane.
+class Chains {
+ public:
+  explicit Chains(nb::handle chains)
+      : signals_(chains, "base", "loadings"),
+        lgd_signals_(chains, "lgd_base", "lgd_loadings"),
+        shares_(field<double>(chains, "lgd_shares")),
+        lgd_states_(int(shares_.shape(1))),
+        kinds_(int(shares_.shape(2))) {
+    const auto cutoffs = field<double>(chains, "cutoffs");
+    states_ = int(cutoffs.shape(0));
+    std::vector<Lanes> own(states_);
+    ready_.resize(states_ * OrderedLogit::ready_size(states_));
+    for (int from = 0; from < states_; ++from) {
+      for (int j = 0; j < states_; ++j) own[j] = filled(cutoffs.data()[from * states_ + j]);
+      OrderedLogit::prepare(own.data(), states_, &ready_[from * OrderedLogit::ready_size(states_)]);
+    }
+  }
+
+  int states() const { return states_; }
+  std::size_t groups() const { return shares_.shape(0); }
+  bool lgd_follows_state() const { return lgd_states_ > 1; }
+
+  bool covers(std::size_t steps, std::size_t drivers) const {
+    return signals_.covers(steps, drivers) && lgd_signals_.covers(steps, drivers);
+  }
+
+  // The probability of ending the step in each state, and then in default. A caller who knows
+  // the number of states at compile time passes it.
+  KERNEL_INLINE void moves(std::size_t step, std::size_t group, int from, const Lanes* drivers,
+                           Lanes* to, int states) const {
+    OrderedLogit::probabilities(signals_.at(step, group * states + from, drivers),
+                                &ready_[from * OrderedLogit::kCount * states], states, to);
+  }
+
+  // The expected LGD of a default from a state, over its kinds. It is 0 where there are none.
+  KERNEL_INLINE Lanes mean_lgd(std::size_t step, std::size_t group, int from,
+                               const Lanes* drivers) const {
+    const std::size_t first = (group * lgd_states_ + (lgd_follows_state() ? from : 0)) * kinds_;
+    Lanes mean{};
+    for (std::size_t kind = first; kind < first + kinds_; ++kind) {
+      const double share = shares_.data()[kind];
+      if (share > 0) mean += share / (1.0 + exp(-lgd_signals_.at(step, kind, drivers)));
+    }
+    return mean;
+  }
+
+ private:
+  LinearSignals signals_, lgd_signals_;
+  Array<double> shares_;
+  int states_, lgd_states_, kinds_;
+  std::vector<Lanes> ready_;
+};
+
+}  // namespace kernel

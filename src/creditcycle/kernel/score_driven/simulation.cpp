@@ -1,0 +1,312 @@
+// Future paths of a score-driven model, one path a lane. Factors move only through observations,
+// so each path simulates every block. engines/score_driven/universe.py documents the arrays.
+#include <nanobind/stl/string.h>
+
+#include "families/all.hpp"
+#include "drivers.hpp"
+#include "score_driven/scaled_score.hpp"
+#include "sparse.hpp"
+
+namespace kernel {
+namespace {
+
+// A simulated scaled score is off by at most this share of its standard deviation.
+const ShiftRules kRules(1e-5, 1);
+
+struct Population {
+  explicit Population(nb::handle block)
+      : density(density_named(nb::cast<std::string>(block.attr("density")))),
+        base(field<double>(block, "base")),
+        loadings(field<double>(block, "loadings")),
+        size(field<double>(block, "size")),
+        given(field<double>(block, "given")),
+        shapes(field<double>(block, "shapes")),
+        rating(field<int>(block, "rating")),
+        tallies(block.attr("tallies")),
+        routes(block.attr("routes")),
+        dof(nb::cast<double>(block.attr("dof"))),
+        runs_off(nb::cast<bool>(block.attr("runs_off"))),
+        cells(int(size.shape(1))),
+        prepared(density, broadcast(shapes), cells, int(shapes.shape(1))) {}
+
+  static std::vector<Lanes> broadcast(const Array<double>& numbers) {
+    std::vector<Lanes> lanes(numbers.size());
+    for (std::size_t k = 0; k < lanes.size(); ++k) lanes[k] = filled(numbers.data()[k]);
+    return lanes;
+  }
+
+  // An array whose first axis has length 1 holds for every step.
+  const double* at(const Array<double>& array, int step, int cell) const {
+    return array.data() + (array.shape(0) > 1 ? step : 0) * array.stride(0) +
+           cell * array.stride(1);
+  }
+
+  Density density;
+  Array<double> base, loadings, size, given, shapes;
+  Array<int> rating;
+  Sparse tallies, routes;
+  double dof;
+  bool runs_off;
+  int cells;
+  Prepared<Lanes> prepared;
+};
+
+struct Universe {
+  explicit Universe(nb::handle universe)
+      : reaction(field<double>(universe.attr("state"), "reaction")),
+        persistence(field<double>(universe.attr("state"), "persistence")),
+        first_factors(field<double>(universe.attr("state"), "first_factors")),
+        past_scores(field<double>(universe.attr("state"), "past_scores")),
+        history(field<double>(universe, "history")),
+        knots(field<double>(universe, "knots")),
+        atoms(field<int>(universe, "atoms")),
+        driver_factor(field<int>(universe, "driver_factor")),
+        equations(universe.attr("equations")),
+        horizon(nb::cast<int>(universe.attr("horizon"))),
+        noises(nb::cast<int>(universe.attr("noises"))),
+        accounts(nb::cast<int>(universe.attr("accounts"))),
+        jolt(nb::cast<double>(universe.attr("jolt"))),
+        m(int(first_factors.size())),
+        memory(int(history.shape(0))),
+        variables(int(history.shape(1))),
+        drivers(int(driver_factor.size())) {
+    for (const nb::handle block : universe.attr("populations")) populations.emplace_back(block);
+  }
+
+  Array<double> reaction, persistence, first_factors, past_scores, history, knots;
+  Array<int> atoms, driver_factor;
+  Sparse equations;
+  int horizon, noises, accounts;
+  double jolt;
+  int m, memory, variables, drivers;
+  std::vector<Population> populations;
+};
+
+struct Output {
+  double* drivers;  // (horizon, drivers, paths)
+  double* losses;   // (horizon, accounts, paths)
+  double* jolted;   // (paths,)
+  std::size_t paths;
+};
+
+class Simulation {
+ public:
+  explicit Simulation(const Universe& universe)
+      : u_(universe),
+        m_(u_.m),
+        p_(int(u_.reaction.shape(0))),
+        scaled_score_(m_, &kRules),
+        variables_(std::size_t(u_.memory + u_.horizon + 1) * u_.variables),
+        scores_(std::size_t(p_ - 1 + u_.horizon) * m_),
+        inputs_(1 + u_.noises),
+        modifiers_(u_.drivers),
+        losses_(u_.accounts),
+        memo_(scaled_score_.memo_size()) {
+    std::size_t cells = 0, width = 3;
+    for (const Population& block : u_.populations) {
+      cells += block.cells;
+      width = std::max(width, block.shapes.shape(1) + 1);
+    }
+    loadings_.resize(cells * m_);
+    entries_.resize(cells);
+    terms_.resize(cells);
+    for (auto* counts : {&firms_, &next_firms_, &defaults_}) counts->resize(cells);
+    data_.resize(width);
+  }
+
+  // The paths from `first`, written from the column `column` of the output.
+  void run(std::uint64_t seed, std::uint64_t first, std::size_t column, const Output& out) {
+    Random random = random_for(seed, first);
+    const int count = int(std::min<std::size_t>(kLanes, out.paths - column));
+    restart();
+    Lanes jolted = filled(double(u_.horizon));
+    for (int step = 0; step < u_.horizon; ++step) {
+      Lanes* now = variables_.data() + std::size_t(u_.memory + step) * u_.variables;
+      random.stream(std::uint64_t(step) * (entries_.size() + 1));
+      advance_covariates(step, random, now);
+      observe(step, random, now);
+      for (int k = 0; k < u_.drivers; ++k) {
+        const int factor = u_.driver_factor.data()[k];
+        store(out.drivers + (std::size_t(step) * u_.drivers + k) * out.paths + column,
+              factor < 0 ? modifiers_[k] : modifiers_[k] * now[factor], count);
+      }
+      for (int k = 0; k < u_.accounts; ++k) {
+        store(out.losses + (std::size_t(step) * u_.accounts + k) * out.paths + column, losses_[k],
+              count);
+      }
+      if (step + 1 == u_.horizon) break;
+      Lanes* score = scores_.data() + std::size_t(p_ - 1 + step) * m_;
+      scaled_score_({entries_.data(), count_, loadings_.data()}, memo_.data(), score);
+      advance_factors(score, now);
+      for (int i = 0; i < m_; ++i)
+        jolted = abs(score[i]) > u_.jolt ? min(jolted, step + 1.0) : jolted;
+    }
+    store(out.jolted + column, jolted, count);
+  }
+
+ private:
+  void restart() {
+    scaled_score_.restart();
+    const auto set = [](const Array<double>& from, Lanes* to) {
+      for (std::size_t k = 0; k < from.size(); ++k) to[k] = filled(from.data()[k]);
+    };
+    set(u_.history, variables_.data());
+    set(u_.first_factors, variables_.data() + u_.history.size());
+    set(u_.past_scores, scores_.data());
+  }
+
+  // Each is linear in a constant, fresh noise and the past variables, in that order of columns.
+  void advance_covariates(int step, Random& random, Lanes* now) {
+    inputs_[0] = filled(1.0);
+    for (int k = 1; k <= u_.noises; ++k) inputs_[k] = random.normal();
+    const Lanes* past = now - u_.history.size();
+    const int covariates = u_.variables - m_, fresh = 1 + u_.noises;
+    for (int v = 0; v < covariates; ++v) {
+      Lanes value{};
+      u_.equations.each(step * covariates + v, [&](int column, double weight) {
+        value += weight * (column < fresh ? inputs_[column] : past[column - fresh]);
+      });
+      now[m_ + v] = value;
+    }
+  }
+
+  void advance_factors(const Lanes* score, Lanes* now) const {
+    Lanes* next = now + u_.variables;
+    for (int i = 0; i < m_; ++i) {
+      next[i] = Lanes{};
+      for (int lag = 0; lag < p_; ++lag)
+        next[i] += u_.reaction.data()[lag * m_ + i] * score[i - lag * m_];
+      for (int lag = 0; lag < int(u_.persistence.shape(0)); ++lag) {
+        next[i] += u_.persistence.data()[lag * m_ + i] * now[i - lag * u_.variables];
+      }
+    }
+  }
+
+  // Each driver without its factor: a product of atoms (driver, variable, lag).
+  void evaluate_modifiers(const Lanes* now) {
+    std::fill(modifiers_.begin(), modifiers_.end(), filled(1.0));
+    multiply_by_atoms(u_.atoms, u_.knots, now, u_.variables, modifiers_.data());
+  }
+
+  // Simulates a period of every block, leaving its entries for the scaled score.
+  void observe(int step, Random& random, Lanes* now) {
+    std::fill(losses_.begin(), losses_.end(), Lanes{});
+    std::fill(defaults_.begin(), defaults_.end(), Lanes{});
+    count_ = 0;
+    std::uint64_t stream = std::uint64_t(step) * (entries_.size() + 1) + 1;
+    for (const Population& block : u_.populations) {
+      // The macro block comes first, and what it draws may be a covariate of the others.
+      if (&block - u_.populations.data() < 2) evaluate_modifiers(now);
+      std::visit([&](auto density) { draw(density, block, step, random, stream, now); },
+                 block.density);
+      stream += block.cells;
+    }
+  }
+
+  template <class Density>
+  void draw(Density density, const Population& block, int step, Random& random,
+            std::uint64_t stream, Lanes* now) {
+    constexpr bool kGaussian = std::is_same_v<Density, Gaussian>;
+    const int first = count_, shapes = int(block.shapes.shape(1));
+    random.stream(stream);
+    const Lanes scale = block.dof > 0 ? student_t_scale(random, block.dof) : filled(1.0);
+    if (block.runs_off) begin_run_off(block, step);
+    for (int c = 0; c < block.cells; ++c) {
+      Lanes size = block.runs_off ? firms_[c] : filled(*block.at(block.size, step, c));
+      if (std::is_same_v<Density, Beta>) size += defaults_[c];
+      if (!any_above(size, Lanes{})) continue;
+      if (!kGaussian) random.stream(stream + c);
+      const Lanes signal = signal_of(block, step, c, now);
+      const Cell cell{size * scale, shapes, block.rating.data()[c]};
+      Lanes tallied = density.draw(random, signal, block.prepared.of(c), cell, data_.data());
+      if (const double given = *block.at(block.given, step, c); kGaussian && !std::isnan(given)) {
+        tallied = data_[0] = filled(given);
+      }
+      const auto terms = density.template terms<Curvature::expected>(signal, block.prepared.of(c),
+                                                                     shapes, data_.data());
+      terms_[count_++] = {Lanes{}, terms.score, terms.curvature};
+      block.tallies.each(c, [&](int to, double weight) {
+        (to < u_.variables ? now[to] : losses_[to - u_.variables]) += weight * tallied;
+      });
+      route(block, c, random, tallied);
+      if (block.runs_off) run_off(c, cell, tallied);
+    }
+    if (block.dof > 0) {
+      StudentT<Lanes>(filled(block.dof), terms_.data() + first, count_ - first)
+          .reweigh(terms_.data() + first);
+    }
+    for (int k = first; k < count_; ++k)
+      entries_[k] = {terms_[k].score, terms_[k].curvature, k * m_};
+  }
+
+  // Also leaves the cell's loadings where the next entry will look for them.
+  KERNEL_INLINE Lanes signal_of(const Population& block, int step, int cell, const Lanes* now) {
+    const double* weights = block.at(block.loadings, step, cell);
+    Lanes* z = loadings_.data() + count_ * m_;
+    Lanes signal = filled(*block.at(block.base, step, cell));
+    for (int i = 0; i < m_; ++i) {
+      z[i] = filled(weights[i]);
+      signal += weights[i] * now[i];
+    }
+    for (int k = m_; k < u_.drivers; ++k) {
+      const int factor = u_.driver_factor.data()[k];
+      const Lanes term = weights[k] * modifiers_[k];
+      signal += factor < 0 ? term : term * now[factor];
+      if (factor >= 0) z[factor] += term;
+    }
+    return signal;
+  }
+
+  // Shares a cell's defaults out among the LGD cells. A weight is a share of those still left.
+  KERNEL_INLINE void route(const Population& block, int cell, Random& random, Lanes left) {
+    block.routes.each(cell, [&](int to, double share) {
+      const Lanes taken =
+          share < 1 ? binomial(random, left, filled(share), filled(1 - share)) : left;
+      defaults_[to] += taken;
+      left -= taken;
+    });
+  }
+
+  void begin_run_off(const Population& block, int step) {
+    for (int c = 0; c < block.cells; ++c) {
+      firms_[c] = step ? next_firms_[c] : filled(*block.at(block.size, 0, c));
+      next_firms_[c] = Lanes{};
+    }
+  }
+
+  // Under transitions a group's cells are its ratings, in order. Otherwise survivors stay put.
+  KERNEL_INLINE void run_off(int c, const Cell& cell, Lanes defaults) {
+    if (cell.shapes == 0) next_firms_[c] = firms_[c] - defaults;
+    for (int j = 0; j < cell.shapes; ++j) next_firms_[c - cell.rating + j] += data_[j];
+  }
+
+  const Universe& u_;
+  const int m_, p_;
+  ScaledScore<Lanes> scaled_score_;
+  int count_ = 0;  // the cells observed so far in this period
+  std::vector<Lanes> variables_, scores_, inputs_, modifiers_, losses_, memo_;
+  std::vector<Lanes> loadings_, data_, firms_, next_firms_, defaults_;
+  std::vector<Entry<Lanes>> entries_;
+  std::vector<Terms<Lanes>> terms_;
+};
+
+auto simulate(nb::handle description, std::uint64_t seed, std::uint64_t first, std::size_t paths) {
+  const Universe universe(description);
+  const std::size_t horizon = universe.horizon;
+  auto drivers = zeros<double>({horizon, std::size_t(universe.drivers), paths});
+  auto losses = zeros<double>({horizon, std::size_t(universe.accounts), paths});
+  auto jolted = zeros<double>({paths});
+  {
+    const nb::gil_scoped_release unlocked;
+    Simulation simulation(universe);
+    const Output out{drivers.data(), losses.data(), jolted.data(), paths};
+    for (std::size_t done = 0; done < paths; done += kLanes)
+      simulation.run(seed, first + done, done, out);
+  }
+  return nb::make_tuple(drivers, jolted, losses);
+}
+
+const Export functions([](nb::module_& module) { module.def("score_driven_paths", &simulate); });
+
+}  // namespace
+}  // namespace kernel

@@ -1,0 +1,178 @@
+"""Scores: the PD, LGD and expected loss of each of a request's exposures."""
+
+from collections.abc import Mapping
+from itertools import combinations
+from math import comb
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import PlainValidator
+from scipy import sparse
+
+from creditcycle.data.rows import in_periods, numbered
+from creditcycle.errors import LimitError, Notice
+from creditcycle.model import Model, fitted_of
+from creditcycle.records import Floats, Indices, Result
+from creditcycle.risk.attribution import SOURCES, sources_of_drivers
+from creditcycle.risk.cell_mapping import place
+from creditcycle.risk.chains import NO_LGD
+from creditcycle.risk.forecasts.expectations import Expectations, Risks
+from creditcycle.risk.forecasts.exposures import Exposure, Exposures, read_exposures, rows_of
+from creditcycle.risk.monte_carlo import Figure, ratio
+from creditcycle.risk.path_cache import Futures
+from creditcycle.risk.requests import MAX_ROWS, Horizon, Simulation
+from creditcycle.risk.stress import assess
+
+_PAIRS_AT_ONCE = 8192
+
+
+class ScoreRequest(Simulation):
+    """The PD, LGD and expected loss of up to 100,000 exposures."""
+
+    exposures: Annotated[Any, PlainValidator(rows_of, json_schema_input_type=list[Exposure])]
+    horizon: Horizon | None = None
+    """In periods. By default, one year. An exposure is at risk only until its `maturity`."""
+    term_structure: bool = False
+    """Also give the cumulative figures at every horizon up to `horizon`."""
+    explain: bool = False
+    """Also split each PD into its through-the-cycle level and what each source adds."""
+
+
+def scores(
+    model: Model, request: ScoreRequest | Mapping[str, Any] | None = None, /, **options: Any
+) -> Result:
+    """Rows of `id`, `pd`, `lgd` and `expected_loss` in money, in the order of the `exposures`: a
+    data frame or a list of dicts."""
+    asked, fitted = ScoreRequest.of(request, **options), fitted_of(model)
+    year = fitted.design.frequency.per_year
+    horizon = asked.horizon or year
+    exposures = read_exposures(fitted, asked.exposures, Exposure.model_fields)
+    if asked.term_structure and len(exposures.ids) * horizon > MAX_ROWS:
+        raise LimitError(
+            f"The term structures of {len(exposures.ids):,} exposures over {horizon} periods are "
+            f"over the limit of {MAX_ROWS:,} rows."
+        )
+    maturity = exposures.checker.numbers("maturity", 0, default=np.inf)
+    steps = np.ceil(in_periods(np.minimum(maturity, horizon / year), year)).astype(np.intp)
+    placement = place(fitted, exposures.checker)
+    futures, assessment = Futures(fitted, asked, horizon), assess(fitted, asked, horizon)
+
+    # Steps are told apart only where some figure ends.
+    ends = np.arange(1, horizon + 1) if asked.term_structure else np.union1d(steps, [horizon])
+    ends = np.union1d(ends, [0])
+    bucket = np.searchsorted(ends, np.arange(1, horizon + 1)).astype("i4") - 1
+    risks = Risks(placement)
+    found, reached = risks.expect(futures, bucket), np.searchsorted(ends, steps)
+    has_lgd = "lgd" in fitted.design.blocks
+    pairs = _Pairs(risks.of_row, reached)
+    rows = {"id": exposures.ids, **_columns(found, pairs, exposures, slice(None), has_lgd)}
+    if asked.explain:
+        rows |= _explanation(risks, futures, bucket, pairs)
+    details = {"horizon": horizon, "period": futures.labels([horizon])[0], "paths": asked.paths}
+    if asked.term_structure:
+        row, step = np.divmod(np.arange(len(steps) * horizon), horizon)
+        pairs = _Pairs(risks.of_row[row], np.minimum(step + 1, steps[row]))
+        details["term_structure"] = _frame(
+            {
+                "id": exposures.ids[row],
+                "horizon": step + 1,
+                "period": pd.array(futures.labels(ends[1:]), "str")[step],
+                **_columns(found, pairs, exposures, row, has_lgd),
+            }
+        )
+    warnings = (*exposures.warnings, *placement.warnings, *futures.warnings, *found.warnings)
+    if not has_lgd and np.isnan(exposures.lgd).any():
+        warnings += (NO_LGD,)
+    if matured := np.sum(steps == 0):
+        message = f"{matured:,} exposures have a maturity of 0, so a PD of 0 and no modelled LGD."
+        warnings += (Notice("matured", message),)
+    return Result(_frame(rows), details | assessment.details, (*warnings, *assessment.warnings))
+
+
+def _frame(columns: dict[str, Any]) -> pd.DataFrame:
+    # Ids stay as they came, text or numbers.
+    ids = pd.Series(columns["id"], dtype=columns["id"].dtype, copy=False)
+    return pd.DataFrame(columns | {"id": ids}, copy=False)
+
+
+class _Pairs:
+    """The distinct pairs of a risk and the number of buckets that it is at risk for."""
+
+    def __init__(self, risk: np.ndarray, buckets: np.ndarray) -> None:
+        self.of_row, example = numbered(risk, buckets)
+        self._risk, self._buckets = risk[example], buckets[example]
+        self.parts = [slice(k, k + _PAIRS_AT_ONCE) for k in range(0, len(example), _PAIRS_AT_ONCE)]
+
+    def weights(self, found: Expectations, part: slice) -> sparse.csr_array:
+        """They take `_cumulative` values to (pairs, batches)."""
+        own, width = found.weights[self._risk[part]], found.defaults.shape[1] + 1
+        places = own.indices * width + np.repeat(self._buckets[part], np.diff(own.indptr))
+        return sparse.csr_array(
+            (own.data, places, own.indptr), (own.shape[0], own.shape[1] * width)
+        )
+
+    def for_rows(self, parts: list[Figure]) -> Figure:
+        return Figure(*(np.concatenate(each)[self.of_row] for each in zip(*parts, strict=True)))
+
+
+def _cumulative(values: Floats) -> Floats:  # (nodes, buckets, batches) -> (..., batches)
+    totals = np.zeros((len(values), values.shape[1] + 1, values.shape[2]))
+    np.cumsum(values, axis=1, out=totals[:, 1:])
+    return totals.reshape(-1, values.shape[2])
+
+
+def _columns(
+    found: Expectations,
+    pairs: _Pairs,
+    exposures: Exposures,
+    row: slice | np.ndarray,  # the exposure behind each row of the answer
+    has_lgd: bool,
+) -> dict[str, Floats]:
+    defaults, losses = _cumulative(found.defaults), _cumulative(found.losses)
+    pds, lgds, rates = [], [], []
+    for part in pairs.parts:
+        weights = pairs.weights(found, part)
+        failed, lost = weights @ defaults, weights @ losses
+        mean, se = Figure.of_batches(failed)
+        pds.append(Figure(np.clip(mean, 0, 1), se))
+        lgds.append(Figure.of_batches(ratio(lost, failed)))
+        rates.append(Figure.of_batches(lost))
+    pd_rows, lgd, rate = (pairs.for_rows(each) for each in (pds, lgds, rates))
+    own, amounts = exposures.lgd[row], exposures.amounts[row]
+    is_own = ~np.isnan(own) | (not has_lgd)
+    loss = (amounts * np.where(is_own, own * p, r) for p, r in zip(pd_rows, rate, strict=True))
+    return {
+        **pd_rows.named("pd"),
+        **Figure(np.where(is_own, own, lgd.value), np.where(is_own, 0 * own, lgd.se)).named("lgd"),
+        **Figure(*loss).named("expected_loss"),
+    }
+
+
+def _explanation(risks: Risks, futures: Futures, bucket: Indices, pairs: _Pairs) -> dict[str, Any]:
+    """The through-the-cycle PD has every driver anywhere in its cycle. A source adds what changes
+    when its drivers take today's outlook instead, averaged over the orders in which the sources
+    can do so (Shapley's value). So the parts add up to the PD exactly."""
+    fitted = futures.fitted
+    sources = sources_of_drivers(fitted.design, fitted.drivers)
+    present = [source for source in SOURCES if source in sources]
+    count = len(present)
+    shares: dict[str, Floats] = {}
+    for size in range(count + 1):
+        for live in combinations(present, size):
+            averaged = tuple(k for k, source in enumerate(sources) if source not in live)
+            found = risks.expect(futures, bucket, averaged=averaged, passes=2**count)
+            totals = _cumulative(found.defaults)
+            shares.setdefault("through_the_cycle", totals)
+            for source in present:
+                others = size - (source in live)
+                weight = (1 if source in live else -1) / (count * comb(count - 1, others))
+                shares[source] = shares.get(source, 0.0) + weight * totals
+    weights = [pairs.weights(found, part) for part in pairs.parts]
+    nothing = Figure(*np.zeros((2, len(pairs.of_row))))
+    figures = dict.fromkeys(("through_the_cycle", *SOURCES), nothing)
+    for name, totals in shares.items():
+        figures[name] = pairs.for_rows([Figure.of_batches(each @ totals) for each in weights])
+    return {f"explanation.{name}": figure.value for name, figure in figures.items()} | {
+        f"explanation_se.{name}": figure.se for name, figure in figures.items()
+    }

@@ -1,0 +1,17 @@
+"""Portfolios, their simulated losses, and the responses of those to a shock."""
+
+from creditcycle.data.portfolio import Portfolio, PortfolioOptions, read_portfolio
+from creditcycle.risk.portfolio.impulses import ImpulseRequest, ImpulseResponses, impulse_responses
+from creditcycle.risk.portfolio.simulation import LossRequest, LossSimulation, simulate_losses
+
+__all__ = [
+    "ImpulseRequest",
+    "ImpulseResponses",
+    "LossRequest",
+    "LossSimulation",
+    "Portfolio",
+    "PortfolioOptions",
+    "impulse_responses",
+    "read_portfolio",
+    "simulate_losses",
+]

@@ -1,0 +1,174 @@
+"""A portfolio laid out for the kernel, with obligors who can be drawn together in pools."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from creditcycle.design.drivers import Signals
+from creditcycle.errors import Notice
+from creditcycle.model import Fitted, Future
+from creditcycle.records import Floats, Indices, Mask
+from creditcycle.risk.chains import Chains, chains_of, distinct_groups
+from creditcycle.risk.portfolio.holdings import Holdings
+
+HAZARD = -1
+"""The rating of an obligor who does not migrate. Its odds of default are its own times a cell's."""
+MOST_IN_POOL = 4096
+"""So that a pool's shuffle and its facilities stay in the processor's cache."""
+MOST_SPELLED_OUT = 4_000_000
+_LARGEST_COUNT = 256
+_BUCKET = np.log(2) / 2  # the spread of a pool's log-odds: about a sixth of its candidates fail
+_LOG_ODDS_LIMIT = 300
+
+
+@dataclass(frozen=True)
+class Book:
+    """An obligor here is one borrower, or one row with a `count`."""
+
+    pd: Signals  # each group that migrates has one for each rating; then come the hazards
+    cutoffs: Floats  # (ratings, ratings)
+    pools: Indices  # (pools, 4) the first signal, today's rating, and the range in `members`
+    members: Indices  # obligors, riskiest first in a pool, each as often as its `count`
+    crowds: Indices  # (crowds, 4) like `pools`, with the range of one obligor of a large `count`
+    crowd_sizes: Floats  # (crowds,)
+    odds: Floats  # (obligors,) under HAZARD
+    first_facility: Indices  # (obligors + 1,)
+    facilities: Floats  # (rows, 4) ead, own LGD or NaN, maturity in periods, first LGD cell
+    rows: Indices  # (rows,) each facility's row in the portfolio
+    lgd: Signals  # for each LGD cell, one for each kind of default
+    shares: Floats  # (LGD cells, kinds) cumulative, ending in 1
+    lgd_by_rating: bool  # then a group that migrates has an LGD cell for each rating
+    precision: float
+    discounts: Floats  # (horizon,) from the end of each period to today
+    spreads: Floats  # (ratings,) a period, or empty
+    warnings: tuple[Notice, ...]
+
+
+def lay_out(
+    fitted: Fitted, future: Future, holdings: Holdings, discounts: Floats, spreads: Floats
+) -> Book:
+    placement, signals = holdings.placement, _Signals(len(holdings.ead))
+    own_pd = ~np.isnan(placement.shift)
+    for migrate, rows in ((True, ~own_pd), (False, own_pd)):
+        if rows.any():
+            used, cell = np.unique(placement.cell[rows], return_inverse=True)
+            cells = placement.cells.iloc[used].reset_index(drop=True)
+            signals.add(chains_of(fitted, future, cells, migrate=migrate), rows, cell)
+    log_odds = signals.log_odds + np.where(own_pd, placement.shift, 0.0)
+    risk = np.column_stack(
+        [signals.cell, signals.rating, np.clip(log_odds, -_LOG_ODDS_LIMIT, _LOG_ODDS_LIMIT)]
+    )
+
+    rows = np.argsort(holdings.obligor, kind="stable")
+    first_facility = np.append(0, np.cumsum(np.bincount(holdings.obligor)))
+    leads = rows[first_facility[:-1]]
+    checker = holdings.checker()
+    checker.flag(
+        np.abs(risk - risk[leads[holdings.obligor]]).max(axis=1) > 1e-9,
+        "obligor",
+        "an obligor's facilities default together, so they need the same rating, pd and attributes",
+    )
+    checker.finish()
+
+    # Obligors are renumbered in the order of the pools, which then read memory in one stretch.
+    order = np.lexsort((-risk[leads, 2], risk[leads, 1], risk[leads, 0]))
+    rows = np.argsort(np.argsort(order)[holdings.obligor], kind="stable")
+    first_facility = np.append(0, np.cumsum(np.diff(first_facility)[order]))
+    risk, count = risk[leads[order]], holdings.count[leads[order]]
+    crowded = count > _largest_spelled_out(count)
+    members = np.repeat(np.arange(len(count)), np.where(crowded, 0, count).astype(int))
+    crowds = np.flatnonzero(crowded)
+    terms = [holdings.ead, holdings.lgd, holdings.maturity, signals.lgd_cell]
+    precision = fitted.design.index.get("lgd.precision")
+    return Book(
+        pd=_joined(signals.pd),
+        cutoffs=np.ascontiguousarray(signals.cutoffs),
+        pools=_pools(risk, members),
+        members=members.astype("i4"),
+        crowds=np.column_stack([risk[crowds, :2], crowds, crowds + 1]).astype("i4", order="C"),
+        crowd_sizes=count[crowds],
+        odds=np.exp(risk[:, 2]),
+        first_facility=first_facility.astype("i4"),
+        facilities=np.column_stack(terms)[rows],
+        rows=rows.astype("i4"),
+        lgd=_joined(signals.lgd),
+        shares=_cumulative(signals.shares),
+        lgd_by_rating=signals.lgd_by_rating and bool(np.isnan(holdings.lgd).any()),
+        precision=0.0 if precision is None else float(fitted.values[precision]),
+        discounts=discounts,
+        spreads=spreads,
+        warnings=tuple(dict.fromkeys(signals.warnings)),
+    )
+
+
+class _Signals:
+    """Gathers the signals of some rows at a time. Cells with the same signals share them, and so
+    do hazards that differ by a constant, as those of a numeric attribute do."""
+
+    def __init__(self, rows: int) -> None:
+        self.cell, self.rating, self.log_odds, self.lgd_cell = np.zeros((4, rows))
+        self.pd: list[Signals] = []
+        self.lgd: list[Signals] = []
+        self.shares: list[Floats] = []
+        self.warnings: list[Notice] = []
+        self.cutoffs, self.lgd_by_rating = np.empty((0, 0)), False
+
+    def add(self, chains: Chains, rows: Mask, cell: np.ndarray) -> None:
+        group, base, states = chains.group[cell], chains.base, chains.states
+        if states == 1:
+            self.rating[rows] = HAZARD
+            self.log_odds[rows] = base[0, group, 0] - chains.cutoffs[0, 0]
+            base = np.round(base - base[0], 12) + 0.0
+        else:
+            self.rating[rows], self.cutoffs = chains.state[cell], chains.cutoffs
+        kept, place = distinct_groups(base, chains.loadings)
+        self.cell[rows] = sum(each.base.shape[1] for each in self.pd) + place[group] * states
+        self.pd.append(_flat(base[:, kept], chains.loadings[:, kept]))
+
+        groups, lgd_states, kinds = chains.lgd_shares.shape
+        self.lgd_cell[rows] = sum(map(len, self.shares)) + group * lgd_states
+        self.lgd.append(_flat(chains.lgd_base, chains.lgd_loadings))
+        self.shares.append(chains.lgd_shares.reshape(groups * lgd_states, kinds))
+        self.lgd_by_rating |= lgd_states > 1
+        self.warnings += chains.warnings
+
+
+def _flat(base: Floats, loadings: Floats) -> Signals:
+    cells = base[0].size
+    return Signals(
+        base.reshape(len(base), cells), loadings.reshape(len(loadings), cells, loadings.shape[-1])
+    )
+
+
+def _joined(parts: list[Signals]) -> Signals:
+    steps = max(len(part.base) for part in parts)
+
+    def join(arrays: list[Floats]) -> Floats:
+        stretched = [np.broadcast_to(each, (steps, *each.shape[1:])) for each in arrays]
+        return np.ascontiguousarray(np.concatenate(stretched, axis=1))
+
+    return Signals(join([part.base for part in parts]), join([part.loadings for part in parts]))
+
+
+def _cumulative(shares: list[Floats]) -> Floats:
+    upto = np.cumsum(np.vstack(shares), axis=1)
+    return np.ascontiguousarray(upto / upto[:, -1:])
+
+
+def _largest_spelled_out(count: Floats) -> int:
+    """Rows up to this `count` join the pools, where they cost nothing until they default."""
+    largest = _LARGEST_COUNT
+    while count[count <= largest].sum() > MOST_SPELLED_OUT:
+        largest //= 2
+    return largest
+
+
+def _pools(risk: Floats, members: np.ndarray) -> Indices:
+    """`risk` (obligors, 3) is the signal, the rating and the log-odds, by which they are sorted."""
+    alike = np.column_stack([risk[:, :2], np.floor(risk[:, 2] / _BUCKET)])
+    bucket = np.cumsum((np.diff(alike, axis=0, prepend=alike[:1]) != 0).any(axis=1))[members]
+    first = np.flatnonzero(
+        (np.arange(len(members)) - np.searchsorted(bucket, bucket)) % MOST_IN_POOL == 0
+    )
+    end = np.append(first, len(members))[1:]
+    return np.column_stack([risk[members[first], :2], first, end]).astype("i4", order="C")

@@ -1,0 +1,80 @@
+"""A book's losses on given paths, in the kernel and as a plain twin."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from creditcycle import kernel
+from creditcycle.families import beta, ordered_logit
+from creditcycle.records import Floats, Indices
+from creditcycle.risk.portfolio.book import HAZARD, Book
+
+
+class Drawn(NamedTuple):
+    losses: Floats  # (horizons, paths) cumulative
+    visits: int  # to obligors who default, move, or are candidates for that
+    # If itemised, each single loss:
+    path: Indices
+    facility: Indices
+    loss: Floats
+
+
+def draw(
+    book: Book,
+    drivers: Floats,  # (steps, drivers, paths)
+    numbers: np.ndarray,  # (paths,) with the seed, each one's key to its draws
+    seed: int,
+    horizons: tuple[int, ...],  # rising
+    *,
+    itemised: bool = False,
+) -> Drawn:
+    return Drawn(
+        *kernel.native().portfolio_losses(
+            book, np.ascontiguousarray(drivers), numbers, seed, np.array(horizons, "i4"), itemised
+        )
+    )
+
+
+def draw_twin(
+    book: Book, drivers: Floats, rng: np.random.Generator, horizons: tuple[int, ...]
+) -> Floats:  # (horizons, paths)
+    """The losses of `draw`, from a draw for every obligor in every period. It has its own random
+    numbers, so the two agree in distribution rather than path by path."""
+    units = [(*pool[:2], k) for pool in book.pools for k in book.members[pool[2] : pool[3]]]
+    for crowd, size in zip(book.crowds, book.crowd_sizes, strict=True):
+        units += [tuple(crowd[:3])] * int(size)
+    paths = np.arange(drivers.shape[2])
+    pd, lgd = book.pd.on(drivers), book.lgd.on(drivers)
+    defaults, revaluations = np.zeros((2, horizons[-1], len(paths)))
+    for cell, today, obligor in units:
+        facilities = book.facilities[slice(*book.first_facility[obligor : obligor + 2])]
+        rating, alive = np.full(len(paths), max(today, 0)), np.ones(len(paths), bool)
+        for step in range(horizons[-1]):
+            signal, uniform = pd[step, cell + rating, paths], rng.random(len(paths))
+            if today == HAZARD:
+                moved, fails = rating, uniform < expit(signal + np.log(book.odds[obligor]))
+            else:
+                upto = ordered_logit.probabilities(signal, book.cutoffs[rating]).cumsum(axis=1)
+                moved = (uniform[:, None] > upto[:, :-1]).sum(axis=1)
+                fails = moved == len(book.cutoffs)
+            hit, alive = np.flatnonzero(alive & fails), alive & ~fails
+            drawn = {
+                first: _lgds(book, lgd[step][:, hit], first + book.lgd_by_rating * rating[hit], rng)
+                for first in np.unique(facilities[np.isnan(facilities[:, 1]), 3]).astype(int)
+            }
+            rating = np.where(alive, moved, rating)
+            for ead, own, maturity, first in facilities[step < facilities[:, 2]]:
+                value = ead * book.discounts[step]
+                defaults[step, hit] += value * (drawn[first] if np.isnan(own) else own)
+                if len(book.spreads) and today != HAZARD:
+                    widening = book.spreads[rating] - book.spreads[today]
+                    price = np.exp(-widening * max(maturity - step - 1, 0))
+                    revaluations[step] += alive * value * (1 - price)
+    return (defaults.cumsum(axis=0) + revaluations)[np.array(horizons) - 1]
+
+
+def _lgds(book: Book, signals: Floats, cells: np.ndarray, rng: np.random.Generator) -> Floats:
+    kind = (rng.random((len(cells), 1)) > book.shares[cells]).sum(axis=1)
+    signal = signals[cells * book.shares.shape[1] + kind, np.arange(len(cells))]
+    return rng.beta(*beta.shapes(signal, np.array([book.precision])))

@@ -1,0 +1,1 @@
+"""Provisions under IFRS 9 and CECL."""

@@ -1,0 +1,1 @@
+"""Systemic risk: indicators, joint failure and asset correlations."""

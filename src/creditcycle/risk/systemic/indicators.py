@@ -1,0 +1,140 @@
+"""The systemic paper's five indicators (its section 3.3), for any selection of cells."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from scipy.special import ndtr
+
+from creditcycle.errors import InputError, LimitError, Notice, listing
+from creditcycle.model import Fitted, Model, fitted_of
+from creditcycle.records import Floats, Mask, Result
+from creditcycle.risk.selection import levels_of
+from creditcycle.risk.systemic.history import History, HistoryRequest, history_of
+from creditcycle.risk.systemic.joint_failure import Threshold, at_least
+
+MAX_GROUPS = 100
+EXUBERANCE, CRISIS = 0.2, 0.8
+DEFAULT_THRESHOLD, DEFAULT_BSI_FIRMS = 0.01, 100
+
+_NO_SRI = Notice(
+    "no_factor_loadings",
+    "The selection loads on no factor, so sri, regime and variance_shares are null. They measure "
+    "where the factors stand, and observed covariates are not factors.",
+)
+_NO_DEVIATION = Notice(
+    "no_frailty_loadings",
+    "The selection loads on no frailty or industry factor, so deviation, cbi and warning are null.",
+)
+
+
+class IndicatorRequest(HistoryRequest):
+    """The indicators of a selection of cells through time."""
+
+    threshold: Threshold = DEFAULT_THRESHOLD
+    """The share of the firms that must at least fail, for `joint_failure`."""
+    bsi_firms: Annotated[int, Field(ge=1, le=10**9)] = DEFAULT_BSI_FIRMS
+    """The size of the system in `bsi`."""
+    by: str | None = None
+    """A text attribute such as `region`: rows for each of its levels, with `warning_in_all`."""
+
+
+def indicators(
+    model: Model, request: IndicatorRequest | Mapping[str, Any] | None = None, /, **options: Any
+) -> Result:
+    """Rows of `period`, `failure_rate`, `joint_failure`, `sri`, `regime`, `bsi`, `deviation`, `cbi`
+    and `warning`. The details have the latest `variance_shares`."""
+    asked, fitted = IndicatorRequest.of(request, **options), fitted_of(model)
+    history = history_of(fitted, asked.where, asked.estimate)
+    levels = levels_of(fitted, fitted.pd_block)
+    details: dict[str, Any] = {
+        "estimate": history.estimate,
+        "threshold": asked.threshold,
+        "variance_shares": _variance_shares(fitted, history),
+        "attributes": levels,
+    }
+    if asked.by is None:
+        rows = _rows(fitted, history, asked)
+    else:
+        groups = _groups(fitted, history, asked, asked.by, levels)
+        rows = _side_by_side(asked.by, {g: _rows(fitted, h, asked) for g, h in groups.items()})
+        details["variance_shares_by"] = {g: _variance_shares(fitted, h) for g, h in groups.items()}
+    known = rows[rows["failure_rate"].notna()]
+    warnings = (*fitted.caveats, *history.warnings)
+    warnings += (_NO_SRI,) * bool(known["sri"].isna().any())
+    warnings += (_NO_DEVIATION,) * bool(known["deviation"].isna().any())
+    if fitted.unit_roots.any():
+        message = (
+            f"{listing(np.array(fitted.design.factor_names)[fitted.unit_roots])} is on its "
+            "persistence bound, so its second moment in the sample stands for its variance."
+        )
+        warnings += (Notice("sample_moments", message),)
+    return Result(rows, details, warnings)
+
+
+def _rows(fitted: Fitted, history: History, asked: IndicatorRequest) -> pd.DataFrame:
+    kinds = np.array([factor.kind for factor in fitted.design.factors], str)
+    sri = ndtr(_z_score(fitted, history, np.ones(len(kinds), bool)))
+    deviation = _z_score(fitted, history, np.isin(kinds, ("frailty", "industry")))
+    regime = np.select([sri < EXUBERANCE, sri > CRISIS], ["exuberance", "crisis"], "normal")
+    n, p = asked.bsi_firms, np.clip(history.annual_rate, 1e-300, 1 - 1e-16)
+    return pd.DataFrame(
+        {
+            "period": history.periods,
+            "exposures": history.firms,
+            "failure_rate": history.rate,
+            "annual_failure_rate": history.annual_rate,
+            "joint_failure": at_least(asked.threshold, history.firms, history.annual_rate),
+            "sri": sri,
+            "regime": pd.Series(regime, dtype="str").mask(np.isnan(sri)),
+            "bsi": n * p / -np.expm1(n * np.log1p(-p)),
+            "deviation": deviation,
+            "cbi": np.abs(deviation),
+            "warning": pd.arrays.BooleanArray(np.abs(deviation) > 1, np.isnan(deviation)),
+        }
+    )
+
+
+def _z_score(fitted: Fitted, history: History, chosen: Mask) -> Floats:
+    """l'f / √(l'V l) over the chosen factors, and NaN where nothing loads on them."""
+    loadings = history.loadings[:, chosen]
+    variance = np.sum(loadings @ fitted.covariance[np.ix_(chosen, chosen)] * loadings, axis=1)
+    signal = np.sum(loadings * history.factors[:, chosen], axis=1)
+    return signal / np.sqrt(np.where(variance > 0, variance, np.nan))
+
+
+def _variance_shares(fitted: Fitted, history: History) -> dict[str, float] | None:
+    latest = history.loadings[np.isfinite(history.loadings).all(axis=1)][-1:].sum(axis=0)
+    parts = latest * (fitted.covariance @ latest)
+    if not parts.sum() > 0:
+        return None
+    kinds = np.array([factor.kind for factor in fitted.design.factors])
+    return {k: float(parts[kinds == k].sum() / parts.sum()) for k in dict.fromkeys(kinds.tolist())}
+
+
+def _groups(
+    fitted: Fitted, whole: History, asked: IndicatorRequest, by: str, levels: dict[str, list[str]]
+) -> dict[str, History]:
+    if by not in levels:
+        raise InputError(f"by is {by!r}, but the text attributes are: {listing(levels) or 'none'}.")
+    held = set(whole.rows[by].unique())
+    if len(held) > MAX_GROUPS:
+        raise LimitError(f"{by} has {len(held):,} levels, over the limit of {MAX_GROUPS} for `by`.")
+    return {
+        level: history_of(fitted, {**asked.where, by: (level,)}, asked.estimate)
+        for level in levels[by]
+        if level in held
+    }
+
+
+def _side_by_side(by: str, groups: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """The paper's early warning is a deviation of over one standard deviation in every region."""
+    rows = pd.concat(groups, names=[f"cell.{by}", None]).reset_index(level=0)
+    rows = rows.sort_values("period", kind="stable", ignore_index=True)
+    rows.insert(0, "period", rows.pop("period"))
+    flags = rows["warning"].groupby(rows["period"])
+    calm = (flags.transform("count") > flags.transform("sum")).to_numpy(bool)
+    unknown = (flags.transform("count") < len(groups)).to_numpy(bool)
+    return rows.assign(warning_in_all=pd.arrays.BooleanArray(~calm, unknown & ~calm))

@@ -1,0 +1,101 @@
+"""The probability that many of a selection's firms fail within a year."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from scipy.special import betainc
+
+from creditcycle.errors import InputError, Notice
+from creditcycle.model import Fitted, Model, fitted_of
+from creditcycle.records import Floats, Result
+from creditcycle.risk.chains import chains_of
+from creditcycle.risk.monte_carlo import Bands, band
+from creditcycle.risk.path_cache import Futures, PathBlock, jolt_notice
+from creditcycle.risk.requests import Simulation
+from creditcycle.risk.selection import todays_cells
+from creditcycle.risk.stress import assess
+from creditcycle.risk.systemic.history import HistoryRequest, history_of
+from creditcycle.risk.term_structure import buckets_of, on_paths, slices
+from creditcycle.work import in_threads
+
+Threshold = Annotated[float, Field(gt=0, le=1)]
+
+
+class JointFailureRequest(HistoryRequest, Simulation):
+    """The probability of joint failure through time, and over the coming year's paths."""
+
+    thresholds: Annotated[tuple[Threshold, ...], Field(min_length=1, max_length=100)] = (
+        0.001,
+        0.005,
+        0.01,
+        0.02,
+    )
+    """The shares of the selection's firms that must at least fail."""
+
+
+def at_least(share: Floats | float, firms: Floats, p: Floats) -> Floats:
+    """The binomial probability that at least `share` of the firms fail, each with chance `p`."""
+    firms = np.maximum(np.round(firms), 1)
+    # 0.07 × 100 is a little over 7 in floating point, and must not ask for 8 failures.
+    failures = np.maximum(np.ceil(np.round(share * firms, 9)), 1)
+    return betainc(failures, firms - failures + 1, p)
+
+
+def joint_failure(
+    model: Model, request: JointFailureRequest | Mapping[str, Any] | None = None, /, **options: Any
+) -> Result:
+    """Rows of `period`, `threshold` and `probability`, with each period's stress held for a year.
+    The detail `integrated` has the probability for the coming year over the factors' paths."""
+    asked, fitted = JointFailureRequest.of(request, **options), fitted_of(model)
+    history, shares = history_of(fitted, asked.where, asked.estimate), np.array(asked.thresholds)
+    held = at_least(shares, history.firms[:, None], history.annual_rate[:, None])
+    rows = {
+        "period": np.repeat(history.periods, len(shares)),
+        "threshold": np.tile(shares, len(held)),
+        "probability": held.ravel(),
+    }
+    assessment = assess(fitted, asked, fitted.design.frequency.per_year)
+    integrated, warnings = _integrated(fitted, asked)
+    return Result(
+        pd.DataFrame(rows),
+        {"estimate": history.estimate, "integrated": integrated, "paths": asked.paths}
+        | assessment.details,
+        tuple(dict.fromkeys((*history.warnings, *assessment.warnings, *warnings))),
+    )
+
+
+def _integrated(
+    fitted: Fitted, asked: JointFailureRequest
+) -> tuple[pd.DataFrame | None, tuple[Notice, ...]]:
+    year, shares = fitted.design.frequency.per_year, np.array(asked.thresholds)
+    futures = Futures(fitted, asked, year)
+    try:
+        cells = todays_cells(fitted, fitted.pd_block, asked.where)
+    except InputError:  # the selection had firms once, or its history would have been refused
+        cells = None
+    if cells is None or not (firms := cells.size.sum()):
+        message = "The selection has no firms today, so `integrated` is null."
+        return None, (Notice("no_firms_today", message),)
+    chains = chains_of(fitted, futures.future, cells.frame)
+    futures.check_cost(len(cells.size), chains.cost * year)
+
+    def failures(block: PathBlock, part: slice) -> Floats:  # (paths,)
+        pds = on_paths(chains.of_cells(part), block.drivers, buckets_of((year,)))[0]
+        return cells.size[part] @ pds[:, 0]
+
+    bands, jolted, carried = Bands(shares.shape, asked.paths), 0, np.zeros(len(shares))
+    for block in futures.blocks():
+        size = len(block.jolted)
+        rate = sum(in_threads(partial(failures, block), slices(chains, size))) / firms
+        chances = at_least(shares[:, None], firms, np.minimum(rate, 1))
+        bands.add(band(chances, 0.5), size)
+        jolted, carried = jolted + block.jolted.sum(), carried + chances @ block.jolted
+    mean = bands.figures()[0]
+    share = np.max(carried / np.maximum(asked.paths * mean.value, 1e-300))
+    rows = {"period": futures.labels([year])[0], "threshold": shares, **mean.named("probability")}
+    jolts = jolt_notice(jolted / asked.paths, share, "an integrated probability")
+    return pd.DataFrame(rows), (*futures.warnings, *jolts)

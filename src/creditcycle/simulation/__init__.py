@@ -1,0 +1,1 @@
+"""From a scenario, a start and parameters to paths of the factors and covariates."""

@@ -1,0 +1,1 @@
+"""What a user asks for: a spec's fields, its terms and its defaults."""

@@ -1,0 +1,163 @@
+"""The defaults of a spec that depend on the panel, and the specs that no panel could satisfy."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from creditcycle.data import Panel
+from creditcycle.data.attributes import attributes
+from creditcycle.errors import InputError, LimitError, listing
+from creditcycle.spec.fields import (
+    BLOCKS,
+    KINDS,
+    MAX_FACTORS,
+    MAX_ORDER,
+    BlockName,
+    Factor,
+    SampleSpec,
+    Spec,
+    factors_of,
+)
+from creditcycle.spec.terms import quote
+
+MAX_PERIODS = 12_000
+_ESTIMATION: dict[str, dict[str, Any]] = {
+    "score_driven": {"starts": 16},
+    "state_space": {
+        "starts": 8,
+        "method": "importance_sampling",
+        "draws": 8_192,
+        "coefficients": "plain",
+    },
+}
+
+
+def with_defaults(panel: Panel, spec: Spec) -> Spec:
+    """Everything but `macro.series` and the anchors, which need the sample's values."""
+    factors = _checked_factors(spec)
+    blocks = _blocks(panel, spec, factors)
+    filled: dict[str, Any] = {
+        "blocks": blocks,
+        "pd_from": _pd_from(spec, blocks),
+        "sample": _sample(panel, spec.sample),
+        "ageing": _ageing(panel, spec, blocks),
+        **_engine_settings(spec, factors),
+    }
+    for block in BLOCKS:
+        if getattr(spec, block) is not None and block not in panel.tables:
+            raise InputError(f"The spec has settings for {block}, but the panel has no such table.")
+        settings = spec.block(block)
+        if block in blocks and settings.terms is None:
+            filled[block] = settings.model_copy(update={"terms": _terms(panel, block, factors)})
+    return spec.model_copy(update=filled)
+
+
+def _checked_factors(spec: Spec) -> tuple[Factor, ...]:
+    factors = factors_of(spec)
+    names = [factor.name for factor in factors]
+    if len(names) > MAX_FACTORS:
+        raise LimitError(f"The spec has {len(names)} factors; the limit is {MAX_FACTORS}.")
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"Two factors are called {name}.")
+        if name in (*KINDS, "intercept", "time", "period") or re.fullmatch("pc[0-9]*", name):
+            raise InputError(f"A factor cannot be called {name}, which has a meaning in terms.")
+    return factors
+
+
+def _blocks(panel: Panel, spec: Spec, factors: Sequence[Factor]) -> tuple[BlockName, ...]:
+    if spec.blocks is None:
+        wanted = set(panel.tables)
+        if not any(factor.kind == "macro" for factor in factors):
+            wanted.discard("macro")
+        if {"transitions", "defaults"} <= panel.counted_from_ratings:
+            wanted.discard("defaults")
+    elif missing := [block for block in spec.blocks if block not in panel.tables]:
+        raise InputError(
+            f"blocks names {listing(missing)}, but the panel has only {listing(panel.tables)}."
+        )
+    else:
+        wanted = set(spec.blocks)
+    blocks = tuple(block for block in BLOCKS if block in wanted)
+    if not blocks:
+        raise InputError("The spec explains no table. Name one in blocks, or add macro factors.")
+    for block in blocks:
+        if shared := [f.name for f in factors if f.name in attributes(panel, block)]:
+            raise InputError(f"{listing(shared)} is both a factor and a column of {block}.")
+    return blocks
+
+
+def _pd_from(spec: Spec, blocks: Sequence[str]) -> str | None:
+    if spec.pd_from and spec.pd_from not in blocks:
+        raise InputError(f"pd_from is {spec.pd_from}, but the blocks are {listing(blocks)}.")
+    return spec.pd_from or next((b for b in ("transitions", "defaults") if b in blocks), None)
+
+
+def _sample(panel: Panel, sample: SampleSpec) -> SampleSpec:
+    label, parse = panel.frequency.label, panel.frequency.parse
+    periods = {table: panel.frame(table)["period"] for table in panel.tables if table in BLOCKS}
+    credit = [each for table, each in periods.items() if table != "macro"] or periods.values()
+    end = max(each.max() for each in periods.values())
+    first = parse(sample.first) if sample.first else min(each.min() for each in credit)
+    last = parse(sample.to) if sample.to else end
+    if last > end:
+        raise InputError(f"sample.to is {label(last)}, but the panel ends in {label(end)}.")
+    if first > last:
+        raise InputError(f"The sample from {label(first)} to {label(last)} has no periods.")
+    if last - first >= MAX_PERIODS:
+        raise LimitError(f"The sample is longer than the limit of {MAX_PERIODS:,} periods.")
+    return SampleSpec.of({"from": label(first), "to": label(last)})
+
+
+def _ageing(panel: Panel, spec: Spec, blocks: Sequence[str]) -> dict[str, float]:
+    numeric = {a for block in blocks for a, text in attributes(panel, block).items() if not text}
+    if spec.ageing is None:
+        return {"age": 1.0} if "age" in numeric else {}
+    if unknown := [column for column in spec.ageing if column not in numeric]:
+        raise InputError(f"ageing names {listing(unknown)}, which is no numeric column of a block.")
+    return spec.ageing
+
+
+def _engine_settings(spec: Spec, factors: Sequence[Factor]) -> dict[str, Any]:
+    given = {"p": spec.p, "q": spec.q, "ar": spec.ar, **spec.estimation.model_dump()}
+    own = _ESTIMATION[spec.engine]
+    score_driven = spec.engine == "score_driven"
+    foreign = ("ar", "method", "draws", "coefficients") if score_driven else ("p", "q")
+    if wrong := [name for name in foreign if given[name] is not None]:
+        raise InputError(f"The {spec.engine} engine has no setting {listing(wrong)}.")
+    estimation = spec.estimation.model_copy(
+        update={name: value for name, value in own.items() if given[name] is None}
+    )
+    if score_driven:
+        p, q = spec.p or _order_in_fixed(spec, "A"), spec.q or _order_in_fixed(spec, "B")
+        return {"p": p, "q": q, "estimation": estimation}
+    if spec.macro and spec.macro.distribution == "student_t":
+        raise InputError("Student t macros need the score_driven engine.")
+    orders = {f.name: 2 if f"phi2[{f.name}]" in spec.fixed else 1 for f in factors}
+    if isinstance(spec.ar, int):
+        orders = dict.fromkeys(orders, spec.ar)
+    elif unknown := [name for name in spec.ar or {} if name not in orders]:
+        raise InputError(f"ar names {listing(unknown)}, but the factors are {listing(orders)}.")
+    else:
+        orders.update(spec.ar or {})
+    return {"ar": orders, "estimation": estimation}
+
+
+def _order_in_fixed(spec: Spec, symbol: str) -> int:
+    """An imported model shows its orders in its parameters' names."""
+    lags = range(2, MAX_ORDER + 1)
+    return max(
+        (k for k in lags for name in spec.fixed if name.startswith(f"{symbol}{k}[")), default=1
+    )
+
+
+def _terms(panel: Panel, block: str, factors: Sequence[Factor]) -> tuple[str, ...]:
+    credit = [quote(f.name) for f in factors if f.kind != "lgd" or block == "lgd"]
+    if block == "macro":
+        return ("macro:series",)
+    if block == "transitions":
+        return tuple(f"{factor}:rating" for factor in credit)
+    if block == "defaults":
+        texts = [quote(column) for column, text in attributes(panel, block).items() if text]
+        return ("intercept", *texts, *credit)
+    return ("firm" if block == "edf" else "intercept", *credit)

@@ -1,0 +1,92 @@
+"""A model's forecast of the quantity that `Outcomes.rates` measures, path by path."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit
+
+from creditcycle.errors import Notice
+from creditcycle.model import Fitted
+from creditcycle.records import Floats, Mask
+from creditcycle.simulation.paths import Paths
+from creditcycle.validation.backtests.population import Turnover
+from creditcycle.validation.groups import Groups
+from creditcycle.work import Progress
+
+
+@dataclass(frozen=True)
+class Rates:
+    """NaN for a group that the model has no firms in."""
+
+    pds: Floats  # (groups, paths) 1 − Π (1 − the group's PD in each period)
+    drawn: Floats  # (groups, paths) the same of the defaults that moved the paths, else `pds`
+    jolted: Mask  # (paths,)
+    warnings: tuple[Notice, ...] = ()
+
+
+def simulate_rates(
+    fitted: Fitted, groups: Groups, horizon: int, paths: int, seed: int, progress: Progress
+) -> Rates:
+    simulation = _Simulation(fitted, groups, horizon)
+    chunks = list(simulation.future.each_chunk(simulation.rates, seed, paths, progress))
+    return Rates(
+        np.hstack([chunk.pds for chunk in chunks]),
+        np.hstack([chunk.drawn for chunk in chunks]),
+        np.hstack([chunk.jolted for chunk in chunks]),
+        simulation.future.warnings,
+    )
+
+
+class _Simulation:
+    def __init__(self, fitted: Fitted, groups: Groups, horizon: int) -> None:
+        block, sample = fitted.pd_block, fitted.sample
+        cells = fitted.cells(block)
+        self._members, self._size = groups.members(cells.frame), cells.size[:, None]
+        self.future = fitted.future(horizon, census=sparse.csr_array(self._members.T))
+        # Newcomers keep the population's ages as they are.
+        self._signals = fitted.drivers.signals(
+            sample, fitted.values, block, cells.frame, self.future.periods, ageing=False
+        )
+        self._turnover = Turnover.of(sample, cells) if block == "transitions" else None
+        self._cutoffs = fitted.shapes(block, cells.frame)[..., None]  # (cells, ratings or 0, 1)
+
+    def rates(self, paths: Paths) -> Rates:
+        horizon, _, count = paths.drivers.shape
+        base, loadings, turnover = self._signals.base, self._signals.loadings, self._turnover
+        survival, drawn = np.ones((2, self._members.shape[0], count))
+        firms = self._size
+        if turnover:
+            by_rating = turnover.next(firms.reshape(turnover.first.shape), turnover.first)
+            firms = by_rating.reshape(-1, 1)
+        for step, drivers in enumerate(paths.drivers):
+            at = min(step, len(base) - 1)
+            signals = base[at][:, None] + loadings[at] @ drivers
+            pds = expit(signals - self._cutoffs[:, -1] if turnover else signals)
+            # A rating that empties on a path keeps a trace of its firms, and so its PD.
+            rate = self._pooled(pds, np.maximum(firms, 1e-9 * self._size))
+            survival *= 1 - rate
+            if paths.losses.shape[1]:
+                expected = self._members @ (self._size * pds)
+                luck = np.divide(
+                    paths.losses[step], expected, np.ones_like(rate), where=expected > 0
+                )
+                rate = np.minimum(rate * luck, 1.0)
+            drawn *= 1 - rate
+            if turnover and turnover.carried and step + 1 < horizon:
+                firms = self._migrated(turnover, firms, signals)
+        return Rates(1 - survival, 1 - drawn, paths.jolted < horizon)
+
+    def _pooled(self, pds: Floats, firms: Floats) -> Floats:  # (cells, paths) -> (groups, paths)
+        exposed = self._members @ firms
+        return self._members @ (firms * pds) / np.where(exposed > 0, exposed, np.nan)
+
+    def _migrated(self, turnover: Turnover, firms: Floats, signals: Floats) -> Floats:
+        groups, n, _ = turnover.first.shape
+        firms = np.broadcast_to(firms, signals.shape)
+        as_good = [
+            (firms * expit(self._cutoffs[:, k] - signals)).reshape(groups, n, -1).sum(axis=1)
+            for k in range(n)
+        ]
+        arrivals = np.diff(np.stack(as_good, axis=1), axis=1, prepend=0)
+        return turnover.next(firms.reshape(arrivals.shape), arrivals).reshape(signals.shape)

@@ -1,0 +1,145 @@
+"""A backtest, in a part for each origin. All that a forecast sees is `panel.until(origin)`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from creditcycle.data import Panel
+from creditcycle.errors import Notice
+from creditcycle.lineage import lineage
+from creditcycle.model import fit, fitted_of
+from creditcycle.records import Result
+from creditcycle.risk.path_cache import jolt_notice
+from creditcycle.spec.fields import Spec
+from creditcycle.validation.backtests.benchmarks import judge_benchmarks
+from creditcycle.validation.backtests.calibration import calibration
+from creditcycle.validation.backtests.fits import Refit, describe_fits
+from creditcycle.validation.backtests.outcomes import Outcomes, all_counts
+from creditcycle.validation.backtests.predictive import Verdict, judge_paths
+from creditcycle.validation.backtests.request import BacktestRequest
+from creditcycle.validation.backtests.schedule import ending_at, make_schedule
+from creditcycle.validation.backtests.scoring import Scores
+from creditcycle.validation.backtests.simulation import Rates, simulate_rates
+from creditcycle.validation.specs import FIT_FAILURES
+from creditcycle.work import Piece, Progress, complete, no_progress, portion
+
+_REFITS = TypeAdapter(list[Refit])
+
+
+def backtest(
+    panel: Panel,
+    request: BacktestRequest | Mapping[str, Any] | None = None,
+    /,
+    *,
+    progress: Progress = no_progress,
+    **options: Any,
+) -> Result:
+    """Refit each spec at each origin, and score its forecast of the default rate over the horizon.
+
+    A row a model, the benchmarks included. `details` has the same `by_origin`, `by_grouping` and
+    `by_group`, the `diebold_mariano` tests, the `calibration`, the `forecasts` and the `fits`.
+    """
+    return complete(Backtest(panel, BacktestRequest.of(request, **options)), progress)
+
+
+class Backtest:
+    def __init__(self, panel: Panel, request: BacktestRequest) -> None:
+        self._panel, self._request, self._schedule = panel, request, make_schedule(panel, request)
+
+    @property
+    def parts(self) -> int:
+        return len(self._schedule.origins)
+
+    def run(self, part: int, progress: Progress) -> Piece:
+        schedule, request = self._schedule, self._request
+        origin = schedule.origins[part]
+        known = self._panel.until(origin)
+        past = Outcomes.of(
+            all_counts(known, schedule.table),
+            schedule.groups,
+            range(schedule.first_period, origin + 1),
+        )
+        firms = past.exposures[-1]
+        counts = np.round(schedule.realised[part] * firms)
+        verdicts, refits = [], []
+        for k, spec in enumerate(request.specs.values()):
+            share = portion(progress, k / len(request.specs), (k + 1) / len(request.specs))
+            own = [Verdict()] * len(firms)
+            try:
+                rates, refit = self._refit(known, spec, part, share)
+            except FIT_FAILURES as error:
+                refit = Refit(error=str(error))
+            else:
+                for g in np.flatnonzero((firms > 0) & np.isfinite(rates.pds).all(axis=1)):
+                    own[g] = judge_paths(
+                        rates.pds[g], rates.drawn[g], firms[g], counts[g], request.level
+                    )
+            verdicts.append(own)
+            refits.append(refit)
+        verdicts += judge_benchmarks(past, request.horizon, counts, request.level)
+        progress(1.0)
+        return {
+            "verdicts": np.array(verdicts),  # (models, groups, the fields of `Verdict`)
+            "firms": firms,
+            "refits": np.frombuffer(_REFITS.dump_json(refits), np.uint8),
+        }
+
+    def _refit(
+        self, known: Panel, spec: Spec, part: int, progress: Progress
+    ) -> tuple[Rates, Refit]:
+        schedule, request = self._schedule, self._request
+        model = fit(
+            known, ending_at(spec, schedule.labels[part]), progress=portion(progress, 0, 0.8)
+        )
+        # Keyed by the origin itself, so that it does not matter which others there are.
+        seed = int(np.random.default_rng([request.seed, schedule.origins[part]]).integers(2**63))
+        rates = simulate_rates(
+            fitted_of(model),
+            schedule.groups,
+            request.horizon,
+            request.paths,
+            seed,
+            portion(progress, 0.8, 1),
+        )
+        warnings = (*model.warnings, *rates.warnings, *_jolts(rates, request.level))
+        return rates, Refit(
+            converged=model.fit.converged,
+            log_likelihood=model.fit.log_likelihood,
+            warnings=warnings,
+        )
+
+    def merge(self, pieces: Sequence[Piece], progress: Progress) -> Result:
+        schedule, request = self._schedule, self._request
+        scores = Scores(
+            schedule,
+            np.stack([piece["verdicts"] for piece in pieces], axis=1),
+            np.stack([piece["firms"] for piece in pieces]),
+        )
+        refits = [_REFITS.validate_json(piece["refits"].tobytes()) for piece in pieces]
+        fits, about_fits = describe_fits(schedule, refits)
+        troubles = (
+            fits.assign(
+                failed=fits["status"] == "failed", unconverged=fits["status"] == "not_converged"
+            )
+            .groupby("model")[["failed", "unconverged"]]
+            .sum()
+        )
+        rows = scores.total().join(troubles.reindex(request.models, fill_value=0), on="model")
+        details = {
+            "lineage": lineage(self._panel.digest, request.specs, request.seed),
+            "table": schedule.table,
+            "origins": schedule.labels,
+            **request.model_dump(include={"horizon", "benchmark", "level", "paths", "seed"}),
+            **scores.tables(),
+            **calibration(schedule, scores),
+            "fits": fits,
+        }
+        return Result(rows, details, (*schedule.warnings, *scores.warnings(), *about_fits))
+
+
+def _jolts(rates: Rates, level: float) -> tuple[Notice, ...]:
+    beyond = rates.pds[0] > np.quantile(rates.pds[0], (1 + level) / 2)
+    share = np.sum(rates.jolted & beyond) / max(beyond.sum(), 1)
+    return jolt_notice(rates.jolted.mean(), share, "the tail above the forecast's interval")

@@ -1,0 +1,76 @@
+"""What fitting guarantees of a model and the kernels rely on, checked of one from elsewhere."""
+
+from math import prod
+
+import numpy as np
+
+from creditcycle.design.columns import Column
+from creditcycle.design.covariates.covariate_fit import MAX_VAR_ORDER
+from creditcycle.design.design import Design
+from creditcycle.design.parameters import with_fixed
+from creditcycle.design.resolution import dynamics_of
+from creditcycle.errors import InputError
+from creditcycle.model import Fitted
+from creditcycle.spec.fields import MAX_PARAMETERS, factors_of
+from creditcycle.spec.spec_defaults import MAX_PERIODS, with_defaults
+from creditcycle.spec.terms import MAX_KNOTS, MAX_LAG, MAX_PARTS
+
+
+def check_model(fitted: Fitted) -> None:
+    if cause := _fault(fitted):
+        raise InputError(f"{cause}.")
+    design = fitted.design
+    with_fixed(design.parameters, dict(zip(design.index, fitted.values, strict=True)), {})
+    if not np.isfinite(fitted.future(2).paths(seed=0, chunk=0, total=8).drivers).all():
+        raise InputError("its simulated paths are not finite.")
+
+
+def _fault(fitted: Fitted) -> str | None:
+    document, design, panel = fitted.document, fitted.design, fitted.panel
+    spec, recipe, today = design.spec, design.recipe, panel.frequency.parse(document.last_period)
+    # An update may have removed the sample's last period, so the panel need not reach it.
+    open_ended = spec.model_copy(update={"sample": spec.sample.model_copy(update={"to": None})})
+    filled = with_defaults(panel, open_ended).model_copy(update={"sample": spec.sample})
+    dynamics = [p for p in design.parameters if p.role in ("reaction", "persistence")]
+    columns = [column for block in design.blocks.values() for column in block.columns]
+    least_memory = max(MAX_VAR_ORDER, panel.frequency.per_year * bool(recipe.contagion))
+    faults = {
+        "the panel's frequency or rating scale is not the model's": (panel.frequency, panel.ratings)
+        != (design.frequency, design.ratings),
+        "its spec does not have every default filled in": filled != spec,
+        "its factors and blocks are not those of its spec": design.factors != factors_of(spec)
+        or tuple(design.blocks) != spec.blocks
+        or recipe.counts_from != spec.pd_from,
+        "its last period lies outside its sample and data": not design.periods
+        or not design.periods[-1] <= today < design.periods.start + MAX_PERIODS,
+        "it does not have one estimate for each of its parameters": not (
+            len(document.estimates) == len(design.parameters) == len(design.index)
+        ),
+        "its factors' dynamics are not those of its spec": [
+            (p.name, p.role, p.owner) for p in dynamics
+        ]
+        != [(p.name, p.role, p.owner) for p in dynamics_of(spec)],
+        "its transitions are not on its rating scale": "transitions" in design.blocks
+        and design.groups("transitions") != design.ratings,
+        "its covariates have no autoregression that fits them": len(recipe.forecast_variables)
+        != (len(document.autoregression.means) if document.autoregression else 0),
+        "its terms are beyond the limits": not least_memory <= recipe.memory <= MAX_LAG
+        or len(columns) > len(design.blocks) * MAX_PARAMETERS
+        or not all(_is_sound(column, design) for column in columns),
+        "a scale of its standardisation is not positive": any(
+            scale <= 0 for _, scale in recipe.standardisation.values()
+        ),
+    }
+    return next((cause for cause, found in faults.items() if found), None)
+
+
+def _is_sound(column: Column, design: Design) -> bool:
+    measures = column.measures
+    return (
+        column.name in design.index
+        and column.factor in (None, *design.factor_names)
+        and len(measures) + len(column.levels) <= MAX_PARTS
+        and all(0 <= m.lag <= (design.recipe.memory if m.random else MAX_LAG) for m in measures)
+        and all(len(m.knots) <= MAX_KNOTS for m in measures)
+        and prod(max(len(m.knots), 1) for m in measures) <= MAX_PARAMETERS
+    )

@@ -1,0 +1,202 @@
+"""Questions to a model: where the cycle stands, and what lies ahead."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from creditcycle_service.cli import args, formatters
+from creditcycle_service.cli.connection import calling, finish
+from creditcycle_service.cli.output import Format, show
+
+commands = typer.Typer()
+command = commands.command
+PANEL = "Asking a model"
+
+Horizon = Annotated[int | None, typer.Option(help="In periods.")]
+Horizons = Annotated[str | None, typer.Option(help="In periods, such as 1,12,36.")]
+Start = Annotated[str | None, typer.Option(metavar="PERIOD", help="Start as in a past period.")]
+Scenario = Annotated[Path | None, typer.Option(help="A file of future macro values.")]
+First = Annotated[str | None, typer.Option("--from", metavar="PERIOD", help="The first to print.")]
+Last = Annotated[str | None, typer.Option("--to", metavar="PERIOD", help="The last to print.")]
+Where = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=LEVEL", help="Select cells. May repeat.")
+]
+Loans = Annotated[Path, typer.Argument(help="A file with a row a loan.", show_default=False)]
+PORTFOLIO_HELP = "A stored portfolio's id, or a file, which is stored first."
+
+
+@command(rich_help_panel=PANEL)
+def indicators(
+    model: args.Model,
+    where: Where = None,
+    threshold: Annotated[float | None, typer.Option(help="The share for joint failure.")] = None,
+    first: First = None,
+    last: Last = None,
+    revision: args.Revision = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """The five indicators of systemic risk, through time."""
+    query = {"where": where, "threshold": threshold, "revision": revision}
+    with calling() as client:
+        formatters.indicators(_between(first, last, client.indicators(model, **query)), format)
+
+
+@command(rich_help_panel=PANEL)
+def factors(
+    model: args.Model,
+    estimate: Annotated[str | None, typer.Option(help="predicted, filtered or smoothed.")] = None,
+    first: First = None,
+    last: Last = None,
+    revision: args.Revision = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """The factors through time."""
+    with calling() as client:
+        answer = client.factors(model, estimate=estimate, revision=revision)
+        show(_between(first, last, answer), format)
+
+
+@command(rich_help_panel=PANEL)
+def forecast(
+    model: args.Model,
+    horizons: Horizons = None,
+    where: Where = None,
+    start: Start = None,
+    scenario: Scenario = None,
+    paths: args.Paths = None,
+    seed: args.Seed = None,
+    revision: args.Revision = None,
+    options: args.More = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """Each cell's PD, LGD and expected loss rate."""
+    request = _stressed(options, start, scenario, where=where, revision=revision)
+    request |= args.fields(None, horizons=args.numbers(horizons), paths=paths, seed=seed)
+    with calling() as client:
+        formatters.table(client.forecast(model, **request), format)
+
+
+@command(rich_help_panel=PANEL)
+def transition_matrix(
+    model: args.Model,
+    horizon: Horizon = None,
+    where: Where = None,
+    start: Start = None,
+    scenario: Scenario = None,
+    revision: args.Revision = None,
+    options: args.More = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """The probabilities of rating moves over a horizon."""
+    request = _stressed(options, start, scenario, horizon=horizon, where=where, revision=revision)
+    with calling() as client:
+        formatters.matrix(client.transition_matrix(model, **request), format)
+
+
+@command(rich_help_panel=PANEL)
+def score(
+    model: args.Model,
+    exposures: Loans,
+    horizon: Horizon = None,
+    start: Start = None,
+    scenario: Scenario = None,
+    revision: args.Revision = None,
+    options: args.More = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """Each exposure's PD, LGD and expected loss."""
+    request = _stressed(options, start, scenario, horizon=horizon, revision=revision)
+    with calling() as client:
+        formatters.table(client.score(model, exposures, **request), format)
+
+
+@command(rich_help_panel=PANEL)
+def ecl(
+    model: args.Model,
+    exposures: Loans,
+    revision: args.Revision = None,
+    options: args.More = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """Each exposure's expected credit loss, for IFRS 9 and CECL."""
+    request = args.fields(options, revision=revision)
+    with calling() as client:
+        formatters.table(client.expected_credit_loss(model, exposures, **request), format)
+
+
+@command(rich_help_panel=PANEL)
+def portfolio(
+    file: Loans,
+    name: args.Name = None,
+    options: args.More = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """Store a portfolio, for simulations."""
+    chosen = {"name": file.name} | args.fields(options, name=name)
+    with calling() as client:
+        formatters.portfolio(client.upload_portfolio(file, chosen), format)
+
+
+@command(rich_help_panel=PANEL)
+def simulate(
+    model: args.Model,
+    portfolio: Annotated[str, typer.Argument(help=PORTFOLIO_HELP, show_default=False)],
+    horizons: Horizons = None,
+    levels: Annotated[str | None, typer.Option(help="Such as 0.99,0.999.")] = None,
+    start: Start = None,
+    scenario: Scenario = None,
+    paths: args.Paths = None,
+    seed: args.Seed = None,
+    name: args.Name = None,
+    revision: args.Revision = None,
+    options: args.More = None,
+    wait: args.Wait = True,
+    timeout: args.Timeout = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """A portfolio's loss: its mean, value at risk and expected shortfall."""
+    chosen = {"horizons": args.numbers(horizons), "levels": args.numbers(levels, float)}
+    request = _stressed(options, start, scenario, paths=paths, seed=seed, **chosen)
+    request |= args.fields(None, name=name, revision=revision)
+    with calling() as client:
+        finish(client.simulate(model, portfolio, **request), format, wait, timeout)
+
+
+@command(rich_help_panel=PANEL)
+def impulse_responses(
+    model: args.Model,
+    portfolio: Annotated[str | None, typer.Argument(help=PORTFOLIO_HELP)] = None,
+    horizon: Horizon = None,
+    size: Annotated[float | None, typer.Option(help="In standard deviations.")] = None,
+    paths: args.Paths = None,
+    seed: args.Seed = None,
+    revision: args.Revision = None,
+    options: args.More = None,
+    wait: args.Wait = True,
+    timeout: args.Timeout = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """What a shock to each factor does to macro series, PDs, LGD and losses."""
+    request = args.fields(
+        options, horizon=horizon, size=size, paths=paths, seed=seed, revision=revision
+    )
+    with calling() as client:
+        finish(client.impulse_responses(model, portfolio, **request), format, wait, timeout)
+
+
+def _stressed(
+    more: str | None, start: str | None, scenario: Path | None, **options: Any
+) -> dict[str, Any]:
+    return args.fields(more, start=start and {"period": start}, scenario=scenario, **options)
+
+
+def _between(first: str | None, last: str | None, answer: Any) -> dict[str, Any]:
+    """Labels of one calendar sort as text does, and a year stands for all its periods."""
+    periods = {row["period"] for row in answer["rows"]}
+    for given in filter(None, (first, last)):
+        if not (re.fullmatch("[0-9]{4}", given) or given in periods):
+            raise typer.BadParameter(f"{given} is not among {min(periods)} to {max(periods)}")
+    kept = {p for p in periods if p >= (first or "") and (not last or p[: len(last)] <= last)}
+    return {**answer, "rows": [row for row in answer["rows"] if row["period"] in kept]}

@@ -1,0 +1,83 @@
+"""Evidence for validators: diagnostics, backtests, comparisons and the report."""
+
+from typing import Annotated, Any
+
+import typer
+
+from creditcycle_service.cli import args, formatters
+from creditcycle_service.cli.connection import calling, finish, save
+from creditcycle_service.cli.output import Format
+
+commands = typer.Typer()
+command = commands.command
+PANEL = "Validating a model"
+
+Specs = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="NAME=SPEC...", help="Each a JSON file, or JSON itself."),
+]
+
+
+@command(rich_help_panel=PANEL)
+def diagnostics(
+    model: args.Model, revision: args.Revision = None, format: args.Output = Format.TABLE
+) -> None:
+    """Tests of a model's one-step predictions."""
+    with calling() as client:
+        formatters.table(client.diagnostics(model, revision=revision), format)
+
+
+@command(rich_help_panel=PANEL)
+def backtest(
+    panel: args.Panel,
+    first: Annotated[str, typer.Option("--from", metavar="PERIOD", help="The first origin.")],
+    horizon: Annotated[int, typer.Option(help="In periods.")],
+    specs: Specs = None,
+    to: Annotated[str | None, typer.Option(metavar="PERIOD", help="The last origin.")] = None,
+    step: Annotated[int | None, typer.Option(help="Periods between origins.")] = None,
+    options: args.More = None,
+    wait: args.Wait = True,
+    timeout: args.Timeout = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """Refit specs at past origins, and score their forecasts of the default rate."""
+    origins = args.fields(None, to=to, step=step) | {"from": first}
+    request = _with_specs(specs, args.fields(options, origins=origins, horizon=horizon))
+    with calling() as client:
+        finish(client.backtest(panel, **request), format, wait, timeout)
+
+
+@command(rich_help_panel=PANEL)
+def compare(
+    panel: args.Panel,
+    specs: Specs = None,
+    options: args.More = None,
+    wait: args.Wait = True,
+    timeout: args.Timeout = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """Fit several specs, and compare their likelihoods."""
+    request = _with_specs(specs, args.fields(options))
+    with calling() as client:
+        finish(client.compare(panel, **request), format, wait, timeout)
+
+
+@command(rich_help_panel=PANEL)
+def report(
+    model: args.Model,
+    file: args.Target,
+    backtest: Annotated[str | None, typer.Option(metavar="JOB", help="Include it.")] = None,
+    revision: args.Revision = None,
+) -> None:
+    """Write a model's report, as one HTML page."""
+    with calling() as client:
+        save(client.report(model, backtest=backtest, revision=revision), file)
+
+
+def _with_specs(given: list[str] | None, request: dict[str, Any]) -> dict[str, Any]:
+    specs = dict(request.get("specs", {}))
+    for name, (spec, *others) in args.pairs(given, "NAME=SPEC").items():
+        if others:
+            raise typer.BadParameter(f"two specs are named {name!r}")
+        specs[name] = args.json_in(spec, name)
+    return request | {"specs": specs}

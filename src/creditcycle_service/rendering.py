@@ -1,0 +1,181 @@
+"""The library's results and errors as the bytes that we answer with."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import orjson
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pydantic import BaseModel
+
+from creditcycle.data.rows import numbered
+from creditcycle.errors import InputError, LimitError
+from creditcycle.lineage import lineage
+from creditcycle.records import Result
+from creditcycle_service.errors import ApiError
+from creditcycle_service.spreadsheets import FORMULA
+from creditcycle_service.store.objects import StoredModel
+
+_OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS | orjson.OPT_UTC_Z
+_NESTED = ("cell.", "explanation.", "explanation_se.", "weights.")
+_MOST_ERRORS = 100
+_MANY_ROWS = 2_000
+_BYTES = pa.large_binary()
+
+
+def to_json(value: Any) -> bytes:
+    """JSON of plain values, records, dataclasses, arrays and data frames. NaN becomes null."""
+    return orjson.dumps(value, default=_plain, option=_OPTIONS)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return orjson.Fragment(_rows(value))
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json", by_alias=True)
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
+        return value.tolist()
+    if value is pd.NA:
+        return None
+    raise TypeError(f"{type(value).__name__} has no JSON form")
+
+
+def _rows(frame: pd.DataFrame) -> bytes:
+    """A list of objects. Encoding by column and interleaving is many times faster than by row."""
+    if frame.empty:
+        return to_json([{}] * len(frame))
+    fields: dict[str, Any] = {}  # a column, or the names and columns of a nested object
+    for name, column in frame.items():
+        if str(name).startswith(_NESTED):
+            outer, _, inner = str(name).partition(".")
+            fields.setdefault(outer, []).append((inner, column))
+        else:
+            fields[str(name)] = column
+
+    # Each column's values, and between them what every row repeats, such as `,"cell":{"rating"`.
+    parts: list[bytes | pd.Series] = []
+    text = b"{"
+    for name, field in fields.items():
+        members = field if isinstance(field, list) else [(name, field)]
+        if field is members:
+            text += to_json(name) + b":{"
+        for member, column in members:
+            parts += [text + to_json(member), column]
+            text = b","
+        if field is members:
+            text = b"},"
+    rows = _joined([*parts, text[:-1] + b"},"])
+    size = np.frombuffer(rows.buffers()[1], np.int64)[len(rows)]
+    return b"".join((b"[", memoryview(rows.buffers()[2])[: size - 1], b"]"))
+
+
+def _joined(parts: list[bytes | pd.Series]) -> pa.Array:
+    """Each row's parts in one piece. Figures that many rows share, as the exposures of one cell
+    share their PD and LGD, are encoded and joined only once."""
+    kind, example = _kinds_of_row([part for part in parts if _is_figure(part)])
+
+    def is_shared(part: bytes | pd.Series) -> bool:
+        if isinstance(part, bytes):
+            return True
+        values = part.to_numpy() if len(example) and _is_figure(part) else None
+        return values is not None and values[example][kind].tobytes() == values.tobytes()
+
+    def join(pieces: Iterable[pa.Array | bytes]) -> pa.Array | pa.Scalar:
+        typed = [pa.scalar(p, _BYTES) if isinstance(p, bytes) else p for p in (*pieces, b"")]
+        return pc.binary_join_element_wise(*typed)
+
+    pieces = []
+    for shared, run in groupby(parts, is_shared):
+        if shared:
+            once = join(p if isinstance(p, bytes) else _values(p.iloc[example]) for p in run)
+            pieces.append(once.take(kind) if isinstance(once, pa.Array) else once)
+        else:
+            pieces += map(_values, run)
+    return join(pieces)
+
+
+def _is_figure(part: bytes | pd.Series) -> bool:
+    return isinstance(part, pd.Series) and part.dtype == np.float64
+
+
+def _kinds_of_row(figures: list[pd.Series]) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's place among the first figure's values, and a row for each, if they are few."""
+    if figures and len(figures[0]) >= _MANY_ROWS:
+        kind, example = numbered(figures[0].to_numpy())
+        if 4 * len(example) < len(kind):
+            return kind, example
+    return np.empty(0, np.intp), np.empty(0, np.intp)
+
+
+def _values(column: pd.Series) -> pa.Array:
+    """A colon and the JSON of each value, cut from the JSON of them all."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return _cut(b"," + to_json(np.ascontiguousarray(column.to_numpy()))[1:-1], ",")
+    # Indenting puts each value on a line of its own, and no JSON string holds a line break.
+    values = column.tolist()
+    lines = orjson.dumps(values, default=_plain, option=_OPTIONS | orjson.OPT_INDENT_2)
+    encoded = _cut(b"\n" + lines[4:-2].replace(b",\n  ", b"\n"), "\n")
+    if len(encoded) == len(values):
+        return encoded
+    return pa.array([b":" + to_json(value) for value in values], _BYTES)
+
+
+def _cut(text: bytes, mark: str) -> pa.Array:
+    """The pieces that begin at each mark, which becomes a colon. None is a Python object."""
+    letters = np.frombuffer(bytearray(text), np.uint8)
+    starts = np.flatnonzero(letters == ord(mark))
+    letters[starts] = ord(":")
+    buffers = [None, pa.py_buffer(np.append(starts, len(text))), pa.py_buffer(letters)]
+    return pa.Array.from_buffers(_BYTES, len(starts), buffers)
+
+
+def to_csv(frame: pd.DataFrame) -> bytes:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    safe = pd.DataFrame(
+        {k: _as_cells(column) for k, (_, column) in enumerate(frame.items())}, index=frame.index
+    )
+    safe.columns = _as_cells(pd.Series(frame.columns, dtype="str"))
+    return safe.to_csv(index=False, lineterminator="\r\n").encode()
+
+
+def _as_cells(column: pd.Series) -> pd.Series:
+    if pd.api.types.is_float_dtype(column):
+        return column.where(np.isfinite(column))
+    if pd.api.types.is_numeric_dtype(column):
+        return column
+    if column.dtype == "str":
+        return column.mask(column.str.contains(FORMULA), "'" + column)
+    column = column.astype(object).map(
+        lambda v: to_json(v).decode() if isinstance(v, dict | list | tuple) else v
+    )
+    is_text = column.map(lambda value: isinstance(value, str)).astype(bool)
+    return column.mask(is_text, _as_cells(column.where(is_text).astype("str")).astype(object))
+
+
+def heading(stored: StoredModel, seed: int | None = None) -> dict[str, Any]:
+    """What every answer from a model carries. Without a seed of its own, it has the fit's."""
+    model = stored.model
+    seed = model.spec.estimation.seed if seed is None else seed
+    return {
+        "model": stored.id,
+        "revision": stored.revision,
+        "last_period": model.last_period,
+        "lineage": lineage(model.panel.digest, model.spec, seed),
+    }
+
+
+def document(result: Result, *headings: Mapping[str, Any]) -> dict[str, Any]:
+    """A result's details stand beside its rows."""
+    fields = {name: value for heading in headings for name, value in heading.items()}
+    return {**result.details, **fields, "rows": result.rows, "warnings": result.warnings}
+
+
+def refusal(error: InputError) -> ApiError:
+    problems: Iterable[dict[str, Any]] = (asdict(p) for p in error.problems[:_MOST_ERRORS])
+    return ApiError(413 if isinstance(error, LimitError) else 422, str(error), errors=problems)

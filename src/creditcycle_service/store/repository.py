@@ -1,0 +1,99 @@
+"""Finding, listing and deleting what a workspace owns. Every query here names the workspace."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+from typing import TypeVar
+
+from sqlalchemy import ColumnElement, select, tuple_, update
+from sqlalchemy.dialects.postgresql import insert
+from sqlalchemy.orm import Session
+
+from creditcycle_service.errors import ApiError, not_found
+from creditcycle_service.store.tables import (
+    AliasRow,
+    JobRow,
+    ModelRow,
+    Owned,
+    PanelRow,
+    PortfolioRow,
+    RevisionRow,
+    WorkspaceRow,
+)
+
+Row = TypeVar("Row", bound=Owned)
+
+CURSOR_PATTERN = r"^[0-9]{1,17}\.[a-z0-9_]{1,40}$"
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_TICK = timedelta(microseconds=1)
+_INPUTS: dict[str, type[Owned]] = {t.noun: t for t in (PanelRow, PortfolioRow, ModelRow)}
+
+
+def ensure_workspace(db: Session, name: str) -> None:
+    db.execute(insert(WorkspaceRow).values(name=name).on_conflict_do_nothing())
+
+
+def end_cached_answers(db: Session, workspace: str) -> None:
+    """Call it in the transaction that changes what a URL of the workspace means."""
+    db.execute(
+        update(WorkspaceRow)
+        .where(WorkspaceRow.name == workspace)
+        .values(generation=WorkspaceRow.generation + 1)
+    )
+
+
+def find(db: Session, table: type[Row], workspace: str, id: str, *, lock: bool = False) -> Row:
+    query = select(table).where(table.id == id, table.workspace == workspace)
+    if lock:
+        query = query.with_for_update().execution_options(populate_existing=True)
+    row = db.scalar(query)
+    if row is None:
+        raise not_found(table.noun, id)
+    return row
+
+
+def page(
+    db: Session,
+    table: type[Row],
+    workspace: str,
+    cursor: str | None,
+    limit: int,
+    *conditions: ColumnElement[bool],
+) -> tuple[list[Row], str | None]:
+    """Rows, newest first, and the cursor of the next page if there is one."""
+    query = select(table).where(table.workspace == workspace, *conditions)
+    if cursor:
+        ticks, id = cursor.split(".")
+        query = query.where(tuple_(table.created_at, table.id) < (_EPOCH + int(ticks) * _TICK, id))
+    rows = db.scalars(
+        query.order_by(table.created_at.desc(), table.id.desc()).limit(limit + 1)
+    ).all()
+    if len(rows) <= limit:
+        return list(rows), None
+    last = rows[limit - 1]
+    return list(rows[:limit]), f"{(last.created_at - _EPOCH) // _TICK}.{last.id}"
+
+
+def hold(db: Session, workspace: str, ids: Iterable[str]) -> None:
+    """Keep panels, portfolios and models from being deleted before this transaction ends."""
+    for id in ids:
+        table = _INPUTS[id.partition("_")[0]]
+        query = select(table.id).where(table.id == id, table.workspace == workspace)
+        if db.scalar(query.with_for_update(read=True, key_share=True)) is None:
+            raise not_found(table.noun, id)
+
+
+def delete(db: Session, table: type[Owned], workspace: str, id: str) -> None:
+    """Delete a panel, portfolio, model or job, unless something still uses it."""
+    row = find(db, table, workspace, id, lock=True)
+    users = {
+        "the model": select(RevisionRow.model).where(RevisionRow.panel == id).distinct(),
+        "the alias": select(AliasRow.name).where(AliasRow.model == id),
+        "the unfinished job": select(JobRow.id).where(
+            JobRow.finished_at.is_(None), JobRow.uses.contains([id])
+        ),
+    }
+    found = [f"{noun} {n}" for noun, query in users.items() for n in db.scalars(query.limit(3))]
+    if found:
+        raise ApiError(409, f"The {table.noun} {id} is still used by {', '.join(found)}.")
+    db.delete(row)
+    end_cached_answers(db, workspace)

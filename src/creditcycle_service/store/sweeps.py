@@ -1,0 +1,91 @@
+"""What makes every accepted job end, and old things go. Any number of workers may sweep at once."""
+
+from collections.abc import Callable
+
+from sqlalchemy import delete, func, select, tuple_, update
+from sqlalchemy.orm import Session
+
+from creditcycle_service.errors import ApiError
+from creditcycle_service.store import jobs, leases
+from creditcycle_service.store.database import Sessions
+from creditcycle_service.store.leases import Lease, from_now
+from creditcycle_service.store.tables import JobRow, ReplayRow, WorkerRow
+
+_DAY = 86400
+_BATCH = 100
+_RUNNING = (JobRow.finished_at.is_(None), JobRow.state == "running")
+
+
+def expire_dead_processes(db: Session, worker: str, is_alive: Callable[[int], bool]) -> None:
+    """A worker can see that one of its own processes died, without waiting out the lease."""
+    mine = select(JobRow.id, JobRow.attempt, JobRow.process).where(
+        *_RUNNING, JobRow.worker == worker
+    )
+    for id, attempt, process in db.execute(mine).all():
+        if process and not is_alive(process):
+            leases.renew(db, Lease(id, attempt, None), seconds=-1, progress=0.0)
+
+
+def forget_all_workers(db: Session) -> None:
+    db.execute(delete(WorkerRow))
+    db.execute(update(JobRow).where(*_RUNNING).values(lease_until=from_now(-1)))
+
+
+def recover_expired(sessions: Sessions, max_attempts: int) -> list[str]:
+    """Queue again the jobs whose leases ran out, or fail them if that happened too often."""
+    expired = JobRow.lease_until < func.clock_timestamp()
+    with sessions() as db:
+        found = select(JobRow.id, JobRow.attempt, JobRow.parent).where(*_RUNNING, expired)
+        candidates = [Lease(*row) for row in db.execute(found.limit(_BATCH))]
+    recovered = []
+    for lease in candidates:
+        with sessions.begin() as db:
+            if not leases.lock(db, lease, wait=False):
+                continue
+            counted = update(JobRow).where(lease.held, expired).values(crashes=JobRow.crashes + 1)
+            crashes = db.scalar(counted.returning(JobRow.crashes))
+            if crashes is None:
+                continue
+            if crashes < max_attempts:
+                leases.give_back(db, lease)
+            else:
+                cause = (
+                    f"The process that ran this job died or fell silent {crashes} times, so it is "
+                    "not tried again. It may need more memory than a worker has."
+                )
+                jobs.end(
+                    db, lease.parent or lease.job, "failed", error=ApiError(500, cause).document
+                )
+            recovered.append(lease.job)
+    return recovered
+
+
+def due_for_sending(db: Session, seconds: float) -> list[str]:
+    """Some queued jobs whose messages may be lost. A worker that wakes goes on to the others."""
+    due = (
+        select(JobRow.id)
+        .where(JobRow.finished_at.is_(None), JobRow.state == "queued")
+        .where(JobRow.sent_at < from_now(-seconds))
+        .order_by(JobRow.created_at)
+        .limit(8)
+        .with_for_update(skip_locked=True)
+    )
+    sent = update(JobRow).where(JobRow.id.in_(due)).values(sent_at=func.clock_timestamp())
+    return list(db.scalars(sent.returning(JobRow.id)))
+
+
+def forget_old(db: Session, result_days: float, idempotency_days: float) -> int:
+    """Delete a batch of old jobs with their results, and of replays. Returns how many jobs."""
+    old_jobs = select(JobRow.id).where(
+        JobRow.parent.is_(None), JobRow.finished_at < from_now(-result_days * _DAY)
+    )
+    old_jobs = old_jobs.limit(_BATCH).with_for_update(skip_locked=True)
+    gone = db.scalars(delete(JobRow).where(JobRow.id.in_(old_jobs)).returning(JobRow.id)).all()
+
+    key = (ReplayRow.workspace, ReplayRow.key)
+    old_replays = select(*key).where(ReplayRow.created_at < from_now(-idempotency_days * _DAY))
+    old_replays = old_replays.limit(10 * _BATCH).with_for_update(skip_locked=True)
+    db.execute(delete(ReplayRow).where(tuple_(*key).in_(old_replays)))
+
+    db.execute(delete(WorkerRow).where(WorkerRow.alive_until < from_now(-_DAY)))
+    return len(gone)

@@ -1,0 +1,85 @@
+"""The thread beside a running job, which renews its lease and stops it when it must stop."""
+
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import structlog
+from sqlalchemy.orm import Session
+
+from creditcycle.work import Progress
+from creditcycle_service.errors import ApiError
+from creditcycle_service.settings import Settings
+from creditcycle_service.store import jobs, leases, workers
+from creditcycle_service.store.database import UNAVAILABLE, Sessions
+from creditcycle_service.store.leases import Lease
+
+log = structlog.get_logger()
+
+
+class LeaseLost(BaseException):
+    """The job is no longer ours. It is no `Exception`, so that no library code catches it."""
+
+
+class Heartbeat:
+    def __init__(
+        self, settings: Settings, sessions: Sessions, worker: str, lease: Lease, *, express: bool
+    ) -> None:
+        self._settings, self._sessions, self._worker = settings, sessions, worker
+        self._lease, self._express = lease, express
+        self._began = time.monotonic()
+        self._share = 0.0
+        self._lost = False
+        self._over = threading.Event()
+
+    @contextmanager
+    def beating(self) -> Iterator[Progress]:
+        threading.Thread(target=self._beat, name="heartbeat", daemon=True).start()
+        try:
+            yield self._progress
+        finally:
+            self._over.set()
+
+    def _progress(self, share: float) -> None:
+        if self._lost:
+            raise LeaseLost
+        if share > self._share:
+            self._share = min(float(share), 1.0)
+
+    def _beat(self) -> None:
+        while not self._lost:
+            if self._over.wait(self._settings.heartbeat_seconds):
+                return
+            try:
+                with self._sessions.begin() as db:
+                    held = self._renew(db)
+                self._lost = not held
+            except UNAVAILABLE:
+                continue
+        # The work sees the loss at its next chunk. Native code that never gets there cannot be
+        # interrupted, so the process ends, and the pool starts another.
+        if not self._over.wait(self._settings.grace_seconds):
+            log.error("job does not stop; ending its process", job_id=self._lease.job)
+            os._exit(1)
+
+    def _renew(self, db: Session) -> bool:
+        settings, lease = self._settings, self._lease
+        elapsed = time.monotonic() - self._began
+        if elapsed > settings.max_job_seconds:
+            if leases.lock(db, lease):
+                cause = f"The job ran for longer than {settings.max_job_seconds:g} seconds."
+                jobs.end(
+                    db, lease.parent or lease.job, "failed", error=ApiError(422, cause).document
+                )
+            return False
+        if workers.must_leave(db, self._worker):
+            leases.give_back(db, lease)
+            return False
+        if self._express and leases.promote(db, lease, self._worker):
+            self._express = False
+        if self._express and elapsed > settings.quick_seconds:
+            leases.give_back(db, lease, long=True)
+            return False
+        return leases.renew(db, lease, settings.lease_seconds, self._share)

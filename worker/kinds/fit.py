@@ -1,0 +1,17 @@
+"""Fitting a model."""
+
+from creditcycle.model import Model, fit
+from creditcycle.spec.fields import Spec
+from creditcycle_service.worker.context import Job, Kind, Whole
+
+
+def _plan(job: Job) -> Whole[Model]:
+    panel, spec = job.panel(job.request["panel"]), Spec.of(job.request["spec"])
+    return Whole(lambda progress: fit(panel, spec, progress=progress))
+
+
+def _keep(job: Job, model: Model) -> str:
+    return f"/v1/models/{job.keep_model(model, job.request['panel'], job.request.get('name'))}"
+
+
+KIND = Kind(_plan, _keep)

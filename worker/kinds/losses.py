@@ -1,0 +1,40 @@
+"""Loss simulations and impulse responses."""
+
+from dataclasses import replace
+
+from creditcycle.records import Result
+from creditcycle.risk.portfolio import ImpulseRequest, ImpulseResponses, LossRequest, LossSimulation
+from creditcycle_service.store.objects import portfolio_of
+from creditcycle_service.worker.context import Job, Kind
+
+_FILES = {"draws": "draws.csv", "obligor_contributions": "contributions.csv"}
+_OF_THE_ROUTE = ("portfolio", "name")
+
+
+def _plan_losses(job: Job) -> LossSimulation:
+    portfolio = portfolio_of(job.request["portfolio"], job.unpack)
+    return LossSimulation(job.model, portfolio, LossRequest.of(job.request_without(*_OF_THE_ROUTE)))
+
+
+def _plan_impulses(job: Job) -> ImpulseResponses:
+    given = job.request.get("portfolio")
+    portfolio = None if given is None else portfolio_of(given, job.unpack)
+    return ImpulseResponses(
+        job.model, portfolio, ImpulseRequest.of(job.request_without(*_OF_THE_ROUTE))
+    )
+
+
+def _keep(job: Job, result: Result) -> str:
+    details, portfolio = dict(result.details), job.request.get("portfolio")
+    tables = {file: details.pop(name, None) for name, file in _FILES.items()}
+    return job.keep_result(
+        replace(result, details=details),
+        seed=details["seed"],
+        files={file: table for file, table in tables.items() if table is not None},
+        name=job.request.get("name"),
+        portfolio=portfolio if isinstance(portfolio, str) else None,
+    )
+
+
+SIMULATION = Kind(_plan_losses, _keep)
+IMPULSES = Kind(_plan_impulses, _keep)
