@@ -26,7 +26,7 @@ from creditcycle_service.store import keys
 _DESCRIPTION = """Dynamic factor models of the credit cycle: PDs, LGDs, losses and systemic risk.
 
 Upload a panel, fit a model, wait for its job, then ask the model. Periods are written `2010`,
-`2010-Q1` or `2010-03`. Horizons count periods and are cumulative. RateLimiter are fractions.
+`2010-Q1` or `2010-03`. Horizons count periods and are cumulative. Rates are fractions.
 """
 _SHUTDOWN_SECONDS = 20
 

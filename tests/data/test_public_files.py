@@ -164,7 +164,7 @@ def test_the_other_agencies_with_outlooks(agency, defaults):
     history = {
         "agency": agency,
         "where": {"Currency": "Foreign"},
-        "columns": {"rating": "Rating (ForecastInputs)"},
+        "columns": {"rating": "Rating (Outlook)"},
     }
     panel = read_panel({"ratings": data("sovereign_Rating_Data.xlsx")}, {"history": history})
     assert set(panel.table("transitions")["from"]) == set(SCALE)

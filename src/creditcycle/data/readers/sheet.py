@@ -138,7 +138,7 @@ class Sheet:
                     self.flag(self.columns[name].codes >= 0, name, cause)
                 else:
                     self.read_log.warn(
-                        "column_ignored", f"SheetColumn {position + 1} has no header: left out."
+                        "column_ignored", f"Column {position + 1} has no header: left out."
                     )
                 del self.columns[name]
         self.read_log.settle()
@@ -231,7 +231,7 @@ class Sheet:
         self.read_log.record("changed", self.rows[rows & self.kept], reason, warn)
 
     def flag(self, rows: Mask, name: str, cause: str) -> None:
-        """Mark rows as wrong in a column. The read_log's `settle` then refuses the file."""
+        """Mark rows as wrong in a column. `ReadLog.settle` then refuses the file."""
         wrong = np.flatnonzero(rows & self.kept)
         self.read_log.problem_count += len(wrong)
         for position in wrong[:MOST_PROBLEMS]:

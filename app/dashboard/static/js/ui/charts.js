@@ -125,6 +125,9 @@ function frame() {
     showlegend: false,
     dragmode: false,
     hovermode: "x unified",
+    // The nearest point answers, however far it is from the pointer.
+    hoverdistance: -1,
+    spikedistance: -1,
     hoverlabel: {
       bgcolor: colour("surface"),
       bordercolor: colour("line"),
