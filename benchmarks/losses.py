@@ -46,7 +46,7 @@ class NumpyLosses:
     def __init__(self, rows):
         fitted = fitted_of(migration_model())
         future, cells = fitted.future(12), pd.DataFrame({"rating": RATINGS})
-        self._universe = fitted.process.universe(future.outlook, np.zeros(6), None)
+        self._universe = fitted.process.universe(future.members[0].inputs, np.zeros(6), None)
         self._pd, self._lgd = future.signals("transitions", cells), future.signals("lgd", cells[:1])
         self._cutoffs = fitted.shapes("transitions", cells)[:, None]
         self._precision = fitted.shapes("lgd", cells[:1])[0]
@@ -127,7 +127,9 @@ def papers_portfolio(paths):
     loss_model = build_loss_model(
         fitted, read_portfolio(PAPER), LossSettings(36, 0, None, drives=True)
     )
-    universe = fitted.process.universe(loss_model.future.outlook, np.zeros(6), loss_model.run_off)
+    universe = fitted.process.universe(
+        loss_model.future.members[0].inputs, np.zeros(6), loss_model.run_off
+    )
     with threadpool_limits(1):
         theirs = best_seconds(lambda: simulate_twin(universe, 0, 0, TWIN_CHUNK), 2)
     factors = best_seconds(lambda: list(loss_model.future.each_chunk(lambda _: None, 0, paths)), 1)

@@ -4,7 +4,7 @@ A driver is a product of whatever differs between paths: a factor, covariates, o
 signal is then linear in the drivers, with weights that depend only on the cell and the period.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -50,6 +50,22 @@ class _Piece(NamedTuple):
     atoms: tuple[Atom, ...] = ()
 
 
+class Weight(NamedTuple):
+    """The part of a term that is the same on every path and at any parameters."""
+
+    levels: frozenset[Level]
+    measures: tuple[Measure, ...]
+
+
+class Summand(NamedTuple):
+    """A signal is the sum of values[place] × scale × driver × weight."""
+
+    place: int
+    scale: float
+    driver: int  # −1 for none
+    weight: Weight
+
+
 @dataclass(frozen=True)
 class Signals:
     """On a path, the signals of step h are base[h] + loadings[h] @ drivers[h].
@@ -90,6 +106,16 @@ class Drivers:
             drivers += [Driver(-1, (Atom(k, 0),)) for k in others]
         self.all = tuple(driver for driver in dict.fromkeys(drivers) if driver != Driver(-1, ()))
 
+    @property
+    def shown(self) -> dict[Variable, int]:
+        """The variables that are drivers themselves, each with its place among those."""
+        m, places = len(self._design.factors), {driver: k for k, driver in enumerate(self.all)}
+        own = {
+            variable: Driver(k, ()) if k < m else Driver(-1, (Atom(k, 0),))
+            for k, variable in enumerate(self.variables)
+        }
+        return {variable: places[driver] for variable, driver in own.items() if driver in places}
+
     def signals(
         self,
         sample: Sample,
@@ -100,26 +126,28 @@ class Drivers:
         *,
         ageing: bool = True,
     ) -> Signals:
-        design = self._design
-        columns = design.blocks[block].columns
-        rates = (design.spec.ageing or {}) if ageing else {}
-        if not any(_changes(column, rates, periods, design) for column in columns):
-            periods = periods[:1]
-        rows = cells.iloc[np.tile(np.arange(len(cells)), len(periods))]
-        rows = rows.assign(period=np.repeat(periods, len(cells)))
-        rows = aged(rows, rates, (rows["period"] - sample.periods[-1]) / design.frequency.per_year)
-        evaluator = Evaluator(sample.setting, block, rows)
-        places = {driver: k for k, driver in enumerate([*self.all, Driver(-1, ())])}
-        weights = np.zeros((len(places), len(rows)))
-        for column in columns:
-            known = [measure for measure in column.measures if not measure.random]
-            for driver, piece in self._pieces(column):
-                coefficient = values[design.index[column.name]] * piece.weight
-                weights[places[driver]] += coefficient * evaluator.product(
-                    column.levels + piece.levels, known
-                )
-        laid_out = weights.T.reshape(len(periods), len(cells), len(places))
-        return Signals(laid_out[..., -1].copy(), laid_out[..., :-1].copy())
+        summands = self.summands(block)
+        weights = weights_of(sample, block, [s.weight for s in summands], cells, periods, ageing)
+        totals = np.zeros((len(self.all) + 1, *weights.shape[1:]))
+        for summand, weight in zip(summands, weights, strict=True):
+            totals[summand.driver] += values[summand.place] * summand.scale * weight
+        return Signals(totals[-1].copy(), np.moveaxis(totals[:-1], 0, -1).copy())
+
+    def summands(self, block: str) -> list[Summand]:
+        places = {driver: k for k, driver in enumerate(self.all)}
+        return [
+            Summand(
+                self._design.index[column.name],
+                piece.weight,
+                places.get(driver, -1),
+                Weight(
+                    frozenset(column.levels + piece.levels),
+                    tuple(measure for measure in column.measures if not measure.random),
+                ),
+            )
+            for column in self._design.blocks[block].columns
+            for driver, piece in self._pieces(column)
+        ]
 
     def arrays(self) -> DriverArrays:
         atoms = [(k, atom) for k, driver in enumerate(self.all) for atom in driver.atoms]
@@ -165,13 +193,33 @@ class Drivers:
         return pieces
 
 
-def _changes(column: Column, ageing: dict[str, float], periods: range, design: Design) -> bool:
-    """Whether a column's weight differs between the periods."""
+def weights_of(
+    sample: Sample,
+    block: str,
+    weights: Sequence[Weight],
+    cells: pd.DataFrame,  # attributes as they stand today
+    periods: range,
+    ageing: bool,
+) -> Floats:  # (weights, periods or 1, cells)
+    design = sample.design
+    rates = (design.spec.ageing or {}) if ageing else {}
+    if not any(_changes(weight, rates, periods, design) for weight in weights):
+        periods = periods[:1]
+    rows = cells.iloc[np.tile(np.arange(len(cells)), len(periods))]
+    rows = rows.assign(period=np.repeat(periods, len(cells)))
+    rows = aged(rows, rates, (rows["period"] - sample.periods[-1]) / design.frequency.per_year)
+    evaluator = Evaluator(sample.setting, block, rows)
+    values = np.array([evaluator.product(*weight) for weight in weights])
+    return values.reshape(len(weights), len(periods), len(cells))
+
+
+def _changes(weight: Weight, ageing: dict[str, float], periods: range, design: Design) -> bool:
+    """Whether it differs between the periods."""
     return any(
         m.source == "time" or (m.source == "column" and (m.lag or m.name in ageing))
-        for m in column.measures
+        for m in weight.measures
     ) or any(
         level.column in ageing
         or (level.column == "period" and design.frequency.parse(level.level) in periods)
-        for level in column.levels
+        for level in weight.levels
     )

@@ -22,7 +22,8 @@ from creditcycle.errors import InputError, Notice
 from creditcycle.model.document import Document
 from creditcycle.records import Floats, Mask
 from creditcycle.simulation.forecast_inputs import Start, forecast_inputs
-from creditcycle.simulation.paths import RunOff
+from creditcycle.simulation.member import Member
+from creditcycle.simulation.paths import RunOff, batch_by_batch
 from creditcycle.simulation.simulator import Future
 
 
@@ -152,20 +153,24 @@ class Fitted:
         shock: Floats | None = None,  # (factors,) in standard deviations of the innovations
         run_off: RunOff | None = None,
         census: sparse.csr_array | None = None,  # as in `ForecastInputs`; not with `run_off`
-        drivers: Drivers | None = None,
+        every_variable: bool = False,  # as in `Drivers`
+        draws: Floats | None = None,  # (draws, parameters); by default, the estimates
     ) -> Future:
-        outlook = forecast_inputs(
+        inputs = forecast_inputs(
             self.sample,
-            drivers or self.drivers,
+            Drivers(self.design, every_variable=True) if every_variable else self.drivers,
             self.document.autoregression,
             self.factors,
             horizon,
             start,
             scenario,
         )
-        warnings = (*self.caveats, *outlook.warnings)
-        outlook = replace(outlook, census=census, warnings=warnings)
+        inputs = replace(inputs, census=census)
         shock = np.zeros(len(self.design.factors)) if shock is None else shock
-        return Future(
-            self.sample, self.values, outlook, self.process.simulator(outlook, shock, run_off)
-        )
+        engine = engine_of(self.design)
+        processes = [self.process]
+        if draws is not None:
+            processes = [engine.process(self.sample, values) for values in draws]
+        simulator = batch_by_batch([each.simulator(inputs, shock, run_off) for each in processes])
+        draws = self.values[None] if draws is None else draws
+        return Future([Member(1.0, self.sample, draws, inputs, simulator)], self.caveats)

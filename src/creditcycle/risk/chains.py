@@ -117,7 +117,7 @@ def default_cutoffs(fitted: Fitted, cells: pd.DataFrame) -> Floats:  # (cells,)
 
 
 def _signals(fitted: Fitted, future: Future, block: str, cells: pd.DataFrame) -> Signals:
-    weights = len(cells) * (1 + len(fitted.drivers.all))
+    weights = len(cells) * (1 + future.width)
     if weights * len(future.periods) > MAX_SIGNAL_WEIGHTS:
         weights *= len(future.signals(block, cells[:1]).base)  # 1 unless ages or time enter
         if weights > MAX_SIGNAL_WEIGHTS:
@@ -134,7 +134,7 @@ def _lgds(
 ) -> tuple[Signals, Floats, tuple[Notice, ...]]:
     """The signals of (origins × kinds) LGD cells, and their shares (origins, kinds)."""
     if "lgd" not in fitted.design.blocks:
-        none = Signals(np.empty((1, 0)), np.empty((1, 0, len(fitted.drivers.all))))
+        none = Signals(np.empty((1, 0)), np.empty((1, 0, future.width)))
         return none, np.empty((len(origins), 0)), ()
     layout = fitted.design.blocks["lgd"]
     given = origins.reindex(columns=list(layout.attributes))

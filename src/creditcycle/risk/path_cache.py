@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from creditcycle.design.drivers import Drivers
 from creditcycle.errors import InputError, LimitError, Notice
 from creditcycle.model import Fitted, Future, cache
 from creditcycle.records import Floats, Mask
@@ -60,7 +59,7 @@ class Futures:
                 horizon,
                 start=request.start,
                 scenario=scenario,
-                drivers=Drivers(fitted.design, every_variable=every_variable),
+                every_variable=every_variable,
             ),
         )
 
@@ -88,7 +87,7 @@ class Futures:
 
     def blocks(self) -> Iterator[PathBlock]:
         chunks = chunks_of(self.request.paths)
-        per_chunk = CHUNK * self.horizon * max(len(self.future.outlook.drivers.all), 1)
+        per_chunk = CHUNK * self.horizon * max(self.future.width, 1)
         most = min(max(_MOST_DRIVERS_HELD // per_chunk, 1), _MOST_CHUNKS_HELD)
         if len(chunks) <= most:
             yield cache.cached(self.fitted, ("paths", self.key), lambda: self._block(chunks))

@@ -1,8 +1,10 @@
 """Simulated paths, as an engine hands them on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 import pandas as pd
 
 from creditcycle.records import Floats, Indices
@@ -31,7 +33,39 @@ class Paths:
     jolted: Floats  # (paths,) the first step that a rare event's huge score reaches, else horizon
     losses: Floats  # (horizon, accounts, paths) in each period, under a `RunOff`; else no accounts
 
+    def take(self, paths: slice | np.ndarray) -> "Paths":
+        return Paths(self.drivers[..., paths], self.jolted[paths], self.losses[..., paths])
+
 
 class Simulator(Protocol):
-    def __call__(self, seed: int, chunk: int, count: int) -> Paths:
-        """The first `count` paths of a chunk. Safe to call from several threads."""
+    """A model's future at one set of parameters."""
+
+    def __call__(self, seed: int, first: int, count: int) -> Paths:
+        """The paths numbered from `first`. Safe to call from several threads."""
+
+
+class BatchSimulator(Protocol):
+    """A model's future at several sets of parameters."""
+
+    def __call__(self, seed: int, first: int, draw: Indices) -> Paths:
+        """The paths numbered from `first`, each at the set in `draw` (paths,), which rises."""
+
+
+def joined(batches: Sequence[Paths]) -> Paths:
+    if len(batches) == 1:
+        return batches[0]
+    return Paths(
+        np.concatenate([batch.drivers for batch in batches], axis=-1),
+        np.concatenate([batch.jolted for batch in batches]),
+        np.concatenate([batch.losses for batch in batches], axis=-1),
+    )
+
+
+def batch_by_batch(simulators: Sequence[Simulator]) -> BatchSimulator:
+    """For an engine that simulates one set of parameters at a time."""
+
+    def simulate(seed: int, first: int, draw: Indices) -> Paths:
+        batches = zip(*np.unique(draw, return_index=True, return_counts=True), strict=True)
+        return joined([simulators[k](seed, first + int(at), int(n)) for k, at, n in batches])
+
+    return simulate

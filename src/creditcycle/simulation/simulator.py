@@ -1,17 +1,22 @@
-"""Paths of a model's future, and the signals that ride on them."""
+"""Paths of a model's future, and the signals that ride on them.
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+Each path takes a member of the pool and a draw of its parameters at random, so paths are
+independent and alike. The paths of a chunk that share both are simulated as one batch.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
+from creditcycle.design.covariates.observed import Variable
 from creditcycle.design.drivers import Signals
-from creditcycle.design.sample import Sample
 from creditcycle.errors import Notice
-from creditcycle.records import Floats
-from creditcycle.simulation.forecast_inputs import ForecastInputs
-from creditcycle.simulation.paths import CHUNK, Paths, Simulator
+from creditcycle.simulation.member import Member
+from creditcycle.simulation.mixture import Mixture
+from creditcycle.simulation.paths import CHUNK, Paths, joined
 from creditcycle.work import Progress, in_threads, no_progress
 
 Answer = TypeVar("Answer")
@@ -21,28 +26,53 @@ def chunks_of(paths: int) -> range:
     return range(-(-paths // CHUNK))
 
 
-@dataclass(frozen=True)
 class Future:
-    sample: Sample
-    values: Floats
-    outlook: ForecastInputs
-    simulator: Simulator
+    def __init__(self, members: Sequence[Member], warnings: Sequence[Notice] = ()) -> None:
+        self.members, lead = tuple(members), members[0]
+        self.periods = lead.inputs.periods
+        own = (notice for member in members for notice in member.inputs.warnings)
+        self.warnings = tuple(dict.fromkeys([*warnings, *own]))
+        # One model at one set of parameters keeps its own drivers, which are fewer.
+        self._mixture = Mixture(members) if len(members) > 1 or len(lead.draws) > 1 else None
 
     @property
-    def periods(self) -> range:
-        return self.outlook.periods
+    def width(self) -> int:
+        """The number of drivers."""
+        return self._mixture.width if self._mixture else len(self.members[0].inputs.drivers.all)
 
     @property
-    def warnings(self) -> tuple[Notice, ...]:
-        return self.outlook.warnings
+    def shown(self) -> dict[Variable, int]:
+        """The factors and covariates that are drivers themselves, with their places."""
+        return (self._mixture or self.members[0].inputs.drivers).shown
 
-    def signals(self, block: str, cells: pd.DataFrame) -> Signals:
+    def signals(self, block: str, cells: pd.DataFrame, *, ageing: bool = True) -> Signals:
         """`cells` has the block's attributes as they stand today; ages advance from there."""
-        return self.outlook.drivers.signals(self.sample, self.values, block, cells, self.periods)
+        if self._mixture:
+            return self._mixture.signals(block, cells, ageing)
+        (only,) = self.members
+        return only.inputs.drivers.signals(
+            only.sample, only.draws[0], block, cells, self.periods, ageing=ageing
+        )
 
     def paths(self, seed: int, chunk: int, total: int) -> Paths:
         """One chunk of a run of `total` paths."""
-        return self.simulator(seed, chunk, min(CHUNK, total - chunk * CHUNK))
+        first, count = chunk * CHUNK, min(CHUNK, total - chunk * CHUNK)
+        if self._mixture is None:
+            return self.members[0].simulator(seed, first, np.zeros(count, "i4"))
+        # The whole chunk is simulated, so that a path does not depend on how many follow it.
+        rng = np.random.default_rng([seed, chunk])
+        owner = rng.choice(len(self.members), CHUNK, p=[member.weight for member in self.members])
+        draw = rng.integers(np.array([len(member.draws) for member in self.members])[owner])
+        order, batches = np.lexsort((draw, owner)), []
+        for k in np.unique(owner):
+            own = draw[order][owner[order] == k].astype("i4")
+            batch = self.members[k].simulator(seed, first, own)
+            batches.append(replace(batch, drivers=self._mixture.common(k, own, batch.drivers)))
+            first += len(own)
+        # Only some engines draw the defaults that a census counts.
+        accounts = min(batch.losses.shape[1] for batch in batches)
+        batches = [replace(batch, losses=batch.losses[:, :accounts]) for batch in batches]
+        return joined(batches).take(np.argsort(order)[:count])
 
     def each_chunk(
         self,

@@ -23,7 +23,9 @@ def awkward(name):
 
 
 def universe_of(fitted, horizon, **options):
-    return fitted.future(horizon, **options).simulator.args[0]
+    inputs = fitted.future(horizon, **options).members[0].inputs
+    shock = options.get("shock", np.zeros(len(fitted.design.factors)))
+    return fitted.process.universe(inputs, shock, options.get("run_off"))
 
 
 def assert_same_law(ours, theirs):
@@ -124,10 +126,10 @@ def test_a_past_start_has_that_periods_signals():
     period = fitted.design.frequency.parse("2004-06")
     future = fitted.future(1, start=Start(period="2004-06"))
     drivers = future.paths(0, 0, 1).drivers[0, :, 0]
-    names = future.outlook.drivers.variables
+    names = future.members[0].inputs.drivers.variables
     covariates = fitted.sample.setting.covariates
     checked = 0
-    for value, driver in zip(drivers, future.outlook.drivers.all, strict=True):
+    for value, driver in zip(drivers, future.members[0].inputs.drivers.all, strict=True):
         if len(driver.atoms) == 1 and driver.factor < 0:
             atom = driver.atoms[0]
             if atom.lag or names[atom.variable].source == "contagion":

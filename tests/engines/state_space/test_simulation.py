@@ -167,7 +167,7 @@ def test_paths_with_contagion_match_the_twin(instruction_set, block):
     fixed = {f"{block}[contagion({by})]": 0.15}
     fitted = fitted_of(models.imported(panel("macro", block), spec | {"fixed": fixed}))
     future = fitted.future(5)
-    plan = fitted.process.plan(future.outlook, np.zeros(1))
+    plan = fitted.process.plan(future.members[0].inputs, np.zeros(1))
     ours, theirs = drawn(future, 4096), twin.simulate(plan, fitted.drivers, 0, 4096)
     for one, other in ((ours, theirs), (ours[-1] * ours[-2, :1], theirs[-1] * theirs[-2, :1])):
         error = np.sqrt((one.var(axis=-1) + other.var(axis=-1)) / 4096)
@@ -195,12 +195,12 @@ def test_contagion_follows_the_paths_own_defaults():
 
 
 def test_paths_are_keyed_by_seed_and_number(gaussian):
-    simulator = gaussian.future(3).simulator
-    whole = simulator(7, 2, 1024).drivers
-    assert np.array_equal(simulator(7, 2, 13).drivers, whole[..., :13])
-    assert np.array_equal(gaussian.future(2).simulator(7, 2, 1024).drivers, whole[:2])
-    assert not np.isin(simulator(7, 3, 1024).drivers, whole).any()
-    assert not np.isin(simulator(8, 2, 1024).drivers, whole).any()
+    paths = gaussian.future(3).paths
+    whole = paths(7, 2, 4096).drivers
+    assert np.array_equal(paths(7, 2, 2048 + 13).drivers, whole[..., :13])
+    assert np.array_equal(gaussian.future(2).paths(7, 2, 4096).drivers, whole[:2])
+    assert not np.isin(paths(7, 3, 4096).drivers, whole).any()
+    assert not np.isin(paths(8, 2, 4096).drivers, whole).any()
 
 
 def test_a_portfolio_cannot_drive_the_factors(gaussian):

@@ -1,5 +1,6 @@
 """A score-driven model's factors: known exactly given the past, and random only in the future."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -63,6 +64,11 @@ class ScoreDrivenProcess:
         scores = np.zeros_like(reaction)  # the last p, oldest first
         if factors is None:
             factors = self._filtered.factors[outlook.origin]
+            # The inputs' own history of the factors is that at the estimates.
+            history, past = outlook.history.copy(), self._filtered.factors[: outlook.origin]
+            past = past[-len(history) :]
+            history[len(history) - len(past) :, : len(factors)] = past
+            outlook = replace(outlook, history=history)
             scores = np.vstack([scores, self._filtered.scores[: outlook.origin]])[-len(reaction) :]
         scores[-1] += shock
         state = FilterState(reaction, persistence, factors + reaction[0] * shock, scores[1:])

@@ -7,17 +7,17 @@ from creditcycle.engines.score_driven.filter import scaled_score
 from creditcycle.engines.score_driven.simulation_inputs import Population, Universe
 from creditcycle.families import beta, student_t
 from creditcycle.records import Floats
-from creditcycle.simulation.paths import CHUNK, Paths
+from creditcycle.simulation.paths import Paths
 
 
-def simulate(universe: Universe, seed: int, chunk: int, count: int) -> Paths:
-    return Paths(*kernel.native().score_driven_paths(universe, seed, chunk * CHUNK, count))
+def simulate(universe: Universe, seed: int, first: int, count: int) -> Paths:
+    return Paths(*kernel.native().score_driven_paths(universe, seed, first, count))
 
 
-def simulate_twin(universe: Universe, seed: int, chunk: int, count: int) -> Paths:
+def simulate_twin(universe: Universe, seed: int, first: int, count: int) -> Paths:
     """`simulate`, vectorised over paths. It has its own random numbers, so the two agree in
     distribution rather than path by path."""
-    return _Twin(universe, np.random.default_rng([seed, chunk]), count).run()
+    return _Twin(universe, np.random.default_rng([seed, first]), count).run()
 
 
 class _Twin:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.design.covariates.observed import Variable
-from creditcycle.design.drivers import Atom, Driver
 from creditcycle.errors import Notice
 from creditcycle.model import Fitted, Model, fitted_of
 from creditcycle.records import Floats, Result
@@ -78,8 +77,7 @@ def covariate_forecast(
     asked, fitted = CovariateRequest.of(request, **options), fitted_of(model)
     horizon, shown = asked.horizon or fitted.design.frequency.per_year, _shown(fitted)
     futures = Futures(fitted, asked, horizon, every_variable=True)
-    drivers = futures.future.outlook.drivers
-    places = [drivers.all.index(Driver(-1, (Atom(drivers.variables.index(v), 0),))) for v in shown]
+    places = [futures.future.shown[variable] for variable in shown]
     mean, scale = _units(fitted, shown)
     bands = Bands((horizon, len(shown)), asked.paths)
     for block in futures.blocks() if shown else ():

@@ -55,7 +55,7 @@ def each_slice(
 
     def compute(first: int) -> Answer:
         paths, own = chunk(first // CHUNK), slice(first % CHUNK, first % CHUNK + size)
-        sliced = Paths(paths.drivers[..., own], paths.jolted[own], paths.losses[..., own])
+        sliced = paths.take(own)
         return summarise(sliced, np.arange(first, first + len(sliced.jolted)))
 
     return in_threads(compute, numbers[::size], progress)

@@ -45,9 +45,7 @@ class _Simulation:
         self._members, self._size = groups.members(cells.frame), cells.size[:, None]
         self.future = fitted.future(horizon, census=sparse.csr_array(self._members.T))
         # Newcomers keep the population's ages as they are.
-        self._signals = fitted.drivers.signals(
-            sample, fitted.values, block, cells.frame, self.future.periods, ageing=False
-        )
+        self._signals = self.future.signals(block, cells.frame, ageing=False)
         self._turnover = Turnover.of(sample, cells) if block == "transitions" else None
         self._cutoffs = fitted.shapes(block, cells.frame)[..., None]  # (cells, ratings or 0, 1)
 

@@ -1,0 +1,86 @@
+"""Common drivers for paths that differ in their parameters, or in their model.
+
+A signal is a sum of terms, each a parameter times a driver times a weight that only the cell and
+the period decide. Let all the terms with one weight be added up on each path, parameters included.
+Those sums are drivers in which every path's signals are linear, with the same loadings. So what
+rides on the paths need not know which member of a pool made each, or at which parameters.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from creditcycle.design.covariates.observed import Variable
+from creditcycle.design.drivers import Signals, Weight, weights_of
+from creditcycle.records import Floats, Indices
+from creditcycle.simulation.member import Member
+
+
+class _Terms(NamedTuple):
+    """One member's."""
+
+    coefficients: Floats  # (terms, draws)
+    driver: Indices  # (terms,) among the member's own, or −1 for none
+    sums: sparse.csr_array  # (weights, terms) of 0 and 1
+
+
+class Mixture:
+    """The drivers are the variables that all members show, then the sums, and last the number of
+    the path's set of parameters, counted through the members' draws."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        self._members = members
+        shown = [member.inputs.drivers.shown for member in members]
+        common = [variable for variable in shown[0] if all(variable in each for each in shown)]
+        self.shown: dict[Variable, int] = {variable: k for k, variable in enumerate(common)}
+        self._own_places = [[each[variable] for variable in common] for each in shown]
+
+        summands = [
+            [(b, s) for b in member.sample.design.blocks for s in member.inputs.drivers.summands(b)]
+            for member in members
+        ]
+        keys = dict.fromkeys((block, each.weight) for own in summands for block, each in own)
+        self._places: dict[tuple[str, Weight], int] = {key: k for k, key in enumerate(keys)}
+        self._terms = []
+        for member, own in zip(members, summands, strict=True):
+            scales = np.array([each.scale for _, each in own])
+            coefficients = member.draws.T[[each.place for _, each in own]] * scales[:, None]
+            at = [self._places[block, each.weight] for block, each in own], range(len(own))
+            sums = sparse.csr_array((np.ones(len(own)), at), (len(keys), len(own)))
+            drivers = np.array([each.driver for _, each in own], "i4")
+            self._terms.append(_Terms(coefficients, drivers, sums))
+        # What is constant on average stays in the signals' base, by which obligors are sorted.
+        self._centres = np.sum(
+            [
+                member.weight * terms.sums @ (terms.coefficients.mean(axis=1) * (terms.driver < 0))
+                for member, terms in zip(members, self._terms, strict=True)
+            ],
+            axis=0,
+        )
+        self._first_sets = np.cumsum([0, *(len(member.draws) for member in members)])
+        self.width = len(common) + len(keys) + 1
+
+    def signals(self, block: str, cells: pd.DataFrame, ageing: bool) -> Signals:
+        lead = self._members[0]
+        own = {weight: k for (name, weight), k in self._places.items() if name == block}
+        weights = weights_of(lead.sample, block, list(own), cells, lead.inputs.periods, ageing)
+        places = np.array(list(own.values()), int)
+        loadings = np.zeros((*weights.shape[1:], self.width))
+        loadings[..., len(self.shown) + places] = np.moveaxis(weights, 0, -1)
+        return Signals(np.tensordot(self._centres[places], weights, 1), loadings)
+
+    def common(self, member: int, draw: Indices, drivers: Floats) -> Floats:
+        """From a member's own drivers (horizon, drivers, paths) to (horizon, width, paths)."""
+        terms, first = self._terms[member], len(self.shown)
+        coefficients, moves = terms.coefficients[:, draw], terms.driver >= 0
+        constant = terms.sums[:, ~moves] @ coefficients[~moves] - self._centres[:, None]
+        sums, coefficients, places = terms.sums[:, moves], coefficients[moves], terms.driver[moves]
+        common = np.empty((len(drivers), self.width, len(draw)))
+        common[:, :first] = drivers[:, self._own_places[member]]
+        for step, own in enumerate(drivers):
+            common[step, first:-1] = constant + sums @ (coefficients * own[places])
+        common[:, -1] = self._first_sets[member] + draw
+        return common
