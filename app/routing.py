@@ -11,7 +11,7 @@ from fastapi.params import Query
 from fastapi.routing import APIRoute
 from starlette.concurrency import run_in_threadpool
 
-from creditcycle.errors import InputError, Problem, listing
+from creditcycle.errors import InputError, Problem, listing, suggestion
 from creditcycle_service.app.backend import backend_of
 from creditcycle_service.app.dependencies import CALL, Call, Change, writing
 from creditcycle_service.app.http import middleware
@@ -73,8 +73,9 @@ class Route(APIRoute):
             raise ApiError(403, f"This needs the scope {self.scope}; the caller has {held}.")
         if unknown := sorted(request.query_params.keys() - self.query_names):
             known = listing(sorted(self.query_names), most=20) or "none"
+            meant = suggestion(unknown[0], map(str, self.query_names))
             raise InputError(
-                f"Unknown query parameter {listing(unknown)}. This route takes: {known}.",
+                f"Unknown query parameter {listing(unknown)}.{meant} This route takes: {known}.",
                 [Problem(column=name, cause="Unknown query parameter") for name in unknown],
             )
 

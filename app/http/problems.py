@@ -11,6 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from creditcycle.errors import InputError, Problem
+from creditcycle.records import cause_of
 from creditcycle_service import rendering
 from creditcycle_service.errors import ApiError
 from creditcycle_service.store.database import UNAVAILABLE
@@ -20,8 +21,8 @@ PROBLEM_JSON = "application/problem+json"
 log = structlog.get_logger()
 
 
-def answer(error: Exception) -> Response:
-    refusal = _refusal(error)
+def answer(error: Exception, body_type: Any = None) -> Response:
+    refusal = _refusal(error, body_type)
     body = rendering.to_json(refusal.document)
     return Response(body, refusal.status, refusal.headers, PROBLEM_JSON)
 
@@ -30,19 +31,20 @@ def install(app: FastAPI) -> None:
     """FastAPI would answer these two in its own format. All others rise to the gate."""
 
     async def handle(request: Request, error: Exception) -> Response:
-        return answer(error)
+        body = getattr(request.scope.get("route"), "body_field", None)
+        return answer(error, body and body.field_info.annotation)
 
     app.add_exception_handler(HTTPException, handle)
     app.add_exception_handler(RequestValidationError, handle)
 
 
-def _refusal(error: Exception) -> ApiError:
+def _refusal(error: Exception, body_type: Any) -> ApiError:
     if isinstance(error, ApiError):
         return error
     if isinstance(error, InputError):
         return rendering.refusal(error)
     if isinstance(error, RequestValidationError):
-        problems = [_problem(each) for each in error.errors()[:100]]
+        problems = [_problem(each, body_type) for each in error.errors()[:100]]
         summary = "; ".join(f"{p.column or 'body'}: {p.cause}" for p in problems[:5])
         return rendering.refusal(InputError(summary, problems))
     if isinstance(error, HTTPException):
@@ -58,11 +60,11 @@ def _refusal(error: Exception) -> ApiError:
     return ApiError(500, "The service failed. Its log has the cause under this X-Request-Id.")
 
 
-def _problem(found: Mapping[str, Any]) -> Problem:
+def _problem(found: Mapping[str, Any], body_type: Any) -> Problem:
     """Pydantic's account of one bad field. The first step of its path is `body` or `query`."""
     steps, value = found["loc"][1:], found.get("input")
     positions = [step for step in steps if isinstance(step, int)]
-    cause = found["msg"].removeprefix("Value error, ")
+    cause = cause_of(found, body_type, steps).removeprefix("Value error, ")
     if isinstance(value, bytes):
         cause = "Send JSON, with the header `Content-Type: application/json`"
     return Problem(

@@ -1,33 +1,36 @@
-"""Dynamic factor models of the credit cycle. Only the names in `__all__` are public."""
+"""Dynamic factor models of the credit cycle. Only the names in `__all__` are public.
 
-from creditcycle.data import Panel, PanelOptions, Upload, read_panel
+The functions' examples start from this panel, which is simulated, and this model:
+
+    >>> import creditcycle as cc
+    >>> from creditcycle.simulated import sample_tables
+    >>> tables = {name: rows.query("period >= '2021'") for name, rows in sample_tables().items()}
+    >>> panel = cc.read_panel(tables, {"ratings": ["IG", "BB", "B", "CCC"]})
+    >>> model = cc.fit(panel, {"engine": "score_driven", "factors": {"macro": 1, "frailty": 1}})
+"""
+
+from creditcycle.api.forecasts import (
+    check_scenario,
+    covariate_forecast,
+    covariates,
+    expected_credit_loss,
+    forecast,
+    scores,
+    transition_matrix,
+)
+from creditcycle.api.losses import impulse_responses, read_portfolio, simulate_losses
+from creditcycle.api.modelling import export_model, fit, import_model, read_panel
+from creditcycle.api.systemic import asset_correlations, indicators, joint_failure, signal_sources
+from creditcycle.api.validation import backtest, compare, diagnostics, report
+from creditcycle.data import Panel, PanelOptions, Upload
+from creditcycle.data.portfolio import Portfolio, PortfolioOptions
 from creditcycle.errors import InputError, LimitError, Notice, Problem
-from creditcycle.model import Model, fit
+from creditcycle.lineage import VERSION
+from creditcycle.model import Model
 from creditcycle.records import Result
-from creditcycle.risk.forecasts.cells import forecast, transition_matrix
-from creditcycle.risk.forecasts.covariates import covariate_forecast, covariates
-from creditcycle.risk.forecasts.scores import scores
-from creditcycle.risk.portfolio import (
-    Portfolio,
-    PortfolioOptions,
-    impulse_responses,
-    read_portfolio,
-    simulate_losses,
-)
-from creditcycle.risk.provisions.credit_loss import expected_credit_loss
-from creditcycle.risk.stress import check_scenario
-from creditcycle.risk.systemic.correlations import asset_correlations, signal_sources
-from creditcycle.risk.systemic.indicators import indicators
-from creditcycle.risk.systemic.joint_failure import joint_failure
 from creditcycle.spec.fields import Spec
-from creditcycle.validation import (
-    backtest,
-    compare,
-    diagnostics,
-    export_model,
-    import_model,
-    report,
-)
+
+__version__ = VERSION
 
 __all__ = [
     "InputError",

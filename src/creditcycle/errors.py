@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 
 @dataclass(frozen=True)
@@ -41,3 +42,9 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     texts = [str(name) for name in names]
     shown = ", ".join(texts[:most])
     return shown if len(texts) <= most else f"{shown} and {len(texts) - most} more"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence to follow the refusal of an unknown name, or '' if no known one is near it."""
+    nearest = get_close_matches(name[:100].lower(), list(known), n=1)
+    return f" Did you mean {nearest[0]!r}?" if nearest else ""

@@ -1,15 +1,16 @@
 """The shapes shared by every request and every answer of the library."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from types import UnionType
+from typing import Annotated, Any, Self, Union, get_args, get_origin
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from creditcycle.errors import InputError, Notice, Problem
+from creditcycle.errors import InputError, Notice, Problem, listing, suggestion
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
@@ -32,11 +33,43 @@ class Record(BaseModel):
             return cls.model_validate({**dict(given or {}), **fields} if fields else given or {})
         except ValidationError as error:
             problems = [
-                Problem(column=".".join(map(str, each["loc"])) or None, cause=each["msg"])
+                Problem(
+                    column=".".join(map(str, each["loc"])) or None,
+                    cause=cause_of(each, cls, each["loc"]),
+                )
                 for each in error.errors()
             ]
             summary = "; ".join(f"{p.column or cls.__name__}: {p.cause}" for p in problems[:5])
             raise InputError(summary, problems) from None
+
+
+def cause_of(error: Mapping[str, Any], root: Any, path: Sequence[str | int]) -> str:
+    """Pydantic's message about what lies at `path` in the type `root`. For an unknown field it
+    goes on to name the one that was probably meant, or else all that there are."""
+    message: str = error["msg"]
+    if error["type"] != "extra_forbidden" or not (record := _record_at(root, path[:-1])):
+        return message
+    known = [field.alias or name for name, field in record.model_fields.items()]
+    hint = suggestion(str(path[-1]), known) or f" The fields are {listing(known, 30)}"
+    return f"{message}.{hint}"
+
+
+def _record_at(hint: Any, path: Sequence[str | int]) -> type[BaseModel] | None:
+    origin, inner = get_origin(hint), get_args(hint)
+    if origin is Annotated:
+        return _record_at(inner[0], path)
+    if origin in (Union, UnionType):  # a choice between types puts the type's name in the path
+        steps = [(each, rest) for rest in (path, path[1:]) for each in inner]
+    elif origin is not None:  # a list or a mapping: the next step is an index or a key
+        steps = [(each, path[1:]) for each in inner if path]
+    elif isinstance(hint, type) and issubclass(hint, BaseModel):
+        if not path:
+            return hint
+        fields = hint.model_fields.items()
+        steps = [(f.annotation, path[1:]) for name, f in fields if path[0] in (name, f.alias)]
+    else:
+        return None
+    return next(filter(None, (_record_at(*step) for step in steps)), None)
 
 
 @dataclass(frozen=True)
@@ -50,6 +83,8 @@ class Result:
     rows: pd.DataFrame
     details: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[Notice, ...] = ()
+    kind: str | None = field(default=None, kw_only=True, compare=False)
+    """The name of the function that gave it, which decides how it is shown and plotted."""
 
     def __repr__(self) -> str:
         return "\n".join([repr(self.rows), *(f"Warning: {w.message}" for w in self.warnings)])

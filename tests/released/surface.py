@@ -120,6 +120,10 @@ def describe_function(function):
                 )
             if parameter.kind is not parameter.POSITIONAL_ONLY:
                 keywords[name] = described
+    for name, option in _options_of(hints.get("request")).items():
+        # The request checks a keyword, and `Any` there is a field with a validator of its own.
+        if name in keywords and "any" in option["types"]:
+            keywords[name] = keywords[name] | {"types": ["any"]}
     returns = _kinds(hints["return"]) if "return" in hints else []
     return {"positional": positional, "keywords": keywords, "open": is_open, "returns": returns}
 

@@ -5,10 +5,15 @@ from typing import Annotated
 from fastapi import Body, Query, Response
 from pydantic import ConfigDict, Field
 
-from creditcycle import check_scenario, forecast, transition_matrix
 from creditcycle.errors import InputError
-from creditcycle.risk.forecasts.cells import ForecastRequest, TransitionMatrixRequest
+from creditcycle.risk.forecasts.cells import (
+    ForecastRequest,
+    TransitionMatrixRequest,
+    forecast,
+    transition_matrix,
+)
 from creditcycle.risk.requests import DEFAULT_LEVEL
+from creditcycle.risk.stress import check_scenario
 from creditcycle_service.app.model_at import ModelAt
 from creditcycle_service.app.questions import (
     Cell,

@@ -4,10 +4,14 @@ from typing import Annotated, Literal
 
 from fastapi import Body, Query, Response
 
-from creditcycle import indicators, joint_failure
 from creditcycle.model import FactorEstimate
-from creditcycle.risk.systemic.indicators import DEFAULT_BSI_FIRMS, DEFAULT_THRESHOLD
-from creditcycle.risk.systemic.joint_failure import JointFailureRequest
+from creditcycle.risk.systemic.indicators import (
+    DEFAULT_BSI_FIRMS,
+    DEFAULT_THRESHOLD,
+    IndicatorRequest,
+    indicators,
+)
+from creditcycle.risk.systemic.joint_failure import JointFailureRequest, joint_failure
 from creditcycle_service.app.model_at import ModelAt
 from creditcycle_service.app.questions import Cell, Estimate, Simulated, Simulating, Where, commas
 from creditcycle_service.app.routing import api_router
@@ -84,7 +88,7 @@ def get_indicators(
 ) -> Response:
     """The five indicators through time. `predicted` ones end one period past the data."""
     options = {"by": by, "threshold": threshold, "bsi_firms": bsi_firms, "estimate": estimate}
-    return at.answer(indicators(at.model, options, where=where))
+    return at.answer(indicators(at.model, IndicatorRequest.of(options, where=where)))
 
 
 @router.get("/models/{id}/joint-failure", response_model=JointFailure)

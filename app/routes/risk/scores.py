@@ -5,9 +5,8 @@ from typing import Annotated, Literal
 
 from fastapi import Body, Response
 
-from creditcycle import expected_credit_loss, scores
-from creditcycle.risk.forecasts.scores import ScoreRequest
-from creditcycle.risk.provisions.credit_loss import CreditLossRequest
+from creditcycle.risk.forecasts.scores import ScoreRequest, scores
+from creditcycle.risk.provisions.credit_loss import CreditLossRequest, expected_credit_loss
 from creditcycle_service.app.answers import wants_csv
 from creditcycle_service.app.model_at import ModelAt
 from creditcycle_service.app.questions import ScenarioAssessment, Simulated

@@ -4,10 +4,15 @@ from typing import Annotated, Literal
 
 from fastapi import Body, Query, Response
 
-from creditcycle import asset_correlations, covariate_forecast, covariates, signal_sources
 from creditcycle.model import FactorEstimate
-from creditcycle.risk.forecasts.covariates import CovariateRequest
+from creditcycle.risk.forecasts.covariates import CovariateRequest, covariate_forecast, covariates
 from creditcycle.risk.requests import DEFAULT_LEVEL
+from creditcycle.risk.systemic.correlations import (
+    CorrelationRequest,
+    asset_correlations,
+    signal_sources,
+)
+from creditcycle.risk.systemic.history import HistoryRequest
 from creditcycle_service.app.model_at import ModelAt
 from creditcycle_service.app.questions import Cell, Estimate, Horizon, Level, Simulating, Where
 from creditcycle_service.app.routing import api_router
@@ -119,13 +124,15 @@ def get_asset_correlations(
     ] = None,
 ) -> Response:
     """Each cell's asset correlation, default threshold and CreditMetrics weights."""
-    return at.answer(asset_correlations(at.model, where=where, period=period))
+    return at.answer(
+        asset_correlations(at.model, CorrelationRequest.of(where=where, period=period))
+    )
 
 
 @router.get("/models/{id}/signal-sources", response_model=SignalSources)
 def get_signal_sources(at: ModelAt, where: Where, estimate: Estimate = None) -> Response:
     """A selection's log-odds of default through time, split by source."""
-    return at.answer(signal_sources(at.model, where=where, estimate=estimate))
+    return at.answer(signal_sources(at.model, HistoryRequest.of(where=where, estimate=estimate)))
 
 
 @router.get("/models/{id}/covariates", response_model=Covariates)

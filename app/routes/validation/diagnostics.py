@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal
 from fastapi import Query, Response
 from pydantic import Field
 
-from creditcycle import diagnostics
-from creditcycle.validation.diagnosis import DiagnosticsRequest
+from creditcycle.validation.diagnosis import DiagnosticsRequest, diagnostics
 from creditcycle_service.app.model_at import ModelAt
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, ModelTable, Period

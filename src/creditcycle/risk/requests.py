@@ -49,12 +49,14 @@ class Draws(Record):
     paths: Annotated[int, Field(ge=MIN_PATHS, le=MAX_PATHS)] = DEFAULT_PATHS
     """Standard errors fall with the square root of this."""
     seed: Seed = 0
+    """The same seed gives the same paths."""
 
 
 class Simulation(Draws):
     """Which futures are simulated: by default, those that follow from the model's today."""
 
     start: Start | None = None
+    """Start from a past `period`, or from chosen `factors`, in place of today."""
     scenario: Scenario | None = None
     """Rows of the macro table, whole or partial, from the period after the model's last."""
     scenario_options: ReadOptions | None = None

@@ -21,6 +21,8 @@ from tests.service.harness import expect
         (b"\xff\xfe", "not JSON"),
         (b'{"panel": "a\\u0000", "spec": {}}', "NUL"),
         (b'{"panel": "p", "spec": {}, "nmae": "typo"}', "nmae"),
+        (b'{"panel": "p", "spec": {}, "nme": "typo"}', "Did you mean 'name'?"),
+        (b'{"panel": "p", "spec": {"sample": {"form": "2001"}}}', "Did you mean 'from'?"),
         (b"", "required"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -83,3 +85,7 @@ def test_the_docs_page_needs_no_other_host(api):
     assets = re.findall(r'(?:src|href)="([^"]+)"', page)
     assert assets and all(api.get(asset).is_success for asset in assets if asset.startswith("/"))
     assert "//" not in "".join(assets)
+
+
+def test_a_misspelt_query_parameter_suggests_the_right_one(api):
+    assert "Did you mean 'limit'?" in expect(422, api.get("/v1/models?limt=1"))["detail"]

@@ -1,8 +1,6 @@
 """The PDs, LGDs and transition matrices of the model's own cells."""
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,12 +37,10 @@ class TransitionMatrixRequest(Selection, Banded):
     """In periods. By default, one year."""
 
 
-def forecast(
-    model: Model, request: ForecastRequest | Mapping[str, Any] | None = None, /, **options: Any
-) -> Result:
+def forecast(model: Model, asked: ForecastRequest) -> Result:
     """For each horizon and cell: the cumulative `pd` with its band, the `lgd` given default within
     the horizon, and their product, `expected_loss_rate`."""
-    asked, fitted = ForecastRequest.of(request, **options), fitted_of(model)
+    fitted = fitted_of(model)
     horizons = asked.horizons or (fitted.design.frequency.per_year,)
     cells = todays_cells(fitted, fitted.pd_block, asked.where)
     if (count := len(cells.size)) * len(horizons) > MAX_ROWS:
@@ -119,15 +115,10 @@ def _figures(
     return figures, jolt_notice(jolted / paths, in_tail.max(), "the PD beyond its upper bound")
 
 
-def transition_matrix(
-    model: Model,
-    request: TransitionMatrixRequest | Mapping[str, Any] | None = None,
-    /,
-    **options: Any,
-) -> Result:
+def transition_matrix(model: Model, asked: TransitionMatrixRequest) -> Result:
     """Rows of `from`, `to` and `probability`. Cells that differ in other attributes than the rating
     are weighted by their firms."""
-    asked, fitted = TransitionMatrixRequest.of(request, **options), fitted_of(model)
+    fitted = fitted_of(model)
     if "transitions" not in fitted.design.blocks:
         raise InputError(
             "The model has no transitions block, so no transition matrix. Its forecast has the PDs."

@@ -1,8 +1,5 @@
 """The observed covariates: principal components, contagion factors, and their forecast."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -69,12 +66,10 @@ def covariates(model: Model) -> Result:
     return Result(rows, details, warnings)
 
 
-def covariate_forecast(
-    model: Model, request: CovariateRequest | Mapping[str, Any] | None = None, /, **options: Any
-) -> Result:
+def covariate_forecast(model: Model, asked: CovariateRequest) -> Result:
     """Rows of `horizon`, `period`, `covariate`, `source` and `value` with its band, on the paths
     behind every other forecast. The detail `autoregression` has the VAR's coefficients."""
-    asked, fitted = CovariateRequest.of(request, **options), fitted_of(model)
+    fitted = fitted_of(model)
     horizon, shown = asked.horizon or fitted.design.frequency.per_year, _shown(fitted)
     futures = Futures(fitted, asked, horizon, every_variable=True)
     places = [futures.future.shown[variable] for variable in shown]

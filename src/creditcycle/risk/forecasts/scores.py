@@ -1,6 +1,5 @@
 """Scores: the PD, LGD and expected loss of each of a request's exposures."""
 
-from collections.abc import Mapping
 from itertools import combinations
 from math import comb
 from typing import Annotated, Any
@@ -31,6 +30,7 @@ class ScoreRequest(Simulation):
     """The PD, LGD and expected loss of up to 100,000 exposures."""
 
     exposures: Annotated[Any, PlainValidator(rows_of, json_schema_input_type=list[Exposure])]
+    """Rows with `ead` and the model's attributes, such as `rating`."""
     horizon: Horizon | None = None
     """In periods. By default, one year. An exposure is at risk only until its `maturity`."""
     term_structure: bool = False
@@ -39,12 +39,10 @@ class ScoreRequest(Simulation):
     """Also split each PD into its through-the-cycle level and what each source adds."""
 
 
-def scores(
-    model: Model, request: ScoreRequest | Mapping[str, Any] | None = None, /, **options: Any
-) -> Result:
+def scores(model: Model, asked: ScoreRequest) -> Result:
     """Rows of `id`, `pd`, `lgd` and `expected_loss` in money, in the order of the `exposures`: a
     data frame or a list of dicts."""
-    asked, fitted = ScoreRequest.of(request, **options), fitted_of(model)
+    fitted = fitted_of(model)
     year = fitted.design.frequency.per_year
     horizon = asked.horizon or year
     exposures = read_exposures(fitted, asked.exposures, Exposure.model_fields)

@@ -1,8 +1,8 @@
 """Portfolios, their simulated losses, and the responses of those to a shock."""
 
 from creditcycle.data.portfolio import Portfolio, PortfolioOptions, read_portfolio
-from creditcycle.risk.portfolio.impulses import ImpulseRequest, ImpulseResponses, impulse_responses
-from creditcycle.risk.portfolio.simulation import LossRequest, LossSimulation, simulate_losses
+from creditcycle.risk.portfolio.impulses import ImpulseRequest, ImpulseResponses
+from creditcycle.risk.portfolio.simulation import LossRequest, LossSimulation
 
 __all__ = [
     "ImpulseRequest",
@@ -11,7 +11,5 @@ __all__ = [
     "LossSimulation",
     "Portfolio",
     "PortfolioOptions",
-    "impulse_responses",
     "read_portfolio",
-    "simulate_losses",
 ]

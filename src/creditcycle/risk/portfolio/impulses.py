@@ -4,16 +4,15 @@ A response is the difference between two sets of futures that share every random
 which a factor's first innovation is shocked.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from math import ceil, sqrt
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from creditcycle.data import Source
-from creditcycle.data.portfolio import Portfolio, as_portfolio
+from creditcycle.data.portfolio import Portfolio
 from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.model import Fitted, Future, Model, fitted_of
 from creditcycle.records import Floats, Result
@@ -27,7 +26,7 @@ from creditcycle.risk.requests import Draws, Horizon, Simulation
 from creditcycle.risk.term_structure import on_paths
 from creditcycle.simulation.forecast_inputs import Start
 from creditcycle.simulation.paths import Paths
-from creditcycle.work import Piece, Progress, complete, no_progress
+from creditcycle.work import Piece, Progress
 
 MOST_CELLS_LISTED = 40
 MAX_ROWS = 500_000
@@ -45,6 +44,7 @@ class ImpulseRequest(Draws):
     factors: Annotated[tuple[str, ...], Field(min_length=1, max_length=100)] | None = None
     """Those to shock, one at a time. By default, all."""
     start: Start | None = None
+    """Start from a past `period`, or from chosen `factors`, in place of today."""
     levels: Levels = (0.9,)
     """Of the loss quantiles."""
     drives_factors: bool = False
@@ -246,22 +246,3 @@ def _loss_sums(losses: Floats, levels: tuple[float, ...]) -> list[Floats]:
         above = (losses > ordered[place]) + 0.5 * (losses == ordered[place])
         sums.append(_batch_sums(ordered[place] + slope * (above - above.mean()), 0))
     return sums
-
-
-def impulse_responses(
-    model: Model,
-    portfolio: Portfolio | Source | None = None,
-    request: ImpulseRequest | Mapping[str, Any] | None = None,
-    /,
-    *,
-    progress: Progress = no_progress,
-    **options: Any,
-) -> Result:
-    """Rows of `factor`, `horizon`, `variable`, `response`, `response_se` and `baseline`, for the
-    macro series, PDs, the LGD and, given a portfolio, its losses.
-
-    The options are `horizon`, `size`, `factors`, `levels`, `paths`, `seed`, `start` and
-    `drives_factors`.
-    """
-    held = None if portfolio is None else as_portfolio(portfolio)
-    return complete(ImpulseResponses(model, held, ImpulseRequest.of(request, **options)), progress)

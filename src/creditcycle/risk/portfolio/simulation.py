@@ -1,6 +1,6 @@
 """The distribution of a portfolio's loss."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from math import ceil
 from typing import Annotated, Any, Self
 
@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, Field, model_validator
 
-from creditcycle.data import Source
-from creditcycle.data.portfolio import Portfolio, as_portfolio, obligors_of, segments_of
+from creditcycle.data.portfolio import Portfolio, obligors_of, segments_of
 from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats, Record, Result
@@ -20,7 +19,7 @@ from creditcycle.risk.portfolio.feedback import LossSettings, build_loss_model
 from creditcycle.risk.portfolio.slices import check_effort, each_slice
 from creditcycle.risk.requests import Horizon, Horizons, Simulation, rising
 from creditcycle.simulation.paths import CHUNK, Paths
-from creditcycle.work import Piece, Progress, complete, no_progress
+from creditcycle.work import Piece, Progress
 
 MAX_PATHS = 10_000_000
 MAX_DRAWS = 25_000_000
@@ -56,6 +55,7 @@ class LossRequest(Simulation):
     levels: Levels = (0.99, 0.999)
     """Of the value at risk and the expected shortfall."""
     paths: int = Field(100_000, ge=100, le=MAX_PATHS)
+    """Standard errors fall with the square root of this."""
     discount_rate: float = Field(0.0, gt=-0.5, le=1)
     """A year, compounded yearly, from the end of the period of each loss to today."""
     spreads: dict[str, Annotated[float, Field(ge=-0.1, le=1)]] | None = Field(None, max_length=50)
@@ -63,6 +63,7 @@ class LossRequest(Simulation):
     drives_factors: bool = False
     """Make the portfolio the rated universe, whose own moves drive score-driven factors."""
     contributions: Contributions | None = None
+    """The `horizon` and `level` of the expected shortfall to share out. By default, the largest."""
 
     @model_validator(mode="after")
     def _can_be_drawn(self) -> Self:
@@ -221,23 +222,3 @@ class LossSimulation:
             figure = f"the expected shortfall at horizon {row.horizon} and level {row.level}"
             worst = max(worst, (carried / size / row.expected_shortfall, marked.mean(), figure))
         return path_cache.jolt_notice(worst[1], worst[0], worst[2])
-
-
-def simulate_losses(
-    model: Model,
-    portfolio: Portfolio | Source,
-    request: LossRequest | Mapping[str, Any] | None = None,
-    /,
-    *,
-    progress: Progress = no_progress,
-    **options: Any,
-) -> Result:
-    """The portfolio's loss in money: a row for each `horizon` and `level`, with `mean`, `std`,
-    `value_at_risk`, `expected_shortfall` and the standard error of each.
-
-    The options are `horizons`, `levels`, `paths`, `seed`, `start`, `scenario`, `scenario_options`,
-    `discount_rate`, `spreads`, `contributions` and `drives_factors`. `details` has `histograms`,
-    `contributions`, `obligor_contributions` and `draws`.
-    """
-    work = LossSimulation(model, as_portfolio(portfolio), LossRequest.of(request, **options))
-    return complete(work, progress)

@@ -1,6 +1,5 @@
 """Expected credit loss under IFRS 9 and CECL."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -55,6 +54,7 @@ class CreditLossRequest(Simulation):
     """Twelve-month and lifetime expected credit loss of up to 100,000 exposures."""
 
     exposures: Annotated[Any, PlainValidator(rows_of, json_schema_input_type=list[Loan])]
+    """Rows with `ead` and the model's attributes, such as `rating`."""
     standard: Literal["ifrs9", "cecl"] = "ifrs9"
     """Under `cecl`, every exposure takes its lifetime loss."""
     scenarios: Annotated[tuple[WeightedScenario, ...], Field(max_length=MAX_SCENARIOS)] = ()
@@ -93,12 +93,10 @@ class _Terms:
         return values
 
 
-def expected_credit_loss(
-    model: Model, request: CreditLossRequest | Mapping[str, Any] | None = None, /, **options: Any
-) -> Result:
+def expected_credit_loss(model: Model, asked: CreditLossRequest) -> Result:
     """Rows of `id`, `stage`, `ecl_12_month`, `ecl_lifetime` and the one that applies, `ecl`. The
     details have their `total`, and that under each of the `scenarios`."""
-    asked, fitted = CreditLossRequest.of(request, **options), fitted_of(model)
+    fitted = fitted_of(model)
     loans = read_exposures(fitted, asked.exposures, Loan.model_fields)
     terms, warnings = _terms(fitted, loans.checker, asked.standard)
     placement = place(fitted, loans.checker)

@@ -1,7 +1,6 @@
 """The PD block read as a firm-value model, and its signal split by source."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -26,12 +25,10 @@ class CorrelationRequest(Selection):
     """Where loadings or intercepts shift with time, the period to take. By default, the last."""
 
 
-def asset_correlations(
-    model: Model, request: CorrelationRequest | Mapping[str, Any] | None = None, /, **options: Any
-) -> Result:
+def asset_correlations(model: Model, asked: CorrelationRequest) -> Result:
     """For each cell, a firm defaults within a period when Σ weight × driver + √(1 − correlation) ×
     noise falls below `threshold`. The drivers have unit variance, and the noise is logistic."""
-    asked, fitted = CorrelationRequest.of(request, **options), fitted_of(model)
+    fitted = fitted_of(model)
     design, sample, block = fitted.design, fitted.sample, fitted.pd_block
     period = design.frequency.parse(asked.period or model.last_period)
     if period not in sample.periods:
@@ -80,12 +77,10 @@ def _name(fitted: Fitted, driver: Driver) -> str:
     return ":".join(parts)
 
 
-def signal_sources(
-    model: Model, request: HistoryRequest | Mapping[str, Any] | None = None, /, **options: Any
-) -> Result:
+def signal_sources(model: Model, asked: HistoryRequest) -> Result:
     """A selection's exposure-weighted log-odds of default in each `period`: `signal`, and the parts
     that add up to it. `fixed` is the part from intercepts, attributes and time."""
-    asked, fitted = HistoryRequest.of(request, **options), fitted_of(model)
+    fitted = fitted_of(model)
     design, block = fitted.design, fitted.pd_block
     history = history_of(fitted, asked.where, asked.estimate)
     values = (history.mean @ fitted.contributions(block, history.rows)).toarray()

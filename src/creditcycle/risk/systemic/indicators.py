@@ -1,6 +1,5 @@
 """The systemic paper's five indicators (its section 3.3), for any selection of cells."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -41,12 +40,10 @@ class IndicatorRequest(HistoryRequest):
     """A text attribute such as `region`: rows for each of its levels, with `warning_in_all`."""
 
 
-def indicators(
-    model: Model, request: IndicatorRequest | Mapping[str, Any] | None = None, /, **options: Any
-) -> Result:
+def indicators(model: Model, asked: IndicatorRequest) -> Result:
     """Rows of `period`, `failure_rate`, `joint_failure`, `sri`, `regime`, `bsi`, `deviation`, `cbi`
     and `warning`. The details have the latest `variance_shares`."""
-    asked, fitted = IndicatorRequest.of(request, **options), fitted_of(model)
+    fitted = fitted_of(model)
     history = history_of(fitted, asked.where, asked.estimate)
     levels = levels_of(fitted, fitted.pd_block)
     details: dict[str, Any] = {

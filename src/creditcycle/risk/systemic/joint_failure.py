@@ -1,8 +1,7 @@
 """The probability that many of a selection's firms fail within a year."""
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
@@ -45,12 +44,10 @@ def at_least(share: Floats | float, firms: Floats, p: Floats) -> Floats:
     return betainc(failures, firms - failures + 1, p)
 
 
-def joint_failure(
-    model: Model, request: JointFailureRequest | Mapping[str, Any] | None = None, /, **options: Any
-) -> Result:
+def joint_failure(model: Model, asked: JointFailureRequest) -> Result:
     """Rows of `period`, `threshold` and `probability`, with each period's stress held for a year.
     The detail `integrated` has the probability for the coming year over the factors' paths."""
-    asked, fitted = JointFailureRequest.of(request, **options), fitted_of(model)
+    fitted = fitted_of(model)
     history, shares = history_of(fitted, asked.where, asked.estimate), np.array(asked.thresholds)
     held = at_least(shares, history.firms[:, None], history.annual_rate[:, None])
     rows = {

@@ -34,7 +34,9 @@ class BacktestRequest(Draws):
     specs: NamedSpecs
     """By name. At each origin, `sample.to` becomes that origin."""
     origins: Origins
+    """When the forecasts are made: `from` a period, and if wanted `to` one and in what `step`."""
     horizon: Horizon
+    """How far ahead each forecast reaches, in periods."""
     benchmark: SpecName = BENCHMARKS[0]
     """What relative errors and tests refer to: `long_run_mean`, `last_rate` or one of the specs."""
     by: Annotated[tuple[_Grouping, ...], Field(max_length=20)] | None = None

@@ -1,7 +1,6 @@
 """A backtest, in a part for each origin. All that a forecast sees is `panel.until(origin)`."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -23,25 +22,9 @@ from creditcycle.validation.backtests.schedule import ending_at, make_schedule
 from creditcycle.validation.backtests.scoring import Scores
 from creditcycle.validation.backtests.simulation import Rates, simulate_rates
 from creditcycle.validation.specs import FIT_FAILURES
-from creditcycle.work import Piece, Progress, complete, no_progress, portion
+from creditcycle.work import Piece, Progress, portion
 
 _REFITS = TypeAdapter(list[Refit])
-
-
-def backtest(
-    panel: Panel,
-    request: BacktestRequest | Mapping[str, Any] | None = None,
-    /,
-    *,
-    progress: Progress = no_progress,
-    **options: Any,
-) -> Result:
-    """Refit each spec at each origin, and score its forecast of the default rate over the horizon.
-
-    A row a model, the benchmarks included. `details` has the same `by_origin`, `by_grouping` and
-    `by_group`, the `diebold_mariano` tests, the `calibration`, the `forecasts` and the `fits`.
-    """
-    return complete(Backtest(panel, BacktestRequest.of(request, **options)), progress)
 
 
 class Backtest:

@@ -27,7 +27,9 @@ class ComparisonRequest(Record):
     """Specs by name, a grid of them, or both."""
 
     specs: NamedSpecs = Field(default_factory=dict)
+    """By name."""
     grid: Grid | None = None
+    """One `spec` at every combination of the counts in `factors`."""
 
     @model_validator(mode="after")
     def _has_specs(self) -> Self:

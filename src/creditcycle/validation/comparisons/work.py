@@ -21,7 +21,7 @@ from creditcycle.validation.comparisons.ratio_tests import ratio_tests
 from creditcycle.validation.comparisons.request import ComparisonRequest
 from creditcycle.validation.comparisons.same_data import require_same_data
 from creditcycle.validation.specs import FIT_FAILURES, naming
-from creditcycle.work import Piece, Progress, complete, no_progress
+from creditcycle.work import Piece, Progress
 
 _CRITERIA = ("aic", "bic")
 
@@ -32,18 +32,6 @@ class ComparisonResult(Result):
 
     models: Mapping[str, Model] = field(default_factory=dict)
     """The fitted models by name, without those that failed."""
-
-
-def compare(
-    panel: Panel,
-    request: ComparisonRequest | Mapping[str, Any] | None = None,
-    /,
-    *,
-    progress: Progress = no_progress,
-    **options: Any,
-) -> ComparisonResult:
-    """Fit `specs`, a `grid` of factor counts, or both. Specs of different data are refused."""
-    return complete(Comparison(panel, ComparisonRequest.of(request, **options)), progress)
 
 
 class Comparison:

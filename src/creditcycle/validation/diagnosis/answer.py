@@ -1,6 +1,6 @@
 """Putting the diagnostics together, within a bounded size."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,15 +22,13 @@ _THROUGH_TIME = ("errors", "pds", "transitions", "lgds")
 _SIZE = 0.01
 
 
-def diagnostics(
-    model: Model, request: DiagnosticsRequest | Mapping[str, Any] | None = None, /, **options: Any
-) -> Result:
+def diagnostics(model: Model, request: DiagnosticsRequest) -> Result:
     """A row of tests for each series of one-step prediction errors.
 
     `details` has those `errors`, their `correlograms` and `pit_histograms`, and the fitted `pds`,
     `transitions` and `lgds` through time.
     """
-    request, fitted = DiagnosticsRequest.of(request, **options), fitted_of(model)
+    fitted = fitted_of(model)
     design, sample = fitted.design, fitted.sample
     periods, (groups, warnings) = periods_of(sample, request), groups_of(sample, request)
     series: list[serial.ErrorSeries] = []

@@ -24,7 +24,9 @@ class DiagnosticsRequest(Record):
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
     first: _Name | None = Field(default=None, alias="from")
+    """The first period to look at. By default, the model's first."""
     to: _Name | None = None
+    """The last period to look at. By default, the model's last."""
     by: Annotated[tuple[_Name, ...], Field(max_length=20)] = ()
     """Attributes whose levels each get series of their own. By default `series`, `rating`, `firm`
     and every text attribute with up to 12 levels."""

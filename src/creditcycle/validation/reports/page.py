@@ -15,7 +15,7 @@ from creditcycle.model import Model, check
 from creditcycle.records import Result
 from creditcycle.spec.fields import Spec, factors_of
 from creditcycle.validation.backtests.schedule import ending_at
-from creditcycle.validation.diagnosis import diagnostics
+from creditcycle.validation.diagnosis import DiagnosticsRequest, diagnostics
 from creditcycle.validation.diagnosis.serial import series_name
 from creditcycle.validation.reports import figures
 
@@ -31,7 +31,7 @@ def report(
 
     `references` are further lines for its lineage, such as the model's id in an inventory.
     """
-    diagnosed, spec = diagnostics(model), model.spec
+    diagnosed, spec = diagnostics(model, DiagnosticsRequest()), model.spec
     return _template().render(
         title=title,
         references=references or {},

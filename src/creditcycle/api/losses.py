@@ -1,0 +1,97 @@
+"""Portfolios, their loss distribution, and the responses to a shock."""
+
+from collections.abc import Mapping, Sequence
+
+from creditcycle.api.keywords import Fields, Scenario, keywords_into_request
+from creditcycle.data import ReadOptions, Source
+from creditcycle.data import portfolio as portfolios
+from creditcycle.data.portfolio import Portfolio, PortfolioOptions, as_portfolio
+from creditcycle.model import Model
+from creditcycle.records import Result
+from creditcycle.risk.portfolio import ImpulseRequest, ImpulseResponses, LossRequest, LossSimulation
+from creditcycle.risk.portfolio.simulation import Contributions
+from creditcycle.simulation.forecast_inputs import Start
+from creditcycle.work import Progress, complete, no_progress
+
+
+def read_portfolio(source: Source, options: PortfolioOptions | Fields | None = None) -> Portfolio:
+    """Read facilities from a file, a data frame or a list of rows.
+
+    Arguments:
+        source: Each row has `ead` and the model's attributes, such as `rating`. It may have an
+            `id`, the `obligor` with whose other facilities it defaults, a `segment`, a `count` of
+            like obligors, a `maturity` in years, its own `lgd`, and a one-year through-the-cycle
+            `pd`.
+        options: How to read it: the fields of `PortfolioOptions`, such as `columns`.
+
+    Example:
+        >>> cc.read_portfolio([{"rating": "BB", "ead": 1e6, "count": 250}]).obligors
+        250
+    """
+    return portfolios.read_portfolio(source, options)
+
+
+@keywords_into_request
+def simulate_losses(
+    model: Model,
+    portfolio: Portfolio | Source,
+    request: LossRequest | Fields | None = None,
+    /,
+    *,
+    horizons: Sequence[int] | None = None,
+    levels: Sequence[float] = (0.99, 0.999),
+    contributions: Contributions | Fields | None = None,
+    discount_rate: float = 0.0,
+    spreads: Mapping[str, float] | None = None,
+    drives_factors: bool = False,
+    start: Start | Fields | None = None,
+    scenario: Scenario | None = None,
+    scenario_options: ReadOptions | Fields | None = None,
+    paths: int = 100_000,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> Result:
+    """The distribution of a portfolio's loss, in money.
+
+    `portfolio` is a `Portfolio`, or what `read_portfolio` takes. There is a row for each `horizon`
+    and `level`, with `mean`, `std`, `value_at_risk`, `expected_shortfall` and the standard error of
+    each. `details` has `histograms`, `contributions`, `obligor_contributions` and `draws`.
+
+    Example:
+        >>> loans = [{"rating": "BB", "ead": 1e6, "count": 250}, {"rating": "B", "ead": 5e5}]
+        >>> losses = cc.simulate_losses(model, loans, levels=[0.99], paths=10_000)
+        >>> len(losses.details["draws"])
+        10000
+    """
+    return complete(
+        LossSimulation(model, as_portfolio(portfolio), LossRequest.of(request)), progress
+    )
+
+
+@keywords_into_request
+def impulse_responses(
+    model: Model,
+    portfolio: Portfolio | Source | None = None,
+    request: ImpulseRequest | Fields | None = None,
+    /,
+    *,
+    horizon: int | None = None,
+    size: float = 1.0,
+    factors: Sequence[str] | None = None,
+    levels: Sequence[float] = (0.9,),
+    drives_factors: bool = False,
+    start: Start | Fields | None = None,
+    paths: int = 10_000,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> Result:
+    """The responses to a shock in each factor.
+
+    Rows of `factor`, `horizon`, `variable`, `response`, `response_se` and `baseline`, for the macro
+    series, PDs, the LGD and, given a `portfolio`, its losses.
+
+    Example:
+        >>> result = cc.impulse_responses(model, factors=["frailty1"], horizon=12, paths=1000)
+    """
+    held = None if portfolio is None else as_portfolio(portfolio)
+    return complete(ImpulseResponses(model, held, ImpulseRequest.of(request)), progress)
