@@ -1,1 +1,1 @@
-"""The HTTP API. `routes/` has a module a resource; the modules here are what they share."""
+"""The HTTP API. `routes/` has a module for each resource; the modules here are what they share."""

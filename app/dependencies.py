@@ -22,12 +22,12 @@ from creditcycle_service.errors import ApiError
 from creditcycle_service.store import audit, jobs, objects, repository
 from creditcycle_service.store.audit import Actor
 from creditcycle_service.store.objects import StoredModel
-from creditcycle_service.store.tables import Owned, Packed, ReplayRow
+from creditcycle_service.store.tables import BlobRow, OwnedRow, ReplayRow
 
 CALL = "creditcycle.call"
 IDEMPOTENCY_KEY_PATTERN = r"^[ -~]{1,255}$"
 
-Row = TypeVar("Row", bound=Owned)
+Row = TypeVar("Row", bound=OwnedRow)
 Loaded = TypeVar("Loaded")
 
 log = structlog.get_logger()
@@ -54,7 +54,7 @@ class Call:
     def find(self, table: type[Row], id: str) -> Row:
         return repository.find(self.db, table, self.workspace, id)
 
-    def unpack(self, table: type[Packed], id: str, parse: Callable[[bytes], Loaded]) -> Loaded:
+    def unpack(self, table: type[BlobRow], id: str, parse: Callable[[bytes], Loaded]) -> Loaded:
         return objects.unpack(self.db, table, self.workspace, id, parse)
 
     def panel(self, id: str) -> Panel:
@@ -154,7 +154,7 @@ class Change(Call):
         log.info("job accepted", job_id=job.id, kind=kind)
         return response
 
-    def delete(self, table: type[Owned], id: str) -> Response:
+    def delete(self, table: type[OwnedRow], id: str) -> Response:
         """Refused with 409 while a model, an alias or an unfinished job uses it."""
         repository.delete(self.db, table, self.workspace, id)
         self.record(f"{table.noun}.delete", id)

@@ -34,7 +34,7 @@ def fit_case(case: str) -> Model:
 
 
 def against_glmmtmb() -> None:
-    """Ours resolves the spec, climbs from 8 starts and samples. Theirs is Laplace's from one."""
+    """Ours resolves the spec, maximises from 8 starts and samples. Theirs is Laplace's from one."""
     ours = best_seconds(partial(fit_case, "frailty"))
     if not shutil.which("Rscript"):
         note("State-space fit of frailty (no Rscript, so no baseline)", duration(ours))

@@ -18,13 +18,13 @@ from creditcycle_service import rendering
 from creditcycle_service.store import audit, jobs, objects
 from creditcycle_service.store.audit import Actor
 from creditcycle_service.store.objects import StoredModel
-from creditcycle_service.store.tables import Document, FileRow, JobRow, Packed
+from creditcycle_service.store.tables import BlobRow, Document, FileRow, JobRow
 
 Loaded = TypeVar("Loaded")
 Value = TypeVar("Value")
 
 
-class Job:
+class JobContext:
     """A claimed job. What it keeps is committed together with its success, or not at all."""
 
     def __init__(self, db: Session, row: JobRow, request: Document) -> None:
@@ -49,7 +49,7 @@ class Job:
     def panel(self, id: str) -> Panel:
         return objects.load_panel(self._db, self._row.workspace, id)
 
-    def unpack(self, table: type[Packed], id: str, parse: Callable[[bytes], Loaded]) -> Loaded:
+    def unpack(self, table: type[BlobRow], id: str, parse: Callable[[bytes], Loaded]) -> Loaded:
         return objects.unpack(self._db, table, self._row.workspace, id, parse)
 
     def keep_model(self, model: Model, panel_id: str, name: str | None = None) -> str:
@@ -96,14 +96,14 @@ def _arrow(frame: pd.DataFrame) -> bytes:
 
 @dataclass(frozen=True)
 class Kind(Generic[Value]):
-    plan: Callable[[Job], Work[Value]]
+    plan: Callable[[JobContext], Work[Value]]
     """Builds the work. It is called on every worker that runs some of its parts."""
-    keep: Callable[[Job, Value], str]
+    keep: Callable[[JobContext, Value], str]
     """Stores what the work merged to, and returns the job's `result_url`."""
 
 
 @dataclass(frozen=True)
-class Whole(Generic[Value]):
+class UnsplitWork(Generic[Value]):
     """Work that cannot be split: it has no parts, and its merge does everything."""
 
     compute: Callable[[Progress], Value]

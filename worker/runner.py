@@ -19,7 +19,7 @@ from creditcycle_service.store.database import UNAVAILABLE
 from creditcycle_service.store.leases import Lease
 from creditcycle_service.store.tables import JobRow
 from creditcycle_service.worker import pieces
-from creditcycle_service.worker.context import Job
+from creditcycle_service.worker.context import JobContext
 from creditcycle_service.worker.heartbeat import Heartbeat, LeaseLost
 from creditcycle_service.worker.kinds import KINDS
 
@@ -96,7 +96,7 @@ class Runner:
         request = db.scalar(select(JobRow.request).where(JobRow.id == (row.parent or row.id)))
         if request is None:
             raise LeaseLost
-        job = Job(db, row, request)
+        job = JobContext(db, row, request)
         work = kind.plan(job)
         if row.parent:
             return self._run_parts(db, row, lease, work, progress)

@@ -1,4 +1,4 @@
-"""Celery's view of us. Every process of a worker imports this module."""
+"""The Celery task. Every process of a worker imports this module."""
 
 from functools import cache
 from typing import TYPE_CHECKING, Any

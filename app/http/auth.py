@@ -1,4 +1,4 @@
-"""Who is calling.
+"""Authentication: who is calling.
 
 Every request is checked against Postgres, so a revoked key fails at once on every API process.
 Requests that arrive while a check is under way share the next one: under load, one SELECT serves

@@ -1,7 +1,7 @@
 """What every request passes: its id, its caller, the rate limit, ETags, the log and metrics.
 
 An answer from a model depends only on its URL and on the workspace's generation, which comes with
-the check of the key. So the gate keeps those answers, and a poll costs no more than that check.
+the check of the key. So those answers are cached here, and a poll costs no more than that check.
 """
 
 import asyncio
@@ -21,7 +21,7 @@ from creditcycle_service.app.http.rate_limit import RateLimiter
 from creditcycle_service.errors import ApiError
 from creditcycle_service.settings import MEBIBYTE
 
-# The keys of the ASGI scope through which the gate and the routes speak.
+# The keys of the ASGI scope that the middleware and the routes share.
 CALLER = "creditcycle.caller"
 REQUEST_ID = "creditcycle.request_id"
 REUSABLE = "creditcycle.reusable"

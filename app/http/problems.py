@@ -28,7 +28,7 @@ def answer(error: Exception, body_type: Any = None) -> Response:
 
 
 def install(app: FastAPI) -> None:
-    """FastAPI would answer these two in its own format. All others rise to the gate."""
+    """FastAPI would answer these two in its own format. The middleware handles all others."""
 
     async def handle(request: Request, error: Exception) -> Response:
         body = getattr(request.scope.get("route"), "body_field", None)

@@ -1,4 +1,4 @@
-"""A module a resource. The order here is the order in /docs."""
+"""One module for each resource. The order here is the order in /docs."""
 
 from importlib import import_module
 
@@ -12,7 +12,8 @@ _MODULES = (
     "risk.forecasts",
     "risk.scores",
     "risk.indicators",
-    "risk.structure",
+    "risk.correlations",
+    "risk.covariates",
     "risk.portfolios",
     "risk.losses",
     "validation.diagnostics",

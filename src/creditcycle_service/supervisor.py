@@ -24,7 +24,7 @@ from creditcycle_service.embedded import postgres, valkey
 from creditcycle_service.embedded.folder import (
     FolderInUseError,
     default_data_dir,
-    occupy,
+    lock_folder,
     run_folder,
 )
 from creditcycle_service.embedded.processes import Child
@@ -120,7 +120,7 @@ def database_alone(settings: Settings, data_dir: Path | None, *, create: bool) -
                     f"{data} holds no database: give --data-dir, or set CREDITCYCLE_DATABASE_URL."
                 )
             with suppress(FolderInUseError):
-                server = postgres.prepare(stack.enter_context(occupy(data)), stack)
+                server = postgres.prepare(stack.enter_context(lock_folder(data)), stack)
                 stack.callback(server.stop)
                 server.start()
             url = postgres.database_url(run_folder(data))
@@ -203,7 +203,7 @@ def _prepare_servers(
 ) -> tuple[Settings, dict[str, Child]]:
     servers, urls = {}, {}
     if not (settings.database_url and settings.broker_url):
-        folder = stack.enter_context(occupy(data_dir or default_data_dir()))
+        folder = stack.enter_context(lock_folder(data_dir or default_data_dir()))
         if not settings.database_url:
             servers["postgres"] = postgres.prepare(folder, stack)
             urls["database_url"] = SecretStr(postgres.database_url(folder.run))

@@ -2,15 +2,15 @@
 
 from creditcycle.model import Model, fit
 from creditcycle.spec.fields import Spec
-from creditcycle_service.worker.context import Job, Kind, Whole
+from creditcycle_service.worker.context import JobContext, Kind, UnsplitWork
 
 
-def _plan(job: Job) -> Whole[Model]:
+def _plan(job: JobContext) -> UnsplitWork[Model]:
     panel, spec = job.panel(job.request["panel"]), Spec.of(job.request["spec"])
-    return Whole(lambda progress: fit(panel, spec, progress=progress))
+    return UnsplitWork(lambda progress: fit(panel, spec, progress=progress))
 
 
-def _keep(job: Job, model: Model) -> str:
+def _keep(job: JobContext, model: Model) -> str:
     return f"/v1/models/{job.keep_model(model, job.request['panel'], job.request.get('name'))}"
 
 

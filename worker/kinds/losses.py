@@ -5,18 +5,18 @@ from dataclasses import replace
 from creditcycle.records import Result
 from creditcycle.risk.portfolio import ImpulseRequest, ImpulseResponses, LossRequest, LossSimulation
 from creditcycle_service.store.objects import portfolio_of
-from creditcycle_service.worker.context import Job, Kind
+from creditcycle_service.worker.context import JobContext, Kind
 
 _FILES = {"draws": "draws.csv", "obligor_contributions": "contributions.csv"}
 _OF_THE_ROUTE = ("portfolio", "name")
 
 
-def _plan_losses(job: Job) -> LossSimulation:
+def _plan_losses(job: JobContext) -> LossSimulation:
     portfolio = portfolio_of(job.request["portfolio"], job.unpack)
     return LossSimulation(job.model, portfolio, LossRequest.of(job.request_without(*_OF_THE_ROUTE)))
 
 
-def _plan_impulses(job: Job) -> ImpulseResponses:
+def _plan_impulses(job: JobContext) -> ImpulseResponses:
     given = job.request.get("portfolio")
     portfolio = None if given is None else portfolio_of(given, job.unpack)
     return ImpulseResponses(
@@ -24,7 +24,7 @@ def _plan_impulses(job: Job) -> ImpulseResponses:
     )
 
 
-def _keep(job: Job, result: Result) -> str:
+def _keep(job: JobContext, result: Result) -> str:
     details, portfolio = dict(result.details), job.request.get("portfolio")
     tables = {file: details.pop(name, None) for name, file in _FILES.items()}
     return job.keep_result(

@@ -72,7 +72,7 @@ def set_alias(change: Writing, name: AliasName, body: AliasRequest) -> Response:
         raise InputError(f"An alias may not begin with {ModelRow.noun}_, as models' ids do.")
     _take_turn(change, name)
     model = objects.resolve_model(change.db, change.workspace, body.model).id
-    repository.hold(change.db, change.workspace, [model])
+    repository.lock_inputs(change.db, change.workspace, [model])
     alias = change.db.get(AliasRow, (change.workspace, name))
     previous = alias.model if alias else None
     if body.previous is not None and body.previous != previous:

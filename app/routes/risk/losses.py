@@ -43,7 +43,7 @@ class ImpulseResponseRequest(losses.ImpulseRequest):
     name: Name | None = None
 
 
-class Simulated(Answer):
+class PortfolioRun(Answer):
     name: str | None
     portfolio: str | None
     """Its id, if it is stored."""
@@ -99,7 +99,7 @@ class ShortfallContributions(Answer):
     """The largest hundred. The file `contributions.csv` has them all."""
 
 
-class LossDistribution(Simulated, ModelJobResult[Loss]):
+class LossDistribution(PortfolioRun, ModelJobResult[Loss]):
     obligors: int
     scenario: ScenarioAssessment | None
     histograms: list[Histogram]
@@ -116,7 +116,7 @@ class ImpulseResponse(Answer):
     """The variable without the shock."""
 
 
-class ImpulseResponses(Simulated, ModelJobResult[ImpulseResponse]):
+class ImpulseResponses(PortfolioRun, ModelJobResult[ImpulseResponse]):
     size: float
 
 

@@ -31,12 +31,13 @@ No header holds a tab, so no attribute has this name.
 """
 
 
-class Memory(Record):
+class PanelMetadata(Record):
     """What an update needs to know of how the panel was made."""
 
     options: PanelOptions = PanelOptions()
     habits: dict[str, ReadOptions] = Field(default_factory=dict)
-    """By a sheet's signature, and by table for the unit of its rates."""
+    """The conventions found in earlier files, such as the decimal mark, by which later ones are
+    read. By a sheet's signature, and by table for the unit of its rates."""
     series: tuple[str, ...] = ()
     recipes: dict[str, Series] = Field(default_factory=dict)
     counted: dict[str, str] = Field(default_factory=dict)
@@ -46,7 +47,7 @@ class Memory(Record):
 
 @dataclass(frozen=True)
 class Provenance:
-    memory: Memory = field(default_factory=Memory)
+    metadata: PanelMetadata = field(default_factory=PanelMetadata)
     sources: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     """`ratings`, `events` and `exposures`."""
     raw: Mapping[str, RawSeries] = field(default_factory=dict)
@@ -62,7 +63,7 @@ class PanelBuilder:
     tables: dict[str, pd.DataFrame]
     """The sources too."""
     raw: dict[str, RawSeries]
-    memory: Memory
+    metadata: PanelMetadata
     options: PanelOptions
     """The stored ones, under those of this update."""
     is_update: bool = False
@@ -71,8 +72,8 @@ class PanelBuilder:
     rating_labels: dict[str, str] = field(default_factory=dict)
     counting: dict[str, int] = field(default_factory=dict)
 
-    def remember(self, **fields: object) -> None:
-        self.memory = self.memory.model_copy(update=fields)
+    def update_metadata(self, **fields: object) -> None:
+        self.metadata = self.metadata.model_copy(update=fields)
 
     def warn(self, code: str, message: str) -> None:
         self.notices.append(Notice(code, message))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 from creditcycle.data import limits
-from creditcycle.data.builder import TABLES, Memory, Sheets
+from creditcycle.data.builder import TABLES, PanelMetadata, Sheets
 from creditcycle.data.options import PanelOptions, ReadOptions, layered
 from creditcycle.data.readers.opening import check_names, open_sheets
 from creditcycle.data.readers.sheet import Sheet
@@ -33,16 +33,19 @@ _LASTING = (
 
 
 def open_tables(
-    tables: Mapping[str, Sources], given: PanelOptions, memory: Memory, only_known: bool = False
+    tables: Mapping[str, Sources],
+    given: PanelOptions,
+    metadata: PanelMetadata,
+    only_known: bool = False,
 ) -> Sheets:
     """Each table's sheets, in the long layout. `only_known` admits no new macro series."""
     sources = _listed(tables, given)
-    options = layered(PanelOptions, inherited(memory.options), given)
+    options = layered(PanelOptions, inherited(metadata.options), given)
     others = not only_known and (options.macro.keep_others or not options.macro.series)
-    known = dict.fromkeys(macro.known_names(memory, options.macro))
+    known = dict.fromkeys(macro.known_names(metadata, options.macro))
 
     def shape(sheet: Sheet) -> None:
-        sheet.habit = memory.habits.get(sheet.signature, sheet.habit)
+        sheet.habit = metadata.habits.get(sheet.signature, sheet.habit)
         sheet.apply_options()
         if sheet.read_log.table == "macro":
             shape_macro(sheet, known, others)
@@ -53,7 +56,7 @@ def open_tables(
     size = 0
     for table, source in sources:
         file = name_of(source)
-        chosen, usual = options.of_file(table, file), memory.options.of_file(table, file).sheet
+        chosen, usual = options.of_file(table, file), metadata.options.of_file(table, file).sheet
         opened = open_sheets(source, table, chosen, KNOWN_HEADERS, shape, usual)
         check_names(given.files.get(file, ReadOptions()), opened, table)
         sheets.setdefault(table, []).extend(opened)

@@ -15,8 +15,8 @@ from creditcycle.data.builder import (
     MODELLED,
     SOURCES,
     TABLES,
-    Memory,
     PanelBuilder,
+    PanelMetadata,
     Provenance,
     Sheets,
 )
@@ -51,7 +51,7 @@ class Panel:
     """Of the reading or the update that made this panel."""
     report: Mapping[str, Any] = field(default_factory=dict)
     """What that reading or update understood, as JSON values."""
-    _origins: Provenance = field(default_factory=Provenance)
+    _provenance: Provenance = field(default_factory=Provenance)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {len(rows):,} rows" for name, rows in self._tables.items())
@@ -67,7 +67,7 @@ class Panel:
     @property
     def sources(self) -> tuple[str, ...]:
         """The tables that others were counted from: `ratings`, or `events` and `exposures`."""
-        return tuple(self._origins.sources)
+        return tuple(self._provenance.sources)
 
     @property
     def first_period(self) -> str:
@@ -80,7 +80,7 @@ class Panel:
     @property
     def counted_from_ratings(self) -> frozenset[str]:
         """The tables that were counted from a rating history."""
-        counted = self._origins.memory.counted
+        counted = self._provenance.metadata.counted
         return frozenset(table for table in self._tables if counted.get(table) == "ratings")
 
     @cached_property
@@ -103,7 +103,7 @@ class Panel:
 
     def table(self, name: str) -> pd.DataFrame:
         """The tidy rows as they were understood, of one of `tables` or `sources`."""
-        tables = {**self._tables, **self._origins.sources}
+        tables = {**self._tables, **self._provenance.sources}
         if name not in tables:
             raise InputError(f"The panel has no table {name!r}, only {listing(tables)}.")
         rows = tables[name].copy(deep=False)
@@ -139,17 +139,17 @@ class Panel:
         """
         given = PanelOptions.of(options)
         builder = self._builder(given)
-        sheets = open_tables(tables, given, builder.memory)
+        sheets = open_tables(tables, given, builder.metadata)
         if not sheets and not (given.history.end and "ratings" in builder.tables):
             raise InputError("The update has no rows.")
         # A table that is new to the panel brings its options along.
         new = [table for table in sheets if table not in builder.tables]
         parts = {"history" if table == "ratings" else table: given.of_table(table) for table in new}
         if given.macro.series and "macro" not in new:
-            was_open = not builder.memory.options.macro.series
+            was_open = not builder.metadata.options.macro.series
             parts["macro"] = MacroOptions(series=given.macro.series, keep_others=was_open)
         lasting = PanelOptions(groups=given.groups).model_copy(update=parts)
-        builder.remember(options=layered(PanelOptions, builder.memory.options, lasting))
+        builder.update_metadata(options=layered(PanelOptions, builder.metadata.options, lasting))
         return _finished(builder, sheets)
 
     def until(self, period: int) -> "Panel":
@@ -159,10 +159,10 @@ class Panel:
         """
         builder = self._builder(PanelOptions())
         before, last_day = reading.snapshot(builder), int(self.frequency.last_days(period))
-        if (builder.memory.history_end or period) > period:
+        if (builder.metadata.history_end or period) > period:
             actions = builder.tables["ratings"]
             builder.tables["ratings"] = actions[actions["date"] <= last_day]
-            builder.remember(history_end=period)
+            builder.update_metadata(history_end=period)
             reading.recount(builder, before, "ratings")
         for name, rows in list(builder.tables.items()):
             if name != "ratings" and rows["period"].iloc[-1] > period:
@@ -179,13 +179,13 @@ class Panel:
 
         The frame's `attrs["warnings"]` holds the notices.
         """
-        if not self._origins.memory.series:
+        if not self._provenance.metadata.series:
             raise InputError("The panel has no macro series for a scenario to set.")
         chosen = ReadOptions.of(options).model_dump(include=set(ReadOptions.model_fields))
         given = PanelOptions.of({"macro": chosen})
         builder = self._builder(given)
         builder.is_update = False
-        sheets = open_tables({"macro": sources}, given, builder.memory, only_known=True)
+        sheets = open_tables({"macro": sources}, given, builder.metadata, only_known=True)
         builder.sheets = sheets.get("macro", [])
         rows = macro.scenario_rows(builder, builder.sheets)
         rows.attrs["warnings"] = (
@@ -195,17 +195,17 @@ class Panel:
         return rows
 
     def to_bytes(self) -> bytes:
-        raw_index, raw_rows = storage.raw_frame(self._origins.raw)
+        raw_index, raw_rows = storage.raw_frame(self._provenance.raw)
         manifest = {
             "frequency": self.frequency,
             "ratings": self.ratings,
             "edf_years": self.edf_years,
             "warnings": [asdict(notice) for notice in self.warnings],
             "report": self.report,
-            "memory": self._origins.memory.model_dump(mode="json", exclude_defaults=True),
+            "memory": self._provenance.metadata.model_dump(mode="json", exclude_defaults=True),
             "raw": raw_index,
         }
-        return storage.pack(manifest, {**self._tables, **self._origins.sources, "raw": raw_rows})
+        return storage.pack(manifest, {**self._tables, **self._provenance.sources, "raw": raw_rows})
 
     @classmethod
     def from_bytes(cls, stored: bytes) -> "Panel":
@@ -219,20 +219,20 @@ class Panel:
             manifest["edf_years"],
             tuple(Notice(**notice) for notice in manifest["warnings"]),
             manifest["report"],
-            Provenance(Memory.model_validate(manifest["memory"]), sources, raw),
+            Provenance(PanelMetadata.model_validate(manifest["memory"]), sources, raw),
         )
 
     def _builder(self, given: PanelOptions) -> PanelBuilder:
-        origins = self._origins
-        stored = inherited(origins.memory.options).model_copy(
+        provenance = self._provenance
+        stored = inherited(provenance.metadata.options).model_copy(
             update={"frequency": self.frequency, "ratings": self.ratings}
         )
         options = layered(PanelOptions, stored, given)
-        tables = {**self._tables, **origins.sources}
-        _refuse_changes(stored, options, tables, origins.memory.series)
+        tables = {**self._tables, **provenance.sources}
+        _refuse_changes(stored, options, tables, provenance.metadata.series)
         scale = Scale(options.ratings, {})
         return PanelBuilder(
-            self.frequency, scale, tables, dict(origins.raw), origins.memory, options, True
+            self.frequency, scale, tables, dict(provenance.raw), provenance.metadata, options, True
         )
 
 
@@ -246,12 +246,12 @@ def read_panel(
     Raises `InputError`, whose `problems` name the table, row, column, value and cause.
     """
     given = PanelOptions.of(options)
-    sheets = open_tables(tables, given, Memory())
+    sheets = open_tables(tables, given, PanelMetadata())
     if not sheets:
         raise InputError(f"A panel needs rows in at least one of {listing(TABLES)}.")
     frequency = given.frequency or find_frequency(sheets)
     builder = PanelBuilder(
-        frequency, Scale(given.ratings, {}), {}, {}, Memory(options=given), given
+        frequency, Scale(given.ratings, {}), {}, {}, PanelMetadata(options=given), given
     )
     if given.frequency is None:
         builder.warn("frequency_assumed", f"The panel is {frequency}. `frequency` sets another.")
@@ -301,4 +301,4 @@ def _contents(builder: PanelBuilder) -> dict[str, Any]:
         {name: builder.tables[name] for name in names if name in builder.tables}
         for names in (MODELLED, SOURCES)
     )
-    return {"_tables": tables, "_origins": Provenance(builder.memory, sources, builder.raw)}
+    return {"_tables": tables, "_provenance": Provenance(builder.metadata, sources, builder.raw)}

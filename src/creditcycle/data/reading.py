@@ -1,4 +1,4 @@
-"""The steps of reading or updating a panel, from its sheets to a finished builder."""
+"""The steps of reading or updating a panel, from its sheets to its tidy tables."""
 
 from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
@@ -39,13 +39,13 @@ def fill(builder: PanelBuilder, sheets: Sheets) -> None:
         if table in sheets:
             _READERS[table](builder, sheets[table])
     history.extend_to_end(builder)
-    if "exposures" in sheets and "events" not in builder.tables and not builder.memory.counted:
+    if "exposures" in sheets and "events" not in builder.tables and not builder.metadata.counted:
         raise table_refusal("exposures", "They need the table `events`, the list of defaults.")
     if "events" in sheets or "exposures" in sheets:
         recount(builder, before, "events", given=sheets)
-    if "ratings" in sheets or builder.memory.history_end != before.memory.history_end:
+    if "ratings" in sheets or builder.metadata.history_end != before.metadata.history_end:
         recount(builder, before, "ratings", given=sheets)
-    for source in _COUNTERS.keys() & sheets.keys() - set(builder.memory.counted.values()):
+    for source in _COUNTERS.keys() & sheets.keys() - set(builder.metadata.counted.values()):
         cause = "Nothing is counted from it: it gives no rows, or only tables that the panel has."
         hint = " Counts of defaults need the table `exposures`." if source == "events" else ""
         raise table_refusal(source, cause + hint)
@@ -68,14 +68,14 @@ def recount(
     old, new = count(before), count(builder)
     for table in dict.fromkeys([*new, *old]):
         rows = frames.arranged(table, new[table] if table in new else old[table][:0], states)
-        if len(rows) and table not in builder.memory.counted:
+        if len(rows) and table not in builder.metadata.counted:
             if table in builder.tables or table in given:
                 builder.warn(
                     "not_counted", f"{table}: the panel has it, so {source} does not give it."
                 )
             else:
-                builder.remember(counted=builder.memory.counted | {table: source})
-        if builder.memory.counted.get(table) != source:
+                builder.update_metadata(counted=builder.metadata.counted | {table: source})
+        if builder.metadata.counted.get(table) != source:
             continue
         if table in builder.tables and table in old:
             earlier, current = frames.arranged(table, old[table], states), builder.tables[table]
@@ -87,7 +87,7 @@ def recount(
 
 
 def _learn_habits(builder: PanelBuilder) -> None:
-    habits = dict(builder.memory.habits)
+    habits = dict(builder.metadata.habits)
     for sheet in builder.sheets:
         found = {name: sheet.read_log.found.get(name) for name in ("decimal", "day_first")}
         found["unit"] = sheet.options.unit
@@ -96,7 +96,7 @@ def _learn_habits(builder: PanelBuilder) -> None:
             habits[sheet.signature] = habit
         if sheet.options.unit not in (None, "fraction"):
             habits[sheet.read_log.table] = ReadOptions(unit=sheet.options.unit)
-    builder.remember(habits=habits)
+    builder.update_metadata(habits=habits)
 
 
 def _check_span(builder: PanelBuilder) -> None:

@@ -1,4 +1,4 @@
-"""The report and the warnings of a finished builder."""
+"""The report and the warnings of a panel that was just read or updated."""
 
 from collections.abc import Mapping
 
@@ -34,7 +34,7 @@ def summarise(
         ratings=builder.scale.ratings,
         files=tuple(sheet.report() for sheet in builder.sheets),
         tables=tuple(_table_report(builder, name) for name in MODELLED if name in builder.tables),
-        series=builder.memory.recipes,
+        series=builder.metadata.recipes,
         rating_labels=builder.rating_labels,
         counting=builder.counting,
         changes=tuple(changes),
@@ -50,7 +50,7 @@ def _table_report(builder: PanelBuilder, name: str) -> TableReport:
         first_period=builder.frequency.label(rows["period"].iloc[0]),
         last_period=builder.frequency.label(rows["period"].iloc[-1]),
         columns=tuple(rows.columns),
-        counted_from=builder.memory.counted.get(name),
+        counted_from=builder.metadata.counted.get(name),
     )
 
 

@@ -30,7 +30,7 @@ class Exit(IntEnum):
 
 
 @contextmanager
-def calling(url: str | None = None, key: str | None = None) -> Iterator["Client"]:
+def connected_client(url: str | None = None, key: str | None = None) -> Iterator["Client"]:
     """A client. Its errors end the command with a message and the exit code for their cause."""
     from creditcycle_client import Client, ClientError, JobError, RefusedError, UnreachableError
 

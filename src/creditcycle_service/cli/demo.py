@@ -41,7 +41,7 @@ def demo(
     """Serve, fit both engines to a simulated panel, and link to a full dashboard."""
     say("Starting the service...")
     from creditcycle_service.cli import tour
-    from creditcycle_service.cli.connection import calling
+    from creditcycle_service.cli.connection import connected_client
     from creditcycle_service.embedded.folder import default_data_dir
     from creditcycle_service.supervisor import running, until_stopped
 
@@ -56,7 +56,7 @@ def demo(
         show_key(service.made_key)
         service.wait_until_ready()
         with _passing_key(service) as key:
-            with calling(service.url, key) as client:
+            with connected_client(service.url, key) as client:
                 model = tour.run(client, samples)
             say("", f"The sample files and the service's log are in {samples}.")
             if _is_in_terminal() if stay is None else stay:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from creditcycle_service.cli import args, formatters
-from creditcycle_service.cli.connection import calling, finish, save
+from creditcycle_service.cli.connection import connected_client, finish, save
 from creditcycle_service.cli.output import Format, show
 
 commands = typer.Typer()
@@ -17,23 +17,23 @@ JobId = Annotated[str, typer.Argument(metavar="JOB", help="A job's id.", show_de
 
 
 @command("list", rich_help_panel=PANEL)
-def list_things(collection: Collection, format: args.Output = Format.TABLE) -> None:
+def list_stored(collection: Collection, format: args.Output = Format.TABLE) -> None:
     """The workspace's panels, models, portfolios, jobs or aliases."""
-    with calling() as client:
+    with connected_client() as client:
         formatters.listing(collection, client.list(collection), format)
 
 
 @command(rich_help_panel=PANEL)
 def wait(job: JobId, timeout: args.Timeout = None, format: args.Output = Format.TABLE) -> None:
     """Wait for a job, and print its result."""
-    with calling() as client:
+    with connected_client() as client:
         finish(client.job(job), format, True, timeout)
 
 
 @command(rich_help_panel=PANEL)
 def cancel(job: JobId, format: args.Output = Format.TABLE) -> None:
     """Stop a job."""
-    with calling() as client:
+    with connected_client() as client:
         formatters.job(client.job(job).cancel(), format)
 
 
@@ -42,14 +42,14 @@ def download(
     job: JobId, name: Annotated[str, typer.Argument(help="Such as draws.csv.")], file: args.Target
 ) -> None:
     """Write one of the files of a job's result."""
-    with calling() as client:
+    with connected_client() as client:
         save(client.job(job).file(name), file)
 
 
 @command(rich_help_panel=PANEL)
 def alias(name: str, model: args.Model, format: args.Output = Format.TABLE) -> None:
     """Point a stable name, such as production, at a model."""
-    with calling() as client:
+    with connected_client() as client:
         moved = client.set_alias(name, model)
         show(moved, format, rows=[moved])
 
@@ -57,5 +57,5 @@ def alias(name: str, model: args.Model, format: args.Output = Format.TABLE) -> N
 @command(rich_help_panel=PANEL)
 def delete(collection: Collection, id: str) -> None:
     """Delete a stored thing, unless something else uses it."""
-    with calling() as client:
+    with connected_client() as client:
         client.delete(collection, id)

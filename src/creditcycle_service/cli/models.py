@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from creditcycle_service.cli import args, formatters
-from creditcycle_service.cli.connection import calling, finish, save
+from creditcycle_service.cli.connection import connected_client, finish, save
 from creditcycle_service.cli.output import Format, show
 
 commands = typer.Typer()
@@ -38,14 +38,14 @@ def upload(
         options, name=name, frequency=frequency, ratings=ratings and ratings.split(",")
     )
     tables = args.pairs(files, "TABLE=FILE")
-    with calling() as client:
+    with connected_client() as client:
         formatters.panel(client.upload(tables, chosen, dry_run=dry_run), format)
 
 
 @command(rich_help_panel=PANEL)
 def table(panel: args.Panel, table: str, format: args.Output = Format.TABLE) -> None:
     """One of a panel's tables, as it was understood."""
-    with calling() as client:
+    with connected_client() as client:
         show(client.table(panel, table), format)
 
 
@@ -63,7 +63,7 @@ def fit(
     if alias and not wait:
         raise typer.BadParameter("there is no model to name before it ends", param_hint="--alias")
     chosen = args.json_in(spec, "SPEC")
-    with calling() as client:
+    with connected_client() as client:
         model = finish(client.fit(panel, chosen, name=name or alias), format, wait, timeout)
         if model and alias:
             client.set_alias(alias, model)
@@ -75,7 +75,7 @@ def update(
 ) -> None:
     """Add new periods, late data or corrections to a model."""
     tables, chosen = args.pairs(files, "TABLE=FILE"), args.fields(options)
-    with calling() as client:
+    with connected_client() as client:
         formatters.update(client.update(model, tables, chosen), format)
 
 
@@ -84,19 +84,19 @@ def show_model(
     model: args.Model, revision: args.Revision = None, format: args.Output = Format.TABLE
 ) -> None:
     """A model's fit, estimates and warnings."""
-    with calling() as client:
+    with connected_client() as client:
         formatters.model(client.model(model, revision=revision), format)
 
 
 @command(rich_help_panel=PANEL)
 def export(model: args.Model, file: args.Target, revision: args.Revision = None) -> None:
     """Write a model and its data as JSON, for another installation."""
-    with calling() as client:
+    with connected_client() as client:
         save(client.export(model, revision=revision), file)
 
 
 @command("import", rich_help_panel=PANEL)
 def import_model(file: Path, format: args.Output = Format.TABLE) -> None:
     """Store a model that `export` wrote."""
-    with calling() as client:
+    with connected_client() as client:
         formatters.model(client.import_model(file.read_bytes()), format)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from creditcycle_service.cli import args, formatters
-from creditcycle_service.cli.connection import calling, finish
+from creditcycle_service.cli.connection import connected_client, finish
 from creditcycle_service.cli.output import Format, show
 
 commands = typer.Typer()
@@ -39,7 +39,7 @@ def indicators(
 ) -> None:
     """The five indicators of systemic risk, through time."""
     query = {"where": where, "threshold": threshold, "revision": revision}
-    with calling() as client:
+    with connected_client() as client:
         formatters.indicators(_between(first, last, client.indicators(model, **query)), format)
 
 
@@ -53,7 +53,7 @@ def factors(
     format: args.Output = Format.TABLE,
 ) -> None:
     """The factors through time."""
-    with calling() as client:
+    with connected_client() as client:
         answer = client.factors(model, estimate=estimate, revision=revision)
         show(_between(first, last, answer), format)
 
@@ -74,7 +74,7 @@ def forecast(
     """Each cell's PD, LGD and expected loss rate."""
     request = _stressed(options, start, scenario, where=where, revision=revision)
     request |= args.fields(None, horizons=args.numbers(horizons), paths=paths, seed=seed)
-    with calling() as client:
+    with connected_client() as client:
         formatters.table(client.forecast(model, **request), format)
 
 
@@ -91,7 +91,7 @@ def transition_matrix(
 ) -> None:
     """The probabilities of rating moves over a horizon."""
     request = _stressed(options, start, scenario, horizon=horizon, where=where, revision=revision)
-    with calling() as client:
+    with connected_client() as client:
         formatters.matrix(client.transition_matrix(model, **request), format)
 
 
@@ -108,7 +108,7 @@ def score(
 ) -> None:
     """Each exposure's PD, LGD and expected loss."""
     request = _stressed(options, start, scenario, horizon=horizon, revision=revision)
-    with calling() as client:
+    with connected_client() as client:
         formatters.table(client.score(model, exposures, **request), format)
 
 
@@ -122,7 +122,7 @@ def ecl(
 ) -> None:
     """Each exposure's expected credit loss, for IFRS 9 and CECL."""
     request = args.fields(options, revision=revision)
-    with calling() as client:
+    with connected_client() as client:
         formatters.table(client.expected_credit_loss(model, exposures, **request), format)
 
 
@@ -135,7 +135,7 @@ def portfolio(
 ) -> None:
     """Store a portfolio, for simulations."""
     chosen = {"name": file.name} | args.fields(options, name=name)
-    with calling() as client:
+    with connected_client() as client:
         formatters.portfolio(client.upload_portfolio(file, chosen), format)
 
 
@@ -160,7 +160,7 @@ def simulate(
     chosen = {"horizons": args.numbers(horizons), "levels": args.numbers(levels, float)}
     request = _stressed(options, start, scenario, paths=paths, seed=seed, **chosen)
     request |= args.fields(None, name=name, revision=revision)
-    with calling() as client:
+    with connected_client() as client:
         finish(client.simulate(model, portfolio, **request), format, wait, timeout)
 
 
@@ -182,7 +182,7 @@ def impulse_responses(
     request = args.fields(
         options, horizon=horizon, size=size, paths=paths, seed=seed, revision=revision
     )
-    with calling() as client:
+    with connected_client() as client:
         finish(client.impulse_responses(model, portfolio, **request), format, wait, timeout)
 
 

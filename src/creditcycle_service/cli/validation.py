@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from creditcycle_service.cli import args, formatters
-from creditcycle_service.cli.connection import calling, finish, save
+from creditcycle_service.cli.connection import connected_client, finish, save
 from creditcycle_service.cli.output import Format
 
 commands = typer.Typer()
@@ -23,7 +23,7 @@ def diagnostics(
     model: args.Model, revision: args.Revision = None, format: args.Output = Format.TABLE
 ) -> None:
     """Tests of a model's one-step predictions."""
-    with calling() as client:
+    with connected_client() as client:
         formatters.table(client.diagnostics(model, revision=revision), format)
 
 
@@ -43,7 +43,7 @@ def backtest(
     """Refit specs at past origins, and score their forecasts of the default rate."""
     origins = args.fields(None, to=to, step=step) | {"from": first}
     request = _with_specs(specs, args.fields(options, origins=origins, horizon=horizon))
-    with calling() as client:
+    with connected_client() as client:
         finish(client.backtest(panel, **request), format, wait, timeout)
 
 
@@ -58,7 +58,7 @@ def compare(
 ) -> None:
     """Fit several specs, and compare their likelihoods."""
     request = _with_specs(specs, args.fields(options))
-    with calling() as client:
+    with connected_client() as client:
         finish(client.compare(panel, **request), format, wait, timeout)
 
 
@@ -70,7 +70,7 @@ def report(
     revision: args.Revision = None,
 ) -> None:
     """Write a model's report, as one HTML page."""
-    with calling() as client:
+    with connected_client() as client:
         save(client.report(model, backtest=backtest, revision=revision), file)
 
 

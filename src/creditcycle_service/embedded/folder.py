@@ -40,7 +40,7 @@ def run_folder(data: Path) -> Path:
 
 
 @contextmanager
-def occupy(data: Path) -> Iterator[Folder]:
+def lock_folder(data: Path) -> Iterator[Folder]:
     data = data.expanduser().absolute()
     try:
         data.mkdir(mode=0o700, parents=True, exist_ok=True)

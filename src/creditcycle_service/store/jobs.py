@@ -46,7 +46,7 @@ def submit(
             headers={"Retry-After": "10"},
         )
     inputs = sorted({*uses, model} if model else set(uses))
-    repository.hold(db, actor.workspace, inputs)
+    repository.lock_inputs(db, actor.workspace, inputs)
     job = JobRow(
         workspace=actor.workspace,
         actor=actor.name,

@@ -20,8 +20,8 @@ from creditcycle_service.settings import MEBIBYTE
 from creditcycle_service.store import repository
 from creditcycle_service.store.tables import (
     AliasRow,
+    BlobRow,
     ModelRow,
-    Packed,
     PanelRow,
     PortfolioRow,
     RevisionRow,
@@ -60,7 +60,7 @@ def _cached(key: object, load: Callable[[], tuple[Loaded, int]]) -> tuple[Loaded
 
 
 def _unpacked(
-    db: Session, table: type[Packed], id: str, parse: Callable[[bytes], Loaded]
+    db: Session, table: type[BlobRow], id: str, parse: Callable[[bytes], Loaded]
 ) -> tuple[Loaded, int]:
     def load() -> tuple[Loaded, int]:
         content = db.scalar(select(table.content).where(table.id == id))
@@ -72,7 +72,7 @@ def _unpacked(
 
 
 def unpack(
-    db: Session, table: type[Packed], workspace: str, id: str, parse: Callable[[bytes], Loaded]
+    db: Session, table: type[BlobRow], workspace: str, id: str, parse: Callable[[bytes], Loaded]
 ) -> Loaded:
     """A workspace's panel or portfolio. `parse` is its class's `from_bytes`."""
     if not db.scalar(select(table.id).where(table.id == id, table.workspace == workspace)):
@@ -80,7 +80,7 @@ def unpack(
     return _unpacked(db, table, id, parse)[0]
 
 
-def describe(row: Packed) -> dict[str, Any]:
+def describe(row: BlobRow) -> dict[str, Any]:
     return {"id": row.id, "name": row.name, "created_at": row.created_at, **row.summary}
 
 

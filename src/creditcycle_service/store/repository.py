@@ -13,19 +13,19 @@ from creditcycle_service.store.tables import (
     AliasRow,
     JobRow,
     ModelRow,
-    Owned,
+    OwnedRow,
     PanelRow,
     PortfolioRow,
     RevisionRow,
     WorkspaceRow,
 )
 
-Row = TypeVar("Row", bound=Owned)
+Row = TypeVar("Row", bound=OwnedRow)
 
 CURSOR_PATTERN = r"^[0-9]{1,17}\.[a-z0-9_]{1,40}$"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TICK = timedelta(microseconds=1)
-_INPUTS: dict[str, type[Owned]] = {t.noun: t for t in (PanelRow, PortfolioRow, ModelRow)}
+_INPUTS: dict[str, type[OwnedRow]] = {t.noun: t for t in (PanelRow, PortfolioRow, ModelRow)}
 
 
 def ensure_workspace(db: Session, name: str) -> None:
@@ -73,7 +73,7 @@ def page(
     return list(rows[:limit]), f"{(last.created_at - _EPOCH) // _TICK}.{last.id}"
 
 
-def hold(db: Session, workspace: str, ids: Iterable[str]) -> None:
+def lock_inputs(db: Session, workspace: str, ids: Iterable[str]) -> None:
     """Keep panels, portfolios and models from being deleted before this transaction ends."""
     for id in ids:
         table = _INPUTS[id.partition("_")[0]]
@@ -82,7 +82,7 @@ def hold(db: Session, workspace: str, ids: Iterable[str]) -> None:
             raise not_found(table.noun, id)
 
 
-def delete(db: Session, table: type[Owned], workspace: str, id: str) -> None:
+def delete(db: Session, table: type[OwnedRow], workspace: str, id: str) -> None:
     """Delete a panel, portfolio, model or job, unless something still uses it."""
     row = find(db, table, workspace, id, lock=True)
     users = {

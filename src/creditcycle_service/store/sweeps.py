@@ -1,4 +1,4 @@
-"""What makes every accepted job end, and old things go. Any number of workers may sweep at once."""
+"""Recovering lost jobs and deleting expired rows. Any number of workers may sweep at once."""
 
 from collections.abc import Callable
 

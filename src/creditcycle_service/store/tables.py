@@ -39,7 +39,7 @@ class WorkspaceRow(Base):
     created_at: Mapped[Now]
 
 
-class Owned(Base):
+class OwnedRow(Base):
     """Something that one workspace owns, lists and finds by its id."""
 
     __abstract__ = True
@@ -57,7 +57,7 @@ class Owned(Base):
         return (Index(None, "workspace", "created_at", "id"),)
 
 
-class Packed(Owned):
+class BlobRow(OwnedRow):
     """An immutable object of the library, in its own versioned format."""
 
     __abstract__ = True
@@ -67,17 +67,17 @@ class Packed(Owned):
     content: Mapped[bytes] = mapped_column(deferred=True)
 
 
-class PanelRow(Packed):
+class PanelRow(BlobRow):
     __tablename__ = "panels"
     noun = "panel"
 
 
-class PortfolioRow(Packed):
+class PortfolioRow(BlobRow):
     __tablename__ = "portfolios"
     noun = "portfolio"
 
 
-class ModelRow(Owned):
+class ModelRow(OwnedRow):
     __tablename__ = "models"
     noun = "model"
 
@@ -107,7 +107,7 @@ class AliasRow(Base):
     moved_at: Mapped[Now]
 
 
-class KeyRow(Owned):
+class KeyRow(OwnedRow):
     __tablename__ = "keys"
     noun = "key"
 
@@ -118,7 +118,7 @@ class KeyRow(Owned):
     revoked_at: Mapped[datetime | None]
 
 
-class EventRow(Owned):
+class EventRow(OwnedRow):
     """The audit log. A trigger refuses every change to it but an insert."""
 
     __tablename__ = "audit"
@@ -145,7 +145,7 @@ class ReplayRow(Base):
     created_at: Mapped[Now] = mapped_column(index=True)
 
 
-class JobRow(Owned):
+class JobRow(OwnedRow):
     __tablename__ = "jobs"
     noun = "job"
 

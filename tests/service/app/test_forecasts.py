@@ -7,7 +7,13 @@ import pandas as pd
 import pytest
 from pydantic import TypeAdapter
 
-from creditcycle_service.app.routes.risk import forecasts, indicators, scores, structure
+from creditcycle_service.app.routes.risk import (
+    correlations,
+    covariates,
+    forecasts,
+    indicators,
+    scores,
+)
 from tests.cases import case_json
 from tests.service.harness import expect
 
@@ -97,10 +103,10 @@ def test_every_answer_has_the_documented_shape(api, migration):
         ),
         ("joint-failure", stress, indicators.JointFailure),
         ("indicators?by=rating", None, indicators.Indicators),
-        ("asset-correlations", None, structure.AssetCorrelations),
-        ("signal-sources", None, structure.SignalSources),
-        ("covariates", None, structure.Covariates),
-        ("covariate-forecast", None, structure.CovariateForecast),
+        ("asset-correlations", None, correlations.AssetCorrelations),
+        ("signal-sources", None, correlations.SignalSources),
+        ("covariates", None, covariates.Covariates),
+        ("covariate-forecast", None, covariates.CovariateForecast),
     ]
     for route, body, schema in questions:
         method, url = "POST" if body else "GET", f"{migration}/{route}"

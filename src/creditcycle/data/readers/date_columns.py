@@ -10,7 +10,7 @@ from creditcycle.data import limits
 from creditcycle.data.periods import Frequency
 from creditcycle.data.readers import dates as spellings
 from creditcycle.data.readers.column import SheetColumn
-from creditcycle.data.readers.dates import Dates, Moment
+from creditcycle.data.readers.dates import Dates, ParsedDate
 from creditcycle.data.readers.sheet import Sheet
 
 
@@ -87,8 +87,8 @@ def _spans_two_years(text: str) -> bool:
 def _day_first(
     sheet: Sheet,
     name: str,
-    by_day: list[Moment | None],
-    by_month: list[Moment | None],
+    by_day: list[ParsedDate | None],
+    by_month: list[ParsedDate | None],
     regular: bool,
 ) -> bool | None:
     if sheet.options.day_first is not None:

@@ -66,7 +66,7 @@ _SPELLINGS = tuple(
 )
 
 
-class Moment(NamedTuple):
+class ParsedDate(NamedTuple):
     """A day, or the last month of a longer span."""
 
     day: int
@@ -79,7 +79,7 @@ class Moment(NamedTuple):
     """What separated a day and a month that could stand in either order."""
 
 
-def parse(text: str, day_first: bool, serials: bool = False) -> Moment | None:
+def parse(text: str, day_first: bool, serials: bool = False) -> ParsedDate | None:
     """`serials` lets a number be a spreadsheet's count of days, or Unix time."""
     if len(text) > 40:
         return None
@@ -102,7 +102,7 @@ def looks_like_date(text: str) -> bool:
     return bool(parse(text, True) or parse(text, False))
 
 
-def _moment(parts: dict[str, Any], day_first: bool) -> Moment | None:
+def _moment(parts: dict[str, Any], day_first: bool) -> ParsedDate | None:
     year, month, day = int(parts["y"]), parts.get("m"), parts.get("d")
     short_year = year if len(parts["y"]) == 2 else -1
     if short_year >= 0:
@@ -121,14 +121,14 @@ def _moment(parts: dict[str, Any], day_first: bool) -> Moment | None:
     return moment and moment._replace(short_year=short_year, mark=parts.get("mark", ""))
 
 
-def _checked(date: datetime.date, months: int) -> Moment | None:
+def _checked(date: datetime.date, months: int) -> ParsedDate | None:
     in_range = limits.FIRST_YEAR <= date.year <= limits.LAST_YEAR
-    return Moment((date - _EPOCH).days, months) if in_range else None
+    return ParsedDate((date - _EPOCH).days, months) if in_range else None
 
 
 @dataclass(frozen=True)
 class Dates:
-    """A column of `Moment`s."""
+    """A column of `ParsedDate`s."""
 
     days: Indices
     months: NDArray[np.int8]

@@ -1,4 +1,4 @@
-"""The account kept while a file is read: what is wrong, what was dropped, what was changed."""
+"""The log kept while a file is read: what is wrong, what was dropped, what was changed."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field

@@ -50,7 +50,7 @@ def periods(builder: PanelBuilder, sheet: Sheet, counts: bool = False) -> np.nda
 
 
 def rates(builder: PanelBuilder, sheet: Sheet, name: str) -> Floats:
-    habit = builder.memory.habits.get(sheet.read_log.table)
+    habit = builder.metadata.habits.get(sheet.read_log.table)
     return values.rates(sheet, name, name == "edf", habit.unit if habit else None)
 
 
@@ -179,7 +179,7 @@ def frame(
     return rows if sheet.kept.all() else rows[sheet.kept]
 
 
-def gathered(
+def read_sheets(
     builder: PanelBuilder,
     sheets: Sequence[Sheet],
     read: Callable[[Sheet, pd.DataFrame | None], pd.DataFrame],

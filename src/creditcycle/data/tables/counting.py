@@ -17,7 +17,7 @@ _BORN = "\tborn"
 
 
 def count_history(builder: PanelBuilder) -> dict[str, pd.DataFrame]:
-    actions, end = builder.tables.get("ratings"), builder.memory.history_end
+    actions, end = builder.tables.get("ratings"), builder.metadata.history_end
     if actions is None or end is None or not len(actions):
         return {}
     options, states = builder.options.history, (*builder.scale.ratings, DEFAULT_STATE)

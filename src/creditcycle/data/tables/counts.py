@@ -20,7 +20,7 @@ _TOO_MANY = "There are more defaults than exposures."
 
 def add_counts(builder: PanelBuilder, sheets: Sequence[Sheet]) -> None:
     table = sheets[0].read_log.table
-    new = cells.gathered(builder, sheets, partial(_read, builder))
+    new = cells.read_sheets(builder, sheets, partial(_read, builder))
     labels = [name for name in new.columns if name.strip() in _RATED and name not in _RATED]
     key = [name for name in new.columns if name not in (*frames.MEASURES, REMOVE, *labels)]
     cells.refuse_duplicates(builder, new, [*key, *labels], _advice(builder, sheets))

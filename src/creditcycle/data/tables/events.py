@@ -13,7 +13,7 @@ from creditcycle.data.tables import cells, frames, rates
 
 
 def add_events(builder: PanelBuilder, sheets: Sequence[Sheet]) -> None:
-    new = cells.gathered(builder, sheets, partial(_read, builder), optional=lambda _: True)
+    new = cells.read_sheets(builder, sheets, partial(_read, builder), optional=lambda _: True)
     cells.store(builder, "events", cells.merged_by_period(builder, "events", new))
 
 

@@ -26,7 +26,7 @@ _ABOUT_THE_ACTION = re.compile(
 
 
 def add_history(builder: PanelBuilder, sheets: Sequence[Sheet]) -> None:
-    new = cells.gathered(builder, sheets, partial(_read, builder), optional=frames.is_text)
+    new = cells.read_sheets(builder, sheets, partial(_read, builder), optional=frames.is_text)
     frequency, end = builder.frequency, builder.options.history.end
     if end is not None:
         later = new["date"] > frequency.last_days(frequency.parse(end))
@@ -41,7 +41,7 @@ def add_history(builder: PanelBuilder, sheets: Sequence[Sheet]) -> None:
         builder.warn("possible_snapshots", message)
     rows = new[~new[REMOVE]].drop(columns=REMOVE)
     last = int(frequency.of_days(rows["date"].max())) if len(rows) else 0
-    if end is None and last > (builder.memory.history_end or 0):
+    if end is None and last > (builder.metadata.history_end or 0):
         builder.warn(
             "history_end_assumed",
             f"ratings: the history is taken to cover all of {frequency.label(last)}, the period "
@@ -52,14 +52,14 @@ def add_history(builder: PanelBuilder, sheets: Sequence[Sheet]) -> None:
         rows = frames.stack([old, rows])
     limits.within(len(rows), limits.ROWS, "rating actions")
     builder.tables["ratings"] = rows.reset_index(drop=True)
-    builder.remember(history_end=max(last, builder.memory.history_end or 0))
+    builder.update_metadata(history_end=max(last, builder.metadata.history_end or 0))
 
 
 def extend_to_end(builder: PanelBuilder) -> None:
     """`history.end` moves the history on, also through periods in which no rating changed."""
-    end, known = builder.options.history.end, builder.memory.history_end
+    end, known = builder.options.history.end, builder.metadata.history_end
     if end is not None and known is not None:
-        builder.remember(history_end=max(known, builder.frequency.parse(end)))
+        builder.update_metadata(history_end=max(known, builder.frequency.parse(end)))
 
 
 def _like_snapshots(rows: pd.DataFrame) -> bool:

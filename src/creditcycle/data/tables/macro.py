@@ -6,32 +6,32 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.data import limits
-from creditcycle.data.builder import Memory, PanelBuilder
+from creditcycle.data.builder import PanelBuilder, PanelMetadata
 from creditcycle.data.options import MacroOptions
 from creditcycle.data.readers.sheet import Sheet
 from creditcycle.data.recipes import derive
 from creditcycle.data.tables.cells import table_refusal
-from creditcycle.data.tables.macro_transforms import plan
-from creditcycle.data.tables.macro_updates import take_in
-from creditcycle.data.tables.observations import observe
+from creditcycle.data.tables.macro_transforms import choose_recipes
+from creditcycle.data.tables.macro_updates import apply_observations
+from creditcycle.data.tables.observations import read_observations
 from creditcycle.errors import listing
 
 
-def known_names(memory: Memory, options: MacroOptions) -> list[str]:
+def known_names(metadata: PanelMetadata, options: MacroOptions) -> list[str]:
     """Every series that the panel or the options name, raw or final."""
     asked = [(recipe.column or name, *recipe.inputs) for name, recipe in options.series.items()]
-    stored = [recipe.inputs for recipe in memory.recipes.values()]
+    stored = [recipe.inputs for recipe in metadata.recipes.values()]
     return list(
-        dict.fromkeys([*memory.series, *(name for names in asked + stored for name in names)])
+        dict.fromkeys([*metadata.series, *(name for names in asked + stored for name in names)])
     )
 
 
 def add_macro(builder: PanelBuilder, sheets: Sequence[Sheet]) -> None:
-    observed = observe(builder, sheets)
-    known = set(builder.memory.series)
-    plan(builder, observed)
-    recipes, before = builder.memory.recipes, dict(builder.raw)
-    changes = take_in(builder, observed, scenario=False)
+    observed = read_observations(builder, sheets)
+    known = set(builder.metadata.series)
+    choose_recipes(builder, observed)
+    recipes, before = builder.metadata.recipes, dict(builder.raw)
+    changes = apply_observations(builder, observed, scenario=False)
     incomplete, undefined = {}, []
     for name, recipe in recipes.items():
         if name in known and not observed.keys() & set(recipe.inputs):
@@ -64,7 +64,7 @@ def add_macro(builder: PanelBuilder, sheets: Sequence[Sheet]) -> None:
     table = builder.tables.get("macro", pd.DataFrame())
     if empty := [
         n
-        for n in builder.memory.series
+        for n in builder.metadata.series
         if n not in known and table.get(n, pd.Series()).isna().all()
     ]:
         builder.warn("series_empty", f"macro: their recipes leave no value of {listing(empty)}.")
@@ -72,7 +72,7 @@ def add_macro(builder: PanelBuilder, sheets: Sequence[Sheet]) -> None:
 
 def _write(builder: PanelBuilder, changes: Mapping[str, pd.Series]) -> None:
     old = builder.tables.pop("macro", pd.DataFrame({"period": np.zeros(0, np.int64)}))
-    table = _table(builder.memory.series, changes, old)
+    table = _table(builder.metadata.series, changes, old)
     if len(table):
         builder.tables["macro"] = table
 
@@ -99,15 +99,15 @@ def _table(
 
 def scenario_rows(builder: PanelBuilder, sheets: Sequence[Sheet]) -> pd.DataFrame:
     """Future rows of the table. The history before their first period feeds their recipes."""
-    frequency, observed = builder.frequency, observe(builder, sheets)
+    frequency, observed = builder.frequency, read_observations(builder, sheets)
     if not observed:
-        raise table_refusal("scenario", f"It has no value of {listing(builder.memory.series)}.")
+        raise table_refusal("scenario", f"It has no value of {listing(builder.metadata.series)}.")
     first = min(int(given.dates.periods(frequency).min()) for given in observed.values())
     eve = int(frequency.last_days(first - 1))
     history = {name: raw.until(eve) for name, raw in builder.raw.items()}
     builder.raw = dict(history)
-    found = take_in(builder, observed, scenario=True)
-    for name, recipe in builder.memory.recipes.items():
+    found = apply_observations(builder, observed, scenario=True)
+    for name, recipe in builder.metadata.recipes.items():
         sent = [
             column for column in recipe.inputs if builder.raw.get(column) is not history.get(column)
         ]
@@ -120,7 +120,9 @@ def scenario_rows(builder: PanelBuilder, sheets: Sequence[Sheet]) -> pd.DataFram
                     f"{listing(recipe.inputs)} than the scenario and the history give."
                 )
                 builder.warn("scenario_incomplete", message)
-    names = [name for name in builder.memory.series if name in found and found[name].notna().any()]
+    names = [
+        name for name in builder.metadata.series if name in found and found[name].notna().any()
+    ]
     if not names:
         raise table_refusal(
             "scenario",

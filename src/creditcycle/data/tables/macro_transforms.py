@@ -19,16 +19,16 @@ _ASSUMPTIONS = {
 }
 
 
-def plan(builder: PanelBuilder, observed: Mapping[str, Observations]) -> None:
+def choose_recipes(builder: PanelBuilder, observed: Mapping[str, Observations]) -> None:
     """A series that has a recipe keeps it for ever. One that is taken as it stands has none."""
-    options, memory = builder.options.macro, builder.memory
+    options, metadata = builder.options.macro, builder.metadata
     asked = {n: r.model_copy(update={"column": r.column or n}) for n, r in options.series.items()}
-    recipes = dict(memory.recipes)
+    recipes = dict(metadata.recipes)
     if options.keep_others or not asked:
         used = {name for recipe in (*asked.values(), *recipes.values()) for name in recipe.inputs}
         used |= set(asked)
         asked |= {name: Series(column=name) for name in observed if name not in used}
-    known = set(memory.series)
+    known = set(metadata.series)
     asked = {name: recipe for name, recipe in asked.items() if name not in known}
     limits.within(len(known) + len(asked), limits.SERIES, "macro series")
     uses = Counter(name for recipe in asked.values() for name in recipe.inputs)
@@ -43,7 +43,7 @@ def plan(builder: PanelBuilder, observed: Mapping[str, Observations]) -> None:
     for code, names in assumed.items():
         if names:
             builder.warn(code, "macro: " + _ASSUMPTIONS[code].format(listing(names)))
-    builder.remember(series=(*memory.series, *asked), recipes=recipes)
+    builder.update_metadata(series=(*metadata.series, *asked), recipes=recipes)
 
 
 def _check_inputs(
@@ -52,7 +52,7 @@ def _check_inputs(
     if name.casefold() == "period":
         raise table_refusal("macro", "A series may not be called `period`.")
     for column in (column for column in recipe.inputs if column not in builder.raw):
-        if column in builder.memory.series:
+        if column in builder.metadata.series:
             cause = f"The series {name!r} needs the raw history of {column!r}. Make a new panel."
             raise table_refusal("macro", cause)
         if column not in observed:

@@ -33,12 +33,12 @@ def _is_regular(given: Observations, spacing: int, least: int) -> bool:
     return len(gaps) + 1 >= least and bool(np.median(gaps) < 31 * spacing + 5)
 
 
-def take_in(
+def apply_observations(
     builder: PanelBuilder, observed: Mapping[str, Observations], scenario: bool
 ) -> dict[str, pd.Series]:
     """Add raw values to the builder's history. Return the final ones, by period."""
-    inputs = {name for recipe in builder.memory.recipes.values() for name in recipe.inputs}
-    either = observed.keys() & builder.raw.keys() & set(builder.memory.series)
+    inputs = {name for recipe in builder.metadata.recipes.values() for name in recipe.inputs}
+    either = observed.keys() & builder.raw.keys() & set(builder.metadata.series)
     is_final = {
         name: builder.sheet_at(observed[name].places[0]).options.transformed for name in either
     }
@@ -90,7 +90,7 @@ def _refuse_if_final(builder: PanelBuilder, observed: Mapping[str, Observations]
     if "macro" not in builder.tables:
         return
     table, like_final = builder.tables["macro"], []
-    changed = [name for name in observed if builder.memory.recipes.get(name, Series()).transform]
+    changed = [name for name in observed if builder.metadata.recipes.get(name, Series()).transform]
     for name in changed:
         given, raw = observed[name].values, builder.raw[name].values
         given, final = given[~np.isnan(given)], table[name].dropna().to_numpy()

@@ -26,7 +26,7 @@ class Observations:
     """FRED-MD's transformation code."""
 
 
-def observe(builder: PanelBuilder, sheets: Sequence[Sheet]) -> dict[str, Observations]:
+def read_observations(builder: PanelBuilder, sheets: Sequence[Sheet]) -> dict[str, Observations]:
     """Each series over all sheets, in the order in which they first appear."""
     pieces: dict[str, list[Observations]] = {}
     for sheet in sheets:

@@ -18,7 +18,7 @@ _DAY = "\tday"
 
 
 def add_lgd(builder: PanelBuilder, sheets: Sequence[Sheet]) -> None:
-    new = cells.gathered(builder, sheets, partial(_read_lgd, builder), optional=lambda _: True)
+    new = cells.read_sheets(builder, sheets, partial(_read_lgd, builder), optional=lambda _: True)
     cells.store(builder, "lgd", cells.merged_by_period(builder, "lgd", new))
 
 
@@ -64,7 +64,9 @@ def _lgds(builder: PanelBuilder, sheet: Sheet) -> Floats:
 
 
 def add_edf(builder: PanelBuilder, sheets: Sequence[Sheet]) -> None:
-    new = cells.gathered(builder, sheets, partial(_read_edf, builder), lambda c: c.name != "firm")
+    new = cells.read_sheets(
+        builder, sheets, partial(_read_edf, builder), lambda c: c.name != "firm"
+    )
     cells.refuse_duplicates(builder, new, [_DAY, "firm"], " To pick some rows, use `where`.")
     new = new.sort_values(_DAY, kind="stable").drop(columns=_DAY)
     codes = frames.group_codes(new, ["period", "firm"])
