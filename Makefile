@@ -7,8 +7,10 @@ $(BIN)/uv:
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
 
-# Installs the locked dependencies, and compiles the kernel if its sources changed.
+# Installs the locked dependencies, and compiles the kernel if its sources changed. The build also
+# links these folders into the service's package, but uv skips a build that it has in its cache.
 install: $(BIN)/uv
+	@for name in app worker migrations; do ln -sfn ../../$$name src/creditcycle_service/$$name; done
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/uv sync --quiet --frozen --inexact --python $(BIN)/python
 	$(BIN)/python -m compileall -q src client app worker migrations
 

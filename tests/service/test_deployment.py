@@ -3,6 +3,8 @@
 import json
 import re
 import socket
+import subprocess
+import sys
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -59,3 +61,12 @@ def test_the_image_runs_a_command_of_ours_and_not_as_root():
     assert re.search(r"^USER [1-9]", last_stage, re.MULTILINE)
     command = json.loads(re.search(r"^CMD (.*)", last_stage, re.MULTILINE)[1])
     assert "--data-dir" in output(*command, "--help")
+
+
+def test_the_top_folders_are_installed_only_inside_the_service(tmp_path):
+    script = """
+from importlib.util import find_spec
+for name in ("app", "worker", "migrations"):
+    assert find_spec(f"creditcycle_service.{name}") and not find_spec(name), name
+"""
+    subprocess.run([sys.executable, "-E", "-c", script], cwd=tmp_path, check=True)
