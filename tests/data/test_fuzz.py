@@ -1,5 +1,6 @@
 """Damaged files, odd options and odd terms give a sound result or an `InputError`, nothing else.
 
+Refusing everything would satisfy that, so each test also asks that a fair share be accepted.
 FUZZ_ROUNDS=3000 FUZZ_SEED=1 runs a longer search.
 """
 
@@ -7,6 +8,7 @@ import json
 import os
 import random
 import re
+from collections import Counter
 from contextlib import suppress
 from functools import cache
 
@@ -31,7 +33,7 @@ LAYOUTS = [
     ("macro", "series,2009-12,2010-01\ngdp,1,2\nip,3,4"),
     ("transitions", "2010-01\n,IG,B,D\nIG,9,1,0\nB,1,8,1"),
     ("defaults", "year,month,n_B,defaults_B\n2010,1,9,1\n2010,2,8,0"),
-    ("edf", "Date,a,b\n2010-01-31,0.1,2%\n2010-02-28,0.2,3%"),
+    ("edf", "Date,a,b\n2010-01-31,1%,2%\n2010-02-28,0.2%,3%"),
     ("lgd", "period,id,rating,lgd\n2010-01,x,B,0.5\n2010-01,y,IG,0.1"),
     ("events", "date,id,loss,ead\n2009-12-05,x,1,2\n2010-01-07,y,3,9"),
     ("exposures", "date,banks\n2009-12,5\n2010-01,6"),
@@ -104,20 +106,28 @@ def assert_sound(panel):
     assert Panel.from_bytes(panel.to_bytes()).digest == panel.digest
 
 
+def with_companion(table, upload):
+    """Events and exposures are only read together."""
+    beside = {"events": LAYOUTS[-2:-1], "exposures": LAYOUTS[-3:-2]}.get(table, [])
+    return {table: upload} | {name: Upload("g", text.encode()) for name, text in beside}
+
+
 def try_file(draw):
+    """Returns the steps that accepted the file."""
     table, content = draw.choice(sound_files())
     upload = Upload("f", damaged(content, draw))
     options = draw.choice([{}, draw.choice(ODD_OPTIONS)])
-    beside = {"events": LAYOUTS[-2:-1], "exposures": LAYOUTS[-3:-2]}.get(table, [])
-    tables = {table: upload} | {name: Upload("g", text.encode()) for name, text in beside}
+    tables, accepted = with_companion(table, upload), []
     print(table, upload.content[:600], options)
     with suppress(InputError):
         panel = read_panel(tables, OPTIONS | options)
         assert_sound(panel)
+        accepted.append("read")
         assert panel.updated(tables, options).digest == panel.digest
         assert_sound(
             panel.until(panel.frequency.parse(panel.first_period)).updated(tables, options)
         )
+        accepted.append("read again")
     with suppress(InputError):
         draw.choice(
             [
@@ -126,11 +136,21 @@ def try_file(draw):
                 lambda: read_table(upload, text=["firm"], numbers=["count"], rates=["lgd"]),
             ]
         )()
+        accepted.append("other use")
+    return accepted
+
+
+@pytest.mark.parametrize(("table", "text"), LAYOUTS)
+def test_the_layouts_are_read_before_they_are_damaged(table, text):
+    assert_sound(read_panel(with_companion(table, Upload("f", text.encode())), OPTIONS))
 
 
 def test_damaged_files():
+    accepted = Counter()
     for round in range(ROUNDS):
-        try_file(random.Random(f"{SEED} {round}"))
+        accepted.update(try_file(random.Random(f"{SEED} {round}")))
+    for step in ("read", "read again", "other use"):
+        assert ROUNDS / 8 <= accepted[step] < ROUNDS, accepted
 
 
 WORDS = [
@@ -152,6 +172,7 @@ def odd_term(draw, depth=0):
 
 
 def try_terms(draw):
+    """Whether the terms were accepted."""
     terms = [odd_term(draw) for _ in range(draw.randint(1, 2))]
     print(terms)
     spec = {
@@ -159,9 +180,12 @@ def try_terms(draw):
         "factors": {"frailty": 1},
         "defaults": {"terms": ["frailty", *terms]},
     }
-    with suppress(InputError):
+    try:
         filled = check(panel_for_terms(), spec)
-        assert check(panel_for_terms(), filled) == filled
+    except InputError:
+        return False
+    assert check(panel_for_terms(), filled) == filled
+    return True
 
 
 @cache
@@ -170,5 +194,5 @@ def panel_for_terms():
 
 
 def test_odd_terms():
-    for round in range(2 * ROUNDS):
-        try_terms(random.Random(f"{SEED} {round}"))
+    accepted = [try_terms(random.Random(f"{SEED} {round}")) for round in range(2 * ROUNDS)]
+    assert len(accepted) / 40 <= sum(accepted) < len(accepted)
