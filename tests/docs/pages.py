@@ -11,8 +11,15 @@ The words after a block's opening fence say what happens to it:
 A page runs in a temporary folder that holds `tests/cases`, and the shared `downloads` and `cases`
 if it names them. The environment names a live service and a key to an empty workspace.
 
-In an output, `...` stands for any text, or alone on a line for any lines. Ids may differ, and
-numbers by a tenth, since simulated figures depend on the processor.
+In an output, `...` stands for any text, or alone on a line for any lines, and ids may differ.
+Every number must be printed digit for digit, unless the fence marks it as approximate:
+
+    text output ~ mean std    the numbers that stand flush right under these column headers
+    text output ~             every number of an output that has no headers
+
+Mark only averages and quantiles over simulated paths, where a processor's rounding can change a
+draw. Estimates, likelihoods and counts are exact. A marked number may be off by `TOLERANCE` of
+itself, or by one in its last decimal place.
 """
 
 import contextlib
@@ -33,13 +40,15 @@ from creditcycle import Spec
 from tests.cases import SIMULATED, shared
 
 ROOT = Path(__file__).parents[2]
+TOLERANCE = 0.01
 
 _FENCED = re.compile(r"^( *)```([^\n]*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 _SHARED_FOLDERS = {"downloads": "data", "cases": "cases"}
 _ID = re.compile(r"\b([a-z]+)_[0-9a-f]{20}\b")
-# Periods are words: 2010-Q1 is not within a tenth of 2011-Q1.
+# A period is never approximate: 2010-Q1 is not near 2011-Q1.
 _PERIOD = r"(?:19|20)\d\d(?:-Q\d|-\d\d|(?![\d.,]))"
 _NUMBER = r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?"
+_APPROXIMATE = "\0"
 
 
 @dataclass(frozen=True)
@@ -78,13 +87,20 @@ def run_page(page, caller=None):
                 json.loads(block.text)
             elif block.kind == "json spec":
                 Spec.of(json.loads(block.text))
-            elif block.kind == "text output":
-                assert agrees(block.text, printed), f"{place} differs from the output:\n{printed}"
+            elif block.kind.startswith("text output"):
+                _, marked, columns = block.kind.partition("~")
+                same = agrees(block.text, printed, columns.split() if marked else None)
+                assert same, f"{place} differs from the output:\n{printed}"
     return namespace
 
 
-def agrees(shown, printed):
-    """Whether the output that a page shows is what was printed."""
+def agrees(shown, printed, approximate=None):
+    """Whether the output that a page shows is what was printed.
+
+    `approximate` lists the headers of the columns that may differ a little; if empty, all may.
+    """
+    if approximate is not None:
+        shown = _marked(shown, approximate)
     wanted, got = _lines(shown), _lines(printed)
 
     @cache
@@ -103,7 +119,11 @@ def _readers_folder(blocks, caller):
     """Yields the file in which the shell's variables are kept."""
     code = "".join(block.text for block in blocks if block.kind in ("python", "sh"))
     links = {name: shared(to) for name, to in _SHARED_FOLDERS.items() if f"{name}/" in code}
-    environment = {name: v for name, v in os.environ.items() if "CREDITCYCLE_" not in name}
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if "CREDITCYCLE_" not in name or name == "CREDITCYCLE_INSTRUCTION_SET"
+    }
     environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment["no_proxy"] = "127.0.0.1"
     if caller:
@@ -149,12 +169,24 @@ def _lines(text):
     return [line for line in lines if line.strip("─ ")]
 
 
+def _marked(shown, headers):
+    """With `_APPROXIMATE` before each number under one of the headers."""
+    assert set(headers) <= set(shown.split()), f"The output lacks a header of {headers}."
+    lines, edges = [], set()
+    for line in _ID.sub(r"\1_id", shown).splitlines():
+        edges = {word.end() for word in re.finditer(r"\S+", line) if word[0] in headers} or edges
+        for found in reversed(list(re.finditer(rf"{_PERIOD}|({_NUMBER})", line))):
+            if found[1] and (found.end() in edges or not headers):
+                line = line[: found.start()] + _APPROXIMATE + line[found.start() :]
+        lines.append(line)
+    return "\n".join(lines)
+
+
 def _line_agrees(wanted, got):
-    pieces = re.split(rf"(\.\.\.|{_PERIOD}|{_NUMBER})", wanted)
     numbers, pattern = [], ""
-    for piece in pieces:
-        if re.fullmatch(_NUMBER, piece) and not re.fullmatch(_PERIOD, piece):
-            numbers.append(piece)
+    for piece in re.split(rf"(\.\.\.|{_APPROXIMATE}{_NUMBER})", wanted):
+        if piece.startswith(_APPROXIMATE):
+            numbers.append(piece[1:])
             pattern += f"({_NUMBER})"
         else:
             pattern += ".*?" if piece == "..." else re.escape(piece)
@@ -163,8 +195,7 @@ def _line_agrees(wanted, got):
 
 
 def _is_near(shown, printed):
-    """Within a tenth, or for a decimal fraction within its last digit."""
     a, b = (float(each.replace(",", "")) for each in (shown, printed))
     decimals = re.fullmatch(r".*\.(\d+)", shown)
     last_digit = 10.0 ** -len(decimals[1]) if decimals else 0
-    return abs(a - b) <= max(0.1 * abs(a), 1.001 * last_digit)
+    return abs(a - b) <= max(TOLERANCE * abs(a), 1.001 * last_digit)

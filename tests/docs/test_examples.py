@@ -27,8 +27,10 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     ("shown", "printed", "expected"),
     [
-        ("pd  0.0123\nloss 1,200", "pd 0.0129\n\nloss   1,150", True),
-        ("pd 0.0123", "pd 0.0150", False),
+        ("pd  0.0123\nloss 1,200", "pd 0.0123\n\nloss   1,200", True),
+        ("Log-likelihood -49555.595", "Log-likelihood -45500.000", False),
+        ("Log-likelihood -49555.595", "Log-likelihood -49555.594", False),
+        ("1,830 rows", "1,831 rows", False),
         ("pd 0.0123", "pd -0.0123", False),
         ("until 2010-Q1", "until 2011-Q1", False),
         ("until 2010", "until 2011", False),
@@ -41,3 +43,21 @@ def test_links_lead_somewhere(page):
 )
 def test_outputs_are_compared(shown, printed, expected):
     assert agrees(shown, printed) is expected
+
+
+@pytest.mark.parametrize(
+    ("row", "headers", "expected"),
+    [
+        ("2010-Q1 600 1,210 0.004", ["mean", "se"], True),
+        ("2010-Q1 600 1,250 0.003", ["mean", "se"], False),
+        ("2010-Q1 600 1,200 0.005", ["mean", "se"], False),
+        ("2010-Q1 601 1,200 0.003", ["mean", "se"], False),
+        ("2010-Q1 600 1,200 0.004", ["mean"], False),
+        ("2010-Q1 601 1,210 0.004", [], True),
+        ("2011-Q1 600 1,200 0.003", [], False),
+    ],
+)
+def test_only_the_marked_columns_may_differ(row, headers, expected):
+    header = "period   firms   mean     se"
+    shown = f"{header}\n2010-Q1    600  1,200  0.003"
+    assert agrees(shown, f"{header}\n{row}", headers) is expected
