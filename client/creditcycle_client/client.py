@@ -1,7 +1,7 @@
 """The whole job, a method a step. Keywords are the fields of the route's request."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Self, TypeAlias
 
 from creditcycle_client.answers import Answer
@@ -16,7 +16,10 @@ _LARGEST_PAGE = 1000
 
 Named: TypeAlias = str | Answer
 """An id, a model's alias, or an answer that has an id."""
-Options: TypeAlias = Mapping[str, Any] | None
+Fields: TypeAlias = Mapping[str, Any]
+Options: TypeAlias = Fields | None
+Where: TypeAlias = Fields | str | Sequence[str]
+Estimate: TypeAlias = Literal["predicted", "filtered", "smoothed"]
 Collection: TypeAlias = Literal["panels", "models", "portfolios", "jobs", "aliases"]
 
 
@@ -25,6 +28,10 @@ class Client:
 
     A request that gets no answer, or 429, 502, 503 or 504, is tried `retries` more times. It keeps
     its idempotency key, so nothing is ever stored twice.
+
+    An option left at None takes the service's default. `revision` asks an earlier revision of a
+    model, and a `scenario` is a path, a data frame or a list of rows. Other keywords are sent as
+    they are: a later service may know them, and it suggests the right name for a misspelt one.
     """
 
     def __init__(
@@ -46,7 +53,10 @@ class Client:
     def upload(
         self, tables: Tables, options: Options = None, *, dry_run: bool = False, **fields: Any
     ) -> Answer:
-        """Store a panel. A table is a path, a data frame, a list of rows, or a list of those."""
+        """Store a panel. A table is a path, a data frame, a list of rows, or a list of those.
+
+        `options` and further keywords are the fields of `creditcycle.PanelOptions`.
+        """
         query = {"dry_run": dry_run or None}
         options = with_fields(options, fields)
         return send_tables(self._connection, "/v1/panels", tables, options, query)
@@ -56,7 +66,10 @@ class Client:
         return self._connection.get(route("panels", panel, "tables", table))
 
     def upload_portfolio(self, source: Source, options: Options = None, **fields: Any) -> Answer:
-        """Store loans for simulations, from a path, a data frame or a list of rows."""
+        """Store loans for simulations, from a path, a data frame or a list of rows.
+
+        `options` and further keywords are the fields of `creditcycle.PortfolioOptions`.
+        """
         return send_portfolio(self._connection, source, with_fields(options, fields))
 
     # Models
@@ -88,55 +101,273 @@ class Client:
     def import_model(self, exported: bytes) -> Answer:
         return self._connection.change("POST", "/v1/models/import", exported)
 
-    def report(self, model: Named, **query: Any) -> bytes:
-        """One self-contained HTML page."""
-        return self._download(model, "report", **query)
+    def report(
+        self,
+        model: Named,
+        *,
+        backtest: str | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> bytes:
+        """One self-contained HTML page. `backtest` is the id of a backtest's job.
 
-    # What a model answers at once. Each takes `revision=`.
+        >>> page = client.report(model)
+        """
+        return self._download(model, "report", backtest=backtest, revision=revision, **more)
 
-    def factors(self, model: Named, **query: Any) -> Answer:
-        return self._read(model, "factors", query)
+    # What a model answers at once
 
-    def indicators(self, model: Named, **query: Any) -> Answer:
-        """`where={"region": "US"}` selects cells."""
-        return self._read(model, "indicators", query)
+    def factors(
+        self,
+        model: Named,
+        *,
+        estimate: Estimate | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Answer:
+        """The factors through time.
 
-    def diagnostics(self, model: Named, **query: Any) -> Answer:
-        return self._read(model, "diagnostics", query)
+        >>> client.factors(model, estimate="predicted")
+        """
+        return self._read("factors", _given(locals()))
 
-    def forecast(self, model: Named, **fields: Any) -> Answer:
-        """Here and below, `scenario` is a path, a data frame or a list of rows."""
-        return self._question(model, **fields).ask("forecast")
+    def indicators(
+        self,
+        model: Named,
+        *,
+        where: Where | None = None,
+        by: str | None = None,
+        estimate: Estimate | None = None,
+        threshold: float | None = None,
+        bsi_firms: int | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Answer:
+        """The systemic risk indicators. `help(creditcycle.indicators)` explains the options.
 
-    def transition_matrix(self, model: Named, **fields: Any) -> Answer:
-        return self._question(model, **fields).ask("transition-matrix")
+        >>> client.indicators(model, where={"rating": "B"})
+        """
+        return self._read("indicators", _given(locals()))
 
-    def joint_failure(self, model: Named, **fields: Any) -> Answer:
-        return self._question(model, **fields).ask("joint-failure")
+    def diagnostics(
+        self,
+        model: Named,
+        *,
+        first: str | None = None,
+        to: str | None = None,
+        by: Sequence[str] | None = None,
+        group: Sequence[str] | None = None,
+        lags: int | None = None,
+        seed: int | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Answer:
+        """Tests of the one-step errors. `help(creditcycle.diagnostics)` explains the options.
 
-    def score(self, model: Named, exposures: Source, **fields: Any) -> Answer:
-        """`exposure_options` says how to read a file."""
-        return self._question(model, exposures=exposures, **fields).ask("scores")
+        >>> client.diagnostics(model, by=["rating"])
+        """
+        query = _given(locals())
+        query.setdefault("from", query.pop("first", None))
+        return self._read("diagnostics", query)
 
-    def expected_credit_loss(self, model: Named, exposures: Source, **fields: Any) -> Answer:
-        return self._question(model, exposures=exposures, **fields).ask("expected-credit-loss")
+    def forecast(
+        self,
+        model: Named,
+        *,
+        horizons: Sequence[int] | None = None,
+        where: Where | None = None,
+        level: float | None = None,
+        start: Fields | None = None,
+        scenario: Source | None = None,
+        scenario_options: Fields | None = None,
+        paths: int | None = None,
+        seed: int | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Answer:
+        """Each cell's PD and LGD. `help(creditcycle.forecast)` explains the options.
+
+        >>> client.forecast(model, horizons=[12, 24])
+        """
+        return self._question(_given(locals())).ask("forecast")
+
+    def transition_matrix(
+        self,
+        model: Named,
+        *,
+        horizon: int | None = None,
+        where: Where | None = None,
+        level: float | None = None,
+        start: Fields | None = None,
+        scenario: Source | None = None,
+        scenario_options: Fields | None = None,
+        paths: int | None = None,
+        seed: int | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Answer:
+        """Where each rating will stand. `help(creditcycle.transition_matrix)` explains the options.
+
+        >>> client.transition_matrix(model, horizon=12)
+        """
+        return self._question(_given(locals())).ask("transition-matrix")
+
+    def joint_failure(
+        self,
+        model: Named,
+        *,
+        thresholds: Sequence[float] | None = None,
+        where: Where | None = None,
+        estimate: Estimate | None = None,
+        start: Fields | None = None,
+        scenario: Source | None = None,
+        scenario_options: Fields | None = None,
+        paths: int | None = None,
+        seed: int | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Answer:
+        """The probability that many firms fail. `help(creditcycle.joint_failure)` explains the
+        options.
+
+        >>> client.joint_failure(model, thresholds=[0.05])
+        """
+        return self._question(_given(locals())).ask("joint-failure")
+
+    def score(
+        self,
+        model: Named,
+        exposures: Source,
+        *,
+        horizon: int | None = None,
+        term_structure: bool | None = None,
+        explain: bool | None = None,
+        exposure_options: Fields | None = None,
+        start: Fields | None = None,
+        scenario: Source | None = None,
+        scenario_options: Fields | None = None,
+        paths: int | None = None,
+        seed: int | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Answer:
+        """Each exposure's PD, LGD and expected loss. `help(creditcycle.scores)` explains the
+        options. `exposure_options` says how to read a file.
+
+        >>> client.score(model, [{"rating": "BB", "ead": 1e6}], horizon=12)
+        """
+        return self._question(_given(locals())).ask("scores")
+
+    def expected_credit_loss(
+        self,
+        model: Named,
+        exposures: Source,
+        *,
+        standard: Literal["ifrs9", "cecl"] | None = None,
+        scenarios: Sequence[Fields] | None = None,
+        exposure_options: Fields | None = None,
+        start: Fields | None = None,
+        scenario: Source | None = None,
+        scenario_options: Fields | None = None,
+        paths: int | None = None,
+        seed: int | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Answer:
+        """Each exposure's provision. `help(creditcycle.expected_credit_loss)` explains the options.
+        `exposure_options` says how to read a file.
+
+        >>> client.expected_credit_loss(model, "loans.csv", standard="cecl")
+        """
+        return self._question(_given(locals())).ask("expected-credit-loss")
 
     # Long work
 
-    def simulate(self, model: Named, portfolio: "Named | Source", **fields: Any) -> Job:
-        """The distribution of a portfolio's loss. A file is stored as a portfolio first."""
-        return self._question(model, portfolio=portfolio, **fields).start("loss-simulations")
+    def simulate(
+        self,
+        model: Named,
+        portfolio: "Named | Source",
+        *,
+        horizons: Sequence[int] | None = None,
+        levels: Sequence[float] | None = None,
+        contributions: Fields | None = None,
+        discount_rate: float | None = None,
+        spreads: Mapping[str, float] | None = None,
+        drives_factors: bool | None = None,
+        start: Fields | None = None,
+        scenario: Source | None = None,
+        scenario_options: Fields | None = None,
+        paths: int | None = None,
+        seed: int | None = None,
+        name: str | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Job:
+        """The distribution of a portfolio's loss. A file is stored as a portfolio first.
+        `help(creditcycle.simulate_losses)` explains the options.
+
+        >>> client.simulate(model, "loans.csv", levels=[0.99]).wait()
+        """
+        return self._question(_given(locals())).start("loss-simulations")
 
     def impulse_responses(
-        self, model: Named, portfolio: "Named | Source | None" = None, **fields: Any
+        self,
+        model: Named,
+        portfolio: "Named | Source | None" = None,
+        *,
+        horizon: int | None = None,
+        size: float | None = None,
+        factors: Sequence[str] | None = None,
+        levels: Sequence[float] | None = None,
+        drives_factors: bool | None = None,
+        start: Fields | None = None,
+        paths: int | None = None,
+        seed: int | None = None,
+        name: str | None = None,
+        revision: int | None = None,
+        **more: Any,
     ) -> Job:
-        return self._question(model, portfolio=portfolio, **fields).start("impulse-responses")
+        """The responses to a shock in each factor. `help(creditcycle.impulse_responses)` explains
+        the options.
 
-    def backtest(self, panel: Named, specs: Mapping[str, Any], **fields: Any) -> Job:
-        return self._submit("/v1/backtests", {"panel": id_of(panel), "specs": specs, **fields})
+        >>> client.impulse_responses(model, horizon=24).wait()
+        """
+        return self._question(_given(locals())).start("impulse-responses")
 
-    def compare(self, panel: Named, specs: Mapping[str, Any] | None = None, **fields: Any) -> Job:
-        return self._submit("/v1/comparisons", {"panel": id_of(panel), "specs": specs, **fields})
+    def backtest(
+        self,
+        panel: Named,
+        specs: Mapping[str, Any],
+        *,
+        origins: Fields | None = None,
+        horizon: int | None = None,
+        benchmark: str | None = None,
+        by: Sequence[str | Sequence[str]] | None = None,
+        level: float | None = None,
+        paths: int | None = None,
+        seed: int | None = None,
+        **more: Any,
+    ) -> Job:
+        """Refit and score specs. It needs `origins` and `horizon`. `help(creditcycle.backtest)`
+        explains the options.
+
+        >>> client.backtest(panel, {"frailty": spec}, origins={"from": "2005-12"}, horizon=12)
+        """
+        return self._submit("/v1/backtests", _given(locals()) | {"panel": id_of(panel)})
+
+    def compare(
+        self,
+        panel: Named,
+        specs: Mapping[str, Any] | None = None,
+        *,
+        grid: Fields | None = None,
+        **more: Any,
+    ) -> Job:
+        """Fit and rank specs. `help(creditcycle.compare)` explains the options.
+
+        >>> client.compare(panel, grid={"factors": {"frailty": [0, 1, 2]}})
+        """
+        return self._submit("/v1/comparisons", _given(locals()) | {"panel": id_of(panel)})
 
     def job(self, id: str) -> Job:
         """A job that was started earlier, or by someone else."""
@@ -144,8 +375,17 @@ class Client:
 
     # What is stored
 
-    def list(self, collection: Collection, **filters: Any) -> Answer:
+    def list(
+        self,
+        collection: Collection,
+        *,
+        status: str | None = None,
+        kind: str | None = None,
+        model: str | None = None,
+        **more: Any,
+    ) -> Answer:
         """All of them, newest first. Jobs can be filtered by `status`, `kind` and `model`."""
+        filters = with_fields(more, {"status": status, "kind": kind, "model": model})
         rows, page = [], {"limit": _LARGEST_PAGE}
         while True:
             answer = self._connection.get(f"/v1/{collection}", filters | page)
@@ -180,8 +420,14 @@ class Client:
     def _download(self, model: Named, step: str, **query: Any) -> bytes:
         return self._connection.send("GET", route("models", model, step), query).content
 
-    def _read(self, model: Named, step: str, query: Mapping[str, Any]) -> Answer:
-        return self._connection.get(route("models", model, step), as_query(query))
+    def _read(self, step: str, query: dict[str, Any]) -> Answer:
+        return self._connection.get(route("models", query.pop("model"), step), as_query(query))
 
-    def _question(self, model: Named, **fields: Any) -> Question:
-        return Question(self._connection, model, fields)
+    def _question(self, fields: dict[str, Any]) -> Question:
+        return Question(self._connection, fields.pop("model"), fields)
+
+
+def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """A method's arguments by name, from its `locals()`."""
+    named = {name: value for name, value in arguments.items() if name not in ("self", "more")}
+    return named | arguments["more"]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from types import UnionType
-from typing import Annotated, Any, Self, Union, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Self, Union, get_args, get_origin
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,11 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from creditcycle.errors import InputError, Notice, Problem, listing, suggestion
+from creditcycle.notebook.summaries import result_html
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
@@ -88,3 +93,12 @@ class Result:
 
     def __repr__(self) -> str:
         return "\n".join([repr(self.rows), *(f"Warning: {w.message}" for w in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return result_html(self.kind, self.rows, self.details, self.warnings)
+
+    def plot(self) -> "Figure":
+        """Its natural picture, as a plotly figure. Raises `InputError` if it has none."""
+        from creditcycle.notebook.plots import plot
+
+        return plot(self.kind, self.rows, self.details)

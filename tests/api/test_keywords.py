@@ -8,9 +8,15 @@ import pytest
 
 import creditcycle as cc
 from creditcycle.api.keywords import REQUIRED, record_of
+from tests.example import example_names
 
 FUNCTIONS = [f for name in cc.__all__ if inspect.isfunction(f := getattr(cc, name))]
 QUESTIONS = [f for f in FUNCTIONS if "request" in inspect.signature(f).parameters]
+
+
+@pytest.fixture
+def model():
+    return example_names()["model"]
 
 
 def keywords_of(function):
@@ -36,9 +42,11 @@ def test_every_keyword_is_typed_and_documented(function):
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)
-def test_the_example_runs(function, example):
+def test_the_example_runs(function):
     name = function.__name__
-    test = doctest.DocTestParser().get_doctest(function.__doc__, dict(example), name, None, 0)
+    test = doctest.DocTestParser().get_doctest(
+        function.__doc__, dict(example_names()), name, None, 0
+    )
     assert any(f"cc.{name}(" in each.source for each in test.examples)
     assert not doctest.DocTestRunner().run(test).failed
 

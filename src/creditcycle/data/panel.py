@@ -5,7 +5,7 @@ import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,14 @@ from creditcycle.data.builder import (
 )
 from creditcycle.data.inference import find_frequency
 from creditcycle.data.load import inherited, open_tables
-from creditcycle.data.options import MacroOptions, PanelOptions, ReadOptions, Series, layered
+from creditcycle.data.options import (
+    DEFAULT_STATE,
+    MacroOptions,
+    PanelOptions,
+    ReadOptions,
+    Series,
+    layered,
+)
 from creditcycle.data.periods import Frequency
 from creditcycle.data.rating_scales import Scale
 from creditcycle.data.readers.read_log import notices
@@ -30,6 +37,10 @@ from creditcycle.data.readers.sources import Sources
 from creditcycle.data.summary import summarise
 from creditcycle.data.tables import frames, macro
 from creditcycle.errors import InputError, Notice, Problem, listing
+from creditcycle.notebook import html
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +69,22 @@ class Panel:
         span = f", {self.first_period} to {self.last_period}" if self._tables else ""
         lines = [f"Panel({self.frequency}{span}; {sizes})"]
         return "\n".join(lines + [f"Warning: {notice.message}" for notice in self.warnings])
+
+    def _repr_html_(self) -> str:
+        figures = {"Frequency": self.frequency, "Ratings": " ".join(self.ratings) or None}
+        tables = [
+            {"table": name, "rows": f"{len(rows):,}"}
+            | {"first_period": self.frequency.label(rows["period"].iloc[0])}
+            | {"last_period": self.frequency.label(rows["period"].iloc[-1]), "columns": list(rows)}
+            for name, rows in self._tables.items()
+        ]
+        return html.page("Panel", figures, self.warnings, html.table(pd.DataFrame(tables)))
+
+    def plot(self) -> "Figure":
+        """The default rates, the mean LGD and EDF and the macro series, as a plotly figure."""
+        from creditcycle.notebook.plots import panel_plot
+
+        return panel_plot({name: self.table(name) for name in self.tables}, DEFAULT_STATE)
 
     @property
     def tables(self) -> tuple[str, ...]:

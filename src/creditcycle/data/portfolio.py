@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,13 @@ from pydantic import Field
 
 from creditcycle.data import ReadOptions, Source, limits, read_table, storage
 from creditcycle.data.rows import Checker
-from creditcycle.errors import InputError, Notice
+from creditcycle.errors import InputError, Notice, listing
+from creditcycle.notebook import html
 from creditcycle.records import Floats, Indices
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
 
 MAX_ROWS = 2_000_000
 MAX_COUNT = 1e10
@@ -68,6 +73,20 @@ class Portfolio:
     def exposure(self) -> float:
         """The total exposure at default."""
         return float(exposures_of(self._rows).sum())
+
+    def _repr_html_(self) -> str:
+        figures = {"Exposure": self.exposure, "Obligors": f"{self.obligors:,}"}
+        return html.page("Portfolio", figures, self._warnings, html.table(self._rows, 10))
+
+    def plot(self, by: str = "rating") -> "Figure":
+        """The exposure at each level of a column, largest first, as a plotly figure."""
+        from creditcycle.notebook.charts import bars
+
+        if by not in self._rows:
+            raise InputError(f"by is {by!r}, but the columns are {listing(self._rows, 30)}.")
+        exposures = pd.Series(exposures_of(self._rows), self._rows.index)
+        sums = exposures.groupby(self._rows[by], dropna=False).sum()
+        return bars(sums.sort_values(ascending=False), f"Exposure by {by}")
 
     def to_bytes(self) -> bytes:
         """In a versioned format, without pickle."""

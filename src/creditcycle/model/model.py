@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -22,10 +22,14 @@ from creditcycle.kernel import instruction_set
 from creditcycle.lineage import VERSION
 from creditcycle.model.document import Document, Estimated, FitSummary
 from creditcycle.model.fitted import Fitted, engine_of
-from creditcycle.model.summary import summarise
+from creditcycle.model.summary import summarise, summary_html
 from creditcycle.records import Result
 from creditcycle.spec.fields import Spec
 from creditcycle.work import Progress, no_progress
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
 
 _BLAS = ThreadpoolController()
 
@@ -98,7 +102,7 @@ class Model:
             "value": found.means.ravel(),
             "std_error": found.std_errors.ravel(),
         }
-        return Result(pd.DataFrame(rows), {"estimate": kind}, found.warnings)
+        return Result(pd.DataFrame(rows), {"estimate": kind}, found.warnings, kind="factors")
 
     def update(
         self,
@@ -134,6 +138,13 @@ class Model:
         if lacking := _lacking(stored.design, panel):
             raise InputError(f"The panel is not the model's: it lacks {listing(lacking)}.")
         return Model(Fitted(stored, panel))
+
+    def plot(self, estimate: FactorEstimate | None = None) -> "Figure":
+        """The factors through time, as a plotly figure."""
+        return self.factors(estimate).plot()
+
+    def _repr_html_(self) -> str:
+        return summary_html(self.spec, self.last_period, self.fit, self.parameters, self.warnings)
 
     def __repr__(self) -> str:
         factors = ", ".join(self._fitted.design.factor_names) or "no factors"

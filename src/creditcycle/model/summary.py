@@ -1,4 +1,4 @@
-"""A model as a page of text."""
+"""A model as a page of text or of HTML."""
 
 import textwrap
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ import pandas as pd
 
 from creditcycle.errors import Notice
 from creditcycle.model.document import FitSummary
+from creditcycle.notebook import html
 from creditcycle.spec.fields import Spec
 
 
@@ -31,3 +32,25 @@ def summarise(
         lines.append(f"{name:{width}} {estimate:11.5g} " + " ".join(f"{t:>11}" for t in texts))
     lines += ["", *(textwrap.fill(f"Warning: {w.message}", 100) for w in warnings)]
     return "\n".join(lines).rstrip()
+
+
+def summary_html(
+    spec: Spec,
+    last_period: str,
+    fit: FitSummary,
+    parameters: pd.DataFrame,
+    warnings: Sequence[Notice],
+) -> str:
+    figures = {
+        "Converged": "yes" if fit.converged else "NO",
+        "Factors": [f"{count} {kind}" for kind, count in (spec.factors or {}).items()] or "none",
+        "Sample": f"{spec.sample.first} to {spec.sample.to}",
+        "Data seen up to": last_period,
+        "Log-likelihood": f"{fit.log_likelihood:,.3f}",
+        "AIC": f"{fit.aic:,.1f}",
+        "BIC": f"{fit.bic:,.1f}",
+        "Free parameters": fit.free_parameters,
+    }
+    estimates = html.folded("Estimates", html.table(parameters, 500), is_open=len(parameters) <= 20)
+    title = f"{spec.engine} model of {', '.join(spec.blocks or ())}"
+    return html.page(title, figures, warnings, estimates)
