@@ -19,7 +19,6 @@ Named: TypeAlias = str | Answer
 Fields: TypeAlias = Mapping[str, Any]
 Options: TypeAlias = Fields | None
 Where: TypeAlias = Fields | str | Sequence[str]
-Estimate: TypeAlias = Literal["predicted", "filtered", "smoothed"]
 Collection: TypeAlias = Literal["panels", "models", "portfolios", "jobs", "aliases"]
 
 
@@ -121,11 +120,11 @@ class Client:
         self,
         model: Named,
         *,
-        estimate: Estimate | None = None,
+        estimate: str | None = None,
         revision: int | None = None,
         **more: Any,
     ) -> Answer:
-        """The factors through time.
+        """The factors through time. `estimate` is `predicted`, `filtered` or `smoothed`.
 
         >>> client.factors(model, estimate="predicted")
         """
@@ -137,7 +136,7 @@ class Client:
         *,
         where: Where | None = None,
         by: str | None = None,
-        estimate: Estimate | None = None,
+        estimate: str | None = None,
         threshold: float | None = None,
         bsi_firms: int | None = None,
         revision: int | None = None,
@@ -218,7 +217,7 @@ class Client:
         *,
         thresholds: Sequence[float] | None = None,
         where: Where | None = None,
-        estimate: Estimate | None = None,
+        estimate: str | None = None,
         start: Fields | None = None,
         scenario: Source | None = None,
         scenario_options: Fields | None = None,

@@ -17,7 +17,7 @@ LOANS = [
     {"rating": "B", "ead": 5e5, "count": 600, "segment": "other"},
 ]
 SPEC = {"engine": "score_driven", "blocks": ["transitions"], "factors": {"frailty": 1}}
-WITH_SPREAD = {"engine": "state_space", "blocks": ["defaults"], "factors": {"frailty": 1}}
+STATE_SPACE = {"engine": "state_space", "blocks": ["defaults"], "factors": {"frailty": 1}}
 
 
 @cache
@@ -31,7 +31,7 @@ def observed():
         for name, each in zip((TAG, "other"), counts, strict=True)
     )
     macro = pd.DataFrame({"period": periods, "spread": spread})
-    spec = WITH_SPREAD | {"defaults": {"terms": ["intercept", "sector", "spread", "frailty"]}}
+    spec = STATE_SPACE | {"defaults": {"terms": ["intercept", "sector", "spread", "frailty"]}}
     return cc.fit(cc.read_panel({"defaults": defaults, "macro": macro}), spec)
 
 
@@ -108,6 +108,10 @@ def test_the_matrix_keeps_the_order_of_the_scale():
 def test_the_portfolios_bars_count_every_obligor():
     (trace,) = made("portfolio").plot().data
     assert dict(zip(trace.x, trace.y, strict=True)) == {"B": 3e8, "BB": 2.5e8}
+
+
+def test_a_level_near_one_is_not_rounded_to_one():
+    assert ">0.99997<" in cc.Result(pd.DataFrame({"level": [0.99997]}))._repr_html_()
 
 
 def test_what_is_left_out_is_said():

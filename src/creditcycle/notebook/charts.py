@@ -8,7 +8,7 @@ from plotly.colors import hex_to_rgb, qualitative
 from plotly.graph_objects import Figure
 from plotly.subplots import make_subplots
 
-_MOST_CHARTS = 24
+_MOST_CHARTS, _MOST_STACKED = 24, 3
 _COLOURS = qualitative.D3
 
 
@@ -28,7 +28,7 @@ def grid(names: list[str], title: str) -> tuple[Figure, dict[str, dict[str, int]
     if len(names) > _MOST_CHARTS:
         title += f" (the first {_MOST_CHARTS} of {len(names):,} charts)"
     names = names[:_MOST_CHARTS]
-    columns = 1 if len(names) <= 3 else 2 if len(names) <= 8 else 3
+    columns = 1 if len(names) <= _MOST_STACKED else 2 if len(names) <= 8 else 3
     rows = ceil(len(names) / columns)
     figure = make_subplots(
         rows,
@@ -73,12 +73,14 @@ def lines(rows: pd.DataFrame, title: str, x_title: str = "", y_format: str = "")
         )
         in_legend.add(name)
     if not pd.api.types.is_numeric_dtype(rows["x"]):
-        figure.update_xaxes(type="category", categoryorder="category ascending", nticks=6)
+        ticks = 8 if len(places) <= _MOST_STACKED else 4
+        figure.update_xaxes(type="category", categoryorder="category ascending", nticks=ticks)
     elif rows["x"].nunique() <= 6:
         figure.update_xaxes(tickvals=rows["x"].unique())
     last_row = max(place["row"] for place in places.values())
     figure.update_xaxes(title=x_title, row=last_row).update_xaxes(tickangle=0)
-    return figure.update_yaxes(tickformat=y_format).update_layout(hovermode="x")
+    figure.update_yaxes(tickformat=y_format, exponentformat="none")
+    return figure.update_layout(hovermode="x")
 
 
 def error_bars(rows: pd.DataFrame) -> dict[str, pd.Series]:

@@ -76,7 +76,8 @@ def _text(value: object, digits: int = 4) -> str:
         text = "–"
     elif isinstance(value, Real) and not isinstance(value, Integral):
         number = float(value)
-        rounded = f"{number:.{digits}g}"
+        # A level of 0.99997 must not read as 1.
+        rounded = f"{number:.{8 if 0.999 < number < 1 else digits}g}"
         text = f"{number:,.0f}" if abs(float(rounded)) >= 10 ** min(digits, 3) else rounded
     else:
         text = str(value)

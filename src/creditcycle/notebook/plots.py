@@ -156,7 +156,7 @@ def _losses(rows: pd.DataFrame, details: Details) -> Figure:
     for name, place in places.items():
         edges, counts = (np.array(histograms[name][key]) for key in ("edges", "counts"))
         middles, shares = (edges[:-1] + edges[1:]) / 2, counts / details["paths"]
-        figure.add_bar(x=middles, y=shares, width=np.diff(edges), marker_color="#1f77b4", **place)
+        figure.add_bar(x=middles, y=shares, width=np.diff(edges), marker_color="#8fbbda", **place)
         own = rows[rows["horizon"] == histograms[name]["horizon"]]
         marks = {"Mean": own["mean"].iloc[0]}
         marks |= {f"VaR {100 * row.level:g}%": row.value_at_risk for row in own.itertuples()}
@@ -179,7 +179,8 @@ def _impulse_responses(rows: pd.DataFrame, details: Details) -> Figure:
 
 def _diagnostics(rows: pd.DataFrame, details: Details) -> Figure:
     errors = details["errors"]
-    names = errors["block"] + " " + errors["variable"] + ": " + errors["group"]
+    variable = (" " + errors["variable"]).where(errors["variable"] != errors["block"], "")
+    names = errors["block"] + variable + ": " + errors["group"]
     names += (" (" + errors["by"] + ")").where(~errors["by"].isin(["all", "series"]), "")
     long = _long(errors, x="period", y="error").assign(chart=names).dropna()
     return lines(long, "Standardised one-step prediction errors")

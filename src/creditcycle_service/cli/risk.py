@@ -38,7 +38,7 @@ def indicators(
     format: args.Output = Format.TABLE,
 ) -> None:
     """The five indicators of systemic risk, through time."""
-    query = {"where": where, "threshold": threshold, "revision": revision}
+    query: dict[str, Any] = {"where": where, "threshold": threshold, "revision": revision}
     with connected_client() as client:
         formatters.indicators(_between(first, last, client.indicators(model, **query)), format)
 
