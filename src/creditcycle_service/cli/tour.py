@@ -18,7 +18,7 @@ SPECS: dict[str, dict[str, Any]] = {
     "state-space": {"engine": "state_space", "factors": {"macro": 3, "frailty": 1}},
 }
 _YEAR, _LEVEL = 12, 0.99
-_LOSSES = {
+_LOSSES: dict[str, Any] = {
     "horizons": [_YEAR, 3 * _YEAR],
     "levels": [0.95, _LEVEL],
     "paths": 20_000,
