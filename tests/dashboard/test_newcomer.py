@@ -98,8 +98,13 @@ def test_names_stay_text_in_every_view(page, team):
     for view in VIEWS:
         open_view(page, view)
         if view == "Forecasts":
-            page.locator(".chart").first.hover()
-            expect(page.locator(".hoverlayer").first).to_contain_text(MARKUP)
+            plot, tooltip = page.locator(".nsewdrag").first, page.locator(".hoverlayer").first
+            for share in (0.05, 0.37, 0.62, 0.95):  # wherever the pointer is
+                page.mouse.move(0, 0)
+                expect(tooltip).to_be_empty()
+                box = plot.bounding_box()
+                plot.hover(position={"x": share * box["width"], "y": share * box["height"]})
+                expect(tooltip).to_contain_text(MARKUP)
         expect(page.locator("img[src=x], a[*|href='/x']")).to_have_count(0)
     expect(page.get_by_role("cell", name=MARKUP).first).to_be_visible()
 
