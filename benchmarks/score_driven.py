@@ -68,7 +68,7 @@ def against_jax(sample: Sample) -> float:
     # The baseline gets our coordinates and a good start, and SciPy's BFGS.
     guess = Guess.of(sample)
     deviations = guess.deviations()
-    coordinates = Transform(sample.design, guess.units(deviations))
+    coordinates = Transform(sample.design, guess.units(deviations), ridged=True)
     start = guess.with_loadings(
         [aim / deviations for aim in guess.loadings(np.random.default_rng(0), 0)]
     )
@@ -110,7 +110,7 @@ def simulated_panel(
     distance = np.arange(ratings) + 0.5 - np.arange(ratings)[:, None]
     cutoffs = np.sign(distance) * (3.5 + 2 * np.sqrt(np.abs(distance)) - 1.4)
     signal = factors @ (0.1 + 0.15 * rng.normal(size=(series, ratings)))
-    counts = ordered_logit.draw(
+    counts = ordered_logit.OrderedLogit().draw(
         rng, np.repeat(signal[:, None], groups, 1), cutoffs, np.array(500.0)
     )
     t, group, start, end = counts.nonzero()

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import expit
 
 from creditcycle import Model, Spec, fit, read_panel
-from creditcycle.design.resolution import resolve
 from creditcycle.design.sample import observe
+from creditcycle.engines.registry import design_of
 from creditcycle.estimation.starts import Guess
 
 RATINGS = ["A", "B", "C"]
@@ -64,7 +64,7 @@ def panel(*names, **options):
 
 
 def sample_of(data, spec):
-    design = resolve(data, Spec.of(spec))
+    design = design_of(data, Spec.of(spec))
     return observe(design, data, design.periods[-1])
 
 

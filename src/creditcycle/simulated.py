@@ -9,7 +9,9 @@ import pandas as pd
 
 from creditcycle.data import Frequency
 from creditcycle.engines.score_driven.filter import scaled_score
-from creditcycle.families import beta, gaussian, ordered_logit
+from creditcycle.families import beta
+from creditcycle.families.gaussian import Gaussian
+from creditcycle.families.ordered_logit import OrderedLogit
 from creditcycle.records import Floats
 
 RATINGS = ("IG", "BB", "B", "CCC")
@@ -91,10 +93,10 @@ def _draw(
     rng: np.random.Generator, factors: Floats, *, ends_quarter: bool
 ) -> tuple[Floats, Floats, Floats]:
     """A month's macro values (series,), moves (ratings, ratings + 1) and an LGD a default."""
-    values = gaussian.draw(rng, MACRO_LOADINGS @ factors, MACRO_VARIANCES, np.ones(1))[:, 0]
+    values = Gaussian().draw(rng, MACRO_LOADINGS @ factors, MACRO_VARIANCES, np.ones(1))[:, 0]
     if not ends_quarter:
         values[SERIES.index("gdp")] = np.nan
-    moves = ordered_logit.draw(rng, RATING_LOADINGS @ factors, CUTOFFS, FIRMS)
+    moves = OrderedLogit().draw(rng, RATING_LOADINGS @ factors, CUTOFFS, FIRMS)
     shapes = beta.shapes(LGD_INTERCEPT + LGD_LOADINGS @ factors, LGD_PRECISION)
     # As agencies report them: never quite nothing, and never quite everything.
     losses = rng.beta(*shapes, size=int(moves[:, -1].sum())).clip(0.005, 0.995)
@@ -105,13 +107,13 @@ def _score(factors: Floats, values: Floats, moves: Floats, losses: Floats) -> Fl
     seen = ~np.isnan(values)
     sums = np.array([[len(losses), np.log(losses).sum(), np.log1p(-losses).sum()]])
     blocks = (
-        (gaussian, 0, MACRO_LOADINGS[seen], MACRO_VARIANCES[seen], values[seen, None]),
-        (ordered_logit, 0, RATING_LOADINGS, CUTOFFS, moves),
-        (beta, LGD_INTERCEPT, LGD_LOADINGS, LGD_PRECISION, sums),
+        (Gaussian(), 0, MACRO_LOADINGS[seen], MACRO_VARIANCES[seen], values[seen, None]),
+        (OrderedLogit(), 0, RATING_LOADINGS, CUTOFFS, moves),
+        (beta.Beta(), LGD_INTERCEPT, LGD_LOADINGS, LGD_PRECISION, sums),
     )
     gradient, information = np.zeros_like(factors), np.zeros((len(factors), len(factors)))
-    for density, intercept, loadings, shape, data in blocks:
-        terms = density.terms(intercept + loadings @ factors, shape, data)
+    for family, intercept, loadings, shape, data in blocks:
+        terms = family.terms(intercept + loadings @ factors, shape, data)
         gradient += terms.score @ loadings
         information += loadings.T * terms.curvature @ loadings
     return scaled_score(gradient, information)

@@ -15,7 +15,7 @@ EXAMPLES = {
     "ordered_logit": (CUTOFFS, np.array([2.0, 250.0, 5.0, 0.0, 1.0])),
     "beta": (np.array([2.6]), np.array([3, np.log(LGDS).sum(), np.log1p(-LGDS).sum()])),
 }
-each_density = pytest.mark.parametrize("name", EXAMPLES)
+each_density = pytest.mark.parametrize("name", families.BY_NAME)
 
 
 def twin(name, signal, shape, data, observed=False):
@@ -63,7 +63,7 @@ def test_student_t_is_scipys():
     variances, y = np.array([0.3, 1.2, 0.05]), np.array([0.4, -2.5, 0.9])
 
     def terms(signal):
-        gaussian = families.gaussian.terms(signal, variances[:, None], y[:, None])
+        gaussian = families.BY_NAME["gaussian"].terms(signal, variances[:, None], y[:, None])
         return student_t.reweigh(gaussian, 6.5)
 
     expected = stats.multivariate_t(np.zeros(3), np.diag(variances), df=6.5).logpdf(y)

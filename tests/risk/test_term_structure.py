@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from creditcycle.families.family import FittedFamily
 from creditcycle.risk import term_structure
 from creditcycle.risk.chains import Chains
 from creditcycle.risk.forecasts.lattice import thinned
@@ -24,6 +25,7 @@ def random_chains(states, lgd_states, kinds, steps, drivers, groups=3, scale=1.0
         lgd_base=scale * rng.standard_normal(lgd),
         lgd_loadings=rng.standard_normal((*lgd, drivers)) / 3,
         lgd_shares=rng.dirichlet(np.ones(kinds), lgd[1:3]) if kinds else np.empty(lgd[1:]),
+        lgd_family=FittedFamily("beta", np.array([[4.0]])),
     )
 
 

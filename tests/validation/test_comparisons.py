@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 from creditcycle import InputError, compare
-from creditcycle.design.resolution import resolve
 from creditcycle.design.sample import observe
+from creditcycle.engines.registry import design_of
 from creditcycle.spec.fields import Spec
 from creditcycle.validation.comparisons import Comparison, ComparisonRequest
 from creditcycle.validation.comparisons.grid import expand_grid
-from creditcycle.validation.comparisons.nesting import Family, nesting
+from creditcycle.validation.comparisons.nesting import ModelSpace, nesting
 from creditcycle.validation.comparisons.request import Grid
 from creditcycle.work import no_progress
 from tests.cases import case_json, case_panel
@@ -125,8 +125,8 @@ CASES = {
 
 @pytest.mark.parametrize(("small", "large", "expected"), CASES.values(), ids=CASES)
 def test_nesting(panel, small, large, expected):
-    designs = [resolve(panel, Spec.of(spec)) for spec in (small, large)]
-    families = [Family(observe(design, panel, design.periods[-1])) for design in designs]
+    designs = [design_of(panel, Spec.of(spec)) for spec in (small, large)]
+    families = [ModelSpace(observe(design, panel, design.periods[-1])) for design in designs]
     found = nesting(*families)
     bound = found and (found.absent_factors or found.on_bound)
     assert ("on a bound" if bound else "yes" if found else "no") == expected

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from creditcycle.families.family import binomial_tail
 from creditcycle.validation import statistics
 from tests.validation.simulated import ar1
 
@@ -61,5 +62,5 @@ def test_diebold_mariano_allows_for_overlap():
 
 def test_binomial_tails():
     counts = np.arange(-1, 14)
-    tails = statistics.binomial_tail(counts, 12, np.array(0.3))
+    tails = binomial_tail(counts, 12, np.array(0.3))
     assert tails == pytest.approx(stats.binom.sf(counts, 12, 0.3))

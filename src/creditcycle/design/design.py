@@ -1,17 +1,19 @@
 """A spec resolved against a panel: all that is learnt from the sample except the estimates."""
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from creditcycle.data import Frequency
 from creditcycle.design.columns import BlockDesign
 from creditcycle.design.covariates.observed import Recipe
-from creditcycle.design.parameters import Parameter, shape_names
-from creditcycle.design.tables import SHAPED_BY
+from creditcycle.design.parameters import Parameter
+from creditcycle.design.tables import groups_of
 from creditcycle.errors import Notice
+from creditcycle.families.family import CountFamily, Family, LgdFamily
 from creditcycle.records import Floats, Indices, Mask, Record
-from creditcycle.spec.fields import Factor, Spec
+from creditcycle.spec.fields import Factor, Spec, family_of
 
 
 class Design(Record):
@@ -57,11 +59,23 @@ class Design(Record):
         """`values` (..., parameters), with the fixed parameters put in."""
         return np.where(self.free, values, [p.fixed or 0.0 for p in self.parameters])
 
-    def groups(self, block: str) -> tuple[str, ...]:
-        """The series, ratings or firms whose densities have parameters of their own."""
-        return self.blocks[block].levels[SHAPED_BY[block]] if block in SHAPED_BY else ("",)
+    def family(self, block: str) -> Family:
+        return family_of(self.spec, block)
 
-    def shapes(self, block: str) -> Indices:  # (groups, the density's parameters)
+    def count_family(self, block: str) -> CountFamily:
+        """Of transitions or defaults."""
+        return cast(CountFamily, self.family(block))
+
+    @property
+    def lgd_family(self) -> LgdFamily:
+        return cast(LgdFamily, self.family("lgd"))
+
+    def groups(self, block: str) -> tuple[str, ...]:
+        """The series, ratings or firms whose families have parameters of their own."""
+        return groups_of(block, self.blocks[block])
+
+    def shapes(self, block: str) -> Indices:  # (groups, the family's parameters)
         """The places of each group's variance, cut-offs or precision."""
-        names = [shape_names(block, group, self.ratings) for group in self.groups(block)]
+        family = self.family(block)
+        names = [family.shape_names(block, group, self.ratings) for group in self.groups(block)]
         return np.array([[self.index[name] for name in each] for each in names], "i4")

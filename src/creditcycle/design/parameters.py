@@ -44,20 +44,16 @@ def lag_name(symbol: str, lag: int, factor: str) -> str:
     return f"{symbol}{lag if lag > 1 else ''}[{factor}]"
 
 
-def shape_names(block: str, group: str, ratings: Sequence[str]) -> list[str]:
-    """The parameters that the density of a series, rating or firm has besides its signal."""
-    if block == "transitions":
-        return [f"transitions.cutoff[{group},{rating}]" for rating in ratings]
-    return {"defaults": [], "lgd": ["lgd.precision"]}.get(block, [f"{block}.variance[{group}]"])
-
-
 def same_name(name: str) -> str:
     """Spaces after commas do not tell parameters apart."""
     return re.sub(r",\s+", ",", name)
 
 
 def with_fixed(
-    parameters: Sequence[Parameter], fixed: Mapping[str, float], dropped: Mapping[str, str]
+    parameters: Sequence[Parameter],
+    fixed: Mapping[str, float],
+    dropped: Mapping[str, str],
+    allows_unit_root: bool,
 ) -> tuple[Parameter, ...]:
     """Apply the user's values. `dropped` gives the reason why some names are not parameters."""
     names = {same_name(parameter.name): parameter.name for parameter in parameters}
@@ -77,7 +73,7 @@ def with_fixed(
     for parameter in result:
         if parameter.name in values:
             _check_value(parameter, values[parameter.name])
-    _check_order(result)
+    _check_order(result, allows_unit_root)
     return result
 
 
@@ -94,7 +90,7 @@ def _check_value(parameter: Parameter, value: float) -> None:
         raise InputError(f"{parameter.name} is fixed at {value:g}, which is beyond computing with.")
 
 
-def _check_order(parameters: Sequence[Parameter]) -> None:
+def _check_order(parameters: Sequence[Parameter], allows_unit_root: bool) -> None:
     """Cut-offs must rise, and fixed dynamics must not explode."""
     cutoffs = [p for p in parameters if p.role == "cutoff" and p.fixed is not None]
     for better, worse in pairwise(cutoffs):
@@ -108,8 +104,7 @@ def _check_order(parameters: Sequence[Parameter]) -> None:
         if any(p.fixed is None for p in lags):
             continue
         radius = spectral_radius(np.array([p.fixed for p in lags]))
-        # A score-driven factor may be a random walk; a state-space one has unit variance.
-        if radius > 1 + (1e-9 if lags[0].name.startswith("B") else -1e-9):
+        if radius > 1 + (1e-9 if allows_unit_root else -1e-9):
             raise InputError(
                 f"{listing(p.name for p in lags)}, as fixed, is not stationary: the largest root "
                 f"is {radius:.4g}, and must be under 1."

@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from creditcycle.data import Panel
@@ -20,13 +18,13 @@ from creditcycle.design.covariates.covariate_fit import (
 from creditcycle.design.covariates.observed import Recipe, observe_covariates
 from creditcycle.design.design import Design
 from creditcycle.design.design_matrix import Evaluator, Setting
+from creditcycle.design.engine_traits import EngineTraits
 from creditcycle.design.expansion import Vocabulary, expand, spanned
-from creditcycle.design.parameters import Parameter, lag_name, same_name, shape_names, with_fixed
+from creditcycle.design.parameters import Parameter, same_name, with_fixed
 from creditcycle.design.sample import as_known, read_block, with_covariates
-from creditcycle.design.tables import SHAPED_BY, Observed
+from creditcycle.design.tables import SHAPED_BY, Observed, group_in, groups_of
 from creditcycle.errors import InputError, LimitError, Notice, listing
-from creditcycle.families import ordered_logit
-from creditcycle.spec.fields import BLOCKS, MAX_PARAMETERS, MacroSpec, Spec, factors_of
+from creditcycle.spec.fields import BLOCKS, MAX_PARAMETERS, MacroSpec, Spec, factors_of, family_of
 from creditcycle.spec.spec_defaults import with_defaults
 
 _NO_DATA = "no row of the sample has it"
@@ -40,8 +38,8 @@ class _Resolved:
     dropped: dict[str, str]  # a column's name -> why
 
 
-def resolve(panel: Panel, given: Spec) -> Design:
-    spec = with_defaults(panel, given)
+def resolve(panel: Panel, given: Spec, engine: EngineTraits) -> Design:
+    spec = with_defaults(panel, given, engine.defaults)
     blocks: tuple[str, ...] = spec.blocks or ()
     factors = factors_of(spec)
     first, last = (panel.frequency.parse(str(end)) for end in (spec.sample.first, spec.sample.to))
@@ -76,7 +74,10 @@ def resolve(panel: Panel, given: Spec) -> Design:
 
     dropped = {name: why for each in resolved.values() for name, why in each.dropped.items()}
     parameters = with_fixed(
-        _parameters(panel, spec, recipe, resolved, anchors), spec.fixed, dropped
+        _parameters(panel, spec, recipe, resolved, anchors, engine),
+        spec.fixed,
+        dropped,
+        engine.allows_unit_root,
     )
     if (count := sum(p.fixed is None for p in parameters)) > MAX_PARAMETERS:
         raise LimitError(
@@ -208,7 +209,7 @@ def _dropped(columns: Sequence[Column], matrix: sparse.csc_array, keep: set[str]
 
 
 def _used(block: str, columns: Sequence[Column], kinds: Mapping[str, bool]) -> tuple[str, ...]:
-    """The attributes that a cell must have for its signal and density to be known."""
+    """The attributes that a cell must have for its signal and shape to be known."""
     measures = [measure for column in columns for measure in column.measures]
     names = {level.column for column in columns for level in column.levels}
     names |= {m.name for m in measures if m.source in ("column", "contagion")}
@@ -219,18 +220,22 @@ def _used(block: str, columns: Sequence[Column], kinds: Mapping[str, bool]) -> t
 
 
 def _parameters(
-    panel: Panel, spec: Spec, recipe: Recipe, blocks: Mapping[str, _Resolved], anchors: Anchors
+    panel: Panel,
+    spec: Spec,
+    recipe: Recipe,
+    blocks: Mapping[str, _Resolved],
+    anchors: Anchors,
+    engine: EngineTraits,
 ) -> list[Parameter]:
-    parameters = dynamics_of(spec)
-    leading = {"fixed": 1.0} if spec.engine == "score_driven" else {"lower": 0.0}
-    held = dict.fromkeys(anchors.leading.values(), leading)
+    parameters = engine.dynamics(spec)
+    held = dict.fromkeys(anchors.leading.values(), engine.anchor)
     held |= {name: {"fixed": 0.0} for name in anchors.zeros}
     for block, resolved in blocks.items():
         for column in resolved.layout.columns:
             role = "loading" if column.factor else "offset"
             fields = {"name": column.name, "role": role, "owner": column.factor or ""}
-            parameters.append(Parameter.of(fields | held.get(column.name, {})))
-        parameters += _shapes(panel, block, resolved)
+            parameters.append(Parameter.of({**fields, **held.get(column.name, {})}))
+        parameters += _shapes(panel, spec, block, resolved)
     if "macro" in blocks and (spec.macro or MacroSpec()).distribution == "student_t":
         parameters.append(Parameter(name="macro.dof", role="dof", lower=2.1, upper=1_000))
     for series, moments in recipe.standardisation.items():
@@ -241,57 +246,24 @@ def _parameters(
     return parameters
 
 
-def dynamics_of(spec: Spec) -> list[Parameter]:
-    factors = [factor.name for factor in factors_of(spec)]
-    reactions = [
-        Parameter(
-            name=lag_name("A", lag, f), role="reaction", owner=f, lower=0 if lag == 1 else None
-        )
-        for f in factors
-        for lag in range(1, (spec.p or 0) + 1)
-    ]
-    symbol = "B" if spec.engine == "score_driven" else "phi"
-    orders = spec.ar if isinstance(spec.ar, dict) else dict.fromkeys(factors, spec.q or 0)
-    return reactions + [
-        Parameter(name=lag_name(symbol, lag, f), role="persistence", owner=f)
-        for f in factors
-        for lag in range(1, orders[f] + 1)
-    ]
-
-
-def _shapes(panel: Panel, block: str, resolved: _Resolved) -> list[Parameter]:
-    observed = resolved.observed
-    if block == "transitions":
-        start = pd.Index(panel.ratings).get_indexer(observed.rows["rating"])
-        pooled = ordered_logit.pooled(observed.data, start, len(panel.ratings))[1]
-        return [
-            Parameter(name=name, role="cutoff", owner=rating, fixed=None if k in start else value)
-            for k, rating in enumerate(panel.ratings)
-            for name, value in zip(
-                shape_names(block, rating, panel.ratings), pooled[k], strict=True
-            )
-        ]
-    if block not in SHAPED_BY:
-        names = shape_names(block, "", ())
-        return [Parameter(name=name, role="precision", lower=0.01, upper=1e5) for name in names]
-    # With no floor on variances, factors that fit one series exactly have no best likelihood.
-    by = SHAPED_BY[block]
-    spread = observed.rows.assign(value=observed.data[:, 0]).groupby(by)["value"].var()
-    spread = spread.reindex(resolved.layout.levels[by])
-    floors = 1e-4 * np.where(spread > 0, spread, 1.0)
-    return [
-        Parameter(name=shape_names(block, group, ())[0], role="variance", lower=floor)
-        for group, floor in zip(spread.index, floors, strict=True)
-    ]
+def _shapes(panel: Panel, spec: Spec, block: str, resolved: _Resolved) -> list[Parameter]:
+    family, observed = family_of(spec, block), resolved.observed
+    groups, group = (
+        groups_of(block, resolved.layout),
+        group_in(block, resolved.layout, observed.rows),
+    )
+    names = [name for each in groups for name in family.shape_names(block, each, panel.ratings)]
+    fields = family.shape_fields(observed.data, group, groups)
+    return [Parameter(name=name, **own) for name, own in zip(names, fields, strict=True)]
 
 
 def _unheld_ratings(panel: Panel, spec: Spec, observed: Observed) -> list[Notice]:
-    held = set(observed.rows["rating"])
+    held, family = set(observed.rows["rating"]), family_of(spec, "transitions")
     unheld = [
         rating
         for rating in panel.ratings
         if rating not in held
-        and not set(shape_names("transitions", rating, panel.ratings)) <= set(spec.fixed)
+        and not set(family.shape_names("transitions", rating, panel.ratings)) <= set(spec.fixed)
     ]
     message = (
         f"Nobody was rated {listing(unheld)} in the sample, so the data cannot estimate moves from "

@@ -13,12 +13,13 @@ from creditcycle.design.columns import BlockDesign, Column
 from creditcycle.design.covariates.observed import Recipe, observe_covariates
 from creditcycle.design.design import Design
 from creditcycle.design.design_matrix import Evaluator, Setting
-from creditcycle.design.tables import DENSITIES, SHAPED_BY, Observed
+from creditcycle.design.tables import Observed
 from creditcycle.design.zero_count_prior import Prior, PriorBuilder, distinct_rows
 from creditcycle.errors import Notice, listing
 from creditcycle.families import ordered_logit
+from creditcycle.families.family import Family
 from creditcycle.records import Floats, Indices
-from creditcycle.spec.fields import LgdSpec, Spec
+from creditcycle.spec.fields import Spec
 
 
 @dataclass(frozen=True)
@@ -30,15 +31,15 @@ class Block:
     """
 
     name: str
-    density: str
+    family: Family
     rows: pd.DataFrame  # `period` and the cell's attributes
     start: Indices  # (periods + 1,) where each period's rows begin
-    data: Floats  # (rows, width), laid out as the density's file says
+    data: Floats  # (rows, width), laid out as the family's file says
     offsets: sparse.csr_array  # (rows, parameters)
     pattern: Indices  # (rows,)
     loadings: sparse.csr_array  # (patterns × factors, parameters)
     group: Indices  # (rows,) the row of `shapes`
-    shapes: Indices  # (groups, the density's parameters), places in `values`
+    shapes: Indices  # (groups, the family's parameters), places in `values`
     dof: int  # the place of the Student t's degrees of freedom, or −1
 
     def loadings_at(self, values: Floats) -> Floats:  # (rows, factors)
@@ -48,9 +49,12 @@ class Block:
     @property
     def size(self) -> Floats:  # (rows,)
         """How many single observations each row stands for."""
-        if self.density == "gaussian":
-            return np.ones(len(self.data))
-        return self.data.sum(axis=1) if self.density == "ordered_logit" else self.data[:, 0]
+        return self.family.size(self.data)
+
+    @property
+    def density(self) -> str:
+        """The name by which the kernels know the family."""
+        return self.family.name
 
 
 @dataclass(frozen=True)
@@ -124,9 +128,10 @@ def read_block(
         values = recipe.standardised(panel.frame(name), series, periods)
         return tables.macro_rows(values, series, periods)
     if name == "lgd":
-        return tables.lgd_rows(panel, periods, spec.lgd or LgdSpec(), used)
-    readers = {"transitions": tables.transition_rows, "defaults": tables.default_rows}
-    return readers.get(name, tables.edf_rows)(panel, periods)
+        return tables.lgd_rows(panel, periods, spec, used)
+    if name == "defaults":
+        return tables.default_rows(panel, periods, spec)
+    return (tables.transition_rows if name == "transitions" else tables.edf_rows)(panel, periods)
 
 
 def with_covariates(
@@ -150,9 +155,7 @@ def with_covariates(
 
 def group_of(design: Design, block: str, rows: pd.DataFrame) -> Indices:  # (rows,)
     """Each row's place in `design.groups(block)`."""
-    if block not in SHAPED_BY:
-        return np.zeros(len(rows), "i4")
-    return pd.Index(design.groups(block)).get_indexer(rows[SHAPED_BY[block]]).astype("i4")
+    return tables.group_in(block, design.blocks[block], rows)
 
 
 def for_kernel(matrix: sparse.sparray | Floats) -> sparse.csr_array:
@@ -200,7 +203,7 @@ def _lay_out(
     rows = observed.rows.iloc[order].reset_index(drop=True)
     return Block(
         name=name,
-        density=DENSITIES[name],
+        family=design.family(name),
         rows=rows,
         start=np.searchsorted(period, np.arange(periods.start, periods.stop + 1)).astype("i4"),
         data=np.ascontiguousarray(observed.data[order]),

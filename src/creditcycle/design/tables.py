@@ -1,25 +1,20 @@
-"""A panel's tables as blocks: one row for each cell and period, and what its density reads."""
+"""A panel's tables as blocks: one row for each cell and period, and what its family reads."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
 
 from creditcycle.data import DEFAULT_STATE, Panel
 from creditcycle.data.attributes import attributes
+from creditcycle.design.columns import BlockDesign
 from creditcycle.errors import Notice
-from creditcycle.records import Floats, Mask
-from creditcycle.spec.fields import LgdSpec
+from creditcycle.families.family import DefaultFamily, LgdFamily
+from creditcycle.records import Floats, Indices, Mask
+from creditcycle.spec.fields import LgdSpec, Spec, family_of
 
-DENSITIES = {
-    "macro": "gaussian",
-    "transitions": "ordered_logit",
-    "defaults": "binomial",
-    "lgd": "beta",
-    "edf": "gaussian",
-}
 # The attribute whose levels have their own variance or cut-offs.
 SHAPED_BY = {"macro": "series", "transitions": "rating", "edf": "firm"}
 
@@ -30,7 +25,7 @@ PERIODS_APART = "periods_apart"
 @dataclass(frozen=True)
 class Observed:
     rows: pd.DataFrame  # `period` and the attributes, sorted by period
-    data: Floats  # (rows, width), laid out as the density's file says
+    data: Floats  # (rows, width), laid out as the family's file says
     warnings: tuple[Notice, ...] = ()
 
     def without(self, rows: Mask, why: Notice) -> "Observed":
@@ -56,28 +51,25 @@ def transition_rows(panel: Panel, periods: range) -> Observed:
     return Observed(rows, counts, _periods_apart(panel, "transitions", rows))
 
 
-def default_rows(panel: Panel, periods: range) -> Observed:
-    table = _within(panel, "defaults", periods)
-    table = table[table["exposures"] > 0].reset_index(drop=True)
-    exposures, defaults = table["exposures"].to_numpy(float), table["defaults"].to_numpy(float)
-    choices = gammaln(exposures + 1) - gammaln(defaults + 1) - gammaln(exposures - defaults + 1)
+def default_rows(panel: Panel, periods: range, spec: Spec) -> Observed:
+    table, family = _exposed(panel, periods), cast(DefaultFamily, family_of(spec, "defaults"))
     rows = table[["period", *panel.attributes("defaults")]]
-    data = np.column_stack([exposures, defaults, choices])
+    data = family.pack(table["exposures"].to_numpy(float), table["defaults"].to_numpy(float))
     return Observed(rows, data, _periods_apart(panel, "defaults", rows))
 
 
-def lgd_values(panel: Panel, periods: range, spec: LgdSpec) -> tuple[pd.DataFrame, list[Notice]]:
-    """One row a default, with `lgd` inside (0, 1), where the beta density lives."""
-    table = _within(panel, "lgd", periods)
+def lgd_values(panel: Panel, periods: range, spec: Spec) -> tuple[pd.DataFrame, list[Notice]]:
+    """One row a default, with `lgd` inside (0, 1) unless the family allows the ends."""
+    table, boundary = _within(panel, "lgd", periods), (spec.lgd or LgdSpec()).boundary
     low, high = table["lgd"] <= 0, table["lgd"] >= 1
-    if not (low | high).any():
+    if cast(LgdFamily, family_of(spec, "lgd")).has_ends or not (low | high).any():
         return table, []
-    if spec.boundary == "drop":
+    if boundary == "drop":
         table, treatment = table[~(low | high)], "were left out"
     else:
-        inside = table["lgd"].mask(low, spec.boundary).mask(high, 1 - spec.boundary)
+        inside = table["lgd"].mask(low, boundary).mask(high, 1 - boundary)
         table = table.assign(lgd=inside)
-        treatment = f"were moved to {spec.boundary:g} and {1 - spec.boundary:g}"
+        treatment = f"were moved to {boundary:g} and {1 - boundary:g}"
     message = (
         f"{low.sum() + high.sum()} of {len(low)} LGDs are at or past the ends of (0, 1): "
         f"{low.sum()} at or below 0 and {high.sum()} at or above 1. They {treatment}, as "
@@ -86,12 +78,12 @@ def lgd_values(panel: Panel, periods: range, spec: LgdSpec) -> tuple[pd.DataFram
     return table, [Notice("lgd_boundary", message)]
 
 
-def lgd_rows(panel: Panel, periods: range, spec: LgdSpec, used: Sequence[str]) -> Observed:
+def lgd_rows(panel: Panel, periods: range, spec: Spec, used: Sequence[str]) -> Observed:
     """Defaults that agree in period and in the `used` attributes share a row."""
     table, warnings = lgd_values(panel, periods, spec)
     rows, cell = distinct(table[["period", *used]])
-    lgd = table["lgd"].to_numpy(float)
-    sums = [np.bincount(cell, each, len(rows)) for each in (None, np.log(lgd), np.log1p(-lgd))]
+    singles = cast(LgdFamily, family_of(spec, "lgd")).pack(table["lgd"].to_numpy(float))
+    sums = [np.bincount(cell, each, len(rows)) for each in singles.T]
     return Observed(rows, np.column_stack(sums).astype(float), tuple(warnings))
 
 
@@ -113,12 +105,22 @@ def edf_rows(panel: Panel, periods: range) -> Observed:
 def default_counts(panel: Panel, block: str, periods: range) -> pd.DataFrame:
     """`period`, the attributes, `exposures` and `defaults`, from either block that counts them."""
     if block == "defaults":
-        observed = default_rows(panel, periods)
-        exposures, defaults = observed.data[:, 0], observed.data[:, 1]
-    else:
-        observed = transition_rows(panel, periods)
-        exposures, defaults = observed.data.sum(axis=1), observed.data[:, -1]
-    return observed.rows.assign(exposures=exposures, defaults=defaults)
+        columns = ["period", *panel.attributes(block), "exposures", "defaults"]
+        return _exposed(panel, periods)[columns].astype({"exposures": float, "defaults": float})
+    moves = transition_rows(panel, periods)
+    return moves.rows.assign(exposures=moves.data.sum(axis=1), defaults=moves.data[:, -1])
+
+
+def groups_of(block: str, layout: BlockDesign) -> tuple[str, ...]:
+    """The series, ratings or firms that have a shape of their own."""
+    return layout.levels[SHAPED_BY[block]] if block in SHAPED_BY else ("",)
+
+
+def group_in(block: str, layout: BlockDesign, rows: pd.DataFrame) -> Indices:  # (rows,)
+    """Each row's place among those."""
+    if block not in SHAPED_BY:
+        return np.zeros(len(rows), "i4")
+    return pd.Index(groups_of(block, layout)).get_indexer(rows[SHAPED_BY[block]]).astype("i4")
 
 
 def distinct(frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
@@ -146,6 +148,11 @@ def _periods_apart(panel: Panel, table: str, rows: pd.DataFrame) -> tuple[Notice
         "with them. Give the panel the counts' frequency, or leave those periods out of the sample."
     )
     return (Notice(PERIODS_APART, message),)
+
+
+def _exposed(panel: Panel, periods: range) -> pd.DataFrame:
+    table = _within(panel, "defaults", periods)
+    return table[table["exposures"] > 0].reset_index(drop=True)
 
 
 def _within(panel: Panel, table: str, periods: range) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
+from creditcycle.design.engine_traits import EngineTraits
 from creditcycle.design.sample import Sample
 from creditcycle.errors import Notice
 from creditcycle.estimation.inference import Inference
@@ -58,6 +59,8 @@ class Process(Protocol):
 
 class Engine(Protocol):
     """What the package of each engine exports."""
+
+    TRAITS: EngineTraits
 
     def estimate(self, sample: Sample, progress: Progress) -> Estimate: ...
 

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve
 
-from creditcycle import families
 from creditcycle.design.sample import Block, Sample
 from creditcycle.estimation.macro_starts import macro_guesses
 from creditcycle.records import Floats
@@ -87,12 +86,8 @@ class Guess:
         """The change in each coefficient that moves a signal by about its own size."""
         design, units = self.sample.design, np.ones(len(self.values))
         for block in self.sample.blocks:
-            size = np.ones(len(block.data))
-            if block.density == "gaussian":
-                size = np.sqrt(
-                    families.gaussian.pooled(block.data, block.group, len(block.shapes))[1]
-                )
-                size = size[block.group, 0]
+            pooled = block.family.pooled(block.data, block.group, len(block.shapes))[1]
+            size = block.family.signal_unit(pooled)[block.group]
             first = np.unique(block.pattern, return_index=True)[1]
             scales = np.outer(1 / size[first], deviations).ravel()
             for matrix in (block.offsets / size[:, None], block.loadings * scales[:, None]):
@@ -107,25 +102,23 @@ class Guess:
 
 def _fit_static(sample: Sample, block: Block, values: Floats) -> None:
     """Shapes by moments, and then the offsets by a few damped steps of Fisher scoring."""
-    density, free = families.BY_NAME[block.density], sample.design.free
-    signal, shapes = density.pooled(block.data, block.group, len(block.shapes))
+    family, free = block.family, sample.design.free
+    signal, shapes = family.pooled(block.data, block.group, len(block.shapes))
     for places, pooled in zip(block.shapes, shapes, strict=True):
         held = ~free[places]
-        if block.density == "ordered_logit" and held.any():  # keep the order around fixed ones
-            pooled = pooled + np.interp(pooled, pooled[held], values[places[held]] - pooled[held])
-        values[places[~held]] = pooled[~held]
+        values[places[~held]] = family.start(pooled, values[places], held)[~held]
     if block.dof >= 0 and free[block.dof]:
         values[block.dof] = 50.0
     offsets = _LeastSquares(sample, block.offsets)
     offsets.move(values, signal - block.offsets @ values)
     for _ in range(12 if block.offsets.nnz else 0):
-        terms = density.terms(block.offsets @ values, values[block.shapes[block.group]], block.data)
+        terms = family.terms(block.offsets @ values, values[block.shapes[block.group]], block.data)
         weights = np.maximum(terms.curvature, 1e-300)
         before = values.copy()
         offsets.reweigh(weights)
         offsets.move(values, terms.score / weights)
         moved = np.abs(block.offsets @ (values - before)).max()
-        if block.density == "gaussian" or moved < 0.01:
+        if family.is_gaussian or moved < 0.01:
             break
         values[:] = before + (values - before) * min(1.0, 1.5 / moved)
 

@@ -2,9 +2,9 @@
 variances by their logarithms, cut-offs by the logarithms of their gaps, and persistence by its
 partial autocorrelations.
 
-Where a score-driven anchor hardly loads on its factor, the likelihood has a ridge along which A
-falls to 0 as the other loadings grow. Their inverse hyperbolic sines make that ridge straight, and
-a bound on the loadings ends it.
+Where an anchor with a fixed loading hardly follows its factor, the likelihood has a ridge along
+which A falls to 0 as the other loadings grow. Their inverse hyperbolic sines make that ridge
+straight, and a bound on the loadings ends it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -31,8 +31,11 @@ class Transform:
         units: Floats,
         held: Mapping[int, float] | None = None,
         centred: Sequence[Centred] = (),
+        *,
+        ridged: bool = False,
     ):
-        """`units` (parameters,) is the natural size of each coefficient. `held` fixes more."""
+        """`units` (parameters,) is the natural size of each coefficient. `held` fixes more.
+        `ridged` says that a fixed loading sets each factor's scale."""
         self.design = design
         self._centred, units = centred, units.copy()
         for column in centred:
@@ -51,9 +54,7 @@ class Transform:
         self._tanh = np.zeros(len(parameters), bool)
         low = np.array([-np.inf if p.lower is None else p.lower for p in parameters])
         high = np.array([np.inf if p.upper is None else p.upper for p in parameters])
-        self._sinh = np.isin(roles, ["loading", "reaction"]) & (
-            design.spec.engine == "score_driven"
-        )
+        self._sinh = np.isin(roles, ["loading", "reaction"]) & ridged
         loadings = self._sinh & (roles == "loading")
         high[loadings] = _LARGEST_LOADING * self._units[loadings]
         low[loadings] = -high[loadings]

@@ -1,22 +1,34 @@
-"""The densities of observations given their signal: plain twins of kernel/densities.
+"""The observation families by name. A new one is imported here and added to `_ALL`."""
 
-Each module has the same three functions, whose leading axes broadcast:
+from typing import cast
 
-    terms(signal, shape, data, observed)   log p, its slope and a curvature
-    draw(rng, signal, shape, size)         simulated data
-    pooled(data, group, groups)            a signal for each row and a shape for each group, by
-                                           moments and without factors, to start estimation from
+from creditcycle.errors import InputError, listing
+from creditcycle.families.beta import Beta
+from creditcycle.families.binomial import Binomial
+from creditcycle.families.family import Family, LgdFamily
+from creditcycle.families.gaussian import Gaussian
+from creditcycle.families.ordered_logit import OrderedLogit
 
-`shape` (..., n) holds the density's own parameters, and `data` (..., width) one cell's data.
-"""
+# The first for each kind of data is its default.
+_ALL = (Gaussian(), Binomial(), OrderedLogit(), Beta())
+BY_NAME: dict[str, Family] = {family.name: family for family in _ALL}
 
-from types import ModuleType
-
-from creditcycle.families import beta, binomial, gaussian, ordered_logit
-
-BY_NAME: dict[str, ModuleType] = {
-    "gaussian": gaussian,
-    "binomial": binomial,
-    "ordered_logit": ordered_logit,
-    "beta": beta,
+_OBSERVES = {
+    "macro": "values",
+    "transitions": "transitions",
+    "defaults": "defaults",
+    "lgd": "lgds",
+    "edf": "values",
 }
+
+
+def lgd_family_named(name: str) -> LgdFamily:
+    return cast(LgdFamily, family_for("lgd", name))
+
+
+def family_for(block: str, name: str | None = None) -> Family:
+    """The block's family of that name, or its default."""
+    own = {family.name: family for family in _ALL if family.observes == _OBSERVES[block]}
+    if name is not None and name not in own:
+        raise InputError(f"{block}.family is {name}, but the choices are {listing(own)}.")
+    return own[name or next(iter(own))]

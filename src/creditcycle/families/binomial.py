@@ -1,28 +1,21 @@
-"""Default counts, with a logit link. data: (exposures, defaults, log C(exposures, defaults))."""
+"""Default counts of firms that are independent given their signal. It has no shape."""
 
-import numpy as np
-from scipy.special import expit, log_expit, logit
+from scipy.special import expit, log_expit
 
-from creditcycle.families.terms import Terms
-from creditcycle.records import Floats, Indices
-
-
-def terms(signal: Floats, shape: Floats, data: Floats, observed: bool = False) -> Terms:
-    exposures, defaults = data[..., 0], data[..., 1]
-    pd, survival = expit(signal), expit(-signal)
-    return Terms(
-        data[..., 2] + defaults * log_expit(signal) + (exposures - defaults) * log_expit(-signal),
-        defaults * survival - (exposures - defaults) * pd,
-        exposures * pd * survival,
-    )
+from creditcycle.families.family import DefaultFamily, Terms
+from creditcycle.records import Floats
 
 
-def draw(rng: np.random.Generator, signal: Floats, shape: Floats, size: Floats) -> Floats:
-    """The constant is left at zero: it moves no factor."""
-    defaults = rng.binomial(np.asarray(size, int), expit(signal))
-    return np.stack(np.broadcast_arrays(size, defaults, 0.0), axis=-1)
+class Binomial(DefaultFamily):
+    name = "binomial"
 
-
-def pooled(data: Floats, group: Indices, groups: int) -> tuple[Floats, Floats]:
-    exposures, defaults = data[:, :2].sum(axis=0)
-    return np.full(len(data), logit((defaults + 0.5) / (exposures + 1))), np.empty((groups, 0))
+    def terms(self, signal: Floats, shape: Floats, data: Floats, observed: bool = False) -> Terms:
+        exposures, defaults = data[..., 0], data[..., 1]
+        pd, survival = expit(signal), expit(-signal)
+        return Terms(
+            data[..., 2]
+            + defaults * log_expit(signal)
+            + (exposures - defaults) * log_expit(-signal),
+            defaults * survival - (exposures - defaults) * pd,
+            exposures * pd * survival,
+        )

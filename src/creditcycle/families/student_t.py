@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln
 
-from creditcycle.families.terms import Terms
+from creditcycle.families.family import Terms
 from creditcycle.records import Floats
 
 

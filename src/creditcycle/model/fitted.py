@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from importlib import import_module
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -17,7 +15,8 @@ from creditcycle.design.drivers import Drivers
 from creditcycle.design.parameters import MAX_PERSISTENCE, spectral_radius
 from creditcycle.design.sample import Sample, group_of, observe
 from creditcycle.design.tables import PERIODS_APART
-from creditcycle.engines.interface import OVERDISPERSED, Engine, Process
+from creditcycle.engines.interface import OVERDISPERSED, Process
+from creditcycle.engines.registry import engine_of
 from creditcycle.errors import InputError, Notice
 from creditcycle.model.document import Document
 from creditcycle.records import Floats, Mask
@@ -25,10 +24,6 @@ from creditcycle.simulation.forecast_inputs import Start, forecast_inputs
 from creditcycle.simulation.member import Member
 from creditcycle.simulation.paths import RunOff, batch_by_batch
 from creditcycle.simulation.simulator import Future
-
-
-def engine_of(design: Design) -> Engine:
-    return cast(Engine, import_module(f"creditcycle.engines.{design.spec.engine}"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +49,7 @@ class Fitted:
 
     @cached_property
     def process(self) -> Process:
-        return engine_of(self.design).process(self.sample, self.values)
+        return engine_of(self.design.spec).process(self.sample, self.values)
 
     @cached_property
     def drivers(self) -> Drivers:
@@ -167,7 +162,7 @@ class Fitted:
         )
         inputs = replace(inputs, census=census)
         shock = np.zeros(len(self.design.factors)) if shock is None else shock
-        engine = engine_of(self.design)
+        engine = engine_of(self.design.spec)
         processes = [self.process]
         if draws is not None:
             processes = [engine.process(self.sample, values) for values in draws]

@@ -14,14 +14,14 @@ from creditcycle.data.attributes import attributes
 from creditcycle.design.covariates.autoregression import fit_autoregression
 from creditcycle.design.design import Design
 from creditcycle.design.outliers import outliers
-from creditcycle.design.resolution import resolve
 from creditcycle.design.sample import observe
 from creditcycle.engines.interface import Estimate, FactorEstimate
+from creditcycle.engines.registry import design_of, engine_of
 from creditcycle.errors import InputError, Notice, listing
 from creditcycle.kernel import instruction_set
 from creditcycle.lineage import VERSION
 from creditcycle.model.document import Document, Estimated, FitSummary
-from creditcycle.model.fitted import Fitted, engine_of
+from creditcycle.model.fitted import Fitted
 from creditcycle.model.summary import summarise, summary_html
 from creditcycle.records import Result
 from creditcycle.spec.fields import Spec
@@ -158,7 +158,7 @@ def fitted_of(model: Model) -> Fitted:
 
 def check(panel: Panel, spec: Spec | Mapping[str, Any]) -> Spec:
     """The spec with every default filled in, or the `InputError` that fitting would raise."""
-    return resolve(panel, Spec.of(spec)).spec
+    return design_of(panel, Spec.of(spec)).spec
 
 
 def fit(panel: Panel, spec: Spec | Mapping[str, Any], *, progress: Progress = no_progress) -> Model:
@@ -168,9 +168,9 @@ def fit(panel: Panel, spec: Spec | Mapping[str, Any], *, progress: Progress = no
     """
     # The matrices are small: more BLAS threads only take cores from the kernel's.
     with _BLAS.limit(limits=1, user_api="blas"):
-        design = resolve(panel, Spec.of(spec))
+        design = design_of(panel, Spec.of(spec))
         sample = observe(design, panel, design.periods[-1])
-        estimate = engine_of(design).estimate(sample, progress)
+        estimate = engine_of(design.spec).estimate(sample, progress)
     free, observations = int(design.free.sum()), sample.observations
     document = Document(
         design=design,
@@ -193,7 +193,7 @@ def fit(panel: Panel, spec: Spec | Mapping[str, Any], *, progress: Progress = no
     if variables := design.recipe.forecast_variables:
         periods = np.array(design.periods)
         covariates = np.column_stack([sample.setting.covariates.at(v, periods) for v in variables])
-        process = engine_of(design).process(sample, estimate.inference.values)
+        process = engine_of(design.spec).process(sample, estimate.inference.values)
         factors = process.estimates(process.default_estimate).means[: len(periods)]
         autoregression = fit_autoregression(covariates, factors)
         document = document.model_copy(update={"autoregression": autoregression})

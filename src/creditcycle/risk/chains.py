@@ -9,6 +9,7 @@ from creditcycle.design.cells import loss_mix
 from creditcycle.design.drivers import Signals
 from creditcycle.design.tables import distinct
 from creditcycle.errors import LimitError, Notice, listing
+from creditcycle.families.family import FittedFamily
 from creditcycle.model import Fitted, Future
 from creditcycle.records import Floats, Indices
 
@@ -36,6 +37,7 @@ class Chains:
     lgd_base: Floats  # (steps or 1, groups, states or 1, kinds), at the state before default
     lgd_loadings: Floats  # (steps or 1, groups, states or 1, kinds, drivers)
     lgd_shares: Floats  # (groups, states or 1, kinds); no kinds in a model without LGDs
+    lgd_family: FittedFamily
     warnings: tuple[Notice, ...] = ()
 
     @property
@@ -88,6 +90,7 @@ def chains_of(
         lgd_base=lgd.base.reshape(len(lgd.base), *kinds),
         lgd_loadings=lgd.loadings.reshape(len(lgd.base), *kinds, drivers),
         lgd_shares=shares.reshape(kinds),
+        lgd_family=lgd_family(fitted),
         warnings=warnings,
     )
 
@@ -111,9 +114,15 @@ def lgd_attributes(fitted: Fitted) -> tuple[str, ...]:
 
 def default_cutoffs(fitted: Fitted, cells: pd.DataFrame) -> Floats:  # (cells,)
     """What to take from a signal of the PD block to get the log-odds of default in one period."""
-    if fitted.pd_block == "transitions":
-        return fitted.shapes("transitions", cells)[:, -1]
-    return np.zeros(len(cells))
+    block = fitted.pd_block
+    return fitted.design.count_family(block).default_cutoff(fitted.shapes(block, cells))
+
+
+def lgd_family(fitted: Fitted) -> FittedFamily:
+    """With no shapes in a model without LGDs."""
+    design = fitted.design
+    shapes = fitted.values[design.shapes("lgd")] if "lgd" in design.blocks else np.empty((0, 0))
+    return FittedFamily(design.lgd_family.name, shapes)
 
 
 def _signals(fitted: Fitted, future: Future, block: str, cells: pd.DataFrame) -> Signals:

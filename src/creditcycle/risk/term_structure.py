@@ -4,10 +4,9 @@ a plain twin. Given a path these are exact, so only the factors are ever simulat
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from creditcycle import kernel
-from creditcycle.families import ordered_logit
+from creditcycle.families import lgd_family_named, ordered_logit
 from creditcycle.records import Floats, Indices
 from creditcycle.risk.chains import Chains
 
@@ -51,7 +50,9 @@ def add_twin(chains: Chains, drivers: Floats, bucket: Indices, sums: Sums) -> No
     for step, place in enumerate(bucket):
         signal = at(step, chains.base, chains.loadings)
         moves = ordered_logit.probabilities(signal, chains.cutoffs[:, None])
-        lgds = expit(at(step, chains.lgd_base, chains.lgd_loadings))
+        lgds = at(step, chains.lgd_base, chains.lgd_loadings)
+        if lgds.size:
+            lgds = lgd_family_named(chains.lgd_family.name).mean(lgds, chains.lgd_family.shapes[0])
         failed = held * moves[..., -1]
         lost = failed * np.sum(lgds * chains.lgd_shares[chains.group, ..., None], axis=2)
         sums.defaults[:, place] += failed.sum(axis=1) @ into

@@ -4,6 +4,8 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import ConfigDict, Field, StringConstraints
 
+from creditcycle.families import family_for
+from creditcycle.families.family import Family
 from creditcycle.records import Record
 
 Kind = Literal["macro", "frailty", "industry", "lgd"]
@@ -34,8 +36,10 @@ class SampleSpec(Record):
 
 
 class BlockSpec(Record):
-    """How the signal of a block's cells is made."""
+    """How the signal of a block's cells is made, and how their data follow it."""
 
+    family: _Name | None = None
+    """The distribution of the data given their signal. By default, the block's usual one."""
     terms: Annotated[tuple[_Term, ...], Field(max_length=MAX_PARAMETERS)] | None = None
     anchors: tuple[_Name, ...] | None = None
     """A series or rating for each factor of the block's kind. By default, chosen from the data."""
@@ -102,6 +106,10 @@ class Spec(Record):
     def block(self, name: str) -> BlockSpec:
         """The settings of a block, or its defaults where the spec has none."""
         return getattr(self, name) or {"macro": MacroSpec, "lgd": LgdSpec}.get(name, BlockSpec)()
+
+
+def family_of(spec: Spec, block: str) -> Family:
+    return family_for(block, spec.block(block).family)
 
 
 class Factor(Record):

@@ -1,7 +1,7 @@
 """The defaults of a spec that depend on the panel, and the specs that no panel could satisfy."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from creditcycle.data import Panel
@@ -11,28 +11,22 @@ from creditcycle.spec.fields import (
     BLOCKS,
     KINDS,
     MAX_FACTORS,
-    MAX_ORDER,
     BlockName,
+    EstimationSpec,
     Factor,
     SampleSpec,
     Spec,
     factors_of,
+    family_of,
 )
 from creditcycle.spec.terms import quote
 
 MAX_PERIODS = 12_000
-_ESTIMATION: dict[str, dict[str, Any]] = {
-    "score_driven": {"starts": 16},
-    "state_space": {
-        "starts": 8,
-        "method": "importance_sampling",
-        "draws": 8_192,
-        "coefficients": "plain",
-    },
-}
+EngineDefaults = Callable[[Spec], dict[str, Any]]
+"""Fills in the fields that are an engine's own, and refuses those that are not."""
 
 
-def with_defaults(panel: Panel, spec: Spec) -> Spec:
+def with_defaults(panel: Panel, spec: Spec, engine_defaults: EngineDefaults) -> Spec:
     """Everything but `macro.series` and the anchors, which need the sample's values."""
     factors = _checked_factors(spec)
     blocks = _blocks(panel, spec, factors)
@@ -41,15 +35,24 @@ def with_defaults(panel: Panel, spec: Spec) -> Spec:
         "pd_from": _pd_from(spec, blocks),
         "sample": _sample(panel, spec.sample),
         "ageing": _ageing(panel, spec, blocks),
-        **_engine_settings(spec, factors),
+        **engine_defaults(spec),
     }
     for block in BLOCKS:
         if getattr(spec, block) is not None and block not in panel.tables:
             raise InputError(f"The spec has settings for {block}, but the panel has no such table.")
+        family_of(spec, block)  # refuses an unknown one
         settings = spec.block(block)
         if block in blocks and settings.terms is None:
             filled[block] = settings.model_copy(update={"terms": _terms(panel, block, factors)})
     return spec.model_copy(update=filled)
+
+
+def estimation_with(spec: Spec, own: Mapping[str, Any], foreign: Sequence[str]) -> EstimationSpec:
+    """The spec's estimation settings with an engine's `own` defaults. It has none of `foreign`."""
+    given = {**dict(spec), **dict(spec.estimation)}
+    if wrong := [name for name in foreign if given[name] is not None]:
+        raise InputError(f"The {spec.engine} engine has no setting {listing(wrong)}.")
+    return spec.estimation.model_copy(update={k: v for k, v in own.items() if given[k] is None})
 
 
 def _checked_factors(spec: Spec) -> tuple[Factor, ...]:
@@ -116,39 +119,6 @@ def _ageing(panel: Panel, spec: Spec, blocks: Sequence[str]) -> dict[str, float]
     if unknown := [column for column in spec.ageing if column not in numeric]:
         raise InputError(f"ageing names {listing(unknown)}, which is no numeric column of a block.")
     return spec.ageing
-
-
-def _engine_settings(spec: Spec, factors: Sequence[Factor]) -> dict[str, Any]:
-    given = {"p": spec.p, "q": spec.q, "ar": spec.ar, **spec.estimation.model_dump()}
-    own = _ESTIMATION[spec.engine]
-    score_driven = spec.engine == "score_driven"
-    foreign = ("ar", "method", "draws", "coefficients") if score_driven else ("p", "q")
-    if wrong := [name for name in foreign if given[name] is not None]:
-        raise InputError(f"The {spec.engine} engine has no setting {listing(wrong)}.")
-    estimation = spec.estimation.model_copy(
-        update={name: value for name, value in own.items() if given[name] is None}
-    )
-    if score_driven:
-        p, q = spec.p or _order_in_fixed(spec, "A"), spec.q or _order_in_fixed(spec, "B")
-        return {"p": p, "q": q, "estimation": estimation}
-    if spec.macro and spec.macro.distribution == "student_t":
-        raise InputError("Student t macros need the score_driven engine.")
-    orders = {f.name: 2 if f"phi2[{f.name}]" in spec.fixed else 1 for f in factors}
-    if isinstance(spec.ar, int):
-        orders = dict.fromkeys(orders, spec.ar)
-    elif unknown := [name for name in spec.ar or {} if name not in orders]:
-        raise InputError(f"ar names {listing(unknown)}, but the factors are {listing(orders)}.")
-    else:
-        orders.update(spec.ar or {})
-    return {"ar": orders, "estimation": estimation}
-
-
-def _order_in_fixed(spec: Spec, symbol: str) -> int:
-    """An imported model shows its orders in its parameters' names."""
-    lags = range(2, MAX_ORDER + 1)
-    return max(
-        (k for k in lags for name in spec.fixed if name.startswith(f"{symbol}{k}[")), default=1
-    )
 
 
 def _terms(panel: Panel, block: str, factors: Sequence[Factor]) -> tuple[str, ...]:

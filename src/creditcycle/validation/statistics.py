@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import betainc, chdtrc, kolmogorov, ndtri, stdtr
 
 from creditcycle.records import Floats
@@ -84,13 +83,6 @@ def diebold_mariano(differences: Floats, overlap: int) -> Test:  # (evenly space
 def jeffreys(defaults: Floats, firms: Floats, pd: Floats) -> Floats:
     """The p-value of "the PD is not too low", were defaults independent."""
     return betainc(defaults + 0.5, firms - defaults + 0.5, pd)
-
-
-def binomial_tail(count: ArrayLike, trials: ArrayLike, chance: Floats) -> Floats:
-    """P(more than `count` successes). The trials need not be whole."""
-    count, rest = np.asarray(count), np.subtract(trials, count)
-    tail = betainc(np.maximum(count + 1, 1), np.where(rest > 0, rest, 1), chance)
-    return np.where(count < 0, 1.0, np.where(rest <= 0, 0.0, tail))
 
 
 def normal_scores(uniforms: Floats) -> Floats:

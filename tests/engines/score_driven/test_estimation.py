@@ -108,7 +108,7 @@ def test_coordinates_invert_and_differentiate(fixed):
     }
     sample = simulated.sample_of(simulated.panel(), spec)
     values = simulated.plausible_values(sample)
-    coordinates = Transform(sample.design, np.linspace(0.5, 2, len(values)))
+    coordinates = Transform(sample.design, np.linspace(0.5, 2, len(values)), ridged=True)
     point = coordinates.points(values[None])
     np.testing.assert_allclose(coordinates.values(point)[0], values, atol=1e-12)
     steps = 1e-6 * np.eye(point.shape[1])

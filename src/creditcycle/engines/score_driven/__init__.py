@@ -2,5 +2,6 @@
 
 from creditcycle.engines.score_driven.estimation import estimate
 from creditcycle.engines.score_driven.process import ScoreDrivenProcess as process
+from creditcycle.engines.score_driven.traits import TRAITS
 
-__all__ = ["estimate", "process"]
+__all__ = ["TRAITS", "estimate", "process"]

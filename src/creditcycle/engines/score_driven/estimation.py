@@ -95,7 +95,7 @@ class _Search:
     def _climb(
         self, design: Design, values: Floats, held: dict[int, float]
     ) -> tuple[Objective, list[BfgsRun]]:
-        coordinates = Transform(design, self._units, held, self._centred)
+        coordinates = Transform(design, self._units, held, self._centred, ridged=True)
         objective = Objective(self._likelihood, coordinates, self._sample.prior[0], self._reporter)
         starts = self._feasible(objective, values)
         return objective, multistart(objective, starts, self._settings.max_iterations)

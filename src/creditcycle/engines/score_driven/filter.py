@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from creditcycle import families, kernel
+from creditcycle import kernel
 from creditcycle.design.design import Design
 from creditcycle.design.sample import Sample
 from creditcycle.families import student_t
@@ -64,7 +64,7 @@ def run_twin(sample: Sample, dynamics: Dynamics, values: Floats) -> Filtered:
             rows = slice(block.start[t], block.start[t + 1])
             z, shapes = loadings[rows], values[block.shapes[block.group[rows]]]
             signal = offsets[rows] + z @ factors[now]
-            terms = families.BY_NAME[block.density].terms(signal, shapes, block.data[rows])
+            terms = block.family.terms(signal, shapes, block.data[rows])
             if block.dof >= 0 and len(z):
                 terms = student_t.reweigh(terms, values[block.dof])
             log_likelihoods[t] += terms.log_density.sum()

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from creditcycle import families, kernel
+from creditcycle import kernel
 from creditcycle.engines.score_driven.filter import scaled_score
 from creditcycle.engines.score_driven.simulation_inputs import Population, Universe
-from creditcycle.families import beta, student_t
+from creditcycle.families import student_t
+from creditcycle.families.family import CountFamily, LgdFamily
 from creditcycle.records import Floats
 from creditcycle.simulation.paths import Paths
 
@@ -82,7 +83,7 @@ class _Twin:
             each[min(step, len(each) - 1)]
             for each in (block.base, block.loadings, block.size, block.given)
         )
-        cells = np.flatnonzero(size > 0 if block.density == "gaussian" else np.ones_like(size))
+        cells = np.flatnonzero(size > 0 if block.family.is_gaussian else np.ones_like(size))
         if not len(cells):
             return
         modifiers = self._modifiers(now)
@@ -90,7 +91,10 @@ class _Twin:
         data, outcome = self._draw(block, cells, signal, size[cells], given[cells])
         if block.tallies.nnz:
             self._path[now] += outcome @ block.tallies[cells]
-        terms = families.BY_NAME[block.density].terms(signal, block.shapes[cells], data)
+        if block.whole[-1] + 1 < len(block.whole):  # the factors see each whole cell's data
+            cells = np.unique(block.whole, return_index=True)[1]
+            data, signal = np.add.reduceat(data, cells, axis=1), signal[:, cells]
+        terms = block.family.terms(signal, block.shapes[cells], data)
         if block.dof:
             terms = student_t.reweigh(terms, block.dof)
         z = loadings[cells, :m]
@@ -107,19 +111,25 @@ class _Twin:
         self, block: Population, cells: np.ndarray, signal: Floats, size: Floats, given: Floats
     ) -> tuple[Floats, Floats]:
         """The data (paths, cells, width), and each cell's value, defaults or sum of LGDs."""
-        rng, shapes, density = self._rng, block.shapes[cells], families.BY_NAME[block.density]
-        if block.density == "beta":
-            return beta.draw_with_total(rng, signal, shapes, size + self._defaults)
-        if block.density == "gaussian":
+        rng, shapes, family = self._rng, block.shapes[cells], block.family
+        if isinstance(family, LgdFamily):
+            return family.draw_with_total(rng, signal, shapes, size + self._defaults)
+        if not isinstance(family, CountFamily):
             scale = student_t.draw_scale(rng, block.dof, self._count) if block.dof else size
             values = np.where(
-                np.isnan(given), density.draw(rng, signal, shapes, scale)[..., 0], given
+                np.isnan(given), family.draw(rng, signal, shapes, scale)[..., 0], given
             )
             return values[..., None], values
         firms = self._firms if block.runs_off and self._firms is not None else size
-        data = density.draw(rng, signal, shapes, firms)
-        defaults = data[..., 1 if block.density == "binomial" else -1]
-        if block.runs_off and block.density == "binomial":
+        if block.runs_off and family.shares_variation:
+            first = np.unique(block.whole, return_index=True)[1]
+            pds = family.draw_pd(rng, family.pd(signal, shapes)[None, :, first], shapes[first])[0]
+            failed = rng.binomial(firms.astype(int), pds[:, block.whole])
+            data = np.stack(np.broadcast_arrays(firms, failed, 0.0), axis=-1)
+        else:
+            data = family.draw(rng, signal, shapes, firms)
+        defaults = family.defaults(data)
+        if block.runs_off and family.observes == "defaults":
             self._firms = firms - defaults
         elif block.runs_off:
             n = shapes.shape[1]

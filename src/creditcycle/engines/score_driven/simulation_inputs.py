@@ -14,8 +14,9 @@ from scipy import sparse
 from creditcycle.design.cells import Cells, due, latest_cells, loss_mix, with_every_rating
 from creditcycle.design.design_matrix import Evaluator
 from creditcycle.design.sample import Sample, for_kernel, group_of
-from creditcycle.design.tables import DENSITIES, distinct
+from creditcycle.design.tables import distinct
 from creditcycle.errors import InputError, LimitError
+from creditcycle.families.family import Family
 from creditcycle.records import Floats, Indices
 from creditcycle.simulation.forecast_inputs import ForecastInputs
 from creditcycle.simulation.paths import RunOff
@@ -39,17 +40,23 @@ class FilterState(NamedTuple):
 class Population:
     """One block's cells. A first axis of length 1 holds for every step."""
 
-    density: str
+    family: Family
     base: Floats  # (horizon or 1, cells)
     loadings: Floats  # (horizon or 1, cells, drivers)
     size: Floats  # (horizon or 1, cells) firms; 1 for a series that is due; LGDs besides `routes`
     given: Floats  # (horizon or 1, cells) a scenario's values, else NaN
-    shapes: Floats  # (cells, the density's parameters)
+    shapes: Floats  # (cells, the family's parameters)
     rating: Indices  # (cells,) the place on the scale, under transitions
+    whole: Indices  # (cells,) rising; the parts of a portfolio that share a drawn PD have the same
     tallies: sparse.csr_array  # (cells, variables + accounts) where a cell's outcome is added
     routes: sparse.csr_array  # (cells, LGD cells) each one's share of the defaults still left
     dof: float  # or 0
     runs_off: bool
+
+    @property
+    def density(self) -> str:
+        """The name by which the kernel knows the family."""
+        return self.family.name
 
 
 @dataclass(frozen=True)
@@ -139,18 +146,31 @@ class _Populations:
         dof = self._sample.block(name).dof
         routed = name == self._pd_from and "lgd" in design.blocks
         return Population(
-            density=DENSITIES[name],
+            family=design.family(name),
             base=signals.base,
             loadings=signals.loadings,
             size=np.ascontiguousarray(size),
             given=np.ascontiguousarray(given),
             shapes=self._values[design.shapes(name)[group]],
             rating=group,
+            whole=self._whole(name, cells.frame).astype("i4"),
             tallies=self._tallies(name, cells.frame),
             routes=for_kernel(self._routes if routed else sparse.csr_array((count, 1))),
             dof=float(self._values[dof]) if dof >= 0 else 0.0,
             runs_off=self._runs_off and name == self._pd_from,
         )
+
+    def _whole(self, name: str, frame: pd.DataFrame) -> np.ndarray:
+        if self._runs_off and name == self._pd_from and self._shared_by is not None:
+            return distinct(frame[self._shared_by])[1]
+        return np.arange(len(frame))
+
+    @property
+    def _shared_by(self) -> list[str] | None:
+        """The attributes that tell apart the cells with a drawn PD each, if the family has such."""
+        name = str(self._pd_from)
+        shares = self._design.count_family(name).shares_variation
+        return list(self._design.blocks[name].attributes) if shares else None
 
     def _tallies(self, name: str, frame: pd.DataFrame) -> sparse.csr_array:
         variables = len(self._outlook.drivers.variables)
@@ -175,7 +195,9 @@ class _Populations:
             if name in design.blocks
             for a in design.blocks[name].attributes
         }
-        rows = run_off.cells[[a for a in run_off.cells if a in used]]
+        # The parts of a cell that shares a PD must be neighbours, so its attributes sort first.
+        columns = dict.fromkeys([*(self._shared_by or ()), *run_off.cells])
+        rows = run_off.cells[[a for a in columns if a in used]]
         frame, place = distinct(
             rows.assign(ead=run_off.ead, lgd=run_off.lgd, count=run_off.account)
         )

@@ -2,5 +2,6 @@
 
 from creditcycle.engines.state_space.estimation import estimate
 from creditcycle.engines.state_space.process import StateSpaceProcess as process
+from creditcycle.engines.state_space.traits import TRAITS
 
-__all__ = ["estimate", "process"]
+__all__ = ["TRAITS", "estimate", "process"]

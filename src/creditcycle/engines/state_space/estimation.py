@@ -135,7 +135,7 @@ def _idle_factors(sample: Sample, values: Floats) -> list[Notice]:
     design = sample.design
     reach = np.zeros(len(design.factors))
     for block in sample.blocks:
-        noise = np.sqrt(values[block.shapes[block.group]]) if block.density == "gaussian" else 1.0
+        noise = block.family.signal_unit(values[block.shapes[block.group]])[:, None]
         reach = np.maximum(reach, np.abs(block.loadings_at(values) / noise).max(axis=0))
     idle = [
         name
@@ -153,7 +153,7 @@ def _few_defaults(sample: Sample) -> list[Notice]:
     """The factors' distribution is then so lopsided that its approximation shows in the PDs."""
     if [block.name for block in sample.blocks if block.loadings.nnz] != ["defaults"]:
         return []
-    count = sample.block("defaults").data[:, 1].sum()
+    count = sample.design.count_family("defaults").defaults(sample.block("defaults").data).sum()
     message = (
         f"The factors rest on only {count:.0f} defaults. Their standard errors can then be 4% too "
         "small, and with large loadings the next periods' PDs and their bounds about 10% too low."

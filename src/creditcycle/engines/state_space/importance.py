@@ -47,7 +47,7 @@ class Simulated(NamedTuple):
 def needs_simulation(sample: Sample) -> bool:
     """Laplace's likelihood is exact where factors reach only Gaussian blocks."""
     wanted = sample.design.spec.estimation.method == "importance_sampling"
-    return wanted and any(b.density != "gaussian" and b.loadings.nnz for b in sample.blocks)
+    return wanted and any(not b.family.is_gaussian and b.loadings.nnz for b in sample.blocks)
 
 
 def tilts(sample: Sample, lags: Indices, values: Floats, mode: Floats, stand_ins: Floats) -> Floats:

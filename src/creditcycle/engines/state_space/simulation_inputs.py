@@ -17,6 +17,7 @@ from creditcycle.design.sample import Sample, for_kernel, group_of
 from creditcycle.engines.state_space.conditioning import Evidence, condition, symmetric_power
 from creditcycle.engines.state_space.dynamics import innovation_deviations
 from creditcycle.engines.state_space.expectation_propagation import State
+from creditcycle.families.family import FittedFamily
 from creditcycle.records import Floats, Indices
 from creditcycle.simulation.forecast_inputs import ForecastInputs
 
@@ -31,6 +32,7 @@ class ContagionCells(NamedTuple):
     firms: Floats  # (cells,)
     tallies: sparse.csr_array  # (cells, variables) where each one's defaults are added
     census: sparse.csr_array  # (cells, accounts) the outlook's, or with no accounts
+    family: FittedFamily  # of default counts, with each cell's shape
 
 
 @dataclass(frozen=True)
@@ -216,14 +218,17 @@ def _contagion(sample: Sample, values: Floats, outlook: ForecastInputs) -> Conta
     design, name = sample.design, str(sample.design.recipe.counts_from)
     if name not in outlook.tallies:
         nowhere = for_kernel(np.empty((0, 0)))
-        return ContagionCells(np.empty((1, 0)), np.empty((1, 0, 0)), np.empty(0), nowhere, nowhere)
+        nobody = np.empty((1, 0)), np.empty((1, 0, 0)), np.empty(0)
+        return ContagionCells(*nobody, nowhere, nowhere, FittedFamily("binomial", np.empty((0, 0))))
     cells = latest_cells(sample, name)
     signals = outlook.drivers.signals(
         sample, values, name, cells.frame, outlook.periods, ageing=False
     )
-    base = signals.base
-    if name == "transitions":  # to default is to pass the last cut-off
-        base = base - values[design.shapes(name)[group_of(design, name, cells.frame), -1]]
+    family = design.count_family(name)
+    shapes = values[design.shapes(name)[group_of(design, name, cells.frame)]]
+    base = signals.base - family.default_cutoff(shapes)
     census = np.empty((len(cells.size), 0)) if outlook.census is None else outlook.census
-    tallies = map(for_kernel, (outlook.tallies[name], census))
-    return ContagionCells(base, signals.loadings, np.round(cells.size), *tallies)
+    tallies, census = for_kernel(outlook.tallies[name]), for_kernel(census)
+    return ContagionCells(
+        base, signals.loadings, np.round(cells.size), tallies, census, family.of_defaults(shapes)
+    )

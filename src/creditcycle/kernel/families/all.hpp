@@ -1,4 +1,4 @@
-// The densities by name. A new one is added to `Density` and to `density_named`.
+// The families by name. A new one is included here and added to `Density`.
 #pragma once
 
 #include <stdexcept>
@@ -16,12 +16,33 @@ namespace kernel {
 
 using Density = std::variant<Gaussian, Binomial, OrderedLogit, Beta>;
 
-inline Density density_named(const std::string& name) {
-  if (name == "gaussian") return Gaussian{};
-  if (name == "binomial") return Binomial{};
-  if (name == "ordered_logit") return OrderedLogit{};
-  if (name == "beta") return Beta{};
-  throw std::invalid_argument("there is no density called " + name);
+template <std::size_t K = 0>
+Density density_named(const std::string& name) {
+  if constexpr (K < std::variant_size_v<Density>) {
+    using Family = std::variant_alternative_t<K, Density>;
+    return name == Family::kName ? Density(Family{}) : density_named<K + 1>(name);
+  } else {
+    throw std::invalid_argument("there is no family called " + name);
+  }
+}
+
+// Calls `use` with the family if it observes that kind of data. Unlike `std::visit` it is always
+// inlined, and compiles `use` only for such families, so it may stand in an inner loop.
+template <Observes kKind, std::size_t K = 0, class Use>
+KERNEL_INLINE void visit_as(const Density& density, Use use) {
+  if constexpr (K < std::variant_size_v<Density>) {
+    using Family = std::variant_alternative_t<K, Density>;
+    if constexpr (Family::kObserves == kKind) {
+      if (density.index() == K) return use(Family{});
+    }
+    visit_as<kKind, K + 1>(density, use);
+  }
+}
+
+template <class Family>
+constexpr bool shares_variation() {
+  if constexpr (Family::kObserves == Observes::defaults) return Family::kSharesVariation;
+  return false;
 }
 
 // Each group's prepared parameters, from shapes (groups, n).

@@ -6,6 +6,9 @@
 namespace kernel {
 
 struct Beta {
+  static constexpr const char* kName = "beta";
+  static constexpr Observes kObserves = Observes::lgds;
+
   static constexpr double kLimit = 100;  // on the signal: 1/a³ stays finite
   // This many LGDs of a cell and period are drawn one by one; the sum of any more is normal.
   static constexpr double kMany = 400;
@@ -71,6 +74,18 @@ struct Beta {
     shape_bar[0] +=
         bar.log_density * n * ready[kDigamma] + a_bar * p + b_bar * q + slope_bar * p * q;
     return s.slope * (a_bar - b_bar + slope_bar * (q - p) + 2.0 * observed_bar * residual * p * q);
+  }
+
+  static KERNEL_INLINE Lanes weighted_mean(double weight, Lanes signal, const Lanes*) {
+    return weight / (1.0 + exp(-signal));
+  }
+
+  // The mean of several LGDs is one beta draw with the same mean and variance.
+  static KERNEL_INLINE Lanes attempt_mean(Random& random, Lanes signal, const Lanes* ready,
+                                          Lanes defaults) {
+    const Lanes precision = defaults * (ready[kPrecision] + 1.0) - 1.0;
+    const auto attempt = BetaSampler<Lanes>(clamp(signal, 30), precision).attempt(random);
+    return attempt.margin < 0.0 ? filled(-1.0) : attempt.value;
   }
 
   // The score reads only the difference of the two sums, so that is put in the first.

@@ -6,6 +6,10 @@
 namespace kernel {
 
 struct Binomial {
+  static constexpr const char* kName = "binomial";
+  static constexpr Observes kObserves = Observes::defaults;
+  static constexpr bool kSharesVariation = false;
+
   static int ready_size(int) { return 0; }
 
   template <class V>

@@ -1,5 +1,6 @@
-// What every density supplies. Both engines see the data only through this.
+// What every family supplies. Both engines and the losses see the data only through this.
 //
+//   kName, kObserves                          its name in the spec, and its kind of data
 //   ready_size(n), prepare(shape, n, ready)   what depends only on its n own parameters
 //   terms<C>(signal, ready, n, data)          log p, its slope in the signal, and a curvature
 //   reverse<C>(signal, ready, n, data, bar, shape_bar)
@@ -8,12 +9,31 @@
 //   draw(random, signal, ready, cell, data)   simulates `data`, and returns what is tallied:
 //       the value, the number of defaults or the sum of LGDs
 //
+// A family of default counts has data that begin (exposures, defaults), and also
+//   kSharesVariation   whether a cell's obligors share a random PD in each period. If so,
+//   shared_pd(random, mean, riskier, ready)   draws it, given the one of riskier obligors
+//
+// A family of LGDs also has
+//   weighted_mean(weight, signal, ready)      weight × the expected LGD
+//   attempt_mean(random, signal, ready, defaults)
+//       the mean of so many LGDs, or a negative number to be asked again with new random numbers
+//
 // Everything is inlined, so a caller pays only for the terms that it reads.
 #pragma once
 
 #include "samplers.hpp"
 
 namespace kernel {
+
+enum class Observes { values, defaults, transitions, lgds };
+
+// The most numbers in a row of data, besides one for each of the family's parameters.
+constexpr std::size_t kMostData = 8;
+
+// The PD that some obligors of a cell share in one period. The default stands for nobody riskier.
+struct SharedPd {
+  Lanes mean = filled(1.0), drawn = filled(1.0);
+};
 
 // Fisher information, or minus the second derivative of log p in the signal.
 enum class Curvature { expected, observed };

@@ -6,6 +6,9 @@
 namespace kernel {
 
 struct Gaussian {
+  static constexpr const char* kName = "gaussian";
+  static constexpr Observes kObserves = Observes::values;
+
   enum Ready { kPrecision, kConstant, kDeviation, kCount };
 
   static int ready_size(int) { return kCount; }

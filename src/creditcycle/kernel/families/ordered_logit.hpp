@@ -10,6 +10,9 @@
 namespace kernel {
 
 struct OrderedLogit {
+  static constexpr const char* kName = "ordered_logit";
+  static constexpr Observes kObserves = Observes::transitions;
+
   static constexpr double kLimit = 300;  // on signals and cut-offs: exp of their sum is finite
 
   // For each cut-off, with `gap` the distance from the one before it.

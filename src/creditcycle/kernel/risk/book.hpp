@@ -1,9 +1,8 @@
-// A portfolio laid out for simulation. risk/losses/book.py documents the arrays.
+// A portfolio laid out for simulation. risk/portfolio/book.py documents the arrays.
 #pragma once
 
 #include <algorithm>
 
-#include "families/all.hpp"
 #include "risk/chain.hpp"
 
 namespace kernel::losses {
@@ -39,17 +38,13 @@ struct Book {
         shares(field<double>(book, "shares")),
         discounts(field<double>(book, "discounts")),
         spreads(field<double>(book, "spreads")),
-        precision(nb::cast<double>(book.attr("precision"))),
+        sharing(field<int>(book, "sharing")),
+        pd_family(book.attr("pd_family")),
+        lgd_family(book.attr("lgd_family")),
         lgd_by_rating(nb::cast<bool>(book.attr("lgd_by_rating"))),
         kinds(int(shares.shape(1))),
         ratings(int(cutoffs.shape(0))),
         ready(OrderedLogit{}, broadcast(cutoffs), ratings, ratings) {}
-
-  static std::vector<Lanes> broadcast(const Array<double>& numbers) {
-    std::vector<Lanes> lanes(numbers.size());
-    for (std::size_t k = 0; k < lanes.size(); ++k) lanes[k] = filled(numbers.data()[k]);
-    return lanes;
-  }
 
   static Pool pool(const Array<int>& pools, std::size_t k) {
     const int* row = pools.data() + 4 * k;
@@ -62,7 +57,8 @@ struct Book {
   LinearSignals pd, lgd;
   Array<int> pools, members, crowds, first_facility;
   Array<double> crowd_sizes, odds, facilities, cutoffs, shares, discounts, spreads;
-  double precision;
+  Array<int> sharing;
+  FittedFamily pd_family, lgd_family;
   bool lgd_by_rating;
   int kinds, ratings;
   Prepared<Lanes> ready;

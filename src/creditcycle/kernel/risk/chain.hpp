@@ -3,8 +3,7 @@
 
 #include <vector>
 
-#include "binding.hpp"
-#include "families/ordered_logit.hpp"
+#include "families/fitted.hpp"
 
 namespace kernel {
 
@@ -42,6 +41,7 @@ class Chains {
   explicit Chains(nb::handle chains)
       : signals_(chains, "base", "loadings"),
         lgd_signals_(chains, "lgd_base", "lgd_loadings"),
+        lgd_family_(chains.attr("lgd_family")),
         shares_(field<double>(chains, "lgd_shares")),
         lgd_states_(int(shares_.shape(1))),
         kinds_(int(shares_.shape(2))) {
@@ -76,15 +76,21 @@ class Chains {
                                const Lanes* drivers) const {
     const std::size_t first = (group * lgd_states_ + (lgd_follows_state() ? from : 0)) * kinds_;
     Lanes mean{};
-    for (std::size_t kind = first; kind < first + kinds_; ++kind) {
-      const double share = shares_.data()[kind];
-      if (share > 0) mean += share / (1.0 + exp(-lgd_signals_.at(step, kind, drivers)));
-    }
+    visit_as<Observes::lgds>(lgd_family_.density, [&](auto family) __attribute__((always_inline)) {
+      for (std::size_t kind = first; kind < first + kinds_; ++kind) {
+        const double share = shares_.data()[kind];
+        if (share > 0) {
+          mean += family.weighted_mean(share, lgd_signals_.at(step, kind, drivers),
+                                       lgd_family_.ready.of(0));
+        }
+      }
+    });
     return mean;
   }
 
  private:
   LinearSignals signals_, lgd_signals_;
+  FittedFamily lgd_family_;
   Array<double> shares_;
   int states_, lgd_states_, kinds_;
   std::vector<Lanes> ready_;

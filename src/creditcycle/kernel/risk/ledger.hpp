@@ -20,7 +20,7 @@ struct Event {
 
 class Ledger {
  public:
-  // The mean of more LGDs than this is one beta draw with the same mean and variance.
+  // The mean of more LGDs than this is drawn at once.
   static constexpr double kMostSingly = 32;
 
   Ledger(const Book& book, const Batch& batch, const Array<int>& horizons, Items* items)
@@ -153,7 +153,7 @@ class Ledger {
     const std::ptrdiff_t k = waiting_++;
     signal_[k] = tabled_ ? table_[event.step * tabled_ + cell][event.lane]
                          : batch_.signal(book_.lgd, event.step, cell)[event.lane];
-    precision_[k] = defaults * (book_.precision + 1) - 1;
+    count_[k] = defaults;
     exposure_[k] = exposure;
     std::memcpy(key_ + k, &event.key, sizeof *key_);
     slot_[k] = event.step * kLanes + event.lane;
@@ -165,12 +165,14 @@ class Ledger {
   // that no lane waits for another.
   void draw_lgds() {
     for (std::uint64_t round = 0; waiting_ > 0; ++round) {
-      for (int k = 0; k < waiting_; k += kLanes) {
-        Random random(round, Bits(load(key_ + k)));
-        const BetaSampler<Lanes> sampler(clamp(load(signal_ + k), 30), load(precision_ + k));
-        const auto attempt = sampler.attempt(random);
-        store(drawn_ + k, attempt.margin < 0.0 ? filled(-1.0) : attempt.value);
-      }
+      visit_as<Observes::lgds>(book_.lgd_family.density, [&](auto family) {
+        const Lanes* ready = book_.lgd_family.ready.of(0);
+        for (int k = 0; k < waiting_; k += kLanes) {
+          Random random(round, Bits(load(key_ + k)));
+          store(drawn_ + k,
+                family.attempt_mean(random, load(signal_ + k), ready, load(count_ + k)));
+        }
+      });
       for (int k = 0; k < waiting_; ++k) {
         enter(defaults_, slot_[k], facility_[k], exposure_[k] * max(drawn_[k], 0.0));
       }
@@ -182,7 +184,7 @@ class Ledger {
       for (int to = 0; to < rejected; ++to) {
         const int from = order_[to];
         signal_[to] = signal_[from];
-        precision_[to] = precision_[from];
+        count_[to] = count_[from];
         exposure_[to] = exposure_[from];
         key_[to] = key_[from];
         slot_[to] = slot_[from];
@@ -206,7 +208,7 @@ class Ledger {
 
   // The defaults that wait for an LGD.
   std::ptrdiff_t waiting_ = 0;
-  double signal_[kQueue]{}, precision_[kQueue]{}, exposure_[kQueue]{}, drawn_[kQueue]{};
+  double signal_[kQueue]{}, count_[kQueue]{}, exposure_[kQueue]{}, drawn_[kQueue]{};
   double key_[kQueue]{};  // as bits
   int slot_[kQueue]{}, facility_[kQueue]{}, order_[kQueue]{};
 };

@@ -4,6 +4,7 @@
 // survived falls below that. A pool's draws are generated from the largest down and dealt to its
 // members by a shuffle, so those who survive are never visited. No draw depends on the drivers or
 // on the horizon: under a worse path the same obligors default, no later, and some more.
+// The exception is a PD that the family draws for a cell, whose distribution follows the drivers.
 #include <numeric>
 
 #include "risk/ledger.hpp"
@@ -28,6 +29,7 @@ class Simulation {
         next_(n_ + 1),
         drawn_(n_ + 1),
         log_staying_(steps_),
+        shared_(book.sharing.size() ? steps_ : 0),
         deck_(kMostInPool),
         chosen_(kMostInPool),
         dealt_(kMostInPool) {
@@ -38,6 +40,7 @@ class Simulation {
     Random random(seed_, batch_.path);
     const std::size_t pools = book_.pools.shape(0);
     known_ = {-1, 0, 0, 0};
+    if (!shared_.empty()) return run_sharing(random);
     for (std::size_t k = 0; k < pools; ++k) {
       random.stream(k);
       draw_pool(Book::pool(book_.pools, k), random);
@@ -58,6 +61,48 @@ class Simulation {
   };
 
   Lanes* moves(int step, int from) { return &moves_[std::size_t(step * n_ + from) * (n_ + 1)]; }
+
+  // Pools and crowds come cell by cell, riskiest first, so each PD is drawn given the one before.
+  __attribute__((noinline)) void run_sharing(Random& random) {
+    const int pools = int(book_.pools.shape(0));
+    double riskier_odds = 0;
+    for (std::size_t k = 0; k < book_.sharing.size(); ++k) {
+      const int place = book_.sharing.data()[k], crowd = place - pools;
+      const Pool pool =
+          crowd < 0 ? Book::pool(book_.pools, place) : Book::pool(book_.crowds, crowd);
+      const double odds =
+          book_.odds.data()[crowd < 0 ? book_.members.data()[pool.first] : pool.first];
+      const bool new_cell = pool.cell != known_.cell;
+      if (new_cell) std::fill(shared_.begin(), shared_.end(), SharedPd{});
+      look_ahead(pool);
+      if (new_cell || odds != riskier_odds) {
+        random.stream(book_.sharing.size() + place);
+        draw_shared_pds(pool.cell, odds, random);
+      }
+      riskier_odds = odds;
+      random.stream(place);
+      crowd < 0 ? draw_pool(pool, random)
+                : draw_crowd(pool, book_.crowd_sizes.data()[crowd], random);
+    }
+  }
+
+  void draw_shared_pds(int cell, double own_odds, Random& random) {
+    visit_as<Observes::defaults>(book_.pd_family.density, [&](auto family) {
+      if constexpr (shares_variation<decltype(family)>()) {
+        for (int t = 0; t < steps_; ++t) {
+          const Lanes odds = own_odds * odds_[t], mean = odds / (1.0 + odds);
+          shared_[t] = {mean,
+                        family.shared_pd(random, mean, shared_[t], book_.pd_family.ready.of(cell))};
+        }
+      }
+    });
+  }
+
+  // A member's PD moves in proportion to that of its pool's riskiest, which keeps its mean.
+  KERNEL_INLINE Lanes shared_survival(Lanes own_odds, int step) const {
+    const Lanes odds = own_odds * odds_[step];
+    return max(1.0 - shared_[step].drawn * (odds / (1.0 + odds) / shared_[step].mean), 0.0);
+  }
 
   void draw_pool(const Pool& pool, Random& random) {
     const int* members = book_.members.data() + pool.first;
@@ -124,6 +169,14 @@ class Simulation {
     Lanes own{}, product = exp(dealt_[rank].log_draw), step{};
     // Lanes that have no member of this rank hold one of an earlier pool, and are never read.
     for (int lane = 0; lane < kLanes; ++lane) own[lane] = odds[chosen_[rank][lane]];
+    if (!shared_.empty()) {
+      Lanes survival = filled(1.0);
+      for (int t = 0; t < steps_; ++t) {
+        survival *= shared_survival(own, t);
+        step = product > survival ? step : step + 1.0;
+      }
+      return step;
+    }
     for (int t = 0; t < steps_; ++t) {
       product *= 1.0 + own * odds_[t];
       step = product > 1.0 ? step : step + 1.0;
@@ -132,6 +185,11 @@ class Simulation {
   }
 
   Lanes log_survival(double own_odds) const {
+    if (!shared_.empty()) {
+      Lanes survival = filled(1.0);
+      for (int t = 0; t < steps_; ++t) survival *= shared_survival(filled(own_odds), t);
+      return log(max(survival, 1e-300));
+    }
     Lanes inverse = filled(1.0);
     for (int t = 0; t < steps_; ++t) inverse *= 1.0 + own_odds * odds_[t];
     return -log(inverse);
@@ -176,7 +234,8 @@ class Simulation {
       Lanes alive = filled(size);
       for (int t = 0; t < steps_; ++t) {
         const Lanes before = t ? max(staying_[t - 1], 1e-300) : filled(1.0);
-        const Lanes q = crowd.rating == kHazard
+        const Lanes q = !shared_.empty() ? 1.0 - shared_[t].drawn
+                        : crowd.rating == kHazard
                             ? 1.0 / (1.0 + book_.odds.data()[obligor] * odds_[t])
                             : min(staying_[t] / before, 1.0);
         const Lanes defaults = binomial(random, alive, 1.0 - q, q);
@@ -250,6 +309,7 @@ class Simulation {
   Pool known_{};
   std::vector<Lanes> moves_;  // (steps, from, to)
   std::vector<Lanes> odds_, staying_, held_, next_, drawn_, log_staying_;
+  std::vector<SharedPd> shared_;                 // (steps,), if the family draws PDs
   std::vector<std::uint16_t> deck_;              // in order between shuffles
   std::vector<std::array<int, kLanes>> chosen_;  // the obligor of each rank
   std::vector<Dealt> dealt_;

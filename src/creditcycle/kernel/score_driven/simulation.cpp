@@ -1,9 +1,9 @@
 // Future paths of a score-driven model, one path a lane. Factors move only through observations,
-// so each path simulates every block. engines/score_driven/universe.py documents the arrays.
+// so each path simulates every block. engines/score_driven/simulation_inputs.py has the arrays.
 #include <nanobind/stl/string.h>
 
-#include "families/all.hpp"
 #include "drivers.hpp"
+#include "families/fitted.hpp"
 #include "score_driven/scaled_score.hpp"
 #include "sparse.hpp"
 
@@ -22,18 +22,13 @@ struct Population {
         given(field<double>(block, "given")),
         shapes(field<double>(block, "shapes")),
         rating(field<int>(block, "rating")),
+        whole(field<int>(block, "whole")),
         tallies(block.attr("tallies")),
         routes(block.attr("routes")),
         dof(nb::cast<double>(block.attr("dof"))),
         runs_off(nb::cast<bool>(block.attr("runs_off"))),
         cells(int(size.shape(1))),
         prepared(density, broadcast(shapes), cells, int(shapes.shape(1))) {}
-
-  static std::vector<Lanes> broadcast(const Array<double>& numbers) {
-    std::vector<Lanes> lanes(numbers.size());
-    for (std::size_t k = 0; k < lanes.size(); ++k) lanes[k] = filled(numbers.data()[k]);
-    return lanes;
-  }
 
   // An array whose first axis has length 1 holds for every step.
   const double* at(const Array<double>& array, int step, int cell) const {
@@ -43,7 +38,7 @@ struct Population {
 
   Density density;
   Array<double> base, loadings, size, given, shapes;
-  Array<int> rating;
+  Array<int> rating, whole;
   Sparse tallies, routes;
   double dof;
   bool runs_off;
@@ -102,10 +97,10 @@ class Simulation {
         modifiers_(u_.drivers),
         losses_(u_.accounts),
         memo_(scaled_score_.memo_size()) {
-    std::size_t cells = 0, width = 3;
+    std::size_t cells = 0, width = 0;
     for (const Population& block : u_.populations) {
       cells += block.cells;
-      width = std::max(width, block.shapes.shape(1) + 1);
+      width = std::max(width, block.shapes.shape(1) + kMostData);
     }
     loadings_.resize(cells * m_);
     entries_.resize(cells);
@@ -197,8 +192,14 @@ class Simulation {
     for (const Population& block : u_.populations) {
       // The macro block comes first, and what it draws may be a covariate of the others.
       if (&block - u_.populations.data() < 2) evaluate_modifiers(now);
-      std::visit([&](auto density) { draw(density, block, step, random, stream, now); },
-                 block.density);
+      std::visit(
+          [&](auto density) {
+            if constexpr (shares_variation<decltype(density)>()) {
+              if (block.runs_off) return draw_in_parts(density, block, step, random, stream, now);
+            }
+            draw(density, block, step, random, stream, now);
+          },
+          block.density);
       stream += block.cells;
     }
   }
@@ -206,14 +207,14 @@ class Simulation {
   template <class Density>
   void draw(Density density, const Population& block, int step, Random& random,
             std::uint64_t stream, Lanes* now) {
-    constexpr bool kGaussian = std::is_same_v<Density, Gaussian>;
+    constexpr bool kGaussian = Density::kObserves == Observes::values;
     const int first = count_, shapes = int(block.shapes.shape(1));
     random.stream(stream);
     const Lanes scale = block.dof > 0 ? student_t_scale(random, block.dof) : filled(1.0);
     if (block.runs_off) begin_run_off(block, step);
     for (int c = 0; c < block.cells; ++c) {
       Lanes size = block.runs_off ? firms_[c] : filled(*block.at(block.size, step, c));
-      if (std::is_same_v<Density, Beta>) size += defaults_[c];
+      if (Density::kObserves == Observes::lgds) size += defaults_[c];
       if (!any_above(size, Lanes{})) continue;
       if (!kGaussian) random.stream(stream + c);
       const Lanes signal = signal_of(block, step, c, now);
@@ -225,11 +226,9 @@ class Simulation {
       const auto terms = density.template terms<Curvature::expected>(signal, block.prepared.of(c),
                                                                      shapes, data_.data());
       terms_[count_++] = {Lanes{}, terms.score, terms.curvature};
-      block.tallies.each(c, [&](int to, double weight) {
-        (to < u_.variables ? now[to] : losses_[to - u_.variables]) += weight * tallied;
-      });
+      tally(block, c, tallied, now);
       route(block, c, random, tallied);
-      if (block.runs_off) run_off(c, cell, tallied);
+      if (block.runs_off) run_off<Density>(c, cell, tallied);
     }
     if (block.dof > 0) {
       StudentT<Lanes>(filled(block.dof), terms_.data() + first, count_ - first)
@@ -237,6 +236,38 @@ class Simulation {
     }
     for (int k = first; k < count_; ++k)
       entries_[k] = {terms_[k].score, terms_[k].curvature, k * m_};
+  }
+
+  // A portfolio splits a cell by exposure and account. Its parts share one PD, and the factors
+  // see their defaults as one observation.
+  template <class Density>
+  void draw_in_parts(Density density, const Population& block, int step, Random& random,
+                     std::uint64_t stream, Lanes* now) {
+    const int shapes = int(block.shapes.shape(1)), *whole = block.whole.data();
+    begin_run_off(block, step);
+    for (int first = 0, c = 0; first < block.cells; first = c) {
+      random.stream(stream + first);
+      const Lanes signal = signal_of(block, step, first, now), *ready = block.prepared.of(first);
+      const Lanes pd = density.shared_pd(random, Logistic<Lanes>(signal).p, {}, ready);
+      Lanes data[kMostData]{};
+      for (; c < block.cells && whole[c] == whole[first]; ++c) {
+        if (c > first) random.stream(stream + c);
+        const Lanes defaults = binomial(random, firms_[c], pd, 1.0 - pd);
+        data[0] += firms_[c], data[1] += defaults;
+        tally(block, c, defaults, now);
+        route(block, c, random, defaults);
+        next_firms_[c] = firms_[c] - defaults;
+      }
+      const auto terms = density.template terms<Curvature::expected>(signal, ready, shapes, data);
+      entries_[count_] = {terms.score, terms.curvature, count_ * m_};
+      ++count_;
+    }
+  }
+
+  KERNEL_INLINE void tally(const Population& block, int cell, Lanes outcome, Lanes* now) {
+    block.tallies.each(cell, [&](int to, double weight) {
+      (to < u_.variables ? now[to] : losses_[to - u_.variables]) += weight * outcome;
+    });
   }
 
   // Also leaves the cell's loadings where the next entry will look for them.
@@ -275,9 +306,13 @@ class Simulation {
   }
 
   // Under transitions a group's cells are its ratings, in order. Otherwise survivors stay put.
+  template <class Density>
   KERNEL_INLINE void run_off(int c, const Cell& cell, Lanes defaults) {
-    if (cell.shapes == 0) next_firms_[c] = firms_[c] - defaults;
-    for (int j = 0; j < cell.shapes; ++j) next_firms_[c - cell.rating + j] += data_[j];
+    if (Density::kObserves == Observes::transitions) {
+      for (int j = 0; j < cell.shapes; ++j) next_firms_[c - cell.rating + j] += data_[j];
+    } else {
+      next_firms_[c] = firms_[c] - defaults;
+    }
   }
 
   const Universe& u_;

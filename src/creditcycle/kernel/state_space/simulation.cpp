@@ -1,7 +1,8 @@
-// Future paths of a state-space model, one path a lane. engines/state_space/plan.py documents the
-// arrays. Only contagion needs simulated data; all else is linear in standard normals.
+// Future paths of a state-space model, one path a lane. engines/state_space/simulation_inputs.py
+// documents the arrays. Only contagion needs simulated data; all else is linear in standard
+// normals.
 #include "drivers.hpp"
-#include "samplers.hpp"
+#include "families/fitted.hpp"
 #include "sparse.hpp"
 
 namespace kernel {
@@ -20,6 +21,7 @@ struct Plan {
         equations(plan.attr("equations")),
         tallies(plan.attr("contagion").attr("tallies")),
         census(plan.attr("contagion").attr("census")),
+        family(plan.attr("contagion").attr("family")),
         horizon(nb::cast<int>(plan.attr("horizon"))),
         noises(nb::cast<int>(plan.attr("noises"))),
         memory(int(history.shape(0))),
@@ -31,6 +33,7 @@ struct Plan {
   Array<double> history, knots, base, loadings, firms;
   Array<int> atoms, driver_factor;
   Sparse start, equations, tallies, census;
+  FittedFamily family;
   int horizon, noises, memory, variables, drivers, cells, accounts;
 };
 
@@ -106,8 +109,11 @@ class Simulation {
     Lanes signal = filled(p_.base.data()[row]);
     for (int k = 0; k < p_.drivers; ++k)
       signal += p_.loadings.data()[row * p_.drivers + k] * drivers_[k];
-    const Logistic<Lanes> pd(signal);
-    const Lanes defaults = binomial(random, filled(p_.firms.data()[cell]), pd.p, pd.q);
+    const Cell at_risk{filled(p_.firms.data()[cell]), p_.family.shapes, 0};
+    Lanes defaults{}, data[kMostData];
+    visit_as<Observes::defaults>(p_.family.density, [&](auto family) {
+      defaults = family.draw(random, signal, p_.family.ready.of(cell), at_risk, data);
+    });
     p_.tallies.scatter(cell, defaults, now);
     p_.census.scatter(cell, defaults, accounts_.data());
   }

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from creditcycle.design.drivers import Signals
+from creditcycle.design.tables import distinct
 from creditcycle.errors import Notice
+from creditcycle.families.family import FittedFamily
 from creditcycle.model import Fitted, Future
 from creditcycle.records import Floats, Indices, Mask
-from creditcycle.risk.chains import Chains, chains_of, distinct_groups
+from creditcycle.risk.chains import Chains, chains_of, distinct_groups, lgd_family, pd_attributes
 from creditcycle.risk.portfolio.holdings import Holdings
 
 HAZARD = -1
@@ -38,7 +40,10 @@ class Book:
     lgd: Signals  # for each LGD cell, one for each kind of default
     shares: Floats  # (LGD cells, kinds) cumulative, ending in 1
     lgd_by_rating: bool  # then a group that migrates has an LGD cell for each rating
-    precision: float
+    lgd_family: FittedFamily
+    # If the family draws a PD that a cell's obligors share, each such cell has its own signal:
+    pd_family: FittedFamily  # with a shape for each signal
+    sharing: Indices  # the pools, and the crowds numbered after them, by cell and riskiest first
     discounts: Floats  # (horizon,) from the end of each period to today
     spreads: Floats  # (ratings,) a period, or empty
     warnings: tuple[Notice, ...]
@@ -49,11 +54,20 @@ def lay_out(
 ) -> Book:
     placement, signals = holdings.placement, _Signals(len(holdings.ead))
     own_pd = ~np.isnan(placement.shift)
-    for migrate, rows in ((True, ~own_pd), (False, own_pd)):
+    family = fitted.design.count_family(fitted.pd_block)
+    passes = [(True, ~own_pd), (False, own_pd)]
+    if family.shares_variation:  # obligors with their own PDs share their cell's draw too
+        passes = [(False, np.ones_like(own_pd))]
+    shapes = np.empty((0, 0))
+    for migrate, rows in passes:
         if rows.any():
             used, cell = np.unique(placement.cell[rows], return_inverse=True)
             cells = placement.cells.iloc[used].reset_index(drop=True)
-            signals.add(chains_of(fitted, future, cells, migrate=migrate), rows, cell)
+            apart = None
+            if family.shares_variation:
+                sharers, apart = distinct(cells[list(pd_attributes(fitted))])
+                shapes = fitted.shapes(fitted.pd_block, sharers)
+            signals.add(chains_of(fitted, future, cells, migrate=migrate), rows, cell, apart)
     log_odds = signals.log_odds + np.where(own_pd, placement.shift, 0.0)
     risk = np.column_stack(
         [signals.cell, signals.rating, np.clip(log_odds, -_LOG_ODDS_LIMIT, _LOG_ODDS_LIMIT)]
@@ -79,11 +93,13 @@ def lay_out(
     members = np.repeat(np.arange(len(count)), np.where(crowded, 0, count).astype(int))
     crowds = np.flatnonzero(crowded)
     terms = [holdings.ead, holdings.lgd, holdings.maturity, signals.lgd_cell]
-    precision = fitted.design.index.get("lgd.precision")
+    pools = _pools(risk, members)
+    riskiest = np.append(members[pools[:, 2]], crowds)
+    sharing = np.argsort(riskiest, kind="stable") if family.shares_variation else np.empty(0)
     return Book(
         pd=_joined(signals.pd),
         cutoffs=np.ascontiguousarray(signals.cutoffs),
-        pools=_pools(risk, members),
+        pools=pools,
         members=members.astype("i4"),
         crowds=np.column_stack([risk[crowds, :2], crowds, crowds + 1]).astype("i4", order="C"),
         crowd_sizes=count[crowds],
@@ -94,7 +110,9 @@ def lay_out(
         lgd=_joined(signals.lgd),
         shares=_cumulative(signals.shares),
         lgd_by_rating=signals.lgd_by_rating and bool(np.isnan(holdings.lgd).any()),
-        precision=0.0 if precision is None else float(fitted.values[precision]),
+        lgd_family=lgd_family(fitted),
+        pd_family=family.of_defaults(shapes),
+        sharing=sharing.astype("i4"),
         discounts=discounts,
         spreads=spreads,
         warnings=tuple(dict.fromkeys(signals.warnings)),
@@ -113,7 +131,8 @@ class _Signals:
         self.warnings: list[Notice] = []
         self.cutoffs, self.lgd_by_rating = np.empty((0, 0)), False
 
-    def add(self, chains: Chains, rows: Mask, cell: np.ndarray) -> None:
+    def add(self, chains: Chains, rows: Mask, cell: np.ndarray, apart: np.ndarray | None) -> None:
+        """`apart` (groups,) numbers the signals, where equal ones must not be merged."""
         group, base, states = chains.group[cell], chains.base, chains.states
         if states == 1:
             self.rating[rows] = HAZARD
@@ -121,7 +140,10 @@ class _Signals:
             base = np.round(base - base[0], 12) + 0.0
         else:
             self.rating[rows], self.cutoffs = chains.state[cell], chains.cutoffs
-        kept, place = distinct_groups(base, chains.loadings)
+        if apart is None:
+            kept, place = distinct_groups(base, chains.loadings)
+        else:
+            kept, place = np.unique(apart, return_index=True)[1], apart
         self.cell[rows] = sum(each.base.shape[1] for each in self.pd) + place[group] * states
         self.pd.append(_flat(base[:, kept], chains.loadings[:, kept]))
 

@@ -1,12 +1,13 @@
 """A book's losses on given paths, in the kernel and as a plain twin."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import expit
 
 from creditcycle import kernel
-from creditcycle.families import beta, ordered_logit
+from creditcycle.families import BY_NAME, lgd_family_named, ordered_logit
+from creditcycle.families.family import CountFamily
 from creditcycle.records import Floats, Indices
 from creditcycle.risk.portfolio.book import HAZARD, Book
 
@@ -47,13 +48,14 @@ def draw_twin(
     paths = np.arange(drivers.shape[2])
     pd, lgd = book.pd.on(drivers), book.lgd.on(drivers)
     defaults, revaluations = np.zeros((2, horizons[-1], len(paths)))
+    hazards = _hazards(book, units, pd, rng)
     for cell, today, obligor in units:
         facilities = book.facilities[slice(*book.first_facility[obligor : obligor + 2])]
         rating, alive = np.full(len(paths), max(today, 0)), np.ones(len(paths), bool)
         for step in range(horizons[-1]):
             signal, uniform = pd[step, cell + rating, paths], rng.random(len(paths))
             if today == HAZARD:
-                moved, fails = rating, uniform < expit(signal + np.log(book.odds[obligor]))
+                moved, fails = rating, uniform < hazards[obligor][step]
             else:
                 upto = ordered_logit.probabilities(signal, book.cutoffs[rating]).cumsum(axis=1)
                 moved = (uniform[:, None] > upto[:, :-1]).sum(axis=1)
@@ -74,7 +76,22 @@ def draw_twin(
     return (defaults.cumsum(axis=0) + revaluations)[np.array(horizons) - 1]
 
 
+def _hazards(
+    book: Book, units: list[tuple[int, ...]], signals: Floats, rng: np.random.Generator
+) -> dict[int, Floats]:
+    """The PDs (steps, paths) of each obligor who does not migrate."""
+    family = cast(CountFamily, BY_NAME[book.pd_family.name])
+    found: dict[int, Floats] = {}
+    for cell in sorted({cell for cell, today, _ in units if today == HAZARD}):
+        obligors = sorted({k for own, _, k in units if own == cell})  # so the riskiest come first
+        pds = expit(signals[:, cell] + np.log(book.odds[obligors])[:, None, None])
+        if family.shares_variation:
+            pds = family.draw_pd(rng, pds, book.pd_family.shapes[cell])
+        found.update(zip(obligors, pds, strict=True))
+    return found
+
+
 def _lgds(book: Book, signals: Floats, cells: np.ndarray, rng: np.random.Generator) -> Floats:
     kind = (rng.random((len(cells), 1)) > book.shares[cells]).sum(axis=1)
     signal = signals[cells * book.shares.shape[1] + kind, np.arange(len(cells))]
-    return rng.beta(*beta.shapes(signal, np.array([book.precision])))
+    return lgd_family_named(book.lgd_family.name).draw_lgds(rng, signal, book.lgd_family.shapes[0])

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from creditcycle.data.portfolio import Portfolio, segments_of
+from creditcycle.engines.registry import engine_of
 from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.model import Fitted, Future
 from creditcycle.records import Floats, Indices
@@ -66,7 +67,9 @@ class LossModel(Protocol):
 
 
 def build_loss_model(fitted: Fitted, portfolio: Portfolio, terms: LossSettings) -> LossModel:
-    can_be_driven = fitted.design.spec.engine == "score_driven" and fitted.design.factors
+    can_be_driven = (
+        engine_of(fitted.design.spec).TRAITS.follows_observations and fitted.design.factors
+    )
     kind = EndogenousPortfolio if terms.drives and can_be_driven else ExogenousPortfolio
     return kind(fitted, map_portfolio(fitted, portfolio), terms)
 

@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from creditcycle.engines.interface import FactorEstimate
 from creditcycle.errors import Notice, listing
+from creditcycle.families.family import CountFamily
 from creditcycle.model import Fitted
 from creditcycle.records import Floats
 from creditcycle.risk.chains import default_cutoffs
@@ -35,6 +36,8 @@ class History:
     loadings: Floats  # (periods, factors), exposure-weighted
     rate: Floats  # (periods,) the default probability for the period; NaN without its covariates
     annual_rate: Floats  # (periods,) the same over a year at that level of stress
+    family: CountFamily
+    annual_excess: Floats  # (periods,) the variance of that year's defaults, beyond the binomial's
     warnings: tuple[Notice, ...]
 
 
@@ -64,6 +67,31 @@ def history_of(fitted: Fitted, where: Where, estimate: FactorEstimate | None) ->
         )
         warnings += (Notice("missing_covariates", message),)
     annual = -np.expm1(design.frequency.per_year * np.log1p(-rate))
-    return History(
-        estimate, labels, factors, rows, mean, firms, mean @ loadings, rate, annual, warnings
+    family, year = design.count_family(block), design.frequency.per_year
+    pds = expit(signals)
+    variances = family.pd_variance(pds, fitted.shapes(block, rows))
+    excess = annual_excess(
+        exposures, *(np.broadcast_to(x, (year, len(x))) for x in (pds, variances))
     )
+    return History(
+        estimate,
+        labels,
+        factors,
+        rows,
+        mean,
+        firms,
+        mean @ loadings,
+        rate,
+        annual,
+        family,
+        np.bincount(period, excess).astype(float),
+        warnings,
+    )
+
+
+def annual_excess(firms: Floats, pds: Floats, variances: Floats) -> Floats:
+    """What a PD that is drawn anew in each period adds to the variance of a cell's defaults over
+    them all. The first axis of `pds` and of their `variances` runs over the periods."""
+    squares = (1 - pds) ** 2
+    spread = np.prod(squares + variances, axis=0) - np.prod(squares, axis=0)
+    return firms * np.maximum(firms - 1, 0) * spread

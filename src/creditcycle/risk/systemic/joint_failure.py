@@ -6,9 +6,9 @@ from typing import Annotated
 import numpy as np
 import pandas as pd
 from pydantic import Field
-from scipy.special import betainc
 
 from creditcycle.errors import InputError, Notice
+from creditcycle.families.family import CountFamily
 from creditcycle.model import Fitted, Model, fitted_of
 from creditcycle.records import Floats, Result
 from creditcycle.risk.chains import chains_of
@@ -17,7 +17,7 @@ from creditcycle.risk.path_cache import Futures, PathBlock, jolt_notice
 from creditcycle.risk.requests import Simulation
 from creditcycle.risk.selection import todays_cells
 from creditcycle.risk.stress import assess
-from creditcycle.risk.systemic.history import HistoryRequest, history_of
+from creditcycle.risk.systemic.history import HistoryRequest, annual_excess, history_of
 from creditcycle.risk.term_structure import buckets_of, on_paths, slices
 from creditcycle.work import in_threads
 
@@ -36,12 +36,15 @@ class JointFailureRequest(HistoryRequest, Simulation):
     """The shares of the selection's firms that must at least fail."""
 
 
-def at_least(share: Floats | float, firms: Floats, p: Floats) -> Floats:
-    """The binomial probability that at least `share` of the firms fail, each with chance `p`."""
+def at_least(
+    family: CountFamily, share: Floats | float, firms: Floats, p: Floats, excess: Floats
+) -> Floats:
+    """The probability that at least `share` of the firms fail, each with chance `p`, where their
+    number has `excess` variance beyond the binomial's."""
     firms = np.maximum(np.round(firms), 1)
     # 0.07 × 100 is a little over 7 in floating point, and must not ask for 8 failures.
     failures = np.maximum(np.ceil(np.round(share * firms, 9)), 1)
-    return betainc(failures, firms - failures + 1, p)
+    return family.tail(failures - 1, firms, p, excess)
 
 
 def joint_failure(model: Model, asked: JointFailureRequest) -> Result:
@@ -49,7 +52,11 @@ def joint_failure(model: Model, asked: JointFailureRequest) -> Result:
     The detail `integrated` has the probability for the coming year over the factors' paths."""
     fitted = fitted_of(model)
     history, shares = history_of(fitted, asked.where, asked.estimate), np.array(asked.thresholds)
-    held = at_least(shares, history.firms[:, None], history.annual_rate[:, None])
+    held = at_least(
+        history.family,
+        shares,
+        *(each[:, None] for each in (history.firms, history.annual_rate, history.annual_excess)),
+    )
     rows = {
         "period": np.repeat(history.periods, len(shares)),
         "threshold": np.tile(shares, len(held)),
@@ -80,15 +87,29 @@ def _integrated(
     chains = chains_of(fitted, futures.future, cells.frame)
     futures.check_cost(len(cells.size), chains.cost * year)
 
-    def failures(block: PathBlock, part: slice) -> Floats:  # (paths,)
-        pds = on_paths(chains.of_cells(part), block.drivers, buckets_of((year,)))[0]
-        return cells.size[part] @ pds[:, 0]
+    family = fitted.design.count_family(fitted.pd_block)
+    shapes = fitted.shapes(fitted.pd_block, cells.frame)[:, None]
+
+    def failures(block: PathBlock, part: slice) -> Floats:  # (2, paths) their mean and excess
+        own, size = chains.of_cells(part), cells.size[part]
+        mean = size @ on_paths(own, block.drivers, buckets_of((year,)))[0][:, 0]
+        if not family.shares_variation:
+            return np.array([mean, np.zeros_like(mean)])
+        failing = on_paths(own, block.drivers[:year])[0].swapaxes(0, 1)  # (periods, cells, paths)
+        alive = 1 - np.cumsum(failing, axis=0) + failing
+        pds = np.minimum(failing / np.maximum(alive, 1e-300), 1)
+        excess = annual_excess(size[:, None], pds, family.pd_variance(pds, shapes[part]))
+        return np.array([mean, excess.sum(axis=0)])
 
     bands, jolted, carried = Bands(shares.shape, asked.paths), 0, np.zeros(len(shares))
     for block in futures.blocks():
         size = len(block.jolted)
-        rate = sum(in_threads(partial(failures, block), slices(chains, size))) / firms
-        chances = at_least(shares[:, None], firms, np.minimum(rate, 1))
+        mean_count, excess = np.sum(
+            list(in_threads(partial(failures, block), slices(chains, size))), axis=0
+        )
+        chances = at_least(
+            family, shares[:, None], firms, np.minimum(mean_count / firms, 1), excess
+        )
         bands.add(band(chances, 0.5), size)
         jolted, carried = jolted + block.jolted.sum(), carried + chances @ block.jolted
     mean = bands.figures()[0]

@@ -1,17 +1,18 @@
 """The distribution of a group's default rate over the horizon, and what it makes of the outcome.
 
 A rate is scored as a count: that share of the firms which the group had at the origin. Given its
-PD over the horizon the count is binomial, so a forecast is a distribution of that PD.
+PD over the horizon the count follows the model's family, so a forecast is a mixture over that PD.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, betaln, logit, logsumexp, ndtr, xlog1py, xlogy
+from scipy.special import betaincinv, betaln, logit, logsumexp, ndtr
 
+from creditcycle.families.binomial import Binomial
+from creditcycle.families.family import CountFamily
 from creditcycle.records import Floats
-from creditcycle.validation.statistics import binomial_tail
 
 # Slices of equal width in normal scores, which are thin where the tails need them to be.
 _EDGES = np.concatenate([[0.0], ndtr(np.linspace(-4.5, 4.5, 181)), [1.0]])
@@ -31,12 +32,14 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class _Mixture:
+    family: CountFamily
     firms: float
     pds: Floats  # (slices,)
     weights: Floats  # (slices,)
+    excess: Floats  # (slices,) the count's variance beyond the binomial's
 
     def tail(self, count: float) -> float:
-        return float(self.weights @ binomial_tail(count, self.firms, self.pds))
+        return float(self.weights @ self.family.tail(count, self.firms, self.pds, self.excess))
 
     def mid_tail(self, count: float) -> float:
         return (self.tail(count - 1) + self.tail(count)) / 2
@@ -55,36 +58,34 @@ class _Mixture:
 
 
 def judge_paths(
+    family: CountFamily,
     pds: Floats,  # (paths,) over the horizon
     drawn: Floats,  # (paths,) the rates of the defaults that moved those paths, else `pds` again
+    variances: Floats,  # (paths,) of the rate, beyond the binomial's
     firms: float,
     count: float,  # the outcome, or NaN
     level: float,
 ) -> Verdict:
     paths, mixing = len(pds), with_feedback(pds, drawn)
     ends = np.unique(np.round(_EDGES * paths).astype(int))
-    means = np.add.reduceat(np.sort(mixing), ends[:-1]) / np.diff(ends)
-    mixture = _Mixture(firms, np.minimum(means, 1.0), np.diff(ends) / paths)
+    order, excess = np.argsort(mixing), firms * max(firms - 1, 0) * variances
+    means, slices_excess = (
+        np.add.reduceat(x[order], ends[:-1]) / np.diff(ends) for x in (mixing, excess)
+    )
+    mixture = _Mixture(family, firms, np.minimum(means, 1.0), np.diff(ends) / paths, slices_excess)
     verdict = Verdict(pds.mean(), pds.std(ddof=1) / np.sqrt(paths), *mixture.interval(level))
     if np.isnan(count):
         return verdict
-    chances = _log_chances(mixing, firms, count)
+    # Among very many defaults the count's probability is too narrow to meet any path, and is
+    # widened to a twentieth of the paths' spread.
+    inside = np.clip(mixing, 1e-300, 1 - 1e-16)
+    chances = family.log_chance(count, firms, inside, excess, logit(inside).var() / 400)
     mean = logsumexp(chances) - np.log(paths)
     return verdict._replace(
         log_score=mean,
         log_score_se=np.exp(chances - mean).std(ddof=1) / np.sqrt(paths),
         p_value=mixture.mid_tail(count),
     )
-
-
-def _log_chances(pds: Floats, firms: float, count: float) -> Floats:  # (paths,)
-    """The binomial's, which in the PD is a beta density over firms + 1. Among very many defaults it
-    is too narrow to meet any path, and is widened to a twentieth of the paths' spread."""
-    pds = np.clip(pds, 1e-300, 1 - 1e-16)
-    variance = 1 / (count + 1) + 1 / (firms - count + 1)  # in log-odds
-    kept = variance / max(variance, logit(pds).var() / 400)
-    a, b = kept * count, kept * (firms - count)
-    return xlogy(a, pds) + xlog1py(b, -pds) - betaln(a + 1, b + 1) - np.log1p(firms)
 
 
 def with_feedback(pds: Floats, drawn: Floats) -> Floats:  # (paths,)
@@ -103,7 +104,7 @@ def judge_beta(
 ) -> Verdict:
     """For a PD that is beta distributed."""
     pds = betaincinv(a, b, (_EDGES[1:] + _EDGES[:-1]) / 2)
-    mixture = _Mixture(firms, pds, np.diff(_EDGES))
+    mixture = _Mixture(Binomial(), firms, pds, np.diff(_EDGES), np.zeros_like(pds))
     verdict = Verdict(forecast, 0.0, *mixture.interval(level))
     if np.isnan(count):
         return verdict

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.special import expit
 
 from creditcycle.errors import Notice
+from creditcycle.families.family import CountFamily
 from creditcycle.model import Fitted
 from creditcycle.records import Floats, Mask
 from creditcycle.simulation.paths import Paths
@@ -21,7 +22,9 @@ class Rates:
 
     pds: Floats  # (groups, paths) 1 − Π (1 − the group's PD in each period)
     drawn: Floats  # (groups, paths) the same of the defaults that moved the paths, else `pds`
+    variances: Floats  # (groups, paths) of the rate given the path, beyond the binomial's
     jolted: Mask  # (paths,)
+    family: CountFamily
     warnings: tuple[Notice, ...] = ()
 
 
@@ -33,7 +36,9 @@ def simulate_rates(
     return Rates(
         np.hstack([chunk.pds for chunk in chunks]),
         np.hstack([chunk.drawn for chunk in chunks]),
+        np.hstack([chunk.variances for chunk in chunks]),
         np.hstack([chunk.jolted for chunk in chunks]),
+        simulation.family,
         simulation.future.warnings,
     )
 
@@ -47,22 +52,28 @@ class _Simulation:
         # Newcomers keep the population's ages as they are.
         self._signals = self.future.signals(block, cells.frame, ageing=False)
         self._turnover = Turnover.of(sample, cells) if block == "transitions" else None
-        self._cutoffs = fitted.shapes(block, cells.frame)[..., None]  # (cells, ratings or 0, 1)
+        self.family = fitted.design.count_family(block)
+        self._shapes = fitted.shapes(block, cells.frame)[:, None]  # (cells, 1, parameters)
 
     def rates(self, paths: Paths) -> Rates:
         horizon, _, count = paths.drivers.shape
         base, loadings, turnover = self._signals.base, self._signals.loadings, self._turnover
         survival, drawn = np.ones((2, self._members.shape[0], count))
-        firms = self._size
+        firms, variances = self._size, np.zeros_like(survival)
         if turnover:
             by_rating = turnover.next(firms.reshape(turnover.first.shape), turnover.first)
             firms = by_rating.reshape(-1, 1)
         for step, drivers in enumerate(paths.drivers):
             at = min(step, len(base) - 1)
             signals = base[at][:, None] + loadings[at] @ drivers
-            pds = expit(signals - self._cutoffs[:, -1] if turnover else signals)
+            pds = self.family.pd(signals, self._shapes)
             # A rating that empties on a path keeps a trace of its firms, and so its PD.
             rate = self._pooled(pds, np.maximum(firms, 1e-9 * self._size))
+            excess = self._members @ self.family.excess_variance(firms, pds, self._shapes)
+            exposed = self._members @ firms
+            fresh = excess / np.maximum(exposed * (exposed - 1), 1)
+            # The variance of a product of independent survival rates.
+            variances = variances * ((1 - rate) ** 2 + fresh) + survival**2 * fresh
             survival *= 1 - rate
             if paths.losses.shape[1]:
                 expected = self._members @ (self._size * pds)
@@ -73,7 +84,7 @@ class _Simulation:
             drawn *= 1 - rate
             if turnover and turnover.carried and step + 1 < horizon:
                 firms = self._migrated(turnover, firms, signals)
-        return Rates(1 - survival, 1 - drawn, paths.jolted < horizon)
+        return Rates(1 - survival, 1 - drawn, variances, paths.jolted < horizon, self.family)
 
     def _pooled(self, pds: Floats, firms: Floats) -> Floats:  # (cells, paths) -> (groups, paths)
         exposed = self._members @ firms
@@ -83,7 +94,7 @@ class _Simulation:
         groups, n, _ = turnover.first.shape
         firms = np.broadcast_to(firms, signals.shape)
         as_good = [
-            (firms * expit(self._cutoffs[:, k] - signals)).reshape(groups, n, -1).sum(axis=1)
+            (firms * expit(self._shapes[..., k] - signals)).reshape(groups, n, -1).sum(axis=1)
             for k in range(n)
         ]
         arrivals = np.diff(np.stack(as_good, axis=1), axis=1, prepend=0)

@@ -57,7 +57,13 @@ class Backtest:
             else:
                 for g in np.flatnonzero((firms > 0) & np.isfinite(rates.pds).all(axis=1)):
                     own[g] = judge_paths(
-                        rates.pds[g], rates.drawn[g], firms[g], counts[g], request.level
+                        rates.family,
+                        rates.pds[g],
+                        rates.drawn[g],
+                        rates.variances[g],
+                        firms[g],
+                        counts[g],
+                        request.level,
                     )
             verdicts.append(own)
             refits.append(refit)

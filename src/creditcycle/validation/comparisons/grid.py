@@ -8,7 +8,7 @@ from creditcycle.data import Panel
 from creditcycle.design.anchors import anchored_kind
 from creditcycle.design.design import Design
 from creditcycle.design.parameters import same_name
-from creditcycle.design.resolution import resolve
+from creditcycle.engines.registry import design_of
 from creditcycle.errors import InputError
 from creditcycle.spec.fields import BLOCKS, KINDS, Kind, Spec, factors_of
 from creditcycle.spec.terms import parse
@@ -22,7 +22,7 @@ def expand_grid(panel: Panel, grid: Grid) -> dict[str, Spec]:
     points = [dict(zip(axes, counts, strict=True)) for counts in product(*axes.values())]
     with naming(_name(points[-1])):
         largest = _anchored(panel, _with_counts(grid.spec, points[-1]))
-        design = resolve(panel, largest)
+        design = design_of(panel, largest)
     return {_name(point): _reduced(largest, design, point) for point in points}
 
 
@@ -44,7 +44,7 @@ def _anchored(panel: Panel, spec: Spec) -> Spec:
     """With an anchor for each factor: the user's first, and then those that the data suggests."""
     given = {block: spec.block(block).anchors or () for block in BLOCKS}
     unanchored = _with_blocks(spec, {block: {"anchors": None} for block in BLOCKS if given[block]})
-    chosen = resolve(panel, unanchored).spec
+    chosen = design_of(panel, unanchored).spec
     anchored = {anchored_kind(block) for block in BLOCKS if given[block]}
     changes: dict[str, dict[str, Any]] = {}
     for block in chosen.blocks or ():

@@ -18,8 +18,9 @@ from creditcycle.design.expansion import spanned
 from creditcycle.design.parameters import MAX_PERSISTENCE, Parameter, spectral_radius
 from creditcycle.design.sample import Sample
 from creditcycle.design.tables import lgd_values
+from creditcycle.engines.registry import engine_of
 from creditcycle.records import Floats
-from creditcycle.spec.fields import KINDS, LgdSpec
+from creditcycle.spec.fields import KINDS
 
 _SHAPES = ("variance", "precision", "dof", "cutoff")
 
@@ -43,7 +44,7 @@ class _Reach:
         return set(range(self.free.shape[1], matrix.shape[1])) <= set(spanned(matrix))
 
 
-class Family:
+class ModelSpace:
     """The distributions that a design can give its sample."""
 
     def __init__(self, sample: Sample) -> None:
@@ -83,10 +84,10 @@ class Family:
             rows = sample.block(block).rows
             return rows.sort_values(list(rows.columns), ignore_index=True)
         panel = sample.setting.panel
-        table = lgd_values(panel, sample.periods, self.design.spec.lgd or LgdSpec())[0]
+        table = lgd_values(panel, sample.periods, self.design.spec)[0]
         return table[["period", *panel.attributes("lgd")]].drop_duplicates(ignore_index=True)
 
-    def integrates_as(self, other: "Family") -> bool:
+    def integrates_as(self, other: "ModelSpace") -> bool:
         """Whether the same coefficients are integrated out of both likelihoods, if any are."""
         if not (self.integrated and other.integrated):
             return self.integrated == other.integrated
@@ -102,7 +103,7 @@ class Family:
         }
 
 
-def nesting(small: Family, large: Family) -> Nesting | None:
+def nesting(small: ModelSpace, large: ModelSpace) -> Nesting | None:
     """How `small` is nested in `large`, if it is. They must be of the same data."""
     ours, theirs = small.design, large.design
     if ours.spec.engine != theirs.spec.engine or ours.free.sum() >= theirs.free.sum():
@@ -145,14 +146,14 @@ def _partners(small: Design, large: Design) -> dict[str, str] | None:
 
 
 def _can_vanish(design: Design, factor: str) -> bool:
-    role = "reaction" if design.spec.engine == "score_driven" else "loading"
+    role = engine_of(design.spec).TRAITS.scale_role
     return not any(design.parameters[k].fixed for k in design.having(role, factor))
 
 
 def _paired_parameters(
     small: Design, large: Design, partners: dict[str, str]
 ) -> list[tuple[Parameter | None, Parameter | None]]:
-    """The dynamics of the shared factors, and the densities' own parameters."""
+    """The dynamics of the shared factors, and the families' own parameters."""
 
     def keyed(design: Design, names: dict[str, str]) -> dict[object, Parameter]:
         found: dict[object, Parameter] = {p.name: p for p in design.parameters if p.role in _SHAPES}
@@ -167,10 +168,10 @@ def _paired_parameters(
 
 
 def _value(parameter: Parameter | None, partner: Parameter | None) -> float | None:
-    """What it is held at. A lag that is absent is 0, and a Gaussian has infinite `dof`."""
+    """What it is held at. An absent lag is 0, and an absent `dof` or precision is infinite."""
     if parameter:
         return parameter.fixed
-    return np.inf if partner and partner.role == "dof" else 0.0
+    return np.inf if partner and partner.role in ("dof", "precision") else 0.0
 
 
 def _allows(wide: Parameter | None, narrow: Parameter | None) -> bool:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from creditcycle.engines.registry import engine_of
 from creditcycle.errors import Notice, listing
 from creditcycle.model import Model
-from creditcycle.validation.comparisons.nesting import Family, Nesting, nesting
+from creditcycle.validation.comparisons.nesting import ModelSpace, Nesting, nesting
 
 _COLUMNS = [
     "restricted",
@@ -28,13 +29,13 @@ _SLACK = 0.1
 
 
 def ratio_tests(
-    models: Mapping[str, Model], families: Mapping[str, Family]
+    models: Mapping[str, Model], spaces: Mapping[str, ModelSpace]
 ) -> tuple[pd.DataFrame, list[Notice]]:
     rows = [
         {"restricted": small, "unrestricted": large, **_test(models[small], models[large], how)}
         for small, large in permutations(models, 2)
-        if families[small].integrates_as(families[large])
-        and (how := nesting(families[small], families[large]))
+        if spaces[small].integrates_as(spaces[large])
+        and (how := nesting(spaces[small], spaces[large]))
     ]
     tests = pd.DataFrame(rows, columns=_COLUMNS)
     notices = {
@@ -84,7 +85,7 @@ def _cautions(small: Model, large: Model, how: Nesting) -> list[str]:
             "and leaves the factor's other parameters unidentified, so the statistic is not "
             "chi-squared: rely only on a p-value that is far from your threshold."
         )
-        if small.spec.engine == "score_driven" and any(small.spec.factors.values()):
+        if not engine_of(small.spec).TRAITS.nests_exactly and any(small.spec.factors.values()):
             cautions.append(
                 "The nesting is also not exact: a factor that stands still keeps its part in the "
                 "scaling of the others' scores."

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.data import Panel
-from creditcycle.design.resolution import resolve
 from creditcycle.design.sample import observe
+from creditcycle.engines.registry import design_of
 from creditcycle.errors import InputError, Notice, listing
 from creditcycle.lineage import lineage
 from creditcycle.model import Model, fit
 from creditcycle.records import Result
 from creditcycle.validation.comparisons.grid import expand_grid
-from creditcycle.validation.comparisons.nesting import Family
+from creditcycle.validation.comparisons.nesting import ModelSpace
 from creditcycle.validation.comparisons.ratio_tests import ratio_tests
 from creditcycle.validation.comparisons.request import ComparisonRequest
 from creditcycle.validation.comparisons.same_data import require_same_data
@@ -42,10 +42,10 @@ class Comparison:
         self._panel, self._specs, samples = panel, {**request.specs, **grid}, {}
         for name, spec in self._specs.items():
             with naming(name):
-                design = resolve(panel, spec)
+                design = design_of(panel, spec)
             samples[name] = observe(design, panel, design.periods[-1])
         require_same_data(samples)
-        self._families = {name: Family(sample) for name, sample in samples.items()}
+        self._spaces = {name: ModelSpace(sample) for name, sample in samples.items()}
 
     @property
     def parts(self) -> int:
@@ -72,8 +72,8 @@ class Comparison:
                 warnings.append(Notice("fit_failed", f"{name} failed: {outcome['error']}"))
             rows.append(self._row(name, models.get(name), outcome.get("error")))
         table, best, about_ranks = self._ranked(pd.DataFrame(rows))
-        tests, about_tests = ratio_tests(models, self._families)
-        specs = {name: family.design.spec for name, family in self._families.items()}
+        tests, about_tests = ratio_tests(models, self._spaces)
+        specs = {name: space.design.spec for name, space in self._spaces.items()}
         seeds = {spec.estimation.seed for spec in specs.values()}
         details = {
             "lineage": lineage(self._panel.digest, specs, seeds.pop() if len(seeds) == 1 else None),
@@ -83,7 +83,7 @@ class Comparison:
         return ComparisonResult(table, details, (*warnings, *about_ranks, *about_tests), models)
 
     def _row(self, name: str, model: Model | None, error: str | None) -> dict[str, Any]:
-        design = self._families[name].design
+        design = self._spaces[name].design
         summary = model.fit.model_dump() if model else {}
         figures = ("log_likelihood", "log_likelihood_se", *_CRITERIA)
         return {
@@ -99,7 +99,7 @@ class Comparison:
     def _ranked(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any], list[Notice]]:
         """With each criterion's distance from the best of the converged fits."""
         ranked, warnings = rows["converged"], []
-        first, *others = self._families.values()
+        first, *others = self._spaces.values()
         if not all(first.integrates_as(other) for other in others):
             ranked = ranked & False
             message = (

@@ -6,14 +6,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import betaincinv, expit
 
 from creditcycle.data import DEFAULT_STATE
 from creditcycle.design.cells import loss_mix
 from creditcycle.design.sample import Block
 from creditcycle.design.tables import distinct
 from creditcycle.errors import Notice, listing
-from creditcycle.families import beta, ordered_logit
+from creditcycle.families import ordered_logit
 from creditcycle.model import Fitted
 from creditcycle.records import Floats
 from creditcycle.validation.groups import Groups
@@ -24,12 +23,9 @@ _ROWS_AT_ONCE = 50_000
 
 def fitted_pds(fitted: Fitted, block: Block, groups: Groups) -> pd.DataFrame:
     """Each group's exposure-weighted PD for one period, beside its realised rate."""
-    signals = _signals(fitted, block)
-    if block.name == "transitions":
-        pds = expit(signals - fitted.values[block.shapes[block.group, -1]])
-        defaults = block.data[:, -1]
-    else:
-        pds, defaults = expit(signals), block.data[:, 1]
+    family = fitted.design.count_family(block.name)
+    pds = family.pd(_signals(fitted, block), fitted.values[block.shapes[block.group]])
+    defaults = family.defaults(block.data)
     group, row = groups.members(block.rows).nonzero()
     sums = pd.DataFrame({"exposures": block.size, "pd": block.size * pds, "realised": defaults})
     sums = sums.iloc[row].groupby([block.rows["period"].to_numpy()[row], group]).sum()
@@ -59,18 +55,17 @@ def fitted_transitions(fitted: Fitted, block: Block) -> pd.DataFrame:
 
 
 def fitted_lgds(fitted: Fitted, periods: range) -> pd.DataFrame:
-    """The beta distribution of each kind of default, also in periods that had none."""
+    """The LGD distribution of each kind of default, also in periods that had none."""
     kinds = loss_mix(fitted.sample, pd.Index([]))
     rows = pd.DataFrame({"period": periods}).merge(kinds.frame, how="cross")
-    a, b = beta.shapes(_signals_at(fitted, "lgd", rows), fitted.shapes("lgd", rows))
+    family = fitted.design.lgd_family
+    signals, shapes = _signals_at(fitted, "lgd", rows), fitted.shapes("lgd", rows)
     rows = rows.rename(columns={name: f"cell.{name}" for name in kinds.frame}).assign(
         share=np.tile(kinds.size, len(periods)),
-        mean=a / (a + b),
-        alpha=a,
-        beta=b,
-        **{name: betaincinv(a, b, share) for name, share in _QUANTILES.items()},
+        **family.describe(signals, shapes),
+        **{name: family.quantile(share, signals, shapes) for name, share in _QUANTILES.items()},
     )
-    return rows[~np.isnan(a)]
+    return rows[~np.isnan(signals)]
 
 
 def scale_warnings(fitted: Fitted, block: Block, periods: range) -> list[Notice]:
@@ -111,8 +106,7 @@ def scale_warnings(fitted: Fitted, block: Block, periods: range) -> list[Notice]
 def _log_odds(fitted: Fitted, block: str, rows: pd.DataFrame) -> Floats:
     """NaN for a cell that the model has no signal for."""
     odds = _signals_at(fitted, block, rows)
-    if block == "transitions":
-        odds -= fitted.shapes(block, rows)[:, -1]
+    odds -= fitted.design.count_family(block).default_cutoff(fitted.shapes(block, rows))
     for unknown in fitted.faults(block, rows).values():
         odds[unknown] = np.nan
     return odds

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import betainc, betaln, expit, ndtr, softmax, stdtr
+from scipy.special import expit, ndtr, softmax, stdtr
 
 from creditcycle.design.sample import Block
 from creditcycle.design.tables import lgd_values
-from creditcycle.families import beta
+from creditcycle.families.family import LgdFamily
 from creditcycle.model import Fitted
 from creditcycle.records import Floats
 from creditcycle.spec.fields import BLOCKS, LgdSpec
 from creditcycle.validation.groups import Groups
-from creditcycle.validation.statistics import binomial_tail, normal_scores
+from creditcycle.validation.statistics import normal_scores
 
 # Large panels use fewer of the draws. A group's tail probability costs as much as 20 signals.
 _LEAST_DRAWS, _MOST_SIGNALS, _SIGNALS_A_TAIL = 64, 50_000_000, 20
@@ -99,8 +99,29 @@ class OneStep:
         return Step(*steps)
 
     def _defaults(self, period: _Period) -> Step:
-        firms, defaults, _ = self._block.data[period.rows].T
-        return _counts(period, firms, defaults, expit(period.signals))
+        family, data = self._fitted.design.count_family("defaults"), self._block.data[period.rows]
+        pds = family.pd(period.signals, self._shapes_of(period))
+        return self._counts(period, family.defaults(data), pds)
+
+    def _shapes_of(self, period: _Period) -> Floats:  # (rows, 1, the family's parameters)
+        return self._shapes[self._block.group[period.rows], None]
+
+    def _counts(self, period: _Period, events: Floats, chances: Floats) -> Step:
+        """Given the factors, a group's total is taken to be of the family, with its mean and
+        variance. That is exact for one cell, and for binomial cells with one probability."""
+        family = self._fitted.design.count_family(self._block.name)
+        firms = family.size(self._block.data[period.rows])[:, None]
+        members, realised = period.members, period.members @ events
+        means, squares = members @ (firms * chances), members @ (firms * chances**2)
+        excess = members @ family.excess_variance(firms, chances, self._shapes_of(period))
+        chance = np.where(means > 0, squares / means, 0.0)
+        trials = np.where(chance > 0, means / chance, 0.0).round(6)
+        at_least, more = (
+            family.tail(count[:, None], trials, chance, excess).mean(axis=1)
+            for count in (realised - 1, realised)
+        )
+        pit = 1 - at_least + period.rng.random(len(realised)) * (at_least - more)
+        return _mixed(realised, means, means - squares + excess, pit)
 
     def _moves(self, move: str, period: _Period) -> Step:
         """Downgrades are to a worse rating, and leave out defaults."""
@@ -117,7 +138,7 @@ class OneStep:
         worse = [expit(period.signals - cutoffs[rating, end][:, None]) for end in (low, high)]
         states = np.arange(n + 1)[:, None]
         moved = np.sum(counts.T * ((low <= states) & (states < high)), axis=0)
-        return _counts(period, counts.sum(axis=1), moved, worse[0] - worse[1])
+        return self._counts(period, moved, worse[0] - worse[1])
 
     def _means(self, period: _Period) -> Step:
         """A series, a firm's log-odds, or the mean of several firms'."""
@@ -137,7 +158,8 @@ class OneStep:
     def _lgds(self) -> Errors:
         """The error is that of a period's mean LGD, and its transform pools the single LGDs'."""
         block, sample = self._block, self._fitted.sample
-        spec = sample.design.spec.lgd or LgdSpec()
+        spec, family = sample.design.spec, sample.design.lgd_family
+        boundary = 0.0 if family.has_ends else (spec.lgd or LgdSpec()).boundary
         table = lgd_values(sample.setting.panel, sample.periods, spec)[0]
         keys = list(block.rows.columns)
         # `id` can be no attribute's name. Rows that the model left out find no partner.
@@ -148,19 +170,19 @@ class OneStep:
 
         def judge(period: _Period) -> Step:
             own = slice(*np.searchsorted(row, [period.rows.start, period.rows.stop]))
-            at, values, precision = row[own] - period.rows.start, lgd[own], self._shapes[0]
+            at, values, shape = row[own] - period.rows.start, lgd[own], self._shapes[0]
             counts, members = block.data[period.rows, :1], period.members
-            size, means = members @ counts, expit(period.signals)
+            size, means = members @ counts, family.mean(period.signals, shape)
             chosen = period.rng.permutation(len(at))[:_MOST_LGDS_A_PERIOD]
-            a, b = beta.shapes(period.signals[at[chosen]], precision)
-            pits = _beta_transforms(values[chosen], a, b, spec.boundary, period.rng)
+            signals = period.signals[at[chosen]]
+            pits = _lgd_pits(family, values[chosen], signals, shape, boundary, period.rng)
             among = members[:, at[chosen]].toarray()
             for collected, own_group in zip(singles, among, strict=True):
                 collected.append(pits[own_group > 0])
             return _mixed(
                 members @ np.bincount(at, values) / size[:, 0],
                 members @ (counts * means) / size,
-                members @ (counts * means * (1 - means)) / (1 + precision) / size**2,
+                members @ (counts * family.variance(period.signals, shape)) / size**2,
                 ndtr(among @ normal_scores(pits) / np.sqrt(among.sum(axis=1))),
             )
 
@@ -175,30 +197,20 @@ def _mixed(realised: Floats, means: Floats, variances: Floats, pit: Floats) -> S
     return Step(realised, means.mean(axis=1), np.sqrt(between / means.shape[1]), std_dev, pit)
 
 
-def _counts(period: _Period, firms: Floats, events: Floats, chances: Floats) -> Step:
-    """Given the factors, a group's total is taken to be the binomial with its mean and variance,
-    which is exact where its cells share one probability."""
-    members, realised = period.members, period.members @ events
-    means = members @ (firms[:, None] * chances)
-    squares = members @ (firms[:, None] * chances**2)
-    chance = np.where(means > 0, squares / means, 0.0)
-    trials = np.where(chance > 0, means / chance, 0.0).round(6)
-    at_least, more = (
-        binomial_tail(count[:, None], trials, chance).mean(axis=1)
-        for count in (realised - 1, realised)
-    )
-    pit = 1 - at_least + period.rng.random(len(realised)) * (at_least - more)
-    return _mixed(realised, means, means - squares, pit)
-
-
-def _beta_transforms(
-    lgds: Floats, a: Floats, b: Floats, boundary: float | str, rng: np.random.Generator
-) -> Floats:  # (lgds,) from (lgds,) and two (lgds, draws)
-    """Each given those before it. One that was moved to the boundary lies anywhere beyond it."""
+def _lgd_pits(
+    family: LgdFamily,
+    lgds: Floats,  # (lgds,)
+    signals: Floats,  # (lgds, draws)
+    shape: Floats,
+    boundary: float | str,
+    rng: np.random.Generator,
+) -> Floats:
+    """Each given those before it. One at the boundary lies anywhere beyond it."""
     y = lgds[:, None]
-    densities = (a - 1) * np.log(y) + (b - 1) * np.log1p(-y) - betaln(a, b)
+    densities = family.terms(signals, shape, family.pack(y)).log_density
     weights = softmax(np.cumsum(densities, axis=0) - densities, axis=1)
-    pits = np.sum(weights * betainc(a, b, y), axis=1)
+    # Just below 1, so that a point mass there is spread over the rest of the unit interval.
+    pits = np.sum(weights * family.cdf(np.minimum(y, 1 - 1e-16), signals, shape), axis=1)
     if isinstance(boundary, str):
         return pits
     share = rng.random(len(lgds))

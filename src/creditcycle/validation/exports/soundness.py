@@ -8,7 +8,7 @@ from creditcycle.design.columns import Column
 from creditcycle.design.covariates.covariate_fit import MAX_VAR_ORDER
 from creditcycle.design.design import Design
 from creditcycle.design.parameters import with_fixed
-from creditcycle.design.resolution import dynamics_of
+from creditcycle.engines.registry import engine_of
 from creditcycle.errors import InputError
 from creditcycle.model import Fitted
 from creditcycle.spec.fields import MAX_PARAMETERS, factors_of
@@ -20,7 +20,8 @@ def check_model(fitted: Fitted) -> None:
     if cause := _fault(fitted):
         raise InputError(f"{cause}.")
     design = fitted.design
-    with_fixed(design.parameters, dict(zip(design.index, fitted.values, strict=True)), {})
+    values = dict(zip(design.index, fitted.values, strict=True))
+    with_fixed(design.parameters, values, {}, engine_of(design.spec).TRAITS.allows_unit_root)
     if not np.isfinite(fitted.future(2).paths(seed=0, chunk=0, total=8).drivers).all():
         raise InputError("its simulated paths are not finite.")
 
@@ -30,7 +31,10 @@ def _fault(fitted: Fitted) -> str | None:
     spec, recipe, today = design.spec, design.recipe, panel.frequency.parse(document.last_period)
     # An update may have removed the sample's last period, so the panel need not reach it.
     open_ended = spec.model_copy(update={"sample": spec.sample.model_copy(update={"to": None})})
-    filled = with_defaults(panel, open_ended).model_copy(update={"sample": spec.sample})
+    traits = engine_of(spec).TRAITS
+    filled = with_defaults(panel, open_ended, traits.defaults).model_copy(
+        update={"sample": spec.sample}
+    )
     dynamics = [p for p in design.parameters if p.role in ("reaction", "persistence")]
     columns = [column for block in design.blocks.values() for column in block.columns]
     least_memory = max(MAX_VAR_ORDER, panel.frequency.per_year * bool(recipe.contagion))
@@ -49,7 +53,7 @@ def _fault(fitted: Fitted) -> str | None:
         "its factors' dynamics are not those of its spec": [
             (p.name, p.role, p.owner) for p in dynamics
         ]
-        != [(p.name, p.role, p.owner) for p in dynamics_of(spec)],
+        != [(p.name, p.role, p.owner) for p in traits.dynamics(spec)],
         "its transitions are not on its rating scale": "transitions" in design.blocks
         and design.groups("transitions") != design.ratings,
         "its covariates have no autoregression that fits them": len(recipe.forecast_variables)

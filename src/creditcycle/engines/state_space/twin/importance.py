@@ -9,7 +9,7 @@ from creditcycle.engines.state_space.importance import Average, Density
 from creditcycle.engines.state_space.twin import band
 from creditcycle.engines.state_space.twin.laplace import Mode, Seeds, solve
 from creditcycle.engines.state_space.twin.sites import Sites
-from creditcycle.families.terms import Terms
+from creditcycle.families.family import Terms
 from creditcycle.records import Floats, Indices
 
 _PAIRS_AT_ONCE = 64

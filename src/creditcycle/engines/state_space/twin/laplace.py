@@ -10,7 +10,7 @@ from creditcycle.engines.state_space.dynamics import coefficients
 from creditcycle.engines.state_space.laplace import Approximated
 from creditcycle.engines.state_space.twin import band
 from creditcycle.engines.state_space.twin.sites import Sites
-from creditcycle.families.terms import Terms
+from creditcycle.families.family import Terms
 from creditcycle.records import Floats, Indices
 
 

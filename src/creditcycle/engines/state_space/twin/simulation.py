@@ -2,8 +2,8 @@
 distribution rather than path by path."""
 
 import numpy as np
-from scipy.special import expit
 
+from creditcycle import families
 from creditcycle.design.drivers import Drivers
 from creditcycle.engines.state_space.simulation_inputs import SimulationInputs
 from creditcycle.records import Floats
@@ -19,13 +19,14 @@ def simulate(
     path[memory - 2 : memory, : n // 2] = (plan.start @ (normals[i] * normals[j])).reshape(
         2, -1, count
     )
-    base, loadings, firms, tallies, _ = plan.contagion
+    base, loadings, firms, tallies, _, (name, shapes) = plan.contagion
     for step in range(plan.horizon):
         past, now = path[step : step + memory].reshape(-1, count), step + memory
         inputs = np.vstack([ones, rng.standard_normal((plan.noises, count)), past])
         path[now] = plan.equations[step * width : (step + 1) * width] @ inputs
         if len(firms):
             own, today = min(step, len(base) - 1), drivers.evaluate(path[step : now + 1], memory)[0]
-            pds = expit(base[own, :, None] + loadings[own] @ today)
-            path[now] += tallies.T @ rng.binomial(firms.astype(int)[:, None], pds)
+            signals = base[own, :, None] + loadings[own] @ today
+            data = families.BY_NAME[name].draw(rng, signals, shapes[:, None], firms[:, None])
+            path[now] += tallies.T @ data[..., 1]
     return drivers.evaluate(path, memory)

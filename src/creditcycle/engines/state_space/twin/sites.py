@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from creditcycle import families
 from creditcycle.design.sample import Block, Sample
-from creditcycle.families.terms import Terms
+from creditcycle.families.family import Terms
 from creditcycle.records import Floats
 
 _STEP = 1e-5
@@ -23,7 +22,7 @@ class _Part(NamedTuple):
 class Sites:
     def __init__(self, sample: Sample, *, curved: bool = False) -> None:
         """If `curved`, only the sites that are not Gaussian."""
-        blocks = [b for b in sample.blocks if not (curved and b.density == "gaussian")]
+        blocks = [b for b in sample.blocks if not (curved and b.family.is_gaussian)]
         self.periods, self.m = len(sample.periods), len(sample.design.factors)
         shape = (self.periods, len(blocks), 1 + max(len(b.data) for b in blocks))
         keys = [
@@ -34,7 +33,8 @@ class Sites:
         ]
         distinct = np.unique(np.concatenate(keys))
         self.period, owner, pattern = np.unravel_index(distinct, shape)
-        self.gaussian = np.array([b.density == "gaussian" for b in blocks])[owner]
+        self.gaussian = np.array([b.family.is_gaussian for b in blocks])[owner]
+        self._signed = np.array([p.role == "cutoff" for p in sample.design.parameters])
         self.by_period = _summing(self.period, self.periods)
         self._parts = []
         for k, (block, own) in enumerate(zip(blocks, keys, strict=True)):
@@ -75,7 +75,7 @@ class Sites:
             shifts_bar += part.total @ signal_bar
             for places in block.shapes.T:
                 step = np.zeros(len(values))
-                step[places] = _STEP * (1 if block.density == "ordered_logit" else values[places])
+                step[places] = _STEP * np.where(self._signed[places], 1, values[places])
                 up, down = (_rows(part, values + h, shifts) for h in (step, -step))
                 change = sum(b * (u - d) for b, u, d in zip(own, up, down, strict=True))
                 totals = np.bincount(block.group, np.sum(change, axis=1), len(places))
@@ -87,13 +87,11 @@ def _rows(part: _Part, values: Floats, shifts: Floats) -> Terms:  # each (rows, 
     block = part.block
     signals = (block.offsets @ values)[:, None] + shifts[part.site]
     shapes = values[block.shapes[block.group]]
-    return families.BY_NAME[block.density].terms(
-        signals, shapes[:, None], block.data[:, None], True
-    )
+    return block.family.terms(signals, shapes[:, None], block.data[:, None], True)
 
 
 def _bends(part: _Part, values: Floats, shifts: Floats) -> Floats:  # (rows, draws)
-    if part.block.density == "gaussian":
+    if part.block.family.is_gaussian:
         return np.zeros((len(part.site), shifts.shape[1]))
     up, down = (_rows(part, values, shifts + h) for h in (_STEP, -_STEP))
     return (up.curvature - down.curvature) / (2 * _STEP)
