@@ -12,6 +12,7 @@ CUTOFFS = np.array([-5.2, 4.6, 7.1, 7.5])
 EXAMPLES = {
     "gaussian": (np.array([0.3]), np.array([1.1])),
     "binomial": (np.array([]), np.array([200.0, 7.0, np.log(special.comb(200, 7))])),
+    "beta_binomial": (np.array([35.0]), np.array([200.0, 7.0, np.log(special.comb(200, 7))])),
     "ordered_logit": (CUTOFFS, np.array([2.0, 250.0, 5.0, 0.0, 1.0])),
     "beta": (np.array([2.6]), np.array([3, np.log(LGDS).sum(), np.log1p(-LGDS).sum()])),
 }
@@ -33,6 +34,7 @@ def test_log_density_is_scipys(name):
     expected = {
         "gaussian": stats.norm.logpdf(1.1, signal, 0.3**0.5),
         "binomial": stats.binom.logpmf(7, 200, mean),
+        "beta_binomial": stats.betabinom.logpmf(7, 200, 35 * mean, 35 * (1 - mean)),
         "ordered_logit": EXAMPLES["ordered_logit"][1] @ np.log(moves),
         "beta": stats.beta.logpdf(LGDS, 2.6 * mean, 2.6 * (1 - mean)).sum(),
     }

@@ -4,13 +4,14 @@ from typing import cast
 
 from creditcycle.errors import InputError, listing
 from creditcycle.families.beta import Beta
+from creditcycle.families.beta_binomial import BetaBinomial
 from creditcycle.families.binomial import Binomial
 from creditcycle.families.family import Family, LgdFamily
 from creditcycle.families.gaussian import Gaussian
 from creditcycle.families.ordered_logit import OrderedLogit
 
 # The first for each kind of data is its default.
-_ALL = (Gaussian(), Binomial(), OrderedLogit(), Beta())
+_ALL = (Gaussian(), Binomial(), OrderedLogit(), Beta(), BetaBinomial())
 BY_NAME: dict[str, Family] = {family.name: family for family in _ALL}
 
 _OBSERVES = {

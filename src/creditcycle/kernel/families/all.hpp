@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "families/beta.hpp"
+#include "families/beta_binomial.hpp"
 #include "families/binomial.hpp"
 #include "families/gaussian.hpp"
 #include "families/ordered_logit.hpp"
@@ -14,7 +15,7 @@
 
 namespace kernel {
 
-using Density = std::variant<Gaussian, Binomial, OrderedLogit, Beta>;
+using Density = std::variant<Gaussian, Binomial, OrderedLogit, Beta, BetaBinomial>;
 
 template <std::size_t K = 0>
 Density density_named(const std::string& name) {
