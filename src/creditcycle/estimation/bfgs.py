@@ -85,7 +85,7 @@ class BfgsRun:
 
 
 def maximise(objective: Objective, runs: Sequence[BfgsRun], most_evaluations: int) -> None:
-    """Run the runs until they stop. Once most have arrived, those that are both much slower
+    """Step each run until it stops. Once most have converged, those that are both much slower
     and still lower are given up."""
     for count in range(1, most_evaluations + 1):
         active = [run for run in runs if not run.stopped]

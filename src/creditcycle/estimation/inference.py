@@ -1,4 +1,4 @@
-"""Standard errors at a optimum, and plain words for the parameters that have none."""
+"""Standard errors at an optimum, and plain words for the parameters that have none."""
 
 from dataclasses import dataclass
 

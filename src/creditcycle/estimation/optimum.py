@@ -83,7 +83,7 @@ class Optimum:
 def multistart(
     objective: Objective, starts: Floats, most_evaluations: int, metric: Floats | None = None
 ) -> list[BfgsRun]:
-    """Climb from each start (starts, free). The best comes first, and none that failed to arrive
+    """BFGS from each start (starts, free). The best comes first, and none that did not converge
     comes before one that did."""
     if metric is None:
         metric = Optimum.at(objective, starts[0]).metric(floor=0.05)

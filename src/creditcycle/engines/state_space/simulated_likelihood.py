@@ -25,7 +25,7 @@ _STEP = 1e-4  # in standard errors
 def refine(sample: Sample, optimum: Optimum, integration: MarginalLikelihood | None) -> Optimum:
     settings, plain = sample.design.spec.estimation, optimum.objective
 
-    def climbed(start: Optimum, objective: Objective) -> Optimum:
+    def maximised(start: Optimum, objective: Objective) -> Optimum:
         """The top of the objective, still with `start`'s curvature."""
         if integration:
             objective = replace(objective, likelihood=integration.added_to(objective.likelihood))
@@ -42,7 +42,7 @@ def refine(sample: Sample, optimum: Optimum, integration: MarginalLikelihood | N
     added = np.zeros_like(optimum.information)
     if integration:
         for attempt in range(_MOST_ROUNDS if optimum.converged else 1):
-            optimum = climbed(_off_saddle(optimum) if attempt else optimum, plain)
+            optimum = maximised(_off_saddle(optimum) if attempt else optimum, plain)
             added = integration.information(optimum.point)
             optimum = replace(optimum, information=plain.curvature(optimum.point)[0] + added)
             if optimum.converged:
@@ -51,7 +51,7 @@ def refine(sample: Sample, optimum: Optimum, integration: MarginalLikelihood | N
         return optimum
     draws, start = settings.draws or 0, optimum
     for _ in range(_MOST_ROUNDS):
-        before, optimum = optimum, climbed(optimum, simulated(optimum, draws))
+        before, optimum = optimum, maximised(optimum, simulated(optimum, draws))
         if _moves(before, optimum.point).max() < _LARGE:
             break
     moves = _moves(start, optimum.point)
@@ -62,7 +62,7 @@ def refine(sample: Sample, optimum: Optimum, integration: MarginalLikelihood | N
         )
     # The old curvature can hide what is left to gain along a flat ridge.
     if start.converged and not optimum.converged:
-        optimum = climbed(optimum, simulated(optimum, draws))
+        optimum = maximised(optimum, simulated(optimum, draws))
     return optimum
 
 
