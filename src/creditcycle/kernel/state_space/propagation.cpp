@@ -1,4 +1,5 @@
-// Filtering and smoothing as Python calls them. engines/state_space/expectation_propagation.py has the shapes.
+// Filtering and smoothing as Python calls them.
+// engines/state_space/expectation_propagation.py has the shapes.
 #include "state_space/propagation.hpp"
 
 namespace kernel {
