@@ -76,6 +76,17 @@ def test_tails_are_scipys(firms, precision, mean):
     np.testing.assert_allclose(ours, tails[counts], rtol=1e-4)
 
 
+@pytest.mark.parametrize("firms", [1, 20, 5000])
+@pytest.mark.parametrize("precision", [60.0, 500.0, 1e6])
+def test_the_information_is_near_the_variance_of_the_score(firms, precision):
+    family, counts = BetaBinomial(), np.arange(firms + 1.0)
+    data = family.pack(np.full_like(counts, firms), counts)
+    for mean in (1e-5, 1e-3, 0.03, 0.5):
+        terms = family.terms(np.array(logit(mean)), np.array([precision]), data)
+        variance = law(firms, mean, precision).pmf(counts) @ terms.score**2
+        assert terms.curvature[0] == pytest.approx(variance, rel=0.07)
+
+
 def test_static_estimates_maximise_scipys_likelihood():
     counts = panel().frame("defaults")["defaults"].to_numpy()
     best = optimize.minimize(

@@ -27,7 +27,6 @@ class BetaBinomial(DefaultFamily):
     shares_variation = True
 
     def terms(self, signal: Floats, shape: Floats, data: Floats, observed: bool = False) -> Terms:
-        """The expected curvature is the quasi-likelihood's: Fisher's is a sum over all counts."""
         exposures, defaults, choices = np.moveaxis(data, -1, 0)
         shape = np.minimum(shape, _MOST_PRECISE)
         (a, b), precision = beta.shapes(signal, shape), shape[..., 0]
@@ -38,7 +37,7 @@ class BetaBinomial(DefaultFamily):
             bend = (zeta(2, a) - zeta(2, failed)) + (zeta(2, b) - zeta(2, survived))
             curvature = slope**2 * bend - score * (b - a) / precision
         else:
-            curvature = exposures * slope * (1 + 1 / precision) / (precision + exposures)
+            curvature = _information(slope, precision, exposures)
         return Terms(choices + _log_ratio(a, b, defaults, exposures), score, curvature)
 
     def pooled(self, data: Floats, group: Indices, groups: int) -> tuple[Floats, Floats]:
@@ -84,6 +83,18 @@ class BetaBinomial(DefaultFamily):
         a, b = _matched(firms, pd, np.maximum(excess, least_variance * variance**2 - variance))
         choices = -np.log1p(firms) - betaln(count + 1, firms - count + 1)
         return choices + _log_ratio(a, b, count, firms)
+
+
+def _information(slope: Floats, precision: Floats, firms: Floats) -> Floats:
+    """Fisher's information is a sum over all counts, so this approximates it.
+
+    The quasi-likelihood's is right for one firm or a large slope. As the slope goes to 0, Fisher's
+    is 1 + g times that. The damping joins the two limits.
+    """
+    quasi = firms * slope * (1 + 1 / precision) / (precision + firms)
+    x = np.maximum((firms - 1) / (precision + 1), 1e-9)
+    g = np.log1p(x) * (1 + 1 / x) - 1
+    return quasi * (1 + g / (1 + g * slope * (2 + 2 / x - 1 / (1 + slope))))
 
 
 def _log_ratio(a: Floats, b: Floats, defaults: Floats | float, firms: Floats | float) -> Floats:

@@ -54,15 +54,32 @@ struct BetaBinomial {
     KERNEL_INLINE V bend() const { return -failed.second - survived.second; }
   };
 
-  // The expected curvature is the quasi-likelihood's: Fisher's needs a sum over every count.
+  // Fisher's information is about quasi × (1 + gain), as beta_binomial.py explains.
+  template <class V>
+  struct Information {
+    V quasi, x, log_x, g, damping, gain;
+
+    template <class Datum>
+    KERNEL_INLINE Information(V slope, V precision, Datum firms)
+        : quasi(firms * slope * (1.0 + 1.0 / precision) / (precision + firms)),
+          x(max((firms - 1.0) / (precision + 1.0), 1e-9)),
+          log_x(log1p(x)),
+          g(log_x * (1.0 + 1.0 / x) - 1.0),
+          damping(1.0 / (1.0 + g * slope * (2.0 + 2.0 / x - 1.0 / (1.0 + slope)))),
+          gain(g * damping) {}
+
+    KERNEL_INLINE V value() const { return quasi * (1.0 + gain); }
+  };
+
   template <Curvature C, class V, class Datum>
   static KERNEL_INLINE Terms<V> terms(V signal, const V* ready, int, const Datum* data) {
     const V precision = ready[0];
     const Row<V> r(signal, precision, data);
     const V p = r.pd.p, q = r.pd.q, score = r.slope * r.residual();
-    return {data[2] + r.failed.value + r.survived.value - r.all.value, score,
-            C == Curvature::observed ? r.slope * r.slope * r.bend() - (q - p) * score
-                                     : data[0] * p * q * (precision + 1.0) / (precision + data[0])};
+    const V curvature = C == Curvature::observed
+                            ? r.slope * r.slope * r.bend() - (q - p) * score
+                            : Information<V>(r.slope, precision, data[0]).value();
+    return {data[2] + r.failed.value + r.survived.value - r.all.value, score, curvature};
   }
 
   template <Curvature C, class V>
@@ -83,9 +100,15 @@ struct BetaBinomial {
     V signal_bar =
         r.slope * (a_bar - b_bar + slope_bar * (q - p) + 2.0 * observed_bar * r.residual() * p * q);
     if (C == Curvature::expected) {
-      const V scaled_bar = bar.curvature * data[0] * p * q / (precision + data[0]);
-      shape_bar[0] += scaled_bar * (data[0] - 1.0) / (precision + data[0]);
-      signal_bar += scaled_bar * (precision + 1.0) * (q - p);
+      const Information<V> i(r.slope, precision, data[0]);
+      const V log_quasi_bar = bar.curvature * i.value(), gain_bar = bar.curvature * i.quasi;
+      const V fall = i.gain * i.gain * r.slope, after = 1.0 + r.slope;
+      const V log_slope_bar = -gain_bar * fall * (2.0 + 2.0 / i.x - 1.0 / (after * after));
+      const V log_x_bar =
+          gain_bar * (i.damping * i.damping * (1.0 - i.log_x / i.x) + 2.0 * fall / i.x);
+      shape_bar[0] += (log_quasi_bar - log_x_bar) / (precision + 1.0) -
+                      log_quasi_bar / (precision + data[0]) + log_slope_bar / precision;
+      signal_bar += (log_quasi_bar + log_slope_bar) * (q - p);
     }
     return signal_bar;
   }
