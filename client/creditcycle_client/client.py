@@ -181,6 +181,7 @@ class Client:
         scenario_options: Fields | None = None,
         paths: int | None = None,
         seed: int | None = None,
+        parameters: str | None = None,
         revision: int | None = None,
         **more: Any,
     ) -> Answer:
@@ -202,6 +203,7 @@ class Client:
         scenario_options: Fields | None = None,
         paths: int | None = None,
         seed: int | None = None,
+        parameters: str | None = None,
         revision: int | None = None,
         **more: Any,
     ) -> Answer:
@@ -223,6 +225,7 @@ class Client:
         scenario_options: Fields | None = None,
         paths: int | None = None,
         seed: int | None = None,
+        parameters: str | None = None,
         revision: int | None = None,
         **more: Any,
     ) -> Answer:
@@ -247,6 +250,7 @@ class Client:
         scenario_options: Fields | None = None,
         paths: int | None = None,
         seed: int | None = None,
+        parameters: str | None = None,
         revision: int | None = None,
         **more: Any,
     ) -> Answer:
@@ -270,6 +274,7 @@ class Client:
         scenario_options: Fields | None = None,
         paths: int | None = None,
         seed: int | None = None,
+        parameters: str | None = None,
         revision: int | None = None,
         **more: Any,
     ) -> Answer:
@@ -298,6 +303,7 @@ class Client:
         scenario_options: Fields | None = None,
         paths: int | None = None,
         seed: int | None = None,
+        parameters: str | None = None,
         name: str | None = None,
         revision: int | None = None,
         **more: Any,
@@ -322,6 +328,7 @@ class Client:
         start: Fields | None = None,
         paths: int | None = None,
         seed: int | None = None,
+        parameters: str | None = None,
         name: str | None = None,
         revision: int | None = None,
         **more: Any,
@@ -345,6 +352,7 @@ class Client:
         level: float | None = None,
         paths: int | None = None,
         seed: int | None = None,
+        parameters: str | None = None,
         **more: Any,
     ) -> Job:
         """Refit and score specs. It needs `origins` and `horizon`. `help(creditcycle.backtest)`

@@ -74,7 +74,7 @@ def test_a_model_comes_back_from_storage(engine):
     assert stored.summary() == model.summary()
     pd.testing.assert_frame_equal(stored.factors().rows, model.factors().rows, check_exact=True)
     with pytest.raises(InputError, match="format"):
-        Model.from_dict(document | {"format": 2}, model.panel)
+        Model.from_dict(document | {"format": 3}, model.panel)
 
 
 def test_a_default_after_the_sample_does_not_recount_a_withdrawal_inside_it():

@@ -17,7 +17,11 @@ class Comparison:
             return []
         self.open.add(pair)
         found = []
-        if self.is_input and then.get("default") not in (None, now.get("default")):
+        default = now.get("default")
+        if isinstance(default, dict) and isinstance(then.get("default"), dict):
+            # A record's default may gain fields, as the record may.
+            default = {name: default[name] for name in default if name in then["default"]}
+        if self.is_input and then.get("default") not in (None, default):
             found.append(f"{where}: the default is no longer {then['default']!r}")
         olds, news = _alternatives(then, self.then), _alternatives(now, self.now)
         if self.is_input:

@@ -21,7 +21,7 @@ def random_chains(states, lgd_states, kinds, steps, drivers, groups=3, scale=1.0
         state=(cell % states).astype("i4"),
         base=scale * rng.standard_normal((steps, groups, states)),
         loadings=rng.standard_normal((steps, groups, states, drivers)) / 3,
-        cutoffs=np.sort(3 * rng.standard_normal((states, states))),
+        cutoffs=np.sort(3 * rng.standard_normal((1, states, states))),
         lgd_base=scale * rng.standard_normal(lgd),
         lgd_loadings=rng.standard_normal((*lgd, drivers)) / 3,
         lgd_shares=rng.dirichlet(np.ones(kinds), lgd[1:3]) if kinds else np.empty(lgd[1:]),
@@ -44,6 +44,17 @@ def test_the_kernel_matches_its_twin(instruction_set, shape, paths, columns, sca
         np.testing.assert_allclose(kernel, twin, rtol=1e-10, atol=1e-250)
     everyone = both[0].defaults.sum(axis=(1, 2)) + both[0].ends.sum(axis=(1, 2))
     np.testing.assert_allclose(everyone, paths)
+
+
+def test_each_path_takes_its_own_cutoffs(instruction_set):
+    rng, chains = np.random.default_rng(1), random_chains(4, 1, 1, 1, 15)
+    chains.loadings[..., -1] = chains.lgd_loadings[..., -1] = 0
+    sets, drivers = np.sort(3 * rng.standard_normal((5, 4, 4))), rng.standard_normal((3, 15, 21))
+    drivers[:, -1] = own = rng.integers(5, size=21)
+    together = on_paths(replace(chains, cutoffs=sets), drivers)[0]
+    for k in range(5):
+        alone = on_paths(replace(chains, cutoffs=sets[k : k + 1]), drivers)[0]
+        np.testing.assert_allclose(together[..., own == k], alone[..., own == k], rtol=1e-12)
 
 
 def test_the_kernel_refuses_a_cell_outside_the_chains():

@@ -18,6 +18,7 @@ from creditcycle.risk.forecasts.scores import ScoreRequest
 from creditcycle.risk.provisions import credit_loss
 from creditcycle.risk.provisions.credit_loss import CreditLossRequest, WeightedScenario
 from creditcycle.simulation.forecast_inputs import Start
+from creditcycle.spec.fields import Parameters
 
 
 @keywords_into_request
@@ -34,6 +35,7 @@ def forecast(
     scenario_options: ReadOptions | Fields | None = None,
     paths: int = 10_000,
     seed: int = 0,
+    parameters: Parameters | None = None,
 ) -> Result:
     """Forecast each cell's PD and LGD.
 
@@ -62,6 +64,7 @@ def transition_matrix(
     scenario_options: ReadOptions | Fields | None = None,
     paths: int = 10_000,
     seed: int = 0,
+    parameters: Parameters | None = None,
 ) -> Result:
     """Where firms of each rating will stand at a horizon.
 
@@ -90,6 +93,7 @@ def scores(
     scenario_options: ReadOptions | Fields | None = None,
     paths: int = 10_000,
     seed: int = 0,
+    parameters: Parameters | None = None,
 ) -> Result:
     """Each exposure's PD, LGD and expected loss.
 
@@ -117,6 +121,7 @@ def expected_credit_loss(
     scenario_options: ReadOptions | Fields | None = None,
     paths: int = 10_000,
     seed: int = 0,
+    parameters: Parameters | None = None,
 ) -> Result:
     """Each exposure's provision under IFRS 9 or CECL.
 
@@ -156,6 +161,7 @@ def covariate_forecast(
     scenario_options: ReadOptions | Fields | None = None,
     paths: int = 10_000,
     seed: int = 0,
+    parameters: Parameters | None = None,
 ) -> Result:
     """Forecast the covariates, on the paths behind every other forecast.
 

@@ -11,6 +11,7 @@ from creditcycle.records import Result
 from creditcycle.risk.portfolio import ImpulseRequest, ImpulseResponses, LossRequest, LossSimulation
 from creditcycle.risk.portfolio.simulation import Contributions
 from creditcycle.simulation.forecast_inputs import Start
+from creditcycle.spec.fields import Parameters
 from creditcycle.work import Progress, complete, no_progress
 
 
@@ -49,6 +50,7 @@ def simulate_losses(
     scenario_options: ReadOptions | Fields | None = None,
     paths: int = 100_000,
     seed: int = 0,
+    parameters: Parameters | None = None,
     progress: Progress = no_progress,
 ) -> Result:
     """The distribution of a portfolio's loss, in money.
@@ -83,6 +85,7 @@ def impulse_responses(
     start: Start | Fields | None = None,
     paths: int = 10_000,
     seed: int = 0,
+    parameters: Parameters | None = None,
     progress: Progress = no_progress,
 ) -> Result:
     """The responses to a shock in each factor.

@@ -34,11 +34,14 @@ def read_panel(
     return data.read_panel(tables, options)
 
 
-def fit(panel: Panel, spec: Spec | Fields, *, progress: Progress = no_progress) -> Model:
-    """Estimate a model by maximum likelihood. The same panel and spec give the same estimates.
+def fit(
+    panel: Panel, spec: Spec | Fields | None = None, *, progress: Progress = no_progress
+) -> Model:
+    """Estimate a model. The same panel and spec give the same estimates.
 
     Arguments:
         spec: The fields of `Spec`, such as `engine`, `factors`, `blocks` and `sample`.
+            By default, the recommended model, which is also `{"preset": "auto"}`.
         progress: Is called with the share done, and may raise to stop the fit.
 
     Example:

@@ -14,6 +14,7 @@ from creditcycle.risk.systemic.history import HistoryRequest
 from creditcycle.risk.systemic.indicators import IndicatorRequest
 from creditcycle.risk.systemic.joint_failure import JointFailureRequest
 from creditcycle.simulation.forecast_inputs import Start
+from creditcycle.spec.fields import Parameters
 
 
 @keywords_into_request
@@ -53,6 +54,7 @@ def joint_failure(
     scenario_options: ReadOptions | Fields | None = None,
     paths: int = 10_000,
     seed: int = 0,
+    parameters: Parameters | None = None,
 ) -> Result:
     """The probability that at least a share of the firms fail within a year.
 

@@ -6,7 +6,7 @@ from creditcycle.api.keywords import REQUIRED, Fields, keywords_into_request
 from creditcycle.data import Panel
 from creditcycle.model import Model
 from creditcycle.records import Result
-from creditcycle.spec.fields import Spec
+from creditcycle.spec.fields import Parameters, Spec
 from creditcycle.validation import diagnosis, reports
 from creditcycle.validation.backtests import Backtest, BacktestRequest
 from creditcycle.validation.backtests.request import Origins
@@ -79,6 +79,7 @@ def backtest(
     level: float = 0.9,
     paths: int = 10_000,
     seed: int = 0,
+    parameters: Parameters | None = None,
     progress: Progress = no_progress,
 ) -> Result:
     """Refit each spec at each origin, and score its forecast of the default rate.

@@ -285,6 +285,14 @@ def read_panel(
     return _finished(builder, sheets)
 
 
+def without_periods(panel: Panel, periods: Collection[int]) -> Panel:
+    """For computing only: the sources that its tables were counted from are left as they are."""
+    if not periods:
+        return panel
+    kept = {name: rows[~rows["period"].isin(periods)] for name, rows in panel._tables.items()}
+    return replace(panel, _tables={name: rows for name, rows in kept.items() if len(rows)})
+
+
 def _refuse_changes(
     stored: PanelOptions, options: PanelOptions, tables: Collection[str], series: Sequence[str]
 ) -> None:

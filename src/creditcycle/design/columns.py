@@ -4,7 +4,7 @@ from typing import Literal
 
 from creditcycle.records import Record
 
-Source = Literal["column", "time", "series", "component", "contagion"]
+Source = Literal["column", "time", "season", "series", "component", "contagion"]
 
 
 class Level(Record):
@@ -48,6 +48,13 @@ class Column(Record):
         return any(level.column == "period" for level in self.levels)
 
 
+class FactorColumns(Record):
+    """The macro series that move one factor. Each column is a single measure."""
+
+    drives: tuple[Column, ...]
+    shifts: tuple[Column, ...]
+
+
 class BlockDesign(Record):
     """The signal of one block, and the cells that it can be computed for."""
 
@@ -58,6 +65,8 @@ class BlockDesign(Record):
     """The numeric attributes that the signal needs."""
     unseen: tuple[Column, ...] = ()
     """Combinations of levels with a term of their own but no data, and so with no signal."""
+    cells: tuple[tuple[Level, ...], ...] = ()
+    """Those that deviate from the common cycle."""
 
     @property
     def attributes(self) -> tuple[str, ...]:

@@ -4,11 +4,12 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
+from pydantic import Field
 
 from creditcycle.data import Frequency
-from creditcycle.design.columns import BlockDesign
+from creditcycle.design.columns import BlockDesign, FactorColumns
 from creditcycle.design.covariates.observed import Recipe
-from creditcycle.design.parameters import Parameter
+from creditcycle.design.parameters import PERSISTENCE, Parameter
 from creditcycle.design.tables import groups_of
 from creditcycle.errors import Notice
 from creditcycle.families.family import CountFamily, Family, LgdFamily
@@ -30,6 +31,7 @@ class Design(Record):
     recipe: Recipe
     parameters: tuple[Parameter, ...]
     warnings: tuple[Notice, ...]
+    factor_columns: dict[str, FactorColumns] = Field(default_factory=dict)
 
     @cached_property
     def periods(self) -> range:
@@ -54,6 +56,12 @@ class Design(Record):
         """The places of the parameters with a role, in order of lag or rating."""
         places = enumerate(self.parameters)
         return np.array([k for k, p in places if p.role == role and owner in (None, p.owner)], "i4")
+
+    @cached_property
+    def autoregressions(self) -> tuple[Indices, ...]:
+        """The places of the lags' coefficients, for each factor and each block's deviations."""
+        owners = dict.fromkeys((p.role, p.owner) for p in self.parameters if p.role in PERSISTENCE)
+        return tuple(self.having(*each) for each in owners)
 
     def with_fixed(self, values: Floats) -> Floats:
         """`values` (..., parameters), with the fixed parameters put in."""

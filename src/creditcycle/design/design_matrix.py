@@ -89,6 +89,9 @@ class Evaluator:
         setting, periods = self._setting, self._periods - measure.lag
         if measure.source == "time":
             return (periods - setting.periods.start) / setting.panel.frequency.per_year
+        if measure.source == "season":
+            year = setting.panel.frequency.per_year
+            return 1.0 * (periods % year == int(measure.name)) - (periods % year == year - 1)
         if measure.source == "column":
             return self._attribute(measure.name, periods, lagged=measure.lag > 0)
         if measure.source != "contagion":

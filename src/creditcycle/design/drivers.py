@@ -19,6 +19,7 @@ from creditcycle.design.columns import Column, Level, Measure
 from creditcycle.design.covariates.observed import Variable
 from creditcycle.design.design import Design
 from creditcycle.design.design_matrix import Evaluator
+from creditcycle.design.deviations import Effects
 from creditcycle.design.sample import Sample
 from creditcycle.records import Floats, Indices
 
@@ -60,7 +61,7 @@ class Weight(NamedTuple):
 class Summand(NamedTuple):
     """A signal is the sum of values[place] × scale × driver × weight."""
 
-    place: int
+    place: int  # −1 for a coefficient of 1
     scale: float
     driver: int  # −1 for none
     weight: Weight
@@ -81,7 +82,8 @@ class Signals:
 
 
 class Drivers:
-    """A design's variables and drivers. In both, the factors come first.
+    """A design's variables and drivers. In both, the factors come first. After `all` the
+    drivers end with the cells' `effects`.
 
     With `every_variable`, each variable is also a driver, for those who want to see its paths.
     """
@@ -105,6 +107,8 @@ class Drivers:
             others = range(len(design.factors), len(self.variables))
             drivers += [Driver(-1, (Atom(k, 0),)) for k in others]
         self.all = tuple(driver for driver in dict.fromkeys(drivers) if driver != Driver(-1, ()))
+        self.effects = Effects.of(design)
+        self.width = len(self.all) + len(self.effects.cells)
 
     @property
     def shown(self) -> dict[Variable, int]:
@@ -125,10 +129,13 @@ class Drivers:
         periods: range,
         *,
         ageing: bool = True,
+        seasons: bool = True,
     ) -> Signals:
-        summands = self.summands(block)
+        summands, values = self.summands(block), np.append(values, 1.0)
+        if not seasons:
+            summands = [s for s in summands if all(m.source != "season" for m in s.weight.measures)]
         weights = weights_of(sample, block, [s.weight for s in summands], cells, periods, ageing)
-        totals = np.zeros((len(self.all) + 1, *weights.shape[1:]))
+        totals = np.zeros((self.width + 1, *weights.shape[1:]))
         for summand, weight in zip(summands, weights, strict=True):
             totals[summand.driver] += values[summand.place] * summand.scale * weight
         return Signals(totals[-1].copy(), np.moveaxis(totals[:-1], 0, -1).copy())
@@ -147,6 +154,10 @@ class Drivers:
             )
             for column in self._design.blocks[block].columns
             for driver, piece in self._pieces(column)
+        ] + [
+            Summand(-1, 1.0, len(self.all) + k, Weight(frozenset(cell), ()))
+            for k, cell in enumerate(self.effects.cells)
+            if self.effects.blocks[k] == block
         ]
 
     def arrays(self) -> DriverArrays:
@@ -216,7 +227,7 @@ def weights_of(
 def _changes(weight: Weight, ageing: dict[str, float], periods: range, design: Design) -> bool:
     """Whether it differs between the periods."""
     return any(
-        m.source == "time" or (m.source == "column" and (m.lag or m.name in ageing))
+        m.source in ("time", "season") or (m.source == "column" and (m.lag or m.name in ageing))
         for m in weight.measures
     ) or any(
         level.column in ageing

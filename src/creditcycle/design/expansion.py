@@ -95,6 +95,8 @@ def _choices(part: Part, words: Vocabulary) -> list[_Choice]:
         choices = [_level(name, level, words) for level in words.levels[name]]
     elif name in KINDS or any(factor.name == name for factor in words.factors):
         choices = [(quote(f.name), f) for f in words.factors if name in (f.name, f.kind)]
+    elif name == "season":
+        choices = _seasons(words.frequency)
     elif name == "intercept":
         choices = [(name, None)]
     elif re.fullmatch("pc[0-9]*", name) and words.block != "macro":
@@ -107,6 +109,16 @@ def _choices(part: Part, words: Vocabulary) -> list[_Choice]:
     if part.lag or part.knots:
         raise InputError(f"lag and spline take a number, which {name!r} is not.")
     return choices
+
+
+def _seasons(frequency: Frequency) -> list[_Choice]:
+    """The year's last period has minus the sum of the others' effects, so that they cancel."""
+    if frequency.per_year == 1:
+        raise InputError("an annual panel has no seasons.")
+    return [
+        (f"season={k + 1}", Measure(source="season", name=str(k)))
+        for k in range(frequency.per_year - 1)
+    ]
 
 
 def _numbers(name: str, words: Vocabulary) -> list[tuple[Source, str]]:

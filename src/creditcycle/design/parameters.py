@@ -25,7 +25,13 @@ Role = Literal[
     "dof",
     "cutoff",
     "standardisation",
+    "drive",  # the coefficient of a macro series in a factor's innovation
+    "shift",  # or in its level
+    "deviation",  # the standard deviation of a cell's lasting deviation
+    "noise",  # and of its passing noise
+    "deviation_persistence",
 ]
+PERSISTENCE = ("persistence", "deviation_persistence")
 
 
 class Parameter(Record):
@@ -37,6 +43,10 @@ class Parameter(Record):
     lower: float | None = None
     upper: float | None = None
     """Bounds on an estimate. A fixed value need only make sense."""
+    sign: Literal[-1, 0, 1] = 0
+    """The one that a prior gives it. The bounds are then on its size."""
+    exchangeable: str = ""
+    """Under a prior, parameters with the same label are drawn towards each other."""
 
 
 def lag_name(symbol: str, lag: int, factor: str) -> str:
@@ -83,7 +93,7 @@ def spectral_radius(coefficients: Floats) -> float:  # (lags,)
 
 
 def _check_value(parameter: Parameter, value: float) -> None:
-    positive = parameter.role in ("variance", "precision", "dof")
+    positive = parameter.role in ("variance", "precision", "dof", "deviation", "noise")
     if positive and value <= 0:
         raise InputError(f"{parameter.name} is fixed at {value:g}, but must be positive.")
     if parameter.role != "standardisation" and not 1e-100 * positive <= abs(value) <= 1e100:
@@ -99,8 +109,8 @@ def _check_order(parameters: Sequence[Parameter], allows_unit_root: bool) -> Non
                 f"{worse.name} must be above {better.name}: cut-offs rise from the best rating "
                 f"towards {DEFAULT_STATE}."
             )
-    for factor in {p.owner for p in parameters if p.role == "persistence"}:
-        lags = [p for p in parameters if p.role == "persistence" and p.owner == factor]
+    for own in {(p.role, p.owner) for p in parameters if p.role in PERSISTENCE}:
+        lags = [p for p in parameters if (p.role, p.owner) == own]
         if any(p.fixed is None for p in lags):
             continue
         radius = spectral_radius(np.array([p.fixed for p in lags]))

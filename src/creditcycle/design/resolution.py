@@ -1,7 +1,7 @@
 """Resolving a spec against a panel, once, into a design. Impossible specs are refused here."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scipy import sparse
 
@@ -18,10 +18,13 @@ from creditcycle.design.covariates.covariate_fit import (
 from creditcycle.design.covariates.observed import Recipe, observe_covariates
 from creditcycle.design.design import Design
 from creditcycle.design.design_matrix import Evaluator, Setting
+from creditcycle.design.deviations import cells_of, parameters_of
 from creditcycle.design.engine_traits import EngineTraits
 from creditcycle.design.expansion import Vocabulary, expand, spanned
+from creditcycle.design.factor_terms import factor_columns, factor_parameters
 from creditcycle.design.parameters import Parameter, same_name, with_fixed
-from creditcycle.design.sample import as_known, read_block, with_covariates
+from creditcycle.design.sample import for_estimation, read_block, with_covariates
+from creditcycle.design.signs import check_signs, loading_signs, macro_signs
 from creditcycle.design.tables import SHAPED_BY, Observed, group_in, groups_of
 from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.spec.fields import BLOCKS, MAX_PARAMETERS, MacroSpec, Spec, factors_of, family_of
@@ -43,7 +46,7 @@ def resolve(panel: Panel, given: Spec, engine: EngineTraits) -> Design:
     blocks: tuple[str, ...] = spec.blocks or ()
     factors = factors_of(spec)
     first, last = (panel.frequency.parse(str(end)) for end in (spec.sample.first, spec.sample.to))
-    panel, periods = as_known(panel, last), range(first, last + 1)
+    panel, periods = for_estimation(panel, spec), range(first, last + 1)
     if missing := [block for block in blocks if block not in panel.tables]:
         raise InputError(f"The sample has no {listing(missing)} data. Leave it out of blocks.")
     warnings = _unused_settings(given, blocks)
@@ -56,7 +59,11 @@ def resolve(panel: Panel, given: Spec, engine: EngineTraits) -> Design:
     words = {block: _vocabulary(panel, spec, block) for block in blocks}
     columns = {block: expand(_terms(spec, block), words[block]) for block in blocks}
     warnings += _empty_terms(given, words)
-    measures = [m for each in columns.values() for column in each for m in column.measures]
+    check_signs(spec, macro_columns(panel))
+    macro_words = replace(_vocabulary(panel, spec, blocks[-1]), levels={}, numeric=())
+    moving = factor_columns(spec, macro_words)
+    every = [*columns.values(), *(each.drives + each.shifts for each in moving.values())]
+    measures = [m for each in every for column in each for m in column.measures]
     recipe = learn_recipe(panel, spec, measures, periods)
     setting = Setting(panel, periods, observe_covariates(panel, recipe, periods))
     resolved = {b: _supported(setting, spec, recipe, b, each) for b, each in columns.items()}
@@ -74,7 +81,8 @@ def resolve(panel: Panel, given: Spec, engine: EngineTraits) -> Design:
 
     dropped = {name: why for each in resolved.values() for name, why in each.dropped.items()}
     parameters = with_fixed(
-        _parameters(panel, spec, recipe, resolved, anchors, engine),
+        _parameters(panel, spec, recipe, resolved, anchors, engine)
+        + factor_parameters(spec, moving),
         spec.fixed,
         dropped,
         engine.allows_unit_root,
@@ -99,6 +107,7 @@ def resolve(panel: Panel, given: Spec, engine: EngineTraits) -> Design:
         recipe=recipe,
         parameters=parameters,
         warnings=tuple(warnings),
+        factor_columns=moving,
     )
 
 
@@ -162,7 +171,8 @@ def _supported(
 ) -> _Resolved:
     """Keep the columns that add something on the sample's rows, or that the user has fixed."""
     panel, kinds = setting.panel, attributes(setting.panel, block)
-    used = _used(block, columns, kinds)
+    deviations = spec.block(block).deviations
+    used = _used(block, columns, kinds, (deviations and deviations.by) or ())
     observed = read_block(setting, spec, recipe, block, used)
     observed, matrix = with_covariates(setting, block, tuple(columns), observed)
     if not len(observed.rows):
@@ -193,6 +203,7 @@ def _supported(
         levels=levels,
         numeric=tuple(a for a in used if not kinds[a]),
         unseen=() if block == "transitions" else tuple(c for c in unseen if len(c.levels) > 1),
+        cells=cells_of(block, deviations, levels) if deviations else (),
     )
     return _Resolved(layout, observed, dropped)
 
@@ -208,10 +219,12 @@ def _dropped(columns: Sequence[Column], matrix: sparse.csc_array, keep: set[str]
     return dropped
 
 
-def _used(block: str, columns: Sequence[Column], kinds: Mapping[str, bool]) -> tuple[str, ...]:
+def _used(
+    block: str, columns: Sequence[Column], kinds: Mapping[str, bool], by: Sequence[str]
+) -> tuple[str, ...]:
     """The attributes that a cell must have for its signal and shape to be known."""
     measures = [measure for column in columns for measure in column.measures]
-    names = {level.column for column in columns for level in column.levels}
+    names = {*by, *(level.column for column in columns for level in column.levels)}
     names |= {m.name for m in measures if m.source in ("column", "contagion")}
     lagged = any(m.source == "column" and m.lag for m in measures)
     return tuple(
@@ -229,13 +242,19 @@ def _parameters(
 ) -> list[Parameter]:
     parameters = engine.dynamics(spec)
     held = dict.fromkeys(anchors.leading.values(), engine.anchor)
+    if "fixed" not in engine.anchor:
+        columns = {block: each.layout.columns for block, each in blocks.items()}
+        held |= loading_signs(spec, factors_of(spec), columns)
     held |= {name: {"fixed": 0.0} for name in anchors.zeros}
     for block, resolved in blocks.items():
+        held |= macro_signs(spec, resolved.layout.columns)
         for column in resolved.layout.columns:
             role = "loading" if column.factor else "offset"
             fields = {"name": column.name, "role": role, "owner": column.factor or ""}
             parameters.append(Parameter.of({**fields, **held.get(column.name, {})}))
         parameters += _shapes(panel, spec, block, resolved)
+        if deviations := spec.block(block).deviations:
+            parameters += parameters_of(block, deviations, resolved.layout.cells)
     if "macro" in blocks and (spec.macro or MacroSpec()).distribution == "student_t":
         parameters.append(Parameter(name="macro.dof", role="dof", lower=2.1, upper=1_000))
     for series, moments in recipe.standardisation.items():

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from creditcycle.data import Panel
+from creditcycle.data.panel import without_periods
 from creditcycle.design import tables
 from creditcycle.design.columns import BlockDesign, Column
 from creditcycle.design.covariates.observed import Recipe, observe_covariates
@@ -108,6 +109,7 @@ def observe(design: Design, panel: Panel, last_period: int) -> Sample:
         observed, matrix = with_covariates(setting, name, layout.columns, observed)
         blocks.append(_lay_out(design, name, observed, sparse.csr_array(matrix), periods))
         warnings += observed.warnings
+    warnings += setting.covariates.warnings
     return Sample(design, setting, tuple(blocks), tuple(warnings))
 
 
@@ -117,6 +119,14 @@ def as_known(panel: Panel, period: int) -> Panel:
     if not panel.counted_from_ratings or panel.frequency.parse(panel.last_period) <= period:
         return panel
     return panel.until(period)
+
+
+def for_estimation(panel: Panel, spec: Spec) -> Panel:
+    """The panel as known at the sample's end, without the periods that the spec excludes."""
+    parse = panel.frequency.parse
+    panel = as_known(panel, parse(str(spec.sample.to)))
+    spans = [range(parse(span.first), parse(span.to) + 1) for span in spec.sample.exclude]
+    return without_periods(panel, [period for span in spans for period in span])
 
 
 def read_block(

@@ -1,16 +1,18 @@
 """What an engine hands on. Nothing built on these asks which engine made them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
+
+import numpy as np
 
 from creditcycle.design.engine_traits import EngineTraits
 from creditcycle.design.sample import Sample
 from creditcycle.errors import Notice
 from creditcycle.estimation.inference import Inference
+from creditcycle.estimation.posterior import Posterior
 from creditcycle.records import Floats
-from creditcycle.simulation.forecast_inputs import ForecastInputs
-from creditcycle.simulation.paths import RunOff, Simulator
+from creditcycle.simulation.paths import Ensemble
 from creditcycle.work import Progress
 
 FactorEstimate = Literal["predicted", "filtered", "smoothed"]
@@ -24,6 +26,7 @@ class Estimate:
     inference: Inference
     log_likelihood: float
     diagnostics: Mapping[str, object]  # the engine's own fields of `FitSummary`
+    posterior: Posterior | None = None  # under weak priors
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,9 @@ class FactorEstimates:
     means: Floats  # (periods, factors)
     std_errors: Floats  # (periods, factors), NaN where there are none
     warnings: tuple[Notice, ...] = ()
+    # (periods, effects) the lasting part of each cell's, in a model that has any
+    effects: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    explained: Floats | None = None  # the part of `means` that macro series make, if they make any
 
 
 class Process(Protocol):
@@ -44,17 +50,15 @@ class Process(Protocol):
 
     def estimates(self, kind: FactorEstimate) -> FactorEstimates: ...
 
-    def predictive_draws(self) -> Floats:  # (periods + 1, factors, draws)
-        """Equally likely values of each period's factors, given only the periods before it."""
+    def predictive_draws(self) -> Floats:  # (periods + 1, factors + effects, draws)
+        """Equally likely values of each period's factors and cells' effects, given only the
+        periods before it."""
 
     def covariance(self) -> Floats:  # (factors, factors)
         """The unconditional covariance that the parameters imply."""
 
-    def simulator(
-        self, outlook: ForecastInputs, shock: Floats, run_off: RunOff | None
-    ) -> Simulator:
-        """`shock` (factors,) is added to the innovations that make the first period's factors, in
-        standard deviations. Simulators that differ in it or in the scenario share their draws."""
+    def ensemble(self, draws: Floats | None) -> Ensemble:
+        """To simulate at `draws` (draws, parameters), or else at its own parameters."""
 
 
 class Engine(Protocol):
@@ -65,3 +69,6 @@ class Engine(Protocol):
     def estimate(self, sample: Sample, progress: Progress) -> Estimate: ...
 
     def process(self, sample: Sample, values: Floats) -> Process: ...
+
+    def draw_parameters(self, sample: Sample, values: Floats) -> Posterior:
+        """Under weak priors, around the mode nearest to estimates that were made without."""

@@ -14,6 +14,9 @@ _VAGUE = 5.0  # a standard error, in the search's coordinates, beyond which an e
 _WHY_BOUND = {
     "persistence": "the data cannot tell this factor from a random walk, with no long-run level",
     "reaction": "the factor does not move, so the model is as good without it",
+    "deviation_persistence": "the data cannot tell the cells' deviations from random walks",
+    "deviation": "the cell follows the common cycle, so the model is as good without it",
+    "noise": "the data vary no more than chance allows, so the model is as good without it",
     "variance": "the factors fit this series almost exactly",
     "loading": "its factor's anchor hardly loads on it; choose another, or use fewer factors",
     "dof": "the data want tails as light as a Gaussian's, or heavier than the filter can follow",
@@ -47,7 +50,7 @@ def infer(optimum: Optimum) -> Inference:
         return np.isin(np.arange(len(values)), coordinates.places[marked])
 
     on_bound = by_parameter(optimum.on_bound)
-    for lags in (design.having("persistence", factor) for factor in design.factor_names):
+    for lags in design.autoregressions:
         on_bound[lags] = on_bound[lags].any() & design.free[lags]  # one root bounds all its lags
     flat = by_parameter(np.sum(optimum.flat**2, axis=1) > 1e-4) & ~on_bound & optimum.converged
     vague = by_parameter(np.diag(optimum.covariance) > _VAGUE**2) & ~on_bound & ~flat

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from creditcycle.design.zero_count_prior import Prior
+from creditcycle.estimation.priors import WeakPrior
 from creditcycle.estimation.transforms import Transform
 from creditcycle.records import Floats
 from creditcycle.work import Progress
@@ -43,6 +44,7 @@ class Objective:
     coordinates: Transform
     prior: Prior
     reporter: ProgressReporter
+    weak_prior: WeakPrior | None = None
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         """The height (points,) to maximise, −∞ where it has none, and its gradient."""
@@ -72,4 +74,8 @@ class Objective:
         parts, slopes = self.likelihood(values, guarded)
         imagined, pull = self.prior(values) if self.prior else (0.0, 0.0)
         with np.errstate(invalid="ignore", over="ignore"):
-            return parts, imagined, self.coordinates.gradient(points, slopes + pull)
+            if self.weak_prior is None:
+                return parts, imagined, self.coordinates.gradient(points, slopes + pull)
+            log_prior, in_points, in_values = self.weak_prior(points, values)
+            gradient = self.coordinates.gradient(points, slopes + pull + in_values)
+            return parts, imagined + log_prior, gradient + in_points

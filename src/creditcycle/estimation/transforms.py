@@ -1,6 +1,6 @@
 """The one place for constraints. A search moves in a box whose every point is a valid model:
-variances by their logarithms, cut-offs by the logarithms of their gaps, and persistence by its
-partial autocorrelations.
+variances and signed coefficients by their logarithms, cut-offs by the logarithms of their gaps, and
+persistence by its partial autocorrelations.
 
 Where an anchor with a fixed loading hardly follows its factor, the likelihood has a ridge along
 which A falls to 0 as the other loadings grow. Their inverse hyperbolic sines make that ridge
@@ -49,7 +49,9 @@ class Transform:
         parameters = [design.parameters[k] for k in self.places]
         roles = np.array([p.role for p in parameters], str)
         self._units = units[self.places]
-        self._log = np.isin(roles, ["variance", "precision"])
+        signs = np.array([p.sign for p in parameters], int)
+        self._log = np.isin(roles, ["variance", "precision", "deviation", "noise"]) | (signs != 0)
+        self._signs = np.where(signs < 0, -1.0, 1.0)
         self._inverse = roles == "dof"  # the likelihood is smooth in 1/ν up to the Gaussian
         self._tanh = np.zeros(len(parameters), bool)
         low = np.array([-np.inf if p.lower is None else p.lower for p in parameters])
@@ -61,7 +63,7 @@ class Transform:
 
         self._autoregressions: list[Indices] = []
         self._partly_fixed: list[Indices] = []
-        for lags in (design.having("persistence", factor) for factor in design.factor_names):
+        for lags in design.autoregressions:
             if free[lags].all():
                 own = self._coordinate[lags]
                 self._tanh[own], low[own], high[own] = True, -MAX_PERSISTENCE, MAX_PERSISTENCE
@@ -114,7 +116,7 @@ class Transform:
             own[:, place] = np.maximum(np.abs(values[:, place] - values[:, neighbour]), _GAPS[0])
         for lags in self._autoregressions:
             own[:, lags] = _to_partial(values[:, lags])
-        return np.clip(self._inward(own[:, self.places]), self.lower, self.upper)
+        return np.clip(self._inward(own[:, self.places] * self._signs), self.lower, self.upper)
 
     def stationary(self, values: Floats) -> Mask:  # (points,)
         """The box cannot ensure this for a factor that has some lags fixed and some free."""
@@ -150,7 +152,7 @@ class Transform:
         derivative[:, self._tanh] = 1 - own[:, self._tanh] ** 2
         own[:, self._inverse] = 10 / points[:, self._inverse]
         derivative[:, self._inverse] = -(own[:, self._inverse] ** 2) / 10
-        return own, derivative
+        return own * self._signs, derivative * self._signs
 
     def _inward(self, own: Floats) -> Floats:
         points = own / self._units

@@ -3,7 +3,8 @@
 from creditcycle.engines.interface import FactorEstimate
 from creditcycle.model.document import FitSummary
 from creditcycle.model.fitted import Fitted
-from creditcycle.model.model import Model, check, fit, fitted_of
+from creditcycle.model.fitting import check
+from creditcycle.model.model import Model, fit, fitted_of
 from creditcycle.simulation.simulator import Future
 
 __all__ = ["FactorEstimate", "FitSummary", "Fitted", "Future", "Model", "check", "fit", "fitted_of"]

@@ -1,11 +1,16 @@
 """What is stored of a model. With its panel, this gives every answer again."""
 
-from typing import Literal
+from base64 import b64decode, b64encode
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
 
 from creditcycle.design.covariates.autoregression import Autoregression
 from creditcycle.design.design import Design
-from creditcycle.errors import Notice
-from creditcycle.records import Record
+from creditcycle.errors import InputError, Notice
+from creditcycle.records import Floats, Record
+from creditcycle.spec.fields import Spec
 
 
 class FitSummary(Record):
@@ -37,6 +42,8 @@ class FitSummary(Record):
     """Hill's estimate from the 50 largest importance weights. They have a variance above 2."""
     cycle_years: dict[str, float | None] | None = None
     """The cycle length of each AR(2) factor; null for one that has no cycle."""
+    effective_draws: float | None = None
+    """How many independent draws the parameters' draws are worth, for the median parameter."""
 
 
 class Estimated(Record):
@@ -49,7 +56,8 @@ class Estimated(Record):
 
 
 class Document(Record):
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2
+    """Format 1 lacks only fields that have defaults."""
     design: Design
     estimates: tuple[Estimated, ...]
     autoregression: Autoregression | None
@@ -57,3 +65,41 @@ class Document(Record):
     warnings: tuple[Notice, ...]
     """Those of the estimation. Those about the data are found again from the panel."""
     last_period: str
+    draws: str | None = None
+    """(draws, free parameters) from the posterior, as little-endian doubles in Base64."""
+
+    def parameter_draws(self) -> Floats | None:  # (draws, parameters)
+        if self.draws is None:
+            return None
+        free = self.design.free
+        try:
+            own = np.frombuffer(b64decode(self.draws), "<f8").reshape(-1, free.sum())
+        except ValueError:
+            raise InputError("The model's draws do not fit its parameters.") from None
+        draws = np.zeros((len(own), len(free)))
+        draws[:, free] = own
+        return self.design.with_fixed(draws)
+
+    def at(self, last_period: str) -> "Document":
+        return self.model_copy(update={"last_period": last_period})
+
+
+class PoolDocument(Record):
+    format: Literal[2] = 2
+    spec: Spec
+    members: tuple[Document, ...]
+    """In the order of `spec.pool`."""
+    warnings: tuple[Notice, ...]
+    """Those of the pool as a whole."""
+
+    def at(self, last_period: str) -> "PoolDocument":
+        return self.model_copy(update={"members": tuple(m.at(last_period) for m in self.members)})
+
+
+def read_document(stored: Mapping[str, Any]) -> Document | PoolDocument:
+    is_pool = isinstance(stored, Mapping) and "members" in stored
+    return PoolDocument.of(stored) if is_pool else Document.of(stored)
+
+
+def packed(draws: Floats) -> str:
+    return b64encode(draws.astype("<f8").tobytes()).decode()

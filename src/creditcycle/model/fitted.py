@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,17 +14,27 @@ from creditcycle.design.design import Design
 from creditcycle.design.design_matrix import Evaluator
 from creditcycle.design.drivers import Drivers
 from creditcycle.design.parameters import MAX_PERSISTENCE, spectral_radius
-from creditcycle.design.sample import Sample, group_of, observe
+from creditcycle.design.sample import Sample, for_estimation, group_of, observe
 from creditcycle.design.tables import PERIODS_APART
-from creditcycle.engines.interface import OVERDISPERSED, Process
+from creditcycle.engines.interface import OVERDISPERSED, FactorEstimate, Process
 from creditcycle.engines.registry import engine_of
 from creditcycle.errors import InputError, Notice
-from creditcycle.model.document import Document
+from creditcycle.estimation.posterior import Posterior
+from creditcycle.model.document import Document, FitSummary, PoolDocument
 from creditcycle.records import Floats, Mask
-from creditcycle.simulation.forecast_inputs import Start, forecast_inputs
+from creditcycle.simulation.forecast_inputs import Start, check_start, forecast_inputs
 from creditcycle.simulation.member import Member
-from creditcycle.simulation.paths import RunOff, batch_by_batch
+from creditcycle.simulation.paths import Ensemble, RunOff
 from creditcycle.simulation.simulator import Future
+from creditcycle.spec.fields import Parameters, Spec
+
+_CAVEATS = (OVERDISPERSED, PERIODS_APART, "few_parameter_draws")
+
+
+class Weighted(NamedTuple):
+    name: str  # empty for a model that is no pool
+    weight: float
+    fitted: "Fitted"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +42,35 @@ class Fitted:
     document: Document
     panel: Panel
     _cells: dict[str, Cells] = field(default_factory=dict)
+    _ensembles: dict[bool, Ensemble] = field(default_factory=dict)
+
+    @property
+    def members(self) -> tuple[Weighted, ...]:
+        """A single model is a pool of one."""
+        return (Weighted("", 1.0, self),)
+
+    @property
+    def stored(self) -> Document | PoolDocument:
+        return self.document
+
+    @property
+    def spec(self) -> Spec:
+        return self.design.spec
+
+    @property
+    def fit(self) -> FitSummary:
+        return self.document.fit
+
+    @property
+    def factor_names(self) -> tuple[str, ...]:
+        """Of all the members. A start or a shock reaches each member that has such a factor."""
+        return tuple(dict.fromkeys(n for m in self.members for n in m.fitted.design.factor_names))
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The macro series that any member reads."""
+        recipes = [member.fitted.design.recipe for member in self.members]
+        return tuple(dict.fromkeys(name for each in recipes for name in each.standardisation))
 
     @property
     def design(self) -> Design:
@@ -92,8 +132,12 @@ class Fitted:
     @property
     def caveats(self) -> tuple[Notice, ...]:
         """The model's warnings that answers repeat: its PDs' level or spread may be far off."""
-        warnings = (*self.document.warnings, *self.sample.warnings)
-        return tuple(each for each in warnings if each.code in (OVERDISPERSED, PERIODS_APART))
+        warnings = dict.fromkeys(
+            notice
+            for _, _, own in self.members
+            for notice in (*own.document.warnings, *own.sample.warnings)
+        )
+        return tuple(each for each in warnings if each.code in _CAVEATS)
 
     @property
     def factors(self) -> Floats:  # (periods, factors)
@@ -139,33 +183,72 @@ class Fitted:
         )
         return both[:, [0]].toarray()[:, 0], both[:, 1:].toarray()
 
+    def effects(
+        self, block: str, rows: pd.DataFrame, estimate: FactorEstimate | None = None
+    ) -> Floats:  # (rows,)
+        """What their cells' lasting deviations add to the signals of past rows."""
+        if not self.design.blocks[block].cells:
+            return np.zeros(len(rows))
+        effects = self.process.estimates(estimate or self.process.default_estimate).effects
+        own = self.drivers.effects.of_rows(block, rows)
+        return effects[rows["period"].to_numpy() - self.sample.periods.start, own] * (own >= 0)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """A model that was estimated without priors has its parameters drawn when first needed."""
+        design, stored = self.design, self.document.parameter_draws()
+        if stored is not None or not design.free.any():
+            return Posterior(self.values[None] if stored is None else stored, np.nan, ())
+        sample = observe(design, for_estimation(self.panel, design.spec), design.periods[-1])
+        return engine_of(design.spec).draw_parameters(sample, self.values)
+
     def future(
         self,
         horizon: int,
         *,
         start: Start | None = None,
         scenario: pd.DataFrame | None = None,  # rows of the macro table, with integer periods
-        shock: Floats | None = None,  # (factors,) in standard deviations of the innovations
+        shock: Floats | None = None,  # (factor_names,) in standard deviations of the innovations
         run_off: RunOff | None = None,
         census: sparse.csr_array | None = None,  # as in `ForecastInputs`; not with `run_off`
         every_variable: bool = False,  # as in `Drivers`
-        draws: Floats | None = None,  # (draws, parameters); by default, the estimates
+        parameters: Parameters | None = None,  # by default, as the spec says
     ) -> Future:
-        inputs = forecast_inputs(
-            self.sample,
-            Drivers(self.design, every_variable=True) if every_variable else self.drivers,
-            self.document.autoregression,
-            self.factors,
-            horizon,
-            start,
-            scenario,
-        )
-        inputs = replace(inputs, census=census)
-        shock = np.zeros(len(self.design.factors)) if shock is None else shock
-        engine = engine_of(self.design.spec)
-        processes = [self.process]
-        if draws is not None:
-            processes = [engine.process(self.sample, values) for values in draws]
-        simulator = batch_by_batch([each.simulator(inputs, shock, run_off) for each in processes])
-        draws = self.values[None] if draws is None else draws
-        return Future([Member(1.0, self.sample, draws, inputs, simulator)], self.caveats)
+        uncertain, names = self.treats_parameters(parameters) == "uncertain", self.factor_names
+        shock = np.zeros(len(names)) if shock is None else shock
+        check_start(start, names)
+        members, warnings = [], list(self.caveats)
+        for name, weight, own in self.members:
+            reached = scenario
+            if (
+                scenario is not None
+                and own.reads_none_of(scenario)
+                and not self.reads_none_of(scenario)
+            ):
+                message = f"The member {name} reads none of the scenario's series, and ignores it."
+                warnings.append(Notice("scenario_ignored_by_member", message))
+                reached = None
+            drivers = Drivers(own.design, every_variable=True) if every_variable else own.drivers
+            autoregression = own.document.autoregression
+            inputs = forecast_inputs(
+                own.sample, drivers, autoregression, own.factors, horizon, start, reached
+            )
+            inputs = replace(inputs, census=census)
+            own_shock = shock[[names.index(factor) for factor in own.factor_names]]
+            simulator = own._ensemble(uncertain).simulator(inputs, own_shock, run_off)
+            draws = own.posterior.draws if uncertain else own.values[None]
+            warnings += own.posterior.warnings if uncertain else ()
+            members.append(Member(weight, own.sample, draws, inputs, simulator))
+        return Future(members, warnings)
+
+    def treats_parameters(self, asked: Parameters | None) -> Parameters:
+        return asked or self.spec.parameters or "estimated"
+
+    def reads_none_of(self, scenario: pd.DataFrame) -> bool:
+        return not any(name in scenario and scenario[name].notna().any() for name in self.series)
+
+    def _ensemble(self, uncertain: bool) -> Ensemble:
+        if uncertain not in self._ensembles:
+            draws = self.posterior.draws if uncertain else None
+            self._ensembles[uncertain] = self.process.ensemble(draws)
+        return self._ensembles[uncertain]

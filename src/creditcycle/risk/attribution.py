@@ -10,6 +10,8 @@ from creditcycle.spec.fields import KINDS
 
 SOURCES = (*KINDS, "covariates", "contagion")
 """Each kind of factor; observed macro series and their principal components; contagion."""
+CELL = "cell"
+"""A cell's own deviation, which is a source only in the models that have it."""
 
 
 def name_of(variable: Variable) -> str:
@@ -28,7 +30,7 @@ def sources_of_drivers(design: Design, drivers: Drivers) -> list[str | None]:
     return [
         _source(design, each.factor, (drivers.variables[a.variable].source for a in each.atoms))
         for each in drivers.all
-    ]
+    ] + [CELL] * len(drivers.effects.cells)
 
 
 def _source(design: Design, factor: int, variables: Iterable[str]) -> str | None:

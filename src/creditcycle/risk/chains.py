@@ -33,7 +33,7 @@ class Chains:
     state: Indices  # (cells,) where each starts
     base: Floats  # (steps or 1, groups, states)
     loadings: Floats  # (steps or 1, groups, states, drivers)
-    cutoffs: Floats  # (states, states)
+    cutoffs: Floats  # (sets, states, states), as `Future.shape_sets` gives them
     lgd_base: Floats  # (steps or 1, groups, states or 1, kinds), at the state before default
     lgd_loadings: Floats  # (steps or 1, groups, states or 1, kinds, drivers)
     lgd_shares: Floats  # (groups, states or 1, kinds); no kinds in a model without LGDs
@@ -42,7 +42,7 @@ class Chains:
 
     @property
     def states(self) -> int:
-        return len(self.cutoffs)
+        return self.cutoffs.shape[1]
 
     @property
     def cost(self) -> int:
@@ -71,15 +71,16 @@ def chains_of(
         state = pd.Index(ratings).get_indexer(cells["rating"])
         reached = groups.merge(pd.DataFrame({"rating": ratings}), how="cross")
         signals = _signals(fitted, future, block, reached)
-        cutoffs = fitted.shapes(block, reached[: len(ratings)])
+        cutoffs = future.shape_sets(block, reached[: len(ratings)])
     else:
         groups, group, state = cells, np.arange(len(cells)), np.zeros(len(cells))
-        reached, cutoffs = cells, np.zeros((1, 1))
+        reached, cutoffs = cells, np.zeros((1, 1, 1))
         signals = _signals(fitted, future, block, cells)
-        signals = replace(signals, base=signals.base - default_cutoffs(fitted, cells))
+        last = fitted.design.count_family(block).default_cutoff(future.shapes(block, cells))
+        signals = replace(signals, base=signals.base - last)
     origins = reached if "rating" in lgd_attributes(fitted) else groups
     lgd, shares, warnings = _lgds(fitted, future, origins.reset_index(drop=True))
-    shape, drivers = (len(groups), len(cutoffs)), signals.loadings.shape[2]
+    shape, drivers = (len(groups), cutoffs.shape[1]), signals.loadings.shape[2]
     kinds = (len(groups), len(origins) // len(groups), shares.shape[1])
     return Chains(
         group=group.astype("i4"),
@@ -90,7 +91,7 @@ def chains_of(
         lgd_base=lgd.base.reshape(len(lgd.base), *kinds),
         lgd_loadings=lgd.loadings.reshape(len(lgd.base), *kinds, drivers),
         lgd_shares=shares.reshape(kinds),
-        lgd_family=lgd_family(fitted),
+        lgd_family=lgd_family(fitted, future),
         warnings=warnings,
     )
 
@@ -118,10 +119,10 @@ def default_cutoffs(fitted: Fitted, cells: pd.DataFrame) -> Floats:  # (cells,)
     return fitted.design.count_family(block).default_cutoff(fitted.shapes(block, cells))
 
 
-def lgd_family(fitted: Fitted) -> FittedFamily:
+def lgd_family(fitted: Fitted, future: Future) -> FittedFamily:
     """With no shapes in a model without LGDs."""
-    design = fitted.design
-    shapes = fitted.values[design.shapes("lgd")] if "lgd" in design.blocks else np.empty((0, 0))
+    design, anyone = fitted.design, pd.DataFrame(index=range(1))
+    shapes = future.shapes("lgd", anyone) if "lgd" in design.blocks else np.empty((0, 0))
     return FittedFamily(design.lgd_family.name, shapes)
 
 

@@ -11,7 +11,7 @@ from creditcycle.model import Fitted, Future, cache
 from creditcycle.records import Floats, Mask
 from creditcycle.risk.requests import Simulation
 from creditcycle.simulation.paths import CHUNK
-from creditcycle.simulation.simulator import chunks_of
+from creditcycle.simulation.simulator import Alteration, chunks_of
 from creditcycle.work import in_threads
 
 MAX_PATH_PERIODS = 40_000_000
@@ -50,6 +50,7 @@ class Futures:
             horizon,
             every_variable,
             repr(request.start),
+            fitted.treats_parameters(request.parameters),
             None if scenario is None else scenario.to_csv(),
         )
         self.future: Future = cache.cached(
@@ -60,6 +61,7 @@ class Futures:
                 start=request.start,
                 scenario=scenario,
                 every_variable=every_variable,
+                parameters=request.parameters,
             ),
         )
 
@@ -85,20 +87,20 @@ class Futures:
         """The period in which each horizon ends."""
         return [self.fitted.design.frequency.label(self.future.periods[h - 1]) for h in horizons]
 
-    def blocks(self) -> Iterator[PathBlock]:
+    def blocks(self, alter: Alteration | None = None) -> Iterator[PathBlock]:
         chunks = chunks_of(self.request.paths)
         per_chunk = CHUNK * self.horizon * max(self.future.width, 1)
         most = min(max(_MOST_DRIVERS_HELD // per_chunk, 1), _MOST_CHUNKS_HELD)
-        if len(chunks) <= most:
+        if len(chunks) <= most and alter is None:
             yield cache.cached(self.fitted, ("paths", self.key), lambda: self._block(chunks))
             return
         # Blocks of nearly one size, so that each is large enough for its own quantiles.
         for part in np.array_split(chunks, -(-len(chunks) // most)):
-            yield self._block(range(part[0], part[-1] + 1))
+            yield self._block(range(part[0], part[-1] + 1), alter)
 
-    def _block(self, chunks: range) -> PathBlock:
+    def _block(self, chunks: range, alter: Alteration | None = None) -> PathBlock:
         seed, total = self.request.seed, self.request.paths
-        parts = list(in_threads(lambda chunk: self.future.paths(seed, chunk, total), chunks))
+        parts = list(in_threads(lambda chunk: self.future.paths(seed, chunk, total, alter), chunks))
         drivers = np.concatenate([part.drivers for part in parts], axis=2)
         if not np.isfinite(drivers.sum()):
             raise InputError(
@@ -125,7 +127,7 @@ def scenario_of(fitted: Fitted, request: Simulation) -> pd.DataFrame | None:
 
 def _refuse_wrong_units(fitted: Fitted, scenario: pd.DataFrame) -> None:
     past = fitted.panel.frame("macro") if "macro" in fitted.panel.tables else pd.DataFrame()
-    for name in (n for n in fitted.design.recipe.standardisation if n in scenario and n in past):
+    for name in (n for n in fitted.series if n in scenario and n in past):
         mean, deviation = past[name].mean(), past[name].std()
         if deviation > 0 and (scenario[name] - mean).abs().max() > MAX_STRAY * deviation:
             raise InputError(

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, PlainValidator
 from creditcycle.data import ReadOptions, Upload
 from creditcycle.records import Record
 from creditcycle.simulation.forecast_inputs import MAX_HORIZON, Start
+from creditcycle.spec.fields import Parameters
 
 DEFAULT_PATHS = 10_000
 MIN_PATHS, MAX_PATHS = 100, 1_000_000
@@ -50,6 +51,9 @@ class Draws(Record):
     """Standard errors fall with the square root of this."""
     seed: Seed = 0
     """The same seed gives the same paths."""
+    parameters: Parameters | None = None
+    """`uncertain` draws them for each path, and `estimated` holds them at their estimates. The
+    default is `uncertain` for the recommended model, and otherwise `estimated`."""
 
 
 class Simulation(Draws):

@@ -37,7 +37,9 @@ def assess(fitted: Fitted, request: Simulation, horizon: int) -> Assessment:
     scenario, far = scenario_of(fitted, request), _far_start(fitted, request.start)
     if scenario is None:
         return Assessment(warnings=far)
-    pilot = Simulation(paths=_PILOT_PATHS, seed=request.seed, start=request.start)
+    pilot = Simulation(
+        paths=_PILOT_PATHS, seed=request.seed, start=request.start, parameters=request.parameters
+    )
     futures = Futures(fitted, pilot.model_copy(update={"scenario": scenario}), horizon)
     check_reach(fitted, scenario)
     found = cached(fitted, ("assessment", futures.key), lambda: _assess(futures, pilot, scenario))
@@ -58,9 +60,22 @@ def check_scenario(
 
 def check_reach(fitted: Fitted, scenario: pd.DataFrame) -> None:
     """Refuse a scenario whose series reach the PD block neither by a factor nor as covariates."""
-    design, given = fitted.design, _series(scenario)
-    recipe, block = design.recipe, fitted.pd_block
-    acting = [c for c in design.blocks[block].columns if fitted.values[design.index[c.name]]]
+    given = _series(scenario)
+    if not any(_reaches(member.fitted, given) for member in fitted.members):
+        raise InputError(
+            f"The model cannot respond to the scenario: {listing(given)} reach the "
+            f"{fitted.pd_block} block neither through a factor nor as covariates. Fit a spec whose "
+            "terms for that block have macro factors or lagged macro series."
+        )
+
+
+def _reaches(fitted: Fitted, given: list[str]) -> bool:
+    design, recipe = fitted.design, fitted.design.recipe
+    columns = list(design.blocks[fitted.pd_block].columns)
+    for factor in {c.factor for c in columns if fitted.values[design.index[c.name]]}:
+        if moving := design.factor_columns.get(factor or ""):
+            columns += [*moving.drives, *moving.shifts]
+    acting = [column for column in columns if fitted.values[design.index[column.name]]]
     measures = [m for column in acting for m in column.measures]
     modelled = design.groups("macro") if "macro" in design.blocks else ()
     # The vector autoregression ties the covariates to each other, and to the factors before them.
@@ -68,27 +83,23 @@ def check_reach(fitted: Fitted, scenario: pd.DataFrame) -> None:
     if any(m.source in ("series", "component") for m in measures) and (
         {*covariates, *modelled} & set(given)
     ):
-        return
-    if shared := [name for name in given if name in modelled]:
-        rows = pd.DataFrame({"period": fitted.sample.periods[-1], "series": shared})
-        moved = np.array(design.factor_names)[(fitted.linear("macro", rows)[1] != 0).any(axis=0)]
-        if any(column.factor in moved for column in acting):
-            return
-    raise InputError(
-        f"The model cannot respond to the scenario: {listing(given)} reach the {block} block "
-        "neither through a factor nor as covariates. Fit a spec whose terms for that block have "
-        "macro factors or lagged macro series."
-    )
+        return True
+    if not (shared := [name for name in given if name in modelled]):
+        return False
+    rows = pd.DataFrame({"period": fitted.sample.periods[-1], "series": shared})
+    moved = np.array(design.factor_names)[(fitted.linear("macro", rows)[1] != 0).any(axis=0)]
+    return any(column.factor in moved for column in acting)
 
 
 def _far_start(fitted: Fitted, start: Start | None) -> tuple[Notice, ...]:
     """Score-driven factors have no fixed scale, so a value of 2 may be mild or absurd."""
-    chosen, far = (start and start.factors) or {}, []
-    for k, name in enumerate(fitted.design.factor_names if chosen else ()):
-        value, deviation = chosen.get(name, 0.0), np.sqrt(fitted.covariance[k, k])
-        if abs(value) > max(_FAR_START * deviation, np.abs(fitted.factors[:, k]).max()):
-            far.append(f"{name} at {value:g}, though its standard deviation is {deviation:.3g}")
-    message = f"The start lies outside the model's experience. It puts {listing(far)}."
+    chosen, far = (start and start.factors) or {}, {}
+    for _, _, own in fitted.members if chosen else ():
+        for k, name in enumerate(own.factor_names):
+            value, deviation = chosen.get(name, 0.0), np.sqrt(own.covariance[k, k])
+            if abs(value) > max(_FAR_START * deviation, np.abs(own.factors[:, k]).max()):
+                far[name] = f"{name} at {value:g}, though its standard deviation is {deviation:.3g}"
+    message = f"The start lies outside the model's experience. It puts {listing(far.values())}."
     return (Notice("start_outside_sample", message),) if far else ()
 
 
@@ -149,7 +160,7 @@ def _universe_pds(futures: Futures) -> Floats:  # (paths,)
 def _extent(fitted: Fitted, scenario: pd.DataFrame) -> tuple[dict[str, Any], list[Notice]]:
     """How far the scenario lies from the estimation sample, series by series and jointly."""
     design, label = fitted.design, fitted.design.frequency.label
-    names = [name for name in _series(scenario) if name in design.recipe.standardisation]
+    names = [name for name in _series(scenario) if name in fitted.series]
     periods = range(scenario["period"].min(), scenario["period"].max() + 1)
     past = pd.DataFrame(on_calendar(fitted.panel.frame("macro"), names, design.periods))
     values = pd.DataFrame(on_calendar(scenario, names, periods))

@@ -43,13 +43,16 @@ def add_twin(chains: Chains, drivers: Floats, bucket: Indices, sums: Sums) -> No
     into = np.arange(paths)[:, None] % columns == np.arange(columns)
     held = np.eye(chains.states)[chains.state, :, None] * np.ones(paths)  # (cells, states, paths)
 
+    sets = drivers[0, -1].astype(int) if len(chains.cutoffs) > 1 else np.zeros(paths, int)
+    cutoffs = chains.cutoffs[sets].swapaxes(0, 1)  # (states, paths, states)
+
     def at(step: int, base: Floats, loadings: Floats) -> Floats:
         own = min(step, len(base) - 1)
         return (base[own, ..., None] + loadings[own] @ drivers[step])[chains.group]
 
     for step, place in enumerate(bucket):
         signal = at(step, chains.base, chains.loadings)
-        moves = ordered_logit.probabilities(signal, chains.cutoffs[:, None])
+        moves = ordered_logit.probabilities(signal, cutoffs)
         lgds = at(step, chains.lgd_base, chains.lgd_loadings)
         if lgds.size:
             lgds = lgd_family_named(chains.lgd_family.name).mean(lgds, chains.lgd_family.shapes[0])

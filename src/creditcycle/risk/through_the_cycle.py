@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline, RectBivariateSpline
+from scipy.linalg import block_diag
 from scipy.special import logit, softmax
 
 from creditcycle.model import Fitted
@@ -49,17 +50,37 @@ def long_run(fitted: Fitted) -> LongRun:
     return cached(fitted, "long run", lambda: _long_run(fitted))
 
 
-def next_log_odds(fitted: Fitted, cells: pd.DataFrame) -> tuple[Floats, Floats]:
-    """Of default in the coming period, as base (cells,) + loadings (cells, drivers) @ drivers."""
-    coming = range(fitted.sample.periods.stop, fitted.sample.periods.stop + 1)
-    signals = fitted.drivers.signals(fitted.sample, fitted.values, fitted.pd_block, cells, coming)
-    return signals.base[0] - default_cutoffs(fitted, cells), signals.loadings[0]
+def log_odds_in(
+    fitted: Fitted, cells: pd.DataFrame, period: int, ageing: bool
+) -> tuple[Floats, Floats]:
+    """Of default in a period, but for its season: the long-run mean (cells,) and the loadings
+    (cells, drivers). Not for a pool."""
+    signals = fitted.drivers.signals(
+        fitted.sample,
+        fitted.values,
+        fitted.pd_block,
+        cells,
+        range(period, period + 1),
+        ageing=ageing,
+        seasons=False,
+    )
+    loadings = signals.loadings[0]
+    return signals.base[0] - default_cutoffs(fitted, cells) + loadings @ long_run(
+        fitted
+    ).means, loadings
 
 
-def stress_of(fitted: Fitted, cells: pd.DataFrame) -> Stress:
-    (base, loadings), moments = next_log_odds(fitted, cells), long_run(fitted)
-    variance = np.sum(loadings @ moments.covariance * loadings, axis=1)
-    return Stress(base + loadings @ moments.means, np.sqrt(np.maximum(variance, 0)))
+def stress_of(fitted: Fitted, cells: pd.DataFrame, period: int | None = None) -> Stress:
+    """With the terms of the coming period, or of a past `period`. A pool has the mean and the
+    variance of its members' mixture."""
+    weights, means, variances = np.array([member.weight for member in fitted.members]), [], []
+    at = fitted.sample.periods.stop if period is None else period
+    for _, _, own in fitted.members:
+        mean, loadings = log_odds_in(own, cells, at, ageing=period is None)
+        means.append(mean)
+        variances.append(np.sum(loadings @ long_run(own).covariance * loadings, axis=1))
+    mean = weights @ means
+    return Stress(mean, np.sqrt(np.maximum(weights @ (variances + (means - mean) ** 2), 0)))
 
 
 def annual_log_odds(mean: Floats, deviation: Floats, per_year: int) -> Floats:
@@ -131,4 +152,11 @@ def _long_run(fitted: Fitted) -> LongRun:
     covariance[:m, :m] = fitted.covariance
     for k, factor in enumerate(design.factor_names):
         persistence[k] = ar_autocorrelation(fitted.values[design.having("persistence", factor)])
-    return LongRun(means, covariance, persistence)
+    effects = fitted.drivers.effects
+    lasting, noise = (size**2 for size in effects.sizes(fitted.values))
+    own = np.array([ar_autocorrelation(fitted.values[lags[lags >= 0]]) for lags in effects.lags])
+    return LongRun(
+        np.append(means, np.zeros(len(own))),
+        block_diag(covariance, np.diag(lasting + noise)),
+        np.append(persistence, own * lasting / (lasting + noise)),
+    )

@@ -1,7 +1,7 @@
 """Everything about the future that both engines share: where paths start, how covariates move,
 and what a scenario gives."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Self
 
@@ -110,14 +110,15 @@ def forecast_inputs(
     )
 
 
+def check_start(start: Start | None, factors: Sequence[str]) -> None:
+    if unknown := [name for name in (start and start.factors) or () if name not in factors]:
+        raise InputError(f"start names {listing(unknown)}, but the factors are {listing(factors)}.")
+
+
 def _start(sample: Sample, start: Start | None) -> tuple[int, Floats | None]:
     names, periods = sample.design.factor_names, sample.periods
     label = sample.design.frequency.label
     if start is not None and start.factors is not None:
-        if unknown := [name for name in start.factors if name not in names]:
-            raise InputError(
-                f"start names {listing(unknown)}, but the factors are {listing(names)}."
-            )
         return len(periods), np.array([start.factors.get(name, 0.0) for name in names])
     period = periods.stop if start is None else sample.design.frequency.parse(str(start.period))
     if not periods.start <= period <= periods.stop:

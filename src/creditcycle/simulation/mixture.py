@@ -13,8 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from creditcycle.design.columns import Level
 from creditcycle.design.covariates.observed import Variable
-from creditcycle.design.drivers import Signals, Weight, weights_of
+from creditcycle.design.drivers import Signals, Summand, Weight, weights_of
+from creditcycle.design.sample import group_of
 from creditcycle.records import Floats, Indices
 from creditcycle.simulation.member import Member
 
@@ -25,6 +27,18 @@ class _Terms(NamedTuple):
     coefficients: Floats  # (terms, draws)
     driver: Indices  # (terms,) among the member's own, or −1 for none
     sums: sparse.csr_array  # (weights, terms) of 0 and 1
+
+
+def _summands(member: Member) -> list[tuple[str, Summand]]:
+    """A rating's last cut-off counts as a term, so that its signal is the log-odds of default."""
+    design = member.sample.design
+    own = [
+        (block, each) for block in design.blocks for each in member.inputs.drivers.summands(block)
+    ]
+    for rating in design.ratings if "transitions" in design.blocks else ():
+        weight = Weight(frozenset([Level(column="rating", level=rating)]), ())
+        own.append(("transitions", Summand(design.having("cutoff", rating)[-1], -1.0, -1, weight)))
+    return own
 
 
 class Mixture:
@@ -38,16 +52,14 @@ class Mixture:
         self.shown: dict[Variable, int] = {variable: k for k, variable in enumerate(common)}
         self._own_places = [[each[variable] for variable in common] for each in shown]
 
-        summands = [
-            [(b, s) for b in member.sample.design.blocks for s in member.inputs.drivers.summands(b)]
-            for member in members
-        ]
+        summands = [_summands(member) for member in members]
         keys = dict.fromkeys((block, each.weight) for own in summands for block, each in own)
         self._places: dict[tuple[str, Weight], int] = {key: k for k, key in enumerate(keys)}
         self._terms = []
         for member, own in zip(members, summands, strict=True):
             scales = np.array([each.scale for _, each in own])
-            coefficients = member.draws.T[[each.place for _, each in own]] * scales[:, None]
+            values = np.vstack([member.draws.T, np.ones(len(member.draws))])
+            coefficients = values[[each.place for _, each in own]] * scales[:, None]
             at = [self._places[block, each.weight] for block, each in own], range(len(own))
             sums = sparse.csr_array((np.ones(len(own)), at), (len(keys), len(own)))
             drivers = np.array([each.driver for _, each in own], "i4")
@@ -71,6 +83,17 @@ class Mixture:
         loadings = np.zeros((*weights.shape[1:], self.width))
         loadings[..., len(self.shown) + places] = np.moveaxis(weights, 0, -1)
         return Signals(np.tensordot(self._centres[places], weights, 1), loadings)
+
+    def shape_sets(self, block: str, cells: pd.DataFrame) -> Floats:  # (sets, cells, n)
+        """The family's own parameters, with cut-offs measured from the last one."""
+        sets = []
+        for member in self._members:
+            design, draws = member.sample.design, member.draws.copy()
+            for rating in design.ratings if block == "transitions" else ():
+                cutoffs = design.having("cutoff", rating)
+                draws[:, cutoffs] -= draws[:, cutoffs[-1:]]
+            sets.append(draws[:, design.shapes(block)[group_of(design, block, cells)]])
+        return np.concatenate(sets)
 
     def common(self, member: int, draw: Indices, drivers: Floats) -> Floats:
         """From a member's own drivers (horizon, drivers, paths) to (horizon, width, paths)."""

@@ -1,6 +1,6 @@
 """Simulated paths, as an engine hands them on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.records import Floats, Indices
+from creditcycle.simulation.forecast_inputs import ForecastInputs
 
 CHUNK = 1024
 """Paths are simulated this many at a time. Path k is the same whoever simulates its chunk."""
@@ -61,11 +62,29 @@ def joined(batches: Sequence[Paths]) -> Paths:
     )
 
 
-def batch_by_batch(simulators: Sequence[Simulator]) -> BatchSimulator:
-    """For an engine that simulates one set of parameters at a time."""
+class Ensemble(Protocol):
+    """A model on its data, at one or more sets of parameters."""
 
-    def simulate(seed: int, first: int, draw: Indices) -> Paths:
-        batches = zip(*np.unique(draw, return_index=True, return_counts=True), strict=True)
-        return joined([simulators[k](seed, first + int(at), int(n)) for k, at, n in batches])
+    def simulator(
+        self, inputs: ForecastInputs, shock: Floats, run_off: RunOff | None
+    ) -> BatchSimulator:
+        """`shock` (factors,) is added to the innovations that make the first period's factors, in
+        standard deviations. Simulators that differ in it or in the scenario share their draws."""
 
-    return simulate
+
+@dataclass(frozen=True)
+class BatchByBatch:
+    """The `Ensemble` of an engine that simulates one set of parameters at a time."""
+
+    sets: Sequence[Callable[[ForecastInputs, Floats, RunOff | None], Simulator]]
+
+    def simulator(
+        self, inputs: ForecastInputs, shock: Floats, run_off: RunOff | None
+    ) -> BatchSimulator:
+        simulators = [each(inputs, shock, run_off) for each in self.sets]
+
+        def simulate(seed: int, first: int, draw: Indices) -> Paths:
+            batches = zip(*np.unique(draw, return_index=True, return_counts=True), strict=True)
+            return joined([simulators[k](seed, first + int(at), int(n)) for k, at, n in batches])
+
+        return simulate

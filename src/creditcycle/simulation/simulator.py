@@ -13,13 +13,17 @@ import pandas as pd
 
 from creditcycle.design.covariates.observed import Variable
 from creditcycle.design.drivers import Signals
+from creditcycle.design.sample import group_of
 from creditcycle.errors import Notice
+from creditcycle.records import Floats, Indices
 from creditcycle.simulation.member import Member
 from creditcycle.simulation.mixture import Mixture
 from creditcycle.simulation.paths import CHUNK, Paths, joined
 from creditcycle.work import Progress, in_threads, no_progress
 
 Answer = TypeVar("Answer")
+Alteration = Callable[[int, int, Floats], Floats]
+"""Of a member's place, a batch's first path and the member's own drivers: others to use instead."""
 
 
 def chunks_of(paths: int) -> range:
@@ -38,7 +42,7 @@ class Future:
     @property
     def width(self) -> int:
         """The number of drivers."""
-        return self._mixture.width if self._mixture else len(self.members[0].inputs.drivers.all)
+        return (self._mixture or self.members[0].inputs.drivers).width
 
     @property
     def shown(self) -> dict[Variable, int]:
@@ -54,11 +58,25 @@ class Future:
             only.sample, only.draws[0], block, cells, self.periods, ageing=ageing
         )
 
-    def paths(self, seed: int, chunk: int, total: int) -> Paths:
+    def shape_sets(self, block: str, cells: pd.DataFrame) -> Floats:  # (sets, cells, n)
+        """The family's own parameters that go with `signals`. Where there are several sets, a
+        path's last driver says which is its own."""
+        if self._mixture:
+            return self._mixture.shape_sets(block, cells)
+        design = self.members[0].sample.design
+        return self.members[0].draws[:, design.shapes(block)[group_of(design, block, cells)]]
+
+    def shapes(self, block: str, cells: pd.DataFrame) -> Floats:  # (cells, n)
+        """Their mean over the paths."""
+        shares = [np.full(len(m.draws), m.weight / len(m.draws)) for m in self.members]
+        return np.tensordot(np.concatenate(shares), self.shape_sets(block, cells), 1)
+
+    def paths(self, seed: int, chunk: int, total: int, alter: Alteration | None = None) -> Paths:
         """One chunk of a run of `total` paths."""
+
         first, count = chunk * CHUNK, min(CHUNK, total - chunk * CHUNK)
         if self._mixture is None:
-            return self.members[0].simulator(seed, first, np.zeros(count, "i4"))
+            return self._batch(0, seed, first, np.zeros(count, "i4"), alter)
         # The whole chunk is simulated, so that a path does not depend on how many follow it.
         rng = np.random.default_rng([seed, chunk])
         owner = rng.choice(len(self.members), CHUNK, p=[member.weight for member in self.members])
@@ -66,13 +84,19 @@ class Future:
         order, batches = np.lexsort((draw, owner)), []
         for k in np.unique(owner):
             own = draw[order][owner[order] == k].astype("i4")
-            batch = self.members[k].simulator(seed, first, own)
+            batch = self._batch(k, seed, first, own, alter)
             batches.append(replace(batch, drivers=self._mixture.common(k, own, batch.drivers)))
             first += len(own)
         # Only some engines draw the defaults that a census counts.
         accounts = min(batch.losses.shape[1] for batch in batches)
         batches = [replace(batch, losses=batch.losses[:, :accounts]) for batch in batches]
         return joined(batches).take(np.argsort(order)[:count])
+
+    def _batch(
+        self, member: int, seed: int, first: int, draw: Indices, alter: Alteration | None
+    ) -> Paths:
+        paths = self.members[member].simulator(seed, first, draw)
+        return replace(paths, drivers=alter(member, first, paths.drivers)) if alter else paths
 
     def each_chunk(
         self,

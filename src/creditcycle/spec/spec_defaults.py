@@ -12,6 +12,7 @@ from creditcycle.spec.fields import (
     KINDS,
     MAX_FACTORS,
     BlockName,
+    DeviationSpec,
     EstimationSpec,
     Factor,
     SampleSpec,
@@ -22,6 +23,7 @@ from creditcycle.spec.fields import (
 from creditcycle.spec.terms import quote
 
 MAX_PERIODS = 12_000
+_PARAMETER_DRAWS = 256
 EngineDefaults = Callable[[Spec], dict[str, Any]]
 """Fills in the fields that are an engine's own, and refuses those that are not."""
 
@@ -33,7 +35,7 @@ def with_defaults(panel: Panel, spec: Spec, engine_defaults: EngineDefaults) -> 
     filled: dict[str, Any] = {
         "blocks": blocks,
         "pd_from": _pd_from(spec, blocks),
-        "sample": _sample(panel, spec.sample),
+        "sample": sample_with_defaults(panel, spec.sample),
         "ageing": _ageing(panel, spec, blocks),
         **engine_defaults(spec),
     }
@@ -43,7 +45,10 @@ def with_defaults(panel: Panel, spec: Spec, engine_defaults: EngineDefaults) -> 
         family_of(spec, block)  # refuses an unknown one
         settings = spec.block(block)
         if block in blocks and settings.terms is None:
-            filled[block] = settings.model_copy(update={"terms": _terms(panel, block, factors)})
+            settings = settings.model_copy(update={"terms": _terms(panel, block, factors)})
+        if block in blocks:
+            deviations = settings.deviations and _deviations(panel, block, settings.deviations)
+            filled[block] = settings.model_copy(update={"deviations": deviations})
     return spec.model_copy(update=filled)
 
 
@@ -52,6 +57,10 @@ def estimation_with(spec: Spec, own: Mapping[str, Any], foreign: Sequence[str]) 
     given = {**dict(spec), **dict(spec.estimation)}
     if wrong := [name for name in foreign if given[name] is not None]:
         raise InputError(f"The {spec.engine} engine has no setting {listing(wrong)}.")
+    if spec.estimation.priors == "weak":
+        own = {**own, "parameter_draws": _PARAMETER_DRAWS}
+    elif spec.estimation.parameter_draws:
+        raise InputError("estimation.parameter_draws needs estimation.priors weak.")
     return spec.estimation.model_copy(update={k: v for k, v in own.items() if given[k] is None})
 
 
@@ -96,7 +105,7 @@ def _pd_from(spec: Spec, blocks: Sequence[str]) -> str | None:
     return spec.pd_from or next((b for b in ("transitions", "defaults") if b in blocks), None)
 
 
-def _sample(panel: Panel, sample: SampleSpec) -> SampleSpec:
+def sample_with_defaults(panel: Panel, sample: SampleSpec) -> SampleSpec:
     label, parse = panel.frequency.label, panel.frequency.parse
     periods = {table: panel.frame(table)["period"] for table in panel.tables if table in BLOCKS}
     credit = [each for table, each in periods.items() if table != "macro"] or periods.values()
@@ -109,7 +118,11 @@ def _sample(panel: Panel, sample: SampleSpec) -> SampleSpec:
         raise InputError(f"The sample from {label(first)} to {label(last)} has no periods.")
     if last - first >= MAX_PERIODS:
         raise LimitError(f"The sample is longer than the limit of {MAX_PERIODS:,} periods.")
-    return SampleSpec.of({"from": label(first), "to": label(last)})
+    spans = [(parse(span.first), parse(span.to)) for span in sample.exclude]
+    if backwards := [f"{label(a)} to {label(b)}" for a, b in spans if a > b]:
+        raise InputError(f"sample.exclude has {listing(backwards)}, which ends before it begins.")
+    exclude = [{"from": label(a), "to": label(b)} for a, b in spans]
+    return SampleSpec.of({"from": label(first), "to": label(last), "exclude": exclude})
 
 
 def _ageing(panel: Panel, spec: Spec, blocks: Sequence[str]) -> dict[str, float]:
@@ -119,6 +132,19 @@ def _ageing(panel: Panel, spec: Spec, blocks: Sequence[str]) -> dict[str, float]
     if unknown := [column for column in spec.ageing if column not in numeric]:
         raise InputError(f"ageing names {listing(unknown)}, which is no numeric column of a block.")
     return spec.ageing
+
+
+def _deviations(panel: Panel, block: str, given: DeviationSpec) -> DeviationSpec | None:
+    texts = tuple(column for column, text in attributes(panel, block).items() if text)
+    if unknown := [column for column in given.by or () if column not in texts]:
+        raise InputError(
+            f"{block}.deviations.by names {listing(unknown)}, but the text attributes of {block} "
+            f"are: {listing(texts) or 'none'}."
+        )
+    if not (given.ar or given.noise):
+        return None
+    by = texts if given.by is None else tuple(dict.fromkeys(given.by))
+    return given.model_copy(update={"by": by})
 
 
 def _terms(panel: Panel, block: str, factors: Sequence[Factor]) -> tuple[str, ...]:

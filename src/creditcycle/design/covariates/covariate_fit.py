@@ -13,6 +13,7 @@ from creditcycle.design.covariates.pca import fit_components
 from creditcycle.design.tables import default_counts
 from creditcycle.errors import InputError, Notice, listing
 from creditcycle.spec.fields import MacroSpec, Spec
+from creditcycle.spec.spec_defaults import MAX_PERIODS
 
 MAX_VAR_ORDER = 2
 
@@ -42,6 +43,19 @@ def choose_series(panel: Panel, spec: Spec, periods: range) -> tuple[tuple[str, 
     return tuple(s for s in columns if s not in flat), warnings
 
 
+def macro_history(panel: Panel, spec: Spec, periods: range) -> range:
+    """The periods that the macro series' own behaviour is learnt from."""
+    first = (spec.macro or MacroSpec()).first
+    if first is None:
+        return periods
+    if not periods.start - MAX_PERIODS < panel.frequency.parse(first) <= periods.start:
+        raise InputError(
+            f"macro.from is {first}, but must lie at or before the sample's start, "
+            f"{panel.frequency.label(periods.start)}, and within {MAX_PERIODS:,} periods of it."
+        )
+    return range(panel.frequency.parse(first), periods.stop)
+
+
 def learn_recipe(panel: Panel, spec: Spec, measures: Sequence[Measure], periods: range) -> Recipe:
     """`measures` are all that the spec's terms use."""
     macro = spec.macro or MacroSpec()
@@ -50,19 +64,30 @@ def learn_recipe(panel: Panel, spec: Spec, measures: Sequence[Measure], periods:
     columns = dict.fromkeys(m.name for m in measures if m.source == "contagion")
     modelled = macro.series if macro.components or "macro" in (spec.blocks or ()) else ()
     read = tuple(dict.fromkeys([*(modelled or ()), *covariates]))
+    history = macro_history(panel, spec, periods)
     recipe = Recipe(
-        standardisation=_standardisation(panel, spec, read, periods),
+        standardisation=_standardisation(panel, spec, read, history),
         series=covariates,
         components=None,
         contagion={column: _contagion(panel, spec, column, periods) for column in columns},
         counts_from=spec.pd_from,
         memory=max([MAX_VAR_ORDER, year * bool(columns), *(m.lag for m in measures if m.random)]),
     )
+    if macro.max_step and read:
+        moves = np.diff(
+            held(recipe.standardised(panel.frame("macro"), read, history), year), axis=0
+        )
+        # A slower series stands still between its values, which are no moves.
+        sizes = np.ma.masked_equal(np.nan_to_num(moves), 0).std(axis=0).filled(0)
+        steps = {
+            name: macro.max_step * size for name, size in zip(read, sizes, strict=True) if size
+        }
+        recipe = recipe.model_copy(update={"max_steps": steps})
     if not macro.components or not modelled:
         return recipe
-    if flat := _flat(panel, modelled, periods):
+    if flat := _flat(panel, modelled, history):
         raise InputError(f"{listing(flat)} does not vary in the sample, so has no components.")
-    values = held(recipe.standardised(panel.frame("macro"), modelled, periods), year)
+    values = held(recipe.standardised(panel.frame("macro"), modelled, history), year)
     components = fit_components(values, modelled, macro.components)
     return recipe.model_copy(update={"components": components})
 

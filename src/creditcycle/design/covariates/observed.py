@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from creditcycle.data import Panel
 from creditcycle.design.covariates.contagion import Contagion, counts_by_level
 from creditcycle.design.covariates.pca import Components
 from creditcycle.design.tables import default_counts
+from creditcycle.errors import Notice, listing
 from creditcycle.records import Floats, Record
 
 
@@ -35,6 +38,8 @@ class Recipe(Record):
     """The block whose defaults make contagion."""
     memory: int
     """How many periods back the terms and the covariates' forecasts look."""
+    max_steps: dict[str, float] = Field(default_factory=dict)
+    """The most that each standardised series may move in a period, as a covariate."""
 
     @property
     def forecast_variables(self) -> tuple[Variable, ...]:
@@ -54,6 +59,7 @@ class Covariates:
     periods: range
     values: dict[Variable, Floats]  # each (periods,), NaN where unknown
     exposures: dict[str, Floats]  # for each contagion column, (periods, levels)
+    warnings: tuple[Notice, ...] = ()
 
     def at(self, variable: Variable, periods: np.ndarray) -> Floats:
         position = periods - self.periods.start
@@ -66,13 +72,17 @@ def observe_covariates(panel: Panel, recipe: Recipe, sample: range) -> Covariate
     year = panel.frequency.per_year
     periods = range(sample.start - recipe.memory - year, sample.stop + 1)
     values: dict[Variable, Floats] = {}
+    warnings: tuple[Notice, ...] = ()
     if recipe.forecast_variables:
         macro = panel.frame("macro")
         macro = macro[macro["period"] < sample.stop]
-        known = [held(recipe.standardised(macro, recipe.series, periods), year)]
+        names = (*recipe.series, *(recipe.components.series if recipe.components else ()))
+        given = held(recipe.standardised(macro, names, periods), year)
+        limited = step_limited(given, [recipe.max_steps.get(name, np.inf) for name in names])
+        warnings = _limiting(panel, names, periods, np.abs(given - limited))
+        known = np.hsplit(limited, [len(recipe.series)])
         if recipe.components:
-            inputs = held(recipe.standardised(macro, recipe.components.series, periods), year)
-            known.append(recipe.components.project(inputs))
+            known[1] = recipe.components.project(known[1])
         values.update(zip(recipe.forecast_variables, np.hstack(known).T, strict=True))
     exposures = {}
     for column, contagion in recipe.contagion.items():
@@ -82,7 +92,31 @@ def observe_covariates(panel: Panel, recipe: Recipe, sample: range) -> Covariate
         for k, level in enumerate(contagion.levels):
             values[Variable("defaults", column, level)] = defaults[:, k]
             values[Variable("contagion", column, level)] = factors[:, k]
-    return Covariates(periods, values, exposures)
+    return Covariates(periods, values, exposures, warnings)
+
+
+def step_limited(values: Floats, most: Sequence[float]) -> Floats:  # (periods, series), (series,)
+    """Each series follows its values, but moves by no more than `most` in a period."""
+    values, limit = values.copy(), np.array(most)
+    for before, now in pairwise(values if np.isfinite(limit).any() else ()):
+        within = np.clip(now, before - limit, before + limit)
+        now[:] = np.where(np.isnan(before), now, within)
+    return values
+
+
+def _limiting(
+    panel: Panel, series: Sequence[str], periods: range, gaps: Floats
+) -> tuple[Notice, ...]:
+    """Of the series that were held back by over a standard deviation."""
+    far = gaps > 1
+    if not far.any():
+        return ()
+    message = (
+        f"{listing(dict.fromkeys(np.array(series)[far.any(axis=0)]))} jumped by more than "
+        "macro.max_step allows, and the model followed at that pace. It was furthest behind in "
+        f"{panel.frequency.label(periods[np.nan_to_num(gaps).max(axis=1).argmax()])}."
+    )
+    return (Notice("macro_steps_limited", message),)
 
 
 def on_calendar(macro: pd.DataFrame, series: Sequence[str], periods: range) -> Floats:

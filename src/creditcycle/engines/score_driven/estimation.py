@@ -13,13 +13,15 @@ from creditcycle.engines.score_driven.filter import Dynamics
 from creditcycle.errors import InputError, Notice, listing
 from creditcycle.estimation.bfgs import BfgsRun
 from creditcycle.estimation.centring import centred_columns
-from creditcycle.estimation.inference import Inference, infer, nothing_to_estimate
+from creditcycle.estimation.inference import infer, nothing_to_estimate
 from creditcycle.estimation.objective import Evaluation, Objective, ProgressReporter
 from creditcycle.estimation.optimum import Optimum, agreement, confirm, multistart
+from creditcycle.estimation.posterior import Posterior, sample_posterior, under_weak_priors
+from creditcycle.estimation.priors import marginals, prior_for, started
 from creditcycle.estimation.starts import Guess
 from creditcycle.estimation.transforms import Transform
 from creditcycle.records import Floats
-from creditcycle.work import Progress
+from creditcycle.work import Progress, no_progress
 
 _MACRO_GUESSES = 5
 _DOF_LADDER = (1e4, 50.0, 25.0, 12.0, 8.0, 5.0)
@@ -27,10 +29,13 @@ _DOF_LADDER = (1e4, 50.0, 25.0, 12.0, 8.0, 5.0)
 
 def estimate(sample: Sample, progress: Progress) -> Estimate:
     design, dynamics = sample.design, Dynamics.of(sample.design)
-    inference = nothing_to_estimate(design)
+    inference, posterior = nothing_to_estimate(design), None
     diagnostics: dict[str, float | None] = {}
     if design.free.any():
-        inference, diagnostics = _Search(sample, dynamics, progress).run()
+        optimum, runs = _Search(sample, dynamics, progress).run()
+        (diagnostics, doubts), inference = agreement(optimum, runs), infer(optimum)
+        inference = replace(inference, warnings=(*inference.warnings, *doubts))
+        posterior = sample_posterior(optimum) if optimum.objective.weak_prior else None
     answer = filter.differentiate(sample, dynamics, inference.values[None], stability=True)
     log_likelihood, exponent = float(answer.log_likelihoods.sum()), float(answer.exponents[0])
     if not np.isfinite(log_likelihood):
@@ -40,7 +45,12 @@ def estimate(sample: Sample, progress: Progress) -> Estimate:
         warnings = _forgetting(sample, dynamics, exponent)
         warnings += _overdispersion(sample, dynamics, inference.values)
         inference = replace(inference, warnings=(*inference.warnings, *warnings))
-    return Estimate(inference, log_likelihood, diagnostics)
+    return Estimate(inference, log_likelihood, diagnostics, posterior)
+
+
+def draw_parameters(sample: Sample, values: Floats) -> Posterior:
+    search = _Search(under_weak_priors(sample), Dynamics.of(sample.design), no_progress)
+    return sample_posterior(search.run(values)[0])
 
 
 class _Search:
@@ -51,19 +61,21 @@ class _Search:
         self._guess = self._guesses[0]
         self._units = self._guess.units(self._guess.deviations())
         self._centred = centred_columns(sample)
+        self._marginals = marginals(sample, self._guess.values, self._units)
         self._reporter = ProgressReporter(progress, usual=150)
         self._guarded = bool(sample.design.factors)
 
-    def run(self) -> tuple[Inference, dict[str, float | None]]:
-        values, design = self._starts(), self._design
-        place = design.index.get("macro.dof")
+    def run(self, start: Floats | None = None) -> tuple[Optimum, list[BfgsRun]]:
+        design = self._design
+        if start is not None:
+            return self._optimum(design, start[None])
+        values, place = (
+            started(design, self._marginals, self._starts()),
+            design.index.get("macro.dof"),
+        )
         if place is None:
-            optimum, runs = self._optimum(design, values)
-        else:
-            optimum, runs = self._optimum_with_heavy_tails(place, values)
-        diagnostics, warnings = agreement(optimum, runs)
-        inference = infer(optimum)
-        return replace(inference, warnings=(*inference.warnings, *warnings)), diagnostics
+            return self._optimum(design, values)
+        return self._optimum_with_heavy_tails(place, values)
 
     def _optimum_with_heavy_tails(
         self, place: int, values: Floats
@@ -96,7 +108,10 @@ class _Search:
         self, design: Design, values: Floats, held: dict[int, float]
     ) -> tuple[Objective, list[BfgsRun]]:
         coordinates = Transform(design, self._units, held, self._centred, ridged=True)
-        objective = Objective(self._likelihood, coordinates, self._sample.prior[0], self._reporter)
+        prior = prior_for(self._sample, coordinates, self._marginals)
+        objective = Objective(
+            self._likelihood, coordinates, self._sample.prior[0], self._reporter, prior
+        )
         starts = self._feasible(objective, values)
         return objective, multistart(objective, starts, self._settings.max_iterations)
 

@@ -14,7 +14,7 @@ from creditcycle.engines.score_driven.simulation_inputs import FilterState, Univ
 from creditcycle.errors import InputError, Notice
 from creditcycle.records import Floats
 from creditcycle.simulation.forecast_inputs import ForecastInputs
-from creditcycle.simulation.paths import RunOff, Simulator
+from creditcycle.simulation.paths import BatchByBatch, Ensemble, RunOff, Simulator
 
 _FREQUENCIES = 16_384  # enough for a root as large as the bound on persistence
 _EXACT = Notice(
@@ -52,6 +52,12 @@ class ScoreDrivenProcess:
         circle = np.exp(1j * np.pi * (np.arange(_FREQUENCIES) + 0.5) / _FREQUENCIES)
         reaction, persistence = (polyval(circle, self._values[at]) for at in self._dynamics)
         return np.diag(np.mean(np.abs(reaction / (1 - circle * persistence)) ** 2, axis=1))
+
+    def ensemble(self, draws: Floats | None) -> Ensemble:
+        sets = (
+            [self] if draws is None else [ScoreDrivenProcess(self._sample, each) for each in draws]
+        )
+        return BatchByBatch([each.simulator for each in sets])
 
     def simulator(
         self, outlook: ForecastInputs, shock: Floats, run_off: RunOff | None

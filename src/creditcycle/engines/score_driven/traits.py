@@ -4,11 +4,14 @@ from typing import Any
 
 from creditcycle.design.engine_traits import EngineTraits
 from creditcycle.design.parameters import Parameter, lag_name
-from creditcycle.spec.fields import MAX_ORDER, Spec, factors_of
+from creditcycle.errors import InputError
+from creditcycle.spec.fields import MAX_ORDER, Spec, factors_of, is_hierarchical
 from creditcycle.spec.spec_defaults import estimation_with
 
 
 def _defaults(spec: Spec) -> dict[str, Any]:
+    if is_hierarchical(spec):
+        raise InputError("deviations, factor_terms and volatility need the state_space engine.")
     foreign = ("ar", "method", "draws", "coefficients")
     return {
         "estimation": estimation_with(spec, {"starts": 16}, foreign),

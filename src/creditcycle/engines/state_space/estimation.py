@@ -9,6 +9,8 @@ from creditcycle.design.sample import Sample
 from creditcycle.engines.interface import Estimate
 from creditcycle.engines.state_space import weights
 from creditcycle.engines.state_space.dynamics import cycle_lengths, lag_places
+from creditcycle.engines.state_space.hierarchical.laplace import HierarchicalLikelihood
+from creditcycle.engines.state_space.hierarchical.layout import lay_out
 from creditcycle.engines.state_space.importance import SimulatedLikelihood, needs_simulation
 from creditcycle.engines.state_space.laplace import LaplaceLikelihood
 from creditcycle.engines.state_space.marginal_likelihood import (
@@ -20,20 +22,23 @@ from creditcycle.engines.state_space.simulated_likelihood import refine
 from creditcycle.errors import InputError, Notice, listing
 from creditcycle.estimation.centring import centred_columns
 from creditcycle.estimation.inference import infer, nothing_to_estimate
-from creditcycle.estimation.objective import Objective, ProgressReporter
+from creditcycle.estimation.objective import Likelihood, Objective, ProgressReporter
 from creditcycle.estimation.optimum import Optimum, agreement, confirm, multistart
+from creditcycle.estimation.posterior import Posterior, sample_posterior, under_weak_priors
+from creditcycle.estimation.priors import marginals, prior_for, started
 from creditcycle.estimation.starts import Guess
 from creditcycle.estimation.transforms import Transform
 from creditcycle.records import Floats, Indices
-from creditcycle.work import Progress
+from creditcycle.spec.fields import is_hierarchical
+from creditcycle.work import Progress, no_progress
 
 _IDLE = 1e-3  # a loading so small that it moves no signal
 _FEW_DEFAULTS = 10
 
 
 def estimate(sample: Sample, progress: Progress) -> Estimate:
-    design, reporter = sample.design, ProgressReporter(progress, usual=80)
-    inference, integration = nothing_to_estimate(design), None
+    design, reporter = sample.design, ProgressReporter(progress, usual=_usual_evaluations(sample))
+    inference, integration, posterior = nothing_to_estimate(design), None, None
     diagnostics: dict[str, object] = {}
     warnings: list[Notice] = []
     if design.free.any():
@@ -43,6 +48,8 @@ def estimate(sample: Sample, progress: Progress) -> Estimate:
             warnings.append(INTEGRATED)
         inference = infer(refine(sample, optimum, integration))
         inference = replace(inference, values=_with_positive_anchors(design, inference.values))
+        if optimum.objective.weak_prior:
+            posterior = _posterior(optimum)
         diagnostics |= counts
         warnings += _idle_factors(sample, inference.values)
     log_likelihood, laplace, quality = _likelihoods(sample, inference.values, integration)
@@ -53,7 +60,29 @@ def estimate(sample: Sample, progress: Progress) -> Estimate:
         warnings += weights.complaints(quality)
     warnings += _few_defaults(sample)
     inference = replace(inference, warnings=(*inference.warnings, *warnings))
-    return Estimate(inference, log_likelihood, diagnostics)
+    return Estimate(inference, log_likelihood, diagnostics, posterior)
+
+
+def draw_parameters(sample: Sample, values: Floats) -> Posterior:
+    reporter = ProgressReporter(no_progress, usual=1)
+    return _posterior(_search(under_weak_priors(sample), reporter, values)[0])
+
+
+def _usual_evaluations(sample: Sample) -> int:
+    return 80 if sample.design.spec.estimation.priors == "flat" else 300
+
+
+def _posterior(optimum: Optimum) -> Posterior:
+    """Under Laplace's likelihood, whose error is small beside the posterior's spread."""
+    design, posterior = optimum.objective.coordinates.design, sample_posterior(optimum)
+    draws = [_with_positive_anchors(design, values) for values in posterior.draws]
+    return posterior._replace(draws=np.array(draws))
+
+
+def _laplace(sample: Sample) -> Likelihood:
+    if is_hierarchical(sample.design.spec):
+        return HierarchicalLikelihood(lay_out(sample))
+    return LaplaceLikelihood(sample)
 
 
 def _likelihoods(
@@ -61,7 +90,7 @@ def _likelihoods(
 ) -> tuple[float, float, weights.Quality | None]:
     """The log-likelihood that the spec asks for, Laplace's, and the quality of the weights."""
     settings = sample.design.spec.estimation
-    laplace = float(LaplaceLikelihood(sample)(values[None], False).parts.sum())
+    laplace = float(_laplace(sample)(values[None], False).parts.sum())
     volume = integration.log_volume(values) if integration else 0.0
     if not np.isfinite(laplace + volume):
         raise InputError("At these parameters the factors have no mode, so there is no likelihood.")
@@ -81,7 +110,7 @@ def _likelihoods(
 
 
 def _search(
-    sample: Sample, reporter: ProgressReporter
+    sample: Sample, reporter: ProgressReporter, start: Floats | None = None
 ) -> tuple[Optimum, dict[str, float | None], list[Notice]]:
     design, count = sample.design, sample.design.spec.estimation.starts or 1
     guesses = Guess.several(sample, max(count // 2, 1))
@@ -90,9 +119,12 @@ def _search(
     # A bound on an anchor would trap a start whose factor has come out upside down.
     for loadings in _reversible(design):
         coordinates.lower[np.isin(coordinates.places, loadings)] = -np.inf
-    objective = Objective(LaplaceLikelihood(sample), coordinates, sample.prior[0], reporter)
+    own = marginals(sample, guesses[0].values, units)
+    prior = prior_for(sample, coordinates, own)
+    objective = Objective(_laplace(sample), coordinates, sample.prior[0], reporter, prior)
+    starts = started(design, own, _starts(guesses, count)) if start is None else start[None]
     most = design.spec.estimation.max_iterations
-    runs = multistart(objective, coordinates.points(_starts(guesses, count)), most)
+    runs = multistart(objective, coordinates.points(starts), most)
     optimum = confirm(objective, runs, most)
     return optimum, *agreement(optimum, runs)
 
@@ -119,8 +151,10 @@ def _starts(guesses: list[Guess], count: int) -> Floats:  # (starts, parameters)
 
 def _reversible(design: Design) -> list[Indices]:
     """The loadings of each factor whose sign nothing but its anchor decides."""
-    loadings = [design.having("loading", factor) for factor in design.factor_names]
-    return [own for own in loadings if not any(design.parameters[k].fixed for k in own)]
+    names = [name for name in design.factor_names if name not in design.factor_columns]
+    decided = np.array([bool(p.fixed or p.sign) for p in design.parameters])
+    loadings = [design.having("loading", factor) for factor in names]
+    return [own for own in loadings if not decided[own].any()]
 
 
 def _with_positive_anchors(design: Design, values: Floats) -> Floats:

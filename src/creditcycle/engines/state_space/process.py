@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from creditcycle.design.sample import Sample
-from creditcycle.engines.interface import FactorEstimate, FactorEstimates
+from creditcycle.engines.interface import FactorEstimate, FactorEstimates, Process
 from creditcycle.engines.state_space import expectation_propagation, simulation
 from creditcycle.engines.state_space.conditioning import symmetric_power
 from creditcycle.engines.state_space.dynamics import coefficients, lag_places
@@ -17,11 +17,13 @@ from creditcycle.engines.state_space.expectation_propagation import (
     Moments,
     State,
 )
+from creditcycle.engines.state_space.hierarchical.process import HierarchicalProcess
 from creditcycle.engines.state_space.simulation_inputs import SimulationInputs, build_plan
 from creditcycle.errors import InputError, Notice
 from creditcycle.records import Floats
 from creditcycle.simulation.forecast_inputs import ForecastInputs
-from creditcycle.simulation.paths import RunOff, Simulator
+from creditcycle.simulation.paths import BatchByBatch, Ensemble, RunOff, Simulator
+from creditcycle.spec.fields import is_hierarchical
 
 _PREDICTIVE_DRAWS = 256
 _KINDS = {"predicted": PREDICTED, "filtered": FILTERED, "smoothed": SMOOTHED}
@@ -30,6 +32,11 @@ _UNSETTLED = Notice(
     "In some period the factors' means did not settle, so they are less exact than usual. The "
     "data there is far from anything that the parameters allow.",
 )
+
+
+def process(sample: Sample, values: Floats) -> Process:
+    kind = HierarchicalProcess if is_hierarchical(sample.design.spec) else StateSpaceProcess
+    return kind(sample, values)
 
 
 class StateSpaceProcess:
@@ -68,6 +75,12 @@ class StateSpaceProcess:
 
     def covariance(self) -> Floats:
         return np.eye(len(self._lags))
+
+    def ensemble(self, draws: Floats | None) -> Ensemble:
+        sets = (
+            [self] if draws is None else [StateSpaceProcess(self._sample, each) for each in draws]
+        )
+        return BatchByBatch([each.simulator for each in sets])
 
     def simulator(
         self, outlook: ForecastInputs, shock: Floats, run_off: RunOff | None

@@ -5,8 +5,9 @@ from typing import Any
 from creditcycle.design.engine_traits import EngineTraits
 from creditcycle.design.parameters import Parameter, lag_name
 from creditcycle.errors import InputError, listing
-from creditcycle.spec.fields import Spec, factors_of
+from creditcycle.spec.fields import BLOCKS, EstimationSpec, Spec, factors_of, is_hierarchical
 from creditcycle.spec.spec_defaults import estimation_with
+from creditcycle.spec.terms import parse
 
 _ESTIMATION = {
     "starts": 8,
@@ -14,13 +15,37 @@ _ESTIMATION = {
     "draws": 8_192,
     "coefficients": "plain",
 }
+_HIERARCHICAL_ESTIMATION = {"starts": 4, "method": "laplace", "coefficients": "plain"}
 
 
 def _defaults(spec: Spec) -> dict[str, Any]:
     estimation = estimation_with(spec, _ESTIMATION, ("p", "q"))
+    if is_hierarchical(spec):
+        estimation = estimation_with(spec, _HIERARCHICAL_ESTIMATION, ())
+        _check_hierarchical(spec, estimation)
+    if estimation.priors == "weak" and estimation.coefficients == "integrated":
+        raise InputError(
+            "estimation.coefficients integrated is for flat priors. Under weak priors the draws "
+            "integrate out every parameter."
+        )
     if spec.macro and spec.macro.distribution == "student_t":
         raise InputError("Student t macros need the score_driven engine.")
     return {"ar": _orders(spec), "estimation": estimation}
+
+
+def _check_hierarchical(spec: Spec, estimation: EstimationSpec) -> None:
+    terms = [term for block in BLOCKS for term in spec.block(block).terms or ()]
+    faults = {
+        "estimation.method importance_sampling": estimation.method != "laplace",
+        "estimation.coefficients integrated": estimation.coefficients != "plain",
+        "a macro block or macro factors; name the series in factor_terms instead": "macro"
+        in (*(spec.blocks or ()), *(factor.kind for factor in factors_of(spec))),
+        "contagion": any(part.contagion for term in terms for part in parse(term)),
+    }
+    if found := [fault for fault, present in faults.items() if present]:
+        raise InputError(
+            f"A model with deviations, factor_terms or volatility cannot have {found[0]}."
+        )
 
 
 def _orders(spec: Spec) -> dict[str, int]:

@@ -43,8 +43,7 @@ struct Book {
         lgd_family(book.attr("lgd_family")),
         lgd_by_rating(nb::cast<bool>(book.attr("lgd_by_rating"))),
         kinds(int(shares.shape(1))),
-        ratings(int(cutoffs.shape(0))),
-        ready(OrderedLogit{}, broadcast(cutoffs), ratings, ratings) {}
+        ratings(int(cutoffs.shape(1))) {}
 
   static Pool pool(const Array<int>& pools, std::size_t k) {
     const int* row = pools.data() + 4 * k;
@@ -61,13 +60,13 @@ struct Book {
   FittedFamily pd_family, lgd_family;
   bool lgd_by_rating;
   int kinds, ratings;
-  Prepared<Lanes> ready;
 };
 
 // The paths in the lanes.
 class Batch {
  public:
-  Batch(int steps, int drivers) : steps(steps), width_(drivers), drivers_(steps * drivers) {}
+  Batch(const Book& book, int steps, int drivers)
+      : steps(steps), cutoffs(book.cutoffs), width_(drivers), drivers_(steps * drivers) {}
 
   // From column `first` of `drivers` (steps or more, drivers, paths) and `numbers` (paths,).
   // Spare lanes have drivers of 0, and nothing of theirs is booked.
@@ -79,6 +78,7 @@ class Batch {
     for (std::size_t k = 0; k < drivers_.size(); ++k) {
       drivers_[k] = load(drivers.data() + k * paths + first, count);
     }
+    cutoffs.choose(drivers_.data(), width_);
   }
 
   KERNEL_INLINE Lanes signal(const LinearSignals& signals, int step, int cell) const {
@@ -89,6 +89,7 @@ class Batch {
   std::size_t column = 0;
   int count = 0;
   Bits path{};
+  Cutoffs cutoffs;
 
  private:
   int width_;

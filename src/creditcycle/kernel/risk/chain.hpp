@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "families/fitted.hpp"
+#include "risk/cutoffs.hpp"
 
 namespace kernel {
 
@@ -16,6 +17,15 @@ class LinearSignals {
         drivers_(loadings_.shape(loadings_.ndim() - 1)),
         stride_(base_.shape(0) > 1 ? base_.size() / base_.shape(0) : 0) {
     require(loadings_.size() == base_.size() * drivers_, "the loadings do not match the base");
+    // Where each cell has a driver of its own, a signal must not cost as much as all of them.
+    if (drivers_ <= kFewDrivers) return;
+    starts_.push_back(0);
+    for (std::size_t place = 0; place < base_.size(); ++place) {
+      for (std::size_t d = 0; d < drivers_; ++d) {
+        if (loadings_.data()[place * drivers_ + d] != 0) used_.push_back(d);
+      }
+      starts_.push_back(used_.size());
+    }
   }
 
   bool covers(std::size_t steps, std::size_t drivers) const {
@@ -26,13 +36,22 @@ class LinearSignals {
     const std::size_t place = step * stride_ + cell;
     const double* loadings = loadings_.data() + place * drivers_;
     Lanes signal = filled(base_.data()[place]);
-    for (std::size_t d = 0; d < drivers_; ++d) signal += loadings[d] * drivers[d];
+    if (drivers_ <= kFewDrivers) {
+      for (std::size_t d = 0; d < drivers_; ++d) signal += loadings[d] * drivers[d];
+    } else {
+      for (auto k = starts_[place]; k < starts_[place + 1]; ++k) {
+        signal += loadings[used_[k]] * drivers[used_[k]];
+      }
+    }
     return signal;
   }
 
  private:
+  static constexpr std::size_t kFewDrivers = 12;
+
   Array<double> base_, loadings_;
   std::size_t drivers_, stride_;
+  std::vector<std::uint32_t> starts_, used_;  // the drivers that each signal loads on
 };
 
 // Build and destroy it with the GIL held. `drivers` is always one step's, a path a lane.
@@ -44,18 +63,12 @@ class Chains {
         lgd_family_(chains.attr("lgd_family")),
         shares_(field<double>(chains, "lgd_shares")),
         lgd_states_(int(shares_.shape(1))),
-        kinds_(int(shares_.shape(2))) {
-    const auto cutoffs = field<double>(chains, "cutoffs");
-    states_ = int(cutoffs.shape(0));
-    std::vector<Lanes> own(states_);
-    ready_.resize(states_ * OrderedLogit::ready_size(states_));
-    for (int from = 0; from < states_; ++from) {
-      for (int j = 0; j < states_; ++j) own[j] = filled(cutoffs.data()[from * states_ + j]);
-      OrderedLogit::prepare(own.data(), states_, &ready_[from * OrderedLogit::ready_size(states_)]);
-    }
-  }
+        kinds_(int(shares_.shape(2))),
+        cutoffs_(field<double>(chains, "cutoffs")) {}
 
-  int states() const { return states_; }
+  void choose_paths(const Lanes* drivers, std::size_t width) { cutoffs_.choose(drivers, width); }
+
+  int states() const { return cutoffs_.ratings(); }
   std::size_t groups() const { return shares_.shape(0); }
   bool lgd_follows_state() const { return lgd_states_ > 1; }
 
@@ -68,7 +81,7 @@ class Chains {
   KERNEL_INLINE void moves(std::size_t step, std::size_t group, int from, const Lanes* drivers,
                            Lanes* to, int states) const {
     OrderedLogit::probabilities(signals_.at(step, group * states + from, drivers),
-                                &ready_[from * OrderedLogit::kCount * states], states, to);
+                                cutoffs_.of(from), states, to);
   }
 
   // The expected LGD of a default from a state, over its kinds. It is 0 where there are none.
@@ -92,8 +105,8 @@ class Chains {
   LinearSignals signals_, lgd_signals_;
   FittedFamily lgd_family_;
   Array<double> shares_;
-  int states_, lgd_states_, kinds_;
-  std::vector<Lanes> ready_;
+  int lgd_states_, kinds_;
+  Cutoffs cutoffs_;
 };
 
 }  // namespace kernel

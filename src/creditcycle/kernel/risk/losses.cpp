@@ -251,7 +251,7 @@ class Simulation {
       for (int r = 0; r < n_; ++r) {
         const Lanes signal = batch_.signal(book_.pd, t, crowd.cell + r);
         const Cell cell{held_[r], n_, r};
-        on_each_path(OrderedLogit::draw(random, signal, book_.ready.of(r), cell, drawn_.data()), t,
+        on_each_path(OrderedLogit::draw(random, signal, batch_.cutoffs.of(r), cell, drawn_.data()), t,
                      r, lose);
         for (int j = 0; j < n_; ++j) next_[j] += drawn_[j];
       }
@@ -269,7 +269,7 @@ class Simulation {
     for (int t = 0; t < steps_ && !same_cell; ++t) {
       if (hazard) odds_[t] = exp(clamp(batch_.signal(book_.pd, t, pool.cell), 300));
       for (int r = 0; r < n_ && !hazard; ++r) {
-        OrderedLogit::probabilities(batch_.signal(book_.pd, t, pool.cell + r), book_.ready.of(r),
+        OrderedLogit::probabilities(batch_.signal(book_.pd, t, pool.cell + r), batch_.cutoffs.of(r),
                                     n_, moves(t, r));
       }
     }
@@ -336,7 +336,7 @@ auto simulate(nb::handle description, Array<double> drivers, Array<std::int64_t>
   std::uint64_t visits = 0;
   {
     const nb::gil_scoped_release unlocked;
-    Batch batch(steps, int(drivers.shape(1)));
+    Batch batch(book, steps, int(drivers.shape(1)));
     Ledger ledger(book, batch, horizons, itemised ? &items : nullptr);
     Simulation simulation(book, batch, ledger, seed);
     for (std::size_t first = 0; first < paths; first += kLanes) {

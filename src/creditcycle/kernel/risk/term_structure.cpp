@@ -44,6 +44,7 @@ class Walk {
         }
         for (std::size_t path = start; path < end; path += kLanes) {
           const Lanes* drivers = tile_.data() + (path - start) / kLanes * steps_ * width_;
+          chains_.choose_paths(drivers, width_);
           Lanes present;
           for (int i = 0; i < kLanes; ++i) present[i] = path + i < end;
           n == 1 ? survive(first, drivers, present, path % columns_)
@@ -140,7 +141,7 @@ class Walk {
     return total;
   }
 
-  const Chains chains_;
+  Chains chains_;
   const Array<std::int32_t> group_, state_, bucket_;
   const Array<double> drivers_;
   Sums defaults_, losses_, ends_;

@@ -86,6 +86,8 @@ class Cholesky : public Band<V> {
     backward(x.data(), 0, this->size());
   }
 
+  V inverse_diagonal(int i) const { return inverse_[i]; }
+
   V log_determinant() const {
     V total{};
     for (const V& inverse : inverse_) total -= 2.0 * log(inverse);

@@ -24,7 +24,10 @@ class Autoregressions {
  public:
   // `places` (factors, 2) holds where each lag's coefficient is in `values`, or −1.
   Autoregressions(const Array<int>& places, const V* values)
-      : m_(int(places.shape(0))), places_(places.data()), factors_(m_) {
+      : Autoregressions(places.data(), int(places.shape(0)), values) {}
+
+  Autoregressions(const int* places, int count, const V* values)
+      : m_(count), places_(places), factors_(m_) {
     for (int k = 0; k < m_; ++k) {
       Factor& own = factors_[k];
       for (int lag = 0; lag < 2; ++lag) {

@@ -29,7 +29,7 @@ class CovariateRequest(Banded):
 def covariates(model: Model) -> Result:
     """Rows of `period`, `covariate`, `source` and `value`. The details have the `components` with
     their shares of variance, their `loadings`, and the `contagion` regressions."""
-    fitted = fitted_of(model)
+    fitted = _with_most_covariates(model)
     recipe, periods = fitted.design.recipe, np.array(fitted.sample.periods)
     shown, known = _shown(fitted), fitted.sample.setting.covariates
     values = np.array([known.at(each, periods) for each in shown]).reshape(-1, len(periods)).T
@@ -69,7 +69,7 @@ def covariates(model: Model) -> Result:
 def covariate_forecast(model: Model, asked: CovariateRequest) -> Result:
     """Rows of `horizon`, `period`, `covariate`, `source` and `value` with its band, on the paths
     behind every other forecast. The detail `autoregression` has the VAR's coefficients."""
-    fitted = fitted_of(model)
+    fitted = _with_most_covariates(model)
     horizon, shown = asked.horizon or fitted.design.frequency.per_year, _shown(fitted)
     futures = Futures(fitted, asked, horizon, every_variable=True)
     places = [futures.future.shown[variable] for variable in shown]
@@ -83,6 +83,13 @@ def covariate_forecast(model: Model, asked: CovariateRequest) -> Result:
     details = {"paths": asked.paths, "level": asked.level, "autoregression": _equations(fitted)}
     read = () if futures.scenario is None else futures.scenario.attrs["warnings"]
     return Result(rows, details, (*read, *futures.future.warnings) if shown else (_NONE,))
+
+
+def _with_most_covariates(model: Model) -> Fitted:
+    """Of a pool's members. Covariates are observed, so members that share them agree on them."""
+    return max(
+        (member.fitted for member in fitted_of(model).members), key=lambda own: len(_shown(own))
+    )
 
 
 def _shown(fitted: Fitted) -> list[Variable]:

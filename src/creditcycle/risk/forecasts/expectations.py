@@ -16,6 +16,7 @@ from creditcycle.errors import LimitError, Notice
 from creditcycle.model.cache import cached
 from creditcycle.records import Floats, Indices
 from creditcycle.risk import term_structure
+from creditcycle.risk.attribution import sources_of_drivers
 from creditcycle.risk.cell_mapping import CellMapping
 from creditcycle.risk.chains import Chains, chains_of
 from creditcycle.risk.forecasts.lattice import thinned
@@ -57,7 +58,7 @@ class Risks:
         bucket: Indices,  # (steps,) what each is added to
         *,
         most_batches: int = MOST_BATCHES,
-        averaged: tuple[int, ...] = (),  # drivers to take from anywhere in the cycle instead
+        averaged: tuple[str, ...] = (),  # sources to take from anywhere in the cycle instead
         passes: int = 1,  # how many such calls the request makes, for the limit on work
     ) -> Expectations:
         def compute() -> Expectations:
@@ -101,18 +102,14 @@ def _simulate(
     weights: sparse.csr_array,
     bucket: Indices,
     batches: int,
-    averaged: tuple[int, ...],
+    averaged: tuple[str, ...],
 ) -> Expectations:
     nodes, paths = weights.shape[1], futures.request.paths
     sums, on_jolted, jolted = Sums.zeros(nodes, bucket[-1] + 1, batches), Sums.zeros(nodes, 1, 1), 0
-    for k, block in enumerate(futures.blocks()):
+    alter = partial(_from_anywhere, futures, averaged) if averaged else None
+    for block in futures.blocks(alter):
         drivers = block.drivers
-        if averaged:
-            rng = np.random.default_rng([futures.request.seed, k])
-            anywhere = long_run(futures.fitted).draw(rng, len(drivers), len(block.jolted))
-            is_averaged = np.isin(np.arange(drivers.shape[1]), averaged)
-            drivers = np.where(is_averaged[:, None], anywhere, drivers)
-        elif block.jolted.any():
+        if not averaged and block.jolted.any():
             _add(parts, drivers.compress(block.jolted, axis=2), np.zeros_like(bucket), on_jolted)
             jolted += block.jolted.sum()
         _add(parts, drivers, bucket, sums)
@@ -126,6 +123,19 @@ def _simulate(
     warnings = dict.fromkeys(warning for part in parts for warning in part.warnings)
     jolts = jolt_notice(jolted / paths, share, "an exposure's PD")
     return Expectations(weights, sums.defaults, sums.losses, (*warnings, *jolts))
+
+
+def _from_anywhere(
+    futures: Futures, sources: tuple[str, ...], member: int, first: int, drivers: Floats
+) -> Floats:
+    """A member's drivers, with those of the `sources` drawn from anywhere in their cycle."""
+    own, rng = (
+        futures.fitted.members[member].fitted,
+        np.random.default_rng([futures.request.seed, first, 2]),
+    )
+    anywhere = long_run(own).draw(rng, len(drivers), drivers.shape[2])
+    chosen = [source in sources for source in sources_of_drivers(own.design, own.drivers)]
+    return np.where(np.array(chosen, bool)[:, None], anywhere, drivers)
 
 
 def _add(parts: list[Chains], drivers: Floats, bucket: Indices, sums: Sums) -> None:

@@ -13,7 +13,7 @@ from creditcycle.data.rows import in_periods, numbered
 from creditcycle.errors import LimitError, Notice
 from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats, Indices, Result
-from creditcycle.risk.attribution import SOURCES, sources_of_drivers
+from creditcycle.risk.attribution import CELL, SOURCES, sources_of_drivers
 from creditcycle.risk.cell_mapping import place
 from creditcycle.risk.chains import NO_LGD
 from creditcycle.risk.forecasts.expectations import Expectations, Risks
@@ -151,14 +151,14 @@ def _explanation(risks: Risks, futures: Futures, bucket: Indices, pairs: _Pairs)
     """The through-the-cycle PD has every driver anywhere in its cycle. A source adds what changes
     when its drivers take today's outlook instead, averaged over the orders in which the sources
     can do so (Shapley's value). So the parts add up to the PD exactly."""
-    fitted = futures.fitted
-    sources = sources_of_drivers(fitted.design, fitted.drivers)
-    present = [source for source in SOURCES if source in sources]
+    members = [member.fitted for member in futures.fitted.members]
+    sources = {source for own in members for source in sources_of_drivers(own.design, own.drivers)}
+    present = [source for source in (*SOURCES, CELL) if source in sources]
     count = len(present)
     shares: dict[str, Floats] = {}
     for size in range(count + 1):
         for live in combinations(present, size):
-            averaged = tuple(k for k, source in enumerate(sources) if source not in live)
+            averaged = tuple(source for source in present if source not in live)
             found = risks.expect(futures, bucket, averaged=averaged, passes=2**count)
             totals = _cumulative(found.defaults)
             shares.setdefault("through_the_cycle", totals)

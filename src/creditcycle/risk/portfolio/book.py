@@ -28,7 +28,7 @@ class Book:
     """An obligor here is one borrower, or one row with a `count`."""
 
     pd: Signals  # each group that migrates has one for each rating; then come the hazards
-    cutoffs: Floats  # (ratings, ratings)
+    cutoffs: Floats  # (sets, ratings, ratings), as in `Chains`
     pools: Indices  # (pools, 4) the first signal, today's rating, and the range in `members`
     members: Indices  # obligors, riskiest first in a pool, each as often as its `count`
     crowds: Indices  # (crowds, 4) like `pools`, with the range of one obligor of a large `count`
@@ -66,7 +66,7 @@ def lay_out(
             apart = None
             if family.shares_variation:
                 sharers, apart = distinct(cells[list(pd_attributes(fitted))])
-                shapes = fitted.shapes(fitted.pd_block, sharers)
+                shapes = future.shapes(fitted.pd_block, sharers)
             signals.add(chains_of(fitted, future, cells, migrate=migrate), rows, cell, apart)
     log_odds = signals.log_odds + np.where(own_pd, placement.shift, 0.0)
     risk = np.column_stack(
@@ -110,7 +110,7 @@ def lay_out(
         lgd=_joined(signals.lgd),
         shares=_cumulative(signals.shares),
         lgd_by_rating=signals.lgd_by_rating and bool(np.isnan(holdings.lgd).any()),
-        lgd_family=lgd_family(fitted),
+        lgd_family=lgd_family(fitted, future),
         pd_family=family.of_defaults(shapes),
         sharing=sharing.astype("i4"),
         discounts=discounts,
@@ -129,14 +129,14 @@ class _Signals:
         self.lgd: list[Signals] = []
         self.shares: list[Floats] = []
         self.warnings: list[Notice] = []
-        self.cutoffs, self.lgd_by_rating = np.empty((0, 0)), False
+        self.cutoffs, self.lgd_by_rating = np.empty((1, 0, 0)), False
 
     def add(self, chains: Chains, rows: Mask, cell: np.ndarray, apart: np.ndarray | None) -> None:
         """`apart` (groups,) numbers the signals, where equal ones must not be merged."""
         group, base, states = chains.group[cell], chains.base, chains.states
         if states == 1:
             self.rating[rows] = HAZARD
-            self.log_odds[rows] = base[0, group, 0] - chains.cutoffs[0, 0]
+            self.log_odds[rows] = base[0, group, 0] - chains.cutoffs[0, 0, 0]
             base = np.round(base - base[0], 12) + 0.0
         else:
             self.rating[rows], self.cutoffs = chains.state[cell], chains.cutoffs

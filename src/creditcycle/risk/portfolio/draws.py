@@ -46,6 +46,7 @@ def draw_twin(
     for crowd, size in zip(book.crowds, book.crowd_sizes, strict=True):
         units += [tuple(crowd[:3])] * int(size)
     paths = np.arange(drivers.shape[2])
+    sets = drivers[0, -1].astype(int) if len(book.cutoffs) > 1 else 0
     pd, lgd = book.pd.on(drivers), book.lgd.on(drivers)
     defaults, revaluations = np.zeros((2, horizons[-1], len(paths)))
     hazards = _hazards(book, units, pd, rng)
@@ -57,9 +58,11 @@ def draw_twin(
             if today == HAZARD:
                 moved, fails = rating, uniform < hazards[obligor][step]
             else:
-                upto = ordered_logit.probabilities(signal, book.cutoffs[rating]).cumsum(axis=1)
+                upto = ordered_logit.probabilities(signal, book.cutoffs[sets, rating]).cumsum(
+                    axis=1
+                )
                 moved = (uniform[:, None] > upto[:, :-1]).sum(axis=1)
-                fails = moved == len(book.cutoffs)
+                fails = moved == book.cutoffs.shape[1]
             hit, alive = np.flatnonzero(alive & fails), alive & ~fails
             drawn = {
                 first: _lgds(book, lgd[step][:, hit], first + book.lgd_by_rating * rating[hit], rng)

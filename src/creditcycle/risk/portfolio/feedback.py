@@ -18,6 +18,7 @@ from creditcycle.risk.portfolio.draws import draw
 from creditcycle.risk.portfolio.holdings import Holdings, map_portfolio
 from creditcycle.simulation.forecast_inputs import Start
 from creditcycle.simulation.paths import Paths, RunOff
+from creditcycle.spec.fields import Parameters
 
 MAX_EFFORT_A_PATH = 2e7
 MAX_ACCOUNT_PERIODS = 10_000
@@ -41,6 +42,7 @@ class LossSettings:
     spreads: Mapping[str, float] | None = None
     drives: bool = False
     by_obligor: bool = False  # whether a portfolio that drives must keep them apart
+    parameters: Parameters | None = None
 
     def discounts(self, fitted: Fitted) -> Floats:  # (steps,)
         years = np.arange(1, self.steps + 1) / fitted.design.frequency.per_year
@@ -67,8 +69,9 @@ class LossModel(Protocol):
 
 
 def build_loss_model(fitted: Fitted, portfolio: Portfolio, terms: LossSettings) -> LossModel:
-    can_be_driven = (
-        engine_of(fitted.design.spec).TRAITS.follows_observations and fitted.design.factors
+    can_be_driven = all(
+        engine_of(own.spec).TRAITS.follows_observations and own.factor_names
+        for _, _, own in fitted.members
     )
     kind = EndogenousPortfolio if terms.drives and can_be_driven else ExogenousPortfolio
     return kind(fitted, map_portfolio(fitted, portfolio), terms)
@@ -79,7 +82,9 @@ class ExogenousPortfolio:
 
     def __init__(self, fitted: Fitted, holdings: Holdings, terms: LossSettings) -> None:
         spreads, notices = _spreads(fitted, holdings, terms.spreads)
-        self.future = fitted.future(terms.steps, start=terms.start, scenario=terms.scenario)
+        self.future = fitted.future(
+            terms.steps, start=terms.start, scenario=terms.scenario, parameters=terms.parameters
+        )
         self.book = lay_out(fitted, self.future, holdings, terms.discounts(fitted), spreads)
         self._seed = terms.seed
         self.run_off: RunOff | None = None
@@ -101,7 +106,7 @@ class ExogenousPortfolio:
 
     def _effort(self, steps: int) -> float:
         """What the probabilities cost, and the obligors visited on the first few paths."""
-        book, ratings = self.book, len(self.book.cutoffs)
+        book, ratings = self.book, self.book.cutoffs.shape[1]
         walks = len(book.spreads) > 0 or book.lgd_by_rating
         today = np.concatenate([book.pools[:, 1], book.crowds[:, 1]])
         a_step = np.where(today == HAZARD, 1, ratings**2).sum() / 32
@@ -147,7 +152,11 @@ class EndogenousPortfolio:
             cells.reset_index(drop=True), holdings.count, holdings.ead, holdings.lgd, self.account
         )
         self.future = fitted.future(
-            terms.steps, start=terms.start, scenario=terms.scenario, run_off=self.run_off
+            terms.steps,
+            start=terms.start,
+            scenario=terms.scenario,
+            parameters=terms.parameters,
+            run_off=self.run_off,
         )
         kinds = cells.assign(ead=holdings.ead, lgd=holdings.lgd, count=account).drop_duplicates()
         self.effort, self.driving = 0.0, 8.0 * len(kinds) * terms.steps

@@ -72,9 +72,15 @@ class ImpulseResponses:
 
         self._loss_model = None
         if portfolio is None:
-            self._future = fitted.future(steps, start=request.start)
+            self._future = fitted.future(steps, start=request.start, parameters=request.parameters)
         else:
-            terms = LossSettings(steps, request.seed, request.start, drives=request.drives_factors)
+            terms = LossSettings(
+                steps,
+                request.seed,
+                request.start,
+                drives=request.drives_factors,
+                parameters=request.parameters,
+            )
             self._loss_model = build_loss_model(fitted, portfolio, terms)
             self._future = self._loss_model.future
         self._means = _Means(fitted, self._future)
@@ -95,12 +101,14 @@ class ImpulseResponses:
     def run(self, part: int, progress: Progress) -> Piece:
         request, loss_model, future = self._request, self._loss_model, self._future
         if part:
-            shock = request.size * (
-                np.array(self._fitted.design.factor_names) == self._factors[part - 1]
-            )
+            shock = request.size * (np.array(self._fitted.factor_names) == self._factors[part - 1])
             run_off = loss_model.run_off if loss_model else None
             future = self._fitted.future(
-                self._steps, start=request.start, shock=shock, run_off=run_off
+                self._steps,
+                start=request.start,
+                shock=shock,
+                run_off=run_off,
+                parameters=request.parameters,
             )
         losses = np.zeros((self._steps if loss_model else 0, request.paths))
         pds, jolted = np.zeros(request.paths), np.zeros(request.paths, bool)
@@ -171,7 +179,7 @@ class _Means:
         self.names: list[str] = []
         self.warnings: list[Notice] = []
         self._macro, self._chains = None, None
-        if "macro" in design.blocks:
+        if all("macro" in own.design.blocks for _, _, own in fitted.members):
             self._macro = future.signals("macro", fitted.cells("macro").frame)
             self.names += [f"macro:{series}" for series in design.groups("macro")]
         self.effort = float(steps * len(self.names))
@@ -213,7 +221,7 @@ class _Means:
 
 
 def _shocked(fitted: Fitted, named: tuple[str, ...] | None) -> tuple[str, ...]:
-    names = fitted.design.factor_names
+    names = fitted.factor_names
     if not names:
         raise InputError("The model is static: it has no factor to shock.")
     if unknown := [name for name in named or () if name not in names]:

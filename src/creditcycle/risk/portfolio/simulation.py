@@ -95,6 +95,7 @@ class LossSimulation:
             spreads=request.spreads,
             drives=request.drives_factors,
             by_obligor=request.contributions is not None,
+            parameters=request.parameters,
         )
         self._loss_model = build_loss_model(fitted, portfolio, terms)
         self._by_obligor = terms.by_obligor or self._loss_model.run_off is None
@@ -151,6 +152,7 @@ class LossSimulation:
             "exposure": self._portfolio.exposure,
             "paths": request.paths,
             "seed": request.seed,
+            "parameters": self._fitted.treats_parameters(request.parameters),
             "start": request.start and request.start.model_dump(exclude_none=True),
             "scenario": None,
             **assessment.details,

@@ -1,6 +1,6 @@
 """The PD block read as a firm-value model, and its signal split by source."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,11 @@ from scipy.special import expit
 from creditcycle.design.drivers import Driver
 from creditcycle.errors import InputError, Notice
 from creditcycle.model import Fitted, Model, fitted_of
-from creditcycle.records import Result
-from creditcycle.risk.attribution import SOURCES, name_of, source_of_column
-from creditcycle.risk.chains import default_cutoffs
+from creditcycle.records import Floats, Result
+from creditcycle.risk.attribution import CELL, SOURCES, name_of
 from creditcycle.risk.selection import Selection, cell_columns, todays_cells
 from creditcycle.risk.systemic.history import HistoryRequest, history_of
-from creditcycle.risk.through_the_cycle import annual_log_odds, long_run
+from creditcycle.risk.through_the_cycle import annual_log_odds, log_odds_in, long_run, stress_of
 
 
 class CorrelationRequest(Selection):
@@ -34,16 +33,11 @@ def asset_correlations(model: Model, asked: CorrelationRequest) -> Result:
     if period not in sample.periods:
         first = design.frequency.label(sample.periods.start)
         raise InputError(f"period is {asked.period}, not from {first} to {model.last_period}.")
-    cells, moments = todays_cells(fitted, block, asked.where), long_run(fitted)
-    signals = fitted.drivers.signals(
-        sample, fitted.values, block, cells.frame, range(period, period + 1), ageing=False
-    )
-    loadings = signals.loadings[0]
-    level = signals.base[0] - default_cutoffs(fitted, cells.frame) + loadings @ moments.means
-    variance = np.maximum(np.sum(loadings @ moments.covariance * loadings, axis=1), 0)
+    cells = todays_cells(fitted, block, asked.where)
+    level, deviation = stress_of(fitted, cells.frame, period)
+    variance = deviation**2
     own = 1 / np.sqrt(1 + variance)
-    weights = 0.0 - loadings * np.sqrt(np.diag(moments.covariance)) * own[:, None]
-    acting = np.flatnonzero(loadings.any(axis=0))
+    weights = _scaled_loadings(fitted, cells.frame, period)
     annual = annual_log_odds(level, np.sqrt(variance), design.frequency.per_year)
     rows = cell_columns(cells.frame).assign(
         exposures=cells.size,
@@ -53,10 +47,12 @@ def asset_correlations(model: Model, asked: CorrelationRequest) -> Result:
         asset_correlation_basel=variance / (variance + np.pi**2 / 3),
         threshold=level * own,
     )
-    columns = {f"weights.{_name(fitted, fitted.drivers.all[k])}": weights[:, k] for k in acting}
+    columns: dict[str, Any] = {
+        f"weights.{name}": 0.0 - each * own for name, each in weights.items()
+    }
     rows = pd.concat([rows, pd.DataFrame(columns or {"weights": [{}] * len(rows)})], axis=1)
     warnings = list(fitted.caveats)
-    if not len(acting):
+    if not weights:
         message = (
             "These cells load on no factor or covariate, so the model takes them as independent."
         )
@@ -65,6 +61,19 @@ def asset_correlations(model: Model, asked: CorrelationRequest) -> Result:
         message = "Some cells lack a lagged attribute in that period, so their figures are null."
         warnings.append(Notice("missing_covariates", message))
     return Result(rows, {"period": design.frequency.label(period)}, tuple(warnings))
+
+
+def _scaled_loadings(fitted: Fitted, cells: pd.DataFrame, period: int) -> dict[str, Floats]:
+    """On each driver at unit variance. A pool's are its members' means, and each cell's own
+    deviation goes by one name."""
+    totals: dict[str, Floats] = {}
+    for _, weight, own in fitted.members:
+        loadings = log_odds_in(own, cells, period, ageing=False)[1]
+        scaled = loadings * np.sqrt(np.diag(long_run(own).covariance))
+        for k in np.flatnonzero(loadings.any(axis=0)):
+            name = _name(own, own.drivers.all[k]) if k < len(own.drivers.all) else CELL
+            totals[name] = totals.get(name, 0.0) + weight * scaled[:, k]
+    return totals
 
 
 def _name(fitted: Fitted, driver: Driver) -> str:
@@ -81,15 +90,7 @@ def signal_sources(model: Model, asked: HistoryRequest) -> Result:
     """A selection's exposure-weighted log-odds of default in each `period`: `signal`, and the parts
     that add up to it. `fixed` is the part from intercepts, attributes and time."""
     fitted = fitted_of(model)
-    design, block = fitted.design, fitted.pd_block
     history = history_of(fitted, asked.where, asked.estimate)
-    values = (history.mean @ fitted.contributions(block, history.rows)).toarray()
-    parts = {name: np.zeros(len(values)) for name in ("fixed", *SOURCES)}
-    parts["fixed"] -= history.mean @ default_cutoffs(fitted, history.rows)
-    for column, value in zip(design.blocks[block].columns, values.T, strict=True):
-        factor = (
-            history.factors[:, design.factor_names.index(column.factor)] if column.factor else 1
-        )
-        parts[source_of_column(design, column) or "fixed"] += value * factor
+    parts = {name: np.zeros(len(history.periods)) for name in ("fixed", *SOURCES)} | history.parts
     rows = pd.DataFrame({"period": history.periods, "signal": sum(parts.values()), **parts})
     return Result(rows, {"estimate": history.estimate}, history.warnings)

@@ -1,6 +1,8 @@
 """A selection of cells through time, at the estimated factors."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from creditcycle.errors import Notice, listing
 from creditcycle.families.family import CountFamily
 from creditcycle.model import Fitted
 from creditcycle.records import Floats
+from creditcycle.risk.attribution import CELL, source_of_column
 from creditcycle.risk.chains import default_cutoffs
 from creditcycle.risk.path_cache import staleness
 from creditcycle.risk.selection import Selection, Where, at_risk
@@ -27,25 +30,57 @@ class HistoryRequest(Selection):
 
 @dataclass(frozen=True)
 class History:
+    """Arrays are (periods,). A pool's figures are its members' weighted means."""
+
     estimate: FactorEstimate
     periods: list[str]
-    factors: Floats  # (periods, factors)
     rows: pd.DataFrame  # each cell in each period: `period`, the attributes and `exposures`
-    mean: sparse.csr_array  # (periods, rows) takes exposure-weighted means
-    firms: Floats  # (periods,)
-    loadings: Floats  # (periods, factors), exposure-weighted
-    rate: Floats  # (periods,) the default probability for the period; NaN without its covariates
-    annual_rate: Floats  # (periods,) the same over a year at that level of stress
+    firms: Floats
+    rate: Floats  # the default probability for the period; NaN without its covariates
+    annual_rate: Floats  # the same over a year at that level of stress
     family: CountFamily
-    annual_excess: Floats  # (periods,) the variance of that year's defaults, beyond the binomial's
+    annual_excess: Floats  # the variance of that year's defaults, beyond the binomial's
+    parts: dict[str, Floats]  # of the exposure-weighted log-odds, by source
+    cycle: Floats  # l'f / √(l'V l), and NaN where nothing loads on the factors
+    deviation: Floats  # the same of what frailty and industry factors do beyond the macro series
+    variance_shares: dict[str, float]  # of l'V l by kind of factor, in the last period
     warnings: tuple[Notice, ...]
 
 
 def history_of(fitted: Fitted, where: Where, estimate: FactorEstimate | None) -> History:
+    members = fitted.members
+    estimate = estimate or members[0].fitted.process.default_estimate
+    own = [_history(member.fitted, where, estimate) for member in members]
+    if len(own) == 1:
+        return own[0]
+    # Only the period past the data can be in some and not in others.
+    shortest, weights = min(own, key=lambda each: len(each.periods)), [m.weight for m in members]
+
+    def mean(figures: Iterable[Floats], *, over_known: bool = False) -> Floats:
+        table = np.array([each[: len(shortest.periods)] for each in figures])
+        known = np.ma.masked_invalid(table) if over_known else table
+        return np.ma.filled(np.ma.average(known, 0, weights), np.nan)
+
+    zeros = np.zeros(len(shortest.periods))
+    sources = dict.fromkeys(source for each in own for source in each.parts)
+    shares = pd.DataFrame([each.variance_shares for each in own]).mul(weights, axis=0).sum()
+    return replace(
+        shortest,
+        rate=mean(each.rate for each in own),
+        annual_rate=mean(each.annual_rate for each in own),
+        annual_excess=mean(each.annual_excess for each in own),
+        parts={s: mean(each.parts.get(s, zeros) for each in own) for s in sources},
+        cycle=mean((each.cycle for each in own), over_known=True),
+        deviation=mean((each.deviation for each in own), over_known=True),
+        variance_shares=(shares / shares.sum()).to_dict(),
+        warnings=tuple(dict.fromkeys(notice for each in own for notice in each.warnings)),
+    )
+
+
+def _history(fitted: Fitted, where: Where, estimate: FactorEstimate) -> History:
     design, sample, block = fitted.design, fitted.sample, fitted.pd_block
-    estimate = estimate or fitted.process.default_estimate
-    means = fitted.process.estimates(estimate).means
-    rows = at_risk(fitted, where, sample.periods.start + len(means))
+    found = fitted.process.estimates(estimate)
+    rows = at_risk(fitted, where, sample.periods.start + len(found.means))
     offsets, loadings = fitted.linear(block, rows)
     # Predicted factors reach one period past the data, but that period's covariates may not.
     ahead = (rows["period"] == sample.periods.stop).to_numpy()
@@ -53,40 +88,86 @@ def history_of(fitted: Fitted, where: Where, estimate: FactorEstimate | None) ->
         rows, offsets, loadings = rows[~ahead], offsets[~ahead], loadings[~ahead]
 
     periods, period = np.unique(rows["period"], return_inverse=True)
-    factors, exposures = means[periods - sample.periods.start], rows["exposures"].to_numpy()
+    factors, exposures = found.means[periods - sample.periods.start], rows["exposures"].to_numpy()
     firms = np.bincount(period, exposures).astype(float)
     mean = sparse.csr_array((exposures / firms[period], (period, np.arange(len(rows)))))
-    signals = offsets + np.sum(loadings * factors[period], axis=1) - default_cutoffs(fitted, rows)
-    rate = np.minimum(mean @ expit(signals), 1 - 1e-16)
+    cutoffs, effects = default_cutoffs(fitted, rows), fitted.effects(block, rows, estimate)
+    signals = offsets + np.sum(loadings * factors[period], axis=1) - cutoffs + effects
     labels = [design.frequency.label(each) for each in periods]
     warnings = staleness(fitted)
+    rate = np.minimum(mean @ expit(signals), 1 - 1e-16)
     if unknown := [label for label, each in zip(labels, rate, strict=True) if np.isnan(each)]:
         message = (
             f"The covariates are not known for {listing(unknown)}, so the figures that need them "
             "are null there."
         )
         warnings += (Notice("missing_covariates", message),)
-    annual = -np.expm1(design.frequency.per_year * np.log1p(-rate))
+
+    columns, contributions = design.blocks[block].columns, fitted.contributions(block, rows)
+    seasonal = [any(m.source == "season" for m in column.measures) for column in columns]
+    pds = expit(signals - contributions[:, np.flatnonzero(seasonal)].sum(axis=1))
     family, year = design.count_family(block), design.frequency.per_year
-    pds = expit(signals)
     variances = family.pd_variance(pds, fitted.shapes(block, rows))
     excess = annual_excess(
         exposures, *(np.broadcast_to(x, (year, len(x))) for x in (pds, variances))
     )
+
+    explained = np.zeros_like(factors)
+    if found.explained is not None:
+        explained = found.explained[periods - sample.periods.start]
+    parts = _parts(fitted, (mean @ contributions).toarray(), factors, explained)
+    parts["fixed"] = parts.get("fixed", 0.0) - mean @ cutoffs
+    if design.blocks[block].cells:
+        parts[CELL] = mean @ effects
+    loadings, kinds = mean @ loadings, np.array([factor.kind for factor in design.factors], str)
+    own = np.isin(kinds, ("frailty", "industry"))
+    # Without what macro series add to it, such a factor has unit variance.
+    left = fitted.covariance if found.explained is None else np.eye(len(kinds))
     return History(
-        estimate,
-        labels,
-        factors,
-        rows,
-        mean,
-        firms,
-        mean @ loadings,
-        rate,
-        annual,
-        family,
-        np.bincount(period, excess).astype(float),
-        warnings,
+        estimate=estimate,
+        periods=labels,
+        rows=rows,
+        firms=firms,
+        rate=rate,
+        annual_rate=-np.expm1(year * np.log1p(-np.minimum(mean @ pds, 1 - 1e-16))),
+        family=family,
+        annual_excess=np.bincount(period, excess).astype(float),
+        parts=parts,
+        cycle=_z_score(loadings, factors, fitted.covariance),
+        deviation=_z_score(loadings[:, own], (factors - explained)[:, own], left[np.ix_(own, own)]),
+        variance_shares=_variance_shares(loadings, fitted.covariance, kinds),
+        warnings=warnings,
     )
+
+
+def _parts(
+    fitted: Fitted,
+    contributions: Floats,  # (periods, columns) without their factors
+    factors: Floats,  # (periods, factors)
+    explained: Floats,  # the part of those that macro series make
+) -> dict[str, Floats]:
+    design, parts = fitted.design, defaultdict[str, Floats](lambda: np.zeros(len(factors)))
+    for column, value in zip(design.blocks[fitted.pd_block].columns, contributions.T, strict=True):
+        source = source_of_column(design, column) or "fixed"
+        if column.factor:
+            k = design.factor_names.index(column.factor)
+            parts["covariates"] += np.nan_to_num(value) * explained[:, k]
+            value = value * (factors - explained)[:, k]
+        parts[source] += value
+    return dict(parts)
+
+
+def _z_score(loadings: Floats, factors: Floats, covariance: Floats) -> Floats:
+    variance = np.sum(loadings @ covariance * loadings, axis=1)
+    return np.sum(loadings * factors, axis=1) / np.sqrt(np.where(variance > 0, variance, np.nan))
+
+
+def _variance_shares(loadings: Floats, covariance: Floats, kinds: np.ndarray) -> dict[str, float]:
+    latest = loadings[np.isfinite(loadings).all(axis=1)][-1:].sum(axis=0)
+    parts = latest * (covariance @ latest)
+    if not parts.sum() > 0:
+        return {}
+    return {k: float(parts[kinds == k].sum() / parts.sum()) for k in dict.fromkeys(kinds.tolist())}
 
 
 def annual_excess(firms: Floats, pds: Floats, variances: Floats) -> Floats:

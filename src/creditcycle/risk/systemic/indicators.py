@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.model import Fitted, Model, fitted_of
-from creditcycle.records import Floats, Mask, Result
+from creditcycle.records import Result
 from creditcycle.risk.selection import levels_of
 from creditcycle.risk.systemic.history import History, HistoryRequest, history_of
 from creditcycle.risk.systemic.joint_failure import Threshold, at_least
@@ -49,32 +49,31 @@ def indicators(model: Model, asked: IndicatorRequest) -> Result:
     details: dict[str, Any] = {
         "estimate": history.estimate,
         "threshold": asked.threshold,
-        "variance_shares": _variance_shares(fitted, history),
+        "variance_shares": history.variance_shares or None,
         "attributes": levels,
     }
     if asked.by is None:
-        rows = _rows(fitted, history, asked)
+        rows = _rows(history, asked)
     else:
         groups = _groups(fitted, history, asked, asked.by, levels)
-        rows = _side_by_side(asked.by, {g: _rows(fitted, h, asked) for g, h in groups.items()})
-        details["variance_shares_by"] = {g: _variance_shares(fitted, h) for g, h in groups.items()}
+        rows = _side_by_side(asked.by, {g: _rows(h, asked) for g, h in groups.items()})
+        details["variance_shares_by"] = {g: h.variance_shares or None for g, h in groups.items()}
     known = rows[rows["failure_rate"].notna()]
     warnings = (*fitted.caveats, *history.warnings)
     warnings += (_NO_SRI,) * bool(known["sri"].isna().any())
     warnings += (_NO_DEVIATION,) * bool(known["deviation"].isna().any())
-    if fitted.unit_roots.any():
+    roots = [np.array(own.factor_names)[own.unit_roots] for _, _, own in fitted.members]
+    if bounded := dict.fromkeys(np.concatenate(roots)):
         message = (
-            f"{listing(np.array(fitted.design.factor_names)[fitted.unit_roots])} is on its "
+            f"{listing(bounded)} is on its "
             "persistence bound, so its second moment in the sample stands for its variance."
         )
         warnings += (Notice("sample_moments", message),)
     return Result(rows, details, warnings)
 
 
-def _rows(fitted: Fitted, history: History, asked: IndicatorRequest) -> pd.DataFrame:
-    kinds = np.array([factor.kind for factor in fitted.design.factors], str)
-    sri = ndtr(_z_score(fitted, history, np.ones(len(kinds), bool)))
-    deviation = _z_score(fitted, history, np.isin(kinds, ("frailty", "industry")))
+def _rows(history: History, asked: IndicatorRequest) -> pd.DataFrame:
+    sri, deviation = ndtr(history.cycle), history.deviation
     regime = np.select([sri < EXUBERANCE, sri > CRISIS], ["exuberance", "crisis"], "normal")
     n, p = asked.bsi_firms, np.clip(history.annual_rate, 1e-300, 1 - 1e-16)
     return pd.DataFrame(
@@ -98,23 +97,6 @@ def _rows(fitted: Fitted, history: History, asked: IndicatorRequest) -> pd.DataF
             "warning": pd.arrays.BooleanArray(np.abs(deviation) > 1, np.isnan(deviation)),
         }
     )
-
-
-def _z_score(fitted: Fitted, history: History, chosen: Mask) -> Floats:
-    """l'f / √(l'V l) over the chosen factors, and NaN where nothing loads on them."""
-    loadings = history.loadings[:, chosen]
-    variance = np.sum(loadings @ fitted.covariance[np.ix_(chosen, chosen)] * loadings, axis=1)
-    signal = np.sum(loadings * history.factors[:, chosen], axis=1)
-    return signal / np.sqrt(np.where(variance > 0, variance, np.nan))
-
-
-def _variance_shares(fitted: Fitted, history: History) -> dict[str, float] | None:
-    latest = history.loadings[np.isfinite(history.loadings).all(axis=1)][-1:].sum(axis=0)
-    parts = latest * (fitted.covariance @ latest)
-    if not parts.sum() > 0:
-        return None
-    kinds = np.array([factor.kind for factor in fitted.design.factors])
-    return {k: float(parts[kinds == k].sum() / parts.sum()) for k in dict.fromkeys(kinds.tolist())}
 
 
 def _groups(

@@ -88,7 +88,7 @@ def _integrated(
     futures.check_cost(len(cells.size), chains.cost * year)
 
     family = fitted.design.count_family(fitted.pd_block)
-    shapes = fitted.shapes(fitted.pd_block, cells.frame)[:, None]
+    shapes = futures.future.shapes(fitted.pd_block, cells.frame)[:, None]
 
     def failures(block: PathBlock, part: slice) -> Floats:  # (2, paths) their mean and excess
         own, size = chains.of_cells(part), cells.size[part]

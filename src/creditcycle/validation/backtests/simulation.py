@@ -11,6 +11,7 @@ from creditcycle.families.family import CountFamily
 from creditcycle.model import Fitted
 from creditcycle.records import Floats, Mask
 from creditcycle.simulation.paths import Paths
+from creditcycle.spec.fields import Parameters
 from creditcycle.validation.backtests.population import Turnover
 from creditcycle.validation.groups import Groups
 from creditcycle.work import Progress
@@ -29,9 +30,15 @@ class Rates:
 
 
 def simulate_rates(
-    fitted: Fitted, groups: Groups, horizon: int, paths: int, seed: int, progress: Progress
+    fitted: Fitted,
+    groups: Groups,
+    horizon: int,
+    paths: int,
+    seed: int,
+    parameters: Parameters | None,
+    progress: Progress,
 ) -> Rates:
-    simulation = _Simulation(fitted, groups, horizon)
+    simulation = _Simulation(fitted, groups, horizon, parameters)
     chunks = list(simulation.future.each_chunk(simulation.rates, seed, paths, progress))
     return Rates(
         np.hstack([chunk.pds for chunk in chunks]),
@@ -44,32 +51,39 @@ def simulate_rates(
 
 
 class _Simulation:
-    def __init__(self, fitted: Fitted, groups: Groups, horizon: int) -> None:
+    def __init__(
+        self, fitted: Fitted, groups: Groups, horizon: int, parameters: Parameters | None
+    ) -> None:
         block, sample = fitted.pd_block, fitted.sample
         cells = fitted.cells(block)
         self._members, self._size = groups.members(cells.frame), cells.size[:, None]
-        self.future = fitted.future(horizon, census=sparse.csr_array(self._members.T))
+        self.future = fitted.future(
+            horizon, census=sparse.csr_array(self._members.T), parameters=parameters
+        )
         # Newcomers keep the population's ages as they are.
         self._signals = self.future.signals(block, cells.frame, ageing=False)
         self._turnover = Turnover.of(sample, cells) if block == "transitions" else None
         self.family = fitted.design.count_family(block)
-        self._shapes = fitted.shapes(block, cells.frame)[:, None]  # (cells, 1, parameters)
+        self._shapes = self.future.shape_sets(block, cells.frame).swapaxes(0, 1)
 
     def rates(self, paths: Paths) -> Rates:
         horizon, _, count = paths.drivers.shape
         base, loadings, turnover = self._signals.base, self._signals.loadings, self._turnover
         survival, drawn = np.ones((2, self._members.shape[0], count))
         firms, variances = self._size, np.zeros_like(survival)
+        shapes = self._shapes  # (cells, paths or 1, the family's parameters)
+        if shapes.shape[1] > 1:
+            shapes = shapes[:, paths.drivers[0, -1].astype(int)]
         if turnover:
             by_rating = turnover.next(firms.reshape(turnover.first.shape), turnover.first)
             firms = by_rating.reshape(-1, 1)
         for step, drivers in enumerate(paths.drivers):
             at = min(step, len(base) - 1)
             signals = base[at][:, None] + loadings[at] @ drivers
-            pds = self.family.pd(signals, self._shapes)
+            pds = self.family.pd(signals, shapes)
             # A rating that empties on a path keeps a trace of its firms, and so its PD.
             rate = self._pooled(pds, np.maximum(firms, 1e-9 * self._size))
-            excess = self._members @ self.family.excess_variance(firms, pds, self._shapes)
+            excess = self._members @ self.family.excess_variance(firms, pds, shapes)
             exposed = self._members @ firms
             fresh = excess / np.maximum(exposed * (exposed - 1), 1)
             # The variance of a product of independent survival rates.
@@ -83,18 +97,20 @@ class _Simulation:
                 rate = np.minimum(rate * luck, 1.0)
             drawn *= 1 - rate
             if turnover and turnover.carried and step + 1 < horizon:
-                firms = self._migrated(turnover, firms, signals)
+                firms = self._migrated(turnover, firms, signals, shapes)
         return Rates(1 - survival, 1 - drawn, variances, paths.jolted < horizon, self.family)
 
     def _pooled(self, pds: Floats, firms: Floats) -> Floats:  # (cells, paths) -> (groups, paths)
         exposed = self._members @ firms
         return self._members @ (firms * pds) / np.where(exposed > 0, exposed, np.nan)
 
-    def _migrated(self, turnover: Turnover, firms: Floats, signals: Floats) -> Floats:
+    def _migrated(
+        self, turnover: Turnover, firms: Floats, signals: Floats, cutoffs: Floats
+    ) -> Floats:
         groups, n, _ = turnover.first.shape
         firms = np.broadcast_to(firms, signals.shape)
         as_good = [
-            (firms * expit(self._shapes[..., k] - signals)).reshape(groups, n, -1).sum(axis=1)
+            (firms * expit(cutoffs[..., k] - signals)).reshape(groups, n, -1).sum(axis=1)
             for k in range(n)
         ]
         arrivals = np.diff(np.stack(as_good, axis=1), axis=1, prepend=0)

@@ -90,6 +90,7 @@ class Backtest:
             request.horizon,
             request.paths,
             seed,
+            request.parameters,
             portion(progress, 0.8, 1),
         )
         warnings = (*model.warnings, *rates.warnings, *_jolts(rates, request.level))

@@ -1,0 +1,159 @@
+"""Future paths of a hierarchical model, each at its own parameters.
+
+The macro series follow their own autoregression whatever the parameters, so they are simulated
+first, conditioned on any scenario. The factors and the cells' effects then follow them.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from creditcycle.design.covariates.observed import Variable
+from creditcycle.design.drivers import Drivers
+from creditcycle.design.sample import Sample
+from creditcycle.engines.state_space import simulation
+from creditcycle.engines.state_space.expectation_propagation import State
+from creditcycle.engines.state_space.hierarchical import laplace
+from creditcycle.engines.state_space.hierarchical.layout import Layout
+from creditcycle.engines.state_space.simulation_inputs import build_plan
+from creditcycle.errors import InputError
+from creditcycle.records import Floats, Indices
+from creditcycle.simulation.forecast_inputs import ForecastInputs
+from creditcycle.simulation.paths import BatchSimulator, Paths, RunOff
+
+# Paths start from a stock of exact draws of the last periods, each with its mirror image.
+_START_PAIRS, _FEWEST_PAIRS_A_DRAW = 2_048, 4
+
+
+class _Term(NamedTuple):
+    factor: int
+    place: int  # of its coefficient
+    variable: int
+    lag: int
+
+
+class HierarchicalEnsemble:
+    def __init__(self, sample: Sample, layout: Layout, points: Floats, starts: Floats) -> None:
+        self.sample, self.layout, self.points, self._starts = sample, layout, points, starts
+        self.phi, self.innovations = layout.phi(points), layout.innovations(points)
+        self.driven, self.shifted = layout.macro_parts(points)
+
+    def states(self, period: int) -> laplace.States:
+        """In a period of the layout, given the data up to there."""
+        count = len(self.points)
+        pairs = max(_START_PAIRS // count, _FEWEST_PAIRS_A_DRAW)
+        found = laplace.states(
+            self.layout, self.points, np.full(count, period), self._starts, pairs
+        )
+        if not np.isfinite(found.log_likelihoods).all():
+            raise InputError("At some parameters the filter overflows. Check the data's units.")
+        return found
+
+    @cached_property
+    def today(self) -> laplace.States:
+        return self.states(self.layout.periods - 2)
+
+    def simulator(
+        self, inputs: ForecastInputs, shock: Floats, run_off: RunOff | None
+    ) -> BatchSimulator:
+        if run_off is not None:
+            raise InputError("No portfolio moves the factors of a state-space model.")
+        return _Simulator(self, inputs, shock)
+
+
+class _Simulator:
+    def __init__(self, model: HierarchicalEnsemble, inputs: ForecastInputs, shock: Floats) -> None:
+        self._model, self._inputs, self._shock = model, inputs, shock
+        sample, m = model.sample, model.layout.factors
+        self._first = model.layout.before + inputs.origin  # the first period, in the layout
+        self._in_sample = inputs.origin < len(sample.periods)
+        self._start = model.states(self._first) if self._in_sample else model.today
+
+        every = Drivers(sample.design, every_variable=True)
+        self._covariates = [every.shown[variable] for variable in every.variables[m:]]
+        nothing = State(np.zeros(2 * m), np.zeros((2 * m,) * 2), np.zeros((2 * m,) * 3))
+        self._macro_plan = build_plan(
+            sample,
+            model.points[0],
+            np.zeros((m, 2)),
+            replace(inputs, drivers=every),
+            np.zeros(m),
+            lambda *_: nothing,
+        )
+        self._drives, self._shifts = (self._terms(kind) for kind in ("drives", "shifts"))
+
+    def _terms(self, kind: str) -> list[_Term]:
+        design, variables = self._model.sample.design, self._inputs.drivers.variables
+        return [
+            _Term(
+                design.factor_names.index(factor),
+                design.index[column.name],
+                variables.index(Variable(measure.source, measure.name)),
+                measure.lag,
+            )
+            for factor in sorted(design.factor_columns)
+            for column in getattr(design.factor_columns[factor], kind)
+            for measure in column.measures
+        ]
+
+    def __call__(self, seed: int, first: int, draw: Indices) -> Paths:
+        model, inputs, count = self._model, self._inputs, len(draw)
+        layout, memory, horizon = model.layout, len(inputs.history), len(inputs.periods)
+        variables = np.zeros((memory + horizon, inputs.history.shape[1], count))
+        variables[:memory] = inputs.history[..., None]
+        if self._covariates:
+            macros = simulation.simulate(self._macro_plan, seed, first, count).drivers
+            variables[memory:, layout.factors :] = macros[:, self._covariates]
+
+        # A generator for each kind of draw keeps a path the same however many follow it.
+        starts, scales, *steps = np.random.default_rng([seed, first, 1]).spawn(2 + horizon)
+        pair, side = np.divmod(starts.integers(2 * self._start.errors.shape[1], size=count), 2)
+        errors = self._start.errors[draw, pair] * (2 * side - 1)[:, None, None]
+        now, before = np.moveaxis(self._start.means[draw] + errors, -1, 0)  # (paths, series)
+        volatility = model.sample.design.spec.volatility or 0.0
+        scale = np.exp(volatility * scales.standard_normal((count, 1)))
+        phi, sizes = np.moveaxis(model.phi[draw], -1, 0), model.innovations[draw]
+        deviation, noise = (each[draw] for each in layout.effects.sizes(model.points))
+        macro_part = self._macro_part(variables, draw)
+
+        m, n = layout.factors, len(layout.lags)
+        effects = np.empty((horizon, len(layout.series), count))
+        for step, rng in enumerate(steps):
+            normals = scale * rng.standard_normal((count, n + len(layout.series)), np.float32)
+            if step or not self._in_sample:
+                now, before = phi[0] * now + phi[1] * before + sizes * normals[:, :n], now
+            if step == 0:
+                self._begin(now[:, :m], before[:, :m], macro_part[0], draw)
+            variables[memory + step, :m] = (now[:, :m] + macro_part[step]).T
+            lasting = deviation * now[:, layout.series] if n > m else 0.0
+            effects[step] = (lasting + noise * normals[:, n:]).T
+        drivers = np.concatenate([inputs.drivers.evaluate(variables, memory), effects], axis=1)
+        return Paths(drivers, np.full(count, float(horizon)), np.empty((horizon, 0, count)))
+
+    def _begin(self, now: Floats, before: Floats, macro_part: Floats, draw: Indices) -> None:
+        """Puts the first period's factors (paths, factors) where the start and the shock want
+        them, whatever the macro series do in that period."""
+        model, first, chosen = self._model, self._first, self._inputs.factors
+        if chosen is not None:
+            now[:] = chosen - macro_part
+            before[:] = chosen - (model.driven[first - 1] + model.shifted[first - 1])[draw]
+        elif self._in_sample:
+            now += (model.driven[first] + model.shifted[first])[draw] - macro_part
+        now += self._shock * model.innovations[draw, : len(self._shock)]
+
+    def _macro_part(self, variables: Floats, draw: Indices) -> Floats:  # (horizon, paths, factors)
+        model, m, memory = self._model, self._model.layout.factors, len(self._inputs.history)
+        horizon, sizes = len(variables) - memory, model.innovations[draw, :m]
+        driven, shifted = both = np.zeros((2, horizon, len(draw), m))
+        for total, terms in zip(both, (self._drives, self._shifts), strict=True):
+            for factor, place, variable, lag in terms:
+                values = variables[memory - lag :][:horizon, variable]
+                total[..., factor] += sizes[:, factor] * model.points[draw, place] * values
+        last, older = model.driven[self._first - 1, draw], model.driven[self._first - 2, draw]
+        phi = model.phi[draw, :m]
+        for own in driven if self._drives else ():
+            own += phi[..., 0] * last + phi[..., 1] * older
+            last, older = own, last
+        return driven + shifted

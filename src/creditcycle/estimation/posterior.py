@@ -1,0 +1,55 @@
+"""Draws of the parameters around the posterior's mode, and how far to trust them."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from creditcycle.design.sample import Sample
+from creditcycle.errors import Notice
+from creditcycle.estimation.hmc import CHAINS, effective_sizes, run_chains
+from creditcycle.estimation.optimum import Optimum
+from creditcycle.records import Floats
+
+_LATE_DRAWS = 256
+_FEWEST_EFFECTIVE = 30
+_WIDEST = 3.0  # in the search's coordinates; no weak prior is wider
+
+
+class Posterior(NamedTuple):
+    draws: Floats  # (draws, parameters)
+    effective_draws: float  # the median over the free parameters
+    warnings: tuple[Notice, ...]
+
+
+def under_weak_priors(sample: Sample) -> Sample:
+    """For drawing the parameters of a model that was estimated without priors."""
+    design = sample.design
+    settings = {"priors": "weak", "parameter_draws": _LATE_DRAWS}
+    estimation = design.spec.estimation.model_copy(update=settings)
+    spec = design.spec.model_copy(update={"estimation": estimation})
+    return replace(sample, design=design.model_copy(update={"spec": spec}))
+
+
+def sample_posterior(optimum: Optimum) -> Posterior:
+    objective, transform = optimum.objective, optimum.objective.coordinates
+    settings = transform.design.spec.estimation
+
+    def log_density(points: Floats) -> tuple[Floats, Floats]:
+        inside = np.clip(points, transform.lower, transform.upper)
+        heights, gradients = objective(inside)
+        return np.where((inside == points).all(axis=1), heights, -np.inf), gradients
+
+    variances, axes = np.linalg.eigh(optimum.metric(1e-4))
+    covariance = axes * np.clip(variances, 1e-12 * variances[-1], _WIDEST**2) @ axes.T
+    length = -(-(settings.parameter_draws or 0) // CHAINS)
+    rng = np.random.default_rng(settings.seed)
+    points = run_chains(log_density, optimum.point, covariance, length, rng).points
+    effective = float(np.median(effective_sizes(points)))
+    message = (
+        f"The {length * CHAINS} draws of the parameters are worth only about {effective:.0f} "
+        "independent ones, so bands and tails are rough. Raise estimation.parameter_draws, and see "
+        "whether another estimation.seed changes the answers."
+    )
+    warnings = [Notice("few_parameter_draws", message)] if effective < _FEWEST_EFFECTIVE else []
+    return Posterior(transform.values(np.vstack(list(points))), effective, tuple(warnings))

@@ -1,0 +1,1 @@
+"""Presets, which write an explicit spec from a panel and say why."""

@@ -1,0 +1,48 @@
+"""What the preset reads of the defaults' history."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import fdtrc, logit
+
+from creditcycle.data import Panel
+from creditcycle.design.tables import default_counts
+
+_SEASONAL = 0.01  # the p-value under which seasons are believed
+
+
+@dataclass(frozen=True)
+class DefaultHistory:
+    rows: pd.DataFrame  # `period`, the attributes, `exposures` and `defaults`
+    periods: range
+    year: int
+
+    @classmethod
+    def of(cls, panel: Panel, block: str, periods: range) -> "DefaultHistory":
+        return cls(default_counts(panel, block, periods), periods, panel.frequency.per_year)
+
+    def log_odds(self, window: int) -> pd.Series:
+        """Of all the cells' rate over the `window` periods that end in each; NaN where unknown."""
+        totals = self.rows.groupby("period")[["defaults", "exposures"]].sum().reindex(self.periods)
+        totals = totals.rolling(window, min_periods=1).sum().where(totals.notna())
+        rates = totals["defaults"] / totals["exposures"]
+        least = rates[rates > 0].min() / 2 if (rates > 0).any() else 1e-6
+        return logit(rates.clip(least, 1 - 1e-6))
+
+    def is_seasonal(self) -> bool:
+        """By an F test of the changes from period to period, which the cycle hardly moves."""
+        changes = self.log_odds(1).diff().dropna()
+        if self.year == 1 or len(changes) < 3 * self.year:
+            return False
+        means = changes.groupby(changes.index % self.year).transform("mean")
+        between, within = np.sum((means - changes.mean()) ** 2), np.sum((changes - means) ** 2)
+        freedom = self.year - 1, len(changes) - self.year
+        ratio = between / freedom[0] / max(within / freedom[1], 1e-300)
+        return bool(fdtrc(*freedom, ratio) < _SEASONAL)
+
+    def years_with_defaults(self, by: list[str]) -> float:
+        """In the median cell."""
+        rows = self.rows.assign(period=self.rows["period"] // self.year)
+        yearly = rows.groupby([*by, "period"])["defaults"].sum() > 0
+        return float(yearly.groupby(by).sum().median() if by else yearly.sum())
