@@ -19,7 +19,7 @@ from creditcycle_service.app.http import middleware
 from creditcycle_service.app.http.auth import Caller
 from creditcycle_service.app.schemas import Job, Paging
 from creditcycle_service.errors import ApiError
-from creditcycle_service.store import audit, jobs, objects, repository
+from creditcycle_service.store import audit, deletion, jobs, objects, repository
 from creditcycle_service.store.audit import Actor
 from creditcycle_service.store.objects import StoredModel
 from creditcycle_service.store.tables import BlobRow, OwnedRow, ReplayRow
@@ -134,8 +134,12 @@ class Change(Call):
         *,
         model: StoredModel | None = None,
         uses: Iterable[str] = (),
+        kept: bool = False,
     ) -> Response:
-        """Queue a job, pinned to `model`'s revision. `uses` are ids of panels and portfolios."""
+        """Queue a job, pinned to `model`'s revision. `uses` are ids of panels and portfolios.
+
+        A result that is `kept` stays until someone deletes it, whatever the retention.
+        """
         if isinstance(request, BaseModel):
             request = request.model_dump(mode="json", by_alias=True, exclude_unset=True)
         job = jobs.submit(
@@ -147,6 +151,7 @@ class Change(Call):
             model=model.id if model else None,
             revision=model.revision if model else None,
             uses=uses,
+            kept=kept,
         )
         self.record("job.submit", job.id, kind=kind, uses=job.uses, revision=job.revision)
         response = self.commit(Job.of(self.db, job), 202, location=f"/v1/jobs/{job.id}")
@@ -156,7 +161,8 @@ class Change(Call):
 
     def delete(self, table: type[OwnedRow], id: str) -> Response:
         """Refused with 409 while a model, an alias or an unfinished job uses it."""
-        repository.delete(self.db, table, self.workspace, id)
+        for panel in deletion.delete(self.db, table, self.workspace, id):
+            self.record("panel.delete", panel, model=id)
         self.record(f"{table.noun}.delete", id)
         return self.commit(None, 204)
 

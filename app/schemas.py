@@ -109,13 +109,15 @@ class Job(Answer):
     """The revision of `model` that the job is pinned to."""
     attempts: int
     """How often a worker has taken it up."""
+    kept: bool
+    """It stays until someone deletes it, whatever the retention."""
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
 
     @classmethod
     def of(cls, db: Session, job: JobRow) -> Self:
-        stored = ("id", "kind", "result_url", "error", "model", "revision")
+        stored = ("id", "kind", "result_url", "error", "model", "revision", "kept")
         times = ("created_at", "started_at", "finished_at")
         return cls.model_validate(
             {name: getattr(job, name) for name in (*stored, *times)}

@@ -9,7 +9,7 @@ from sqlalchemy import Engine
 
 from creditcycle_service.broker import Broker
 from creditcycle_service.settings import Settings
-from creditcycle_service.store import database, sweeps, workers
+from creditcycle_service.store import database, retention, sweeps, workers
 from creditcycle_service.store.database import UNAVAILABLE
 
 _SWEEPS_BETWEEN_CLEANINGS = 10
@@ -26,6 +26,12 @@ class Janitor:
         self._thread = threading.Thread(target=self._keep, name="janitor", daemon=True)
 
     def start(self) -> None:
+        with self._sessions.begin() as db:
+            for name in retention.adopt(db, self._settings, may_shorten=False):
+                log.warning(
+                    f"CREDITCYCLE_{name.upper()} is ignored: a worker cannot shorten the "
+                    "retention. `creditcycle retention` can."
+                )
         self._announce(started=0)
         self._thread.start()
 
@@ -72,7 +78,8 @@ class Janitor:
         self._broker.send(due)
         if clean:
             with self._sessions.begin() as db:
-                if count := sweeps.forget_old(db, settings.result_days, settings.idempotency_days):
+                sweeps.forget_dead_workers(db)
+                if count := retention.delete_expired(db):
                     log.info("old jobs deleted", count=count)
 
 

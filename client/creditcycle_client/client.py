@@ -404,6 +404,10 @@ class Client:
     def get(self, collection: Collection, name: Named) -> Answer:
         return self._connection.get(route(collection, name))
 
+    def prune(self, model: Named, *, before: int) -> Answer:
+        """Delete a model's revisions before this one, but for those that a job still needs."""
+        return self._connection.change("POST", route("models", model, "prune"), {"before": before})
+
     def delete(self, collection: Collection, name: Named) -> None:
         """Refused while something else uses it."""
         self._connection.send("DELETE", route(collection, name))

@@ -49,6 +49,12 @@ class Job:
         """Stop it. A job that has already ended stays as it is."""
         return self._connection.change("POST", route("jobs", self, "cancel"), b"")
 
+    def keep(self, kept: bool = True) -> Answer:
+        """Keep it and its result until someone deletes it. With False, let it expire again."""
+        return self._connection.change(
+            "PUT" if kept else "DELETE", route("jobs", self, "keep"), b""
+        )
+
     def file(self, name: str) -> bytes:
         """One of the `files` that the result lists, such as a simulation's draws."""
         return self._connection.send("GET", route("jobs", self, "files", name)).content

@@ -1,5 +1,6 @@
 """What an operator can set. Each field is read from the variable `CREDITCYCLE_<FIELD>`."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import PositiveFloat, PositiveInt, SecretStr, field_validator, model_validator
@@ -41,8 +42,14 @@ class Settings(BaseSettings):
     max_attempts: PositiveInt = 3
     max_job_seconds: PositiveFloat = 12 * 3600
     grace_seconds: PositiveFloat = 3
-    result_days: PositiveFloat = 90
-    idempotency_days: PositiveFloat = 7
+    # The database holds these two. Setting one changes it there.
+    result_days: PositiveFloat | None = None
+    idempotency_days: PositiveFloat | None = None
+
+    @field_validator("result_days", "idempotency_days", mode="before")
+    @classmethod
+    def _forever(cls, given: object) -> object:
+        return math.inf if given == "forever" else given
 
     @field_validator("cors_origins", mode="before")
     @classmethod

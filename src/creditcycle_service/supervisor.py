@@ -30,7 +30,7 @@ from creditcycle_service.embedded.folder import (
 from creditcycle_service.embedded.processes import Child
 from creditcycle_service.errors import SetupError
 from creditcycle_service.settings import Settings
-from creditcycle_service.store import database, keys, sweeps, workers
+from creditcycle_service.store import database, keys, retention, sweeps, workers
 
 _START_SECONDS = 180
 
@@ -156,6 +156,7 @@ def set_up_database(engine: Engine, settings: Settings) -> str | None:
     migrations.wait_for_database(engine, migrated=False)
     with Session(engine) as db, db.begin():
         migrations.upgrade(db.connection())
+        retention.adopt(db, settings, may_shorten=True)
         return keys.ensure_first(db, settings.api_key)
 
 

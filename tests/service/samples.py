@@ -40,6 +40,7 @@ def furnish(api, alias="sample"):
         "create_model": {"panel": panel, "spec": SMALL_SPEC},
         "create_import": api.read(f"/v1/models/{model}/export"),
         "add_observations": {"tables": {"defaults": small_rows(2020, 2020)}},
+        "prune_revisions": {"before": 1},
         "create_portfolio": {"rows": loans},
         "simulate_losses": on_portfolio | {"horizons": [1]},
         "simulate_impulse_responses": on_portfolio | {"horizon": 2},

@@ -11,7 +11,7 @@ from creditcycle_service.app.dependencies import Reading, Writing
 from creditcycle_service.app.model_at import ModelAt
 from creditcycle_service.app.routes.modelling.models import Model, describe
 from creditcycle_service.app.routing import api_router
-from creditcycle_service.store import objects
+from creditcycle_service.store import objects, panels
 from creditcycle_service.store.tables import ModelRow
 
 router = api_router("models")
@@ -34,7 +34,7 @@ def create_import(
 ) -> Response:
     """Check an exported model, and store it and its panel under new ids."""
     model, name = import_model(export), export.get("name")
-    panel = objects.add_panel(change.db, change.workspace, model.panel, name)
+    panel = panels.add(change.db, change.workspace, model.panel, name)
     stored = objects.add_model(change.db, change.workspace, model, panel.id, name)
     change.record("panel.create", panel.id, name=name, data_hash=model.panel.digest)
     change.record("model.import", stored.id, name=name, checksum=export["checksum"])

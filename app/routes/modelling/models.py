@@ -17,7 +17,7 @@ from creditcycle_service.app.dependencies import Reading, Writing
 from creditcycle_service.app.model_at import ModelAt, ModelName
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, FromModel, Job, Name, Page, Paging, Period
-from creditcycle_service.store import objects
+from creditcycle_service.store import deletion, objects
 from creditcycle_service.store.objects import StoredModel
 from creditcycle_service.store.tables import ModelRow, RevisionRow
 
@@ -76,6 +76,19 @@ class RevisionPaging(Paging):
     cursor: Annotated[str, Field(pattern="^[0-9]{1,9}$")] | None = None
 
 
+class PruneRequest(Record):
+    before: int = Field(ge=1, examples=[120])
+    """The first revision to keep."""
+
+
+class Pruned(Answer):
+    """What was deleted."""
+
+    model: str
+    revisions: list[int]
+    panels: list[str]
+
+
 def _listed(row: ModelRow) -> dict[str, Any]:
     own = {"id": row.id, "name": row.name, "created_at": row.created_at, "revision": row.revision}
     return own | row.summary
@@ -124,13 +137,27 @@ def list_revisions(
     newest = int(paging.cursor or model.revision)
     query = select(*(getattr(RevisionRow, name) for name in Revision.model_fields))
     query = query.where(RevisionRow.model == model.id, RevisionRow.revision <= newest)
-    rows = call.db.execute(query.order_by(RevisionRow.revision.desc()).limit(paging.limit)).all()
-    more = rows and rows[-1].revision > objects.FIRST_REVISION
-    cursor = str(rows[-1].revision - 1) if more else None
-    return json_answer({"rows": [row._asdict() for row in rows], "next_cursor": cursor})
+    query = query.order_by(RevisionRow.revision.desc()).limit(paging.limit + 1)
+    rows = [row._asdict() for row in call.db.execute(query)]
+    cursor = str(rows.pop()["revision"]) if len(rows) > paging.limit else None
+    return json_answer({"rows": rows, "next_cursor": cursor})
+
+
+@router.post("/models/{id}/prune", response_model=Pruned)
+def prune_revisions(change: Writing, id: ModelName, body: PruneRequest) -> Response:
+    """Delete old revisions, with the panels that their updates made. The latest stays, and so
+    does any that an unfinished or a kept job is pinned to."""
+    model = objects.resolve_model(change.db, change.workspace, id).id
+    revisions, panels = deletion.prune(change.db, change.workspace, model, body.before)
+    if revisions:
+        change.record("model.prune", model, revisions=revisions)
+    for panel in panels:
+        change.record("panel.delete", panel, model=model)
+    return change.commit({"model": model, "revisions": revisions, "panels": panels}, 200)
 
 
 @router.delete("/models/{id}", status_code=204)
 def delete_model(change: Writing, id: ModelName) -> Response:
-    """Delete every revision. Refused while an alias or an unfinished job uses the model."""
+    """Delete every revision, and the panels that updates made, unless something else uses them.
+    Refused while an alias or an unfinished job uses the model."""
     return change.delete(ModelRow, objects.resolve_model(change.db, change.workspace, id).id)

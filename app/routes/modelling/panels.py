@@ -15,7 +15,7 @@ from creditcycle_service.app.schemas import Answer, Page, Paging, Period, Table
 from creditcycle_service.app.uploads import Uploaded, tables_body
 from creditcycle_service.errors import not_found
 from creditcycle_service.ingest import read_upload
-from creditcycle_service.store import objects
+from creditcycle_service.store import objects, panels
 from creditcycle_service.store.tables import PanelRow
 
 router = api_router("panels")
@@ -84,8 +84,8 @@ def create_panel(
     options = PanelOptions.of(body.options)
     panel = read_upload(body.tables, options)
     if dry_run:
-        return json_answer({"id": None, "name": options.name, **objects.panel_summary(panel)})
-    row = objects.add_panel(change.db, change.workspace, panel, options.name)
+        return json_answer({"id": None, "name": options.name, **panels.summary(panel)})
+    row = panels.add(change.db, change.workspace, panel, options.name)
     change.record("panel.create", row.id, name=row.name, data_hash=panel.digest)
     return change.commit(objects.describe(row), location=f"/v1/panels/{row.id}")
 

@@ -18,7 +18,7 @@ class Event(Answer):
     id: str
     created_at: datetime
     actor: str
-    """A key's id, `oidc:SUBJECT`, `cli:USER`, `start-up` or `demo`."""
+    """A key's id, `oidc:SUBJECT`, `cli:USER`, `start-up`, `retention` or `demo`."""
     action: str = Field(examples=["model.update"])
     target: str
     """An id, or `alias:NAME`."""

@@ -12,11 +12,11 @@ from starlette.concurrency import run_in_threadpool
 
 from creditcycle_service import rendering
 from creditcycle_service.app.answers import CSV, json_answer
-from creditcycle_service.app.dependencies import Call, Reading, Writing
+from creditcycle_service.app.dependencies import Call, Change, Reading, Writing
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Job, JobStatus, Page, Paging
 from creditcycle_service.errors import ApiError, not_found
-from creditcycle_service.store import jobs
+from creditcycle_service.store import jobs, repository
 from creditcycle_service.store.tables import JobRow
 
 router = api_router("jobs")
@@ -32,8 +32,8 @@ class JobFilter(Paging):
     """A model's id."""
 
 
-def _find(call: Call, id: str) -> JobRow:
-    job = call.find(JobRow, id)
+def _find(call: Call, id: str, *, lock: bool = False) -> JobRow:
+    job = repository.find(call.db, JobRow, call.workspace, id, lock=lock)
     if job.parent:
         raise not_found("job", id)
     return job
@@ -93,6 +93,26 @@ def cancel_job(change: Writing, id: str) -> Response:
     if jobs.end(change.db, id, "cancelled"):
         change.record("job.cancel", id)
     change.db.refresh(job)
+    return change.commit(Job.of(change.db, job), 200)
+
+
+@router.put("/jobs/{id}/keep", response_model=Job)
+def keep_job(change: Writing, id: str) -> Response:
+    """Keep a job and its result until someone deletes it, whatever the retention."""
+    return _set_kept(change, id, True, "job.keep")
+
+
+@router.delete("/jobs/{id}/keep", response_model=Job)
+def release_job(change: Writing, id: str) -> Response:
+    """Let a job expire like any other. If it is older than the retention, that is at once."""
+    return _set_kept(change, id, False, "job.release")
+
+
+def _set_kept(change: Change, id: str, kept: bool, action: str) -> Response:
+    job = _find(change, id, lock=True)
+    if job.kept != kept:
+        job.kept = kept
+        change.record(action, id)
     return change.commit(Job.of(change.db, job), 200)
 
 

@@ -222,6 +222,14 @@ class Panel:
         return rows
 
     def to_bytes(self) -> bytes:
+        return storage.pack(*self._parts())
+
+    @classmethod
+    def from_bytes(cls, stored: bytes) -> "Panel":
+        return cls._of_parts(*storage.unpack(stored))
+
+    def _parts(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        """All that is stored: JSON values, and frames by name."""
         raw_index, raw_rows = storage.raw_frame(self._provenance.raw)
         manifest = {
             "frequency": self.frequency,
@@ -232,11 +240,10 @@ class Panel:
             "memory": self._provenance.metadata.model_dump(mode="json", exclude_defaults=True),
             "raw": raw_index,
         }
-        return storage.pack(manifest, {**self._tables, **self._provenance.sources, "raw": raw_rows})
+        return manifest, {**self._tables, **self._provenance.sources, "raw": raw_rows}
 
     @classmethod
-    def from_bytes(cls, stored: bytes) -> "Panel":
-        manifest, tables = storage.unpack(stored)
+    def _of_parts(cls, manifest: Mapping[str, Any], tables: dict[str, pd.DataFrame]) -> "Panel":
         raw = storage.raw_series(manifest["raw"], tables.pop("raw"))
         sources = {name: tables.pop(name) for name in SOURCES if name in tables}
         return cls(

@@ -1,6 +1,8 @@
 """The operator's commands: running the service, and looking after its database."""
 
+import getpass
 import os
+import re
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +16,7 @@ from creditcycle_service.imports import long_lived
 
 if TYPE_CHECKING:
     from sqlalchemy import Engine
+    from sqlalchemy.orm import Session
 
     from creditcycle_service.settings import Settings
 
@@ -62,6 +65,25 @@ def open_database(data_dir: Path | None, *, create: bool = False) -> Iterator["E
 
     with supervisor.database_alone(read_settings(), data_dir, create=create) as engine:
         yield engine
+
+
+@contextmanager
+def transaction(data_dir: Path | None) -> Iterator["Session"]:
+    from creditcycle_service import migrations
+    from creditcycle_service.store import database
+
+    with open_database(data_dir) as engine:
+        migrations.wait_for_database(engine, migrated=True, seconds=0)
+        with database.sessions(engine).begin() as db:
+            yield db
+
+
+def operator() -> str:
+    """Whoever runs the command, as the audit log names them."""
+    try:
+        return f"cli:{getpass.getuser()}"
+    except (KeyError, OSError):  # a container's user may have no name
+        return f"cli:{os.getuid()}"
 
 
 def show_key(key: str | None) -> None:
@@ -138,6 +160,27 @@ def migrate(data_dir: DataDir = None) -> None:
     with open_database(data_dir, create=True) as engine:
         show_key(set_up_database(engine, read_settings()))
     print("The database is up to date.")
+
+
+@commands.command("retention", rich_help_panel=PANEL)
+def set_retention(
+    days: Annotated[
+        str | None, typer.Argument(help="A number, or forever. Without it, nothing changes.")
+    ] = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Show or set, for every worker, how long ended jobs and their results are kept."""
+    from creditcycle_service.store import retention
+
+    if days is not None and not re.fullmatch(r"forever|(?=.*[1-9])\d+(\.\d+)?", days):
+        raise typer.BadParameter("give a number above 0, or forever", param_hint="DAYS")
+    with transaction(data_dir) as db:
+        if days is not None:
+            retention.choose(
+                db, operator(), retention.RESULTS, float(days.replace("forever", "inf"))
+            )
+        kept = retention.in_words(retention.days(db, retention.RESULTS))
+    print(f"Days that results are kept: {kept}")
 
 
 @commands.command(rich_help_panel=PANEL)

@@ -38,6 +38,26 @@ def cancel(job: JobId, format: args.Output = Format.TABLE) -> None:
 
 
 @command(rich_help_panel=PANEL)
+def keep(
+    job: JobId,
+    release: Annotated[bool, typer.Option("--release", help="Let it expire again.")] = False,
+) -> None:
+    """Keep a job and its result until someone deletes it."""
+    with connected_client() as client:
+        client.job(job).keep(not release)
+
+
+@command(rich_help_panel=PANEL)
+def prune(
+    model: args.Model,
+    before: Annotated[int, typer.Option(min=1, help="The first revision to keep.")],
+) -> None:
+    """Delete a model's old revisions, but for those that a job still needs."""
+    with connected_client() as client:
+        print(f"Revisions deleted: {len(client.prune(model, before=before)['revisions'])}.")
+
+
+@command(rich_help_panel=PANEL)
 def download(
     job: JobId, name: Annotated[str, typer.Argument(help="Such as draws.csv.")], file: args.Target
 ) -> None:

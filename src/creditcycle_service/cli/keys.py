@@ -1,44 +1,14 @@
 """API keys, managed straight in the database, so that a lost admin key locks nobody out."""
 
-import getpass
-import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from creditcycle_service.cli.admin import DataDir, open_database
-
-if TYPE_CHECKING:
-    from sqlalchemy.orm import Session
-
-    from creditcycle_service.store.audit import Actor
+from creditcycle_service.cli.admin import DataDir, operator, transaction
 
 commands = typer.Typer(help="Create, list and revoke API keys.", no_args_is_help=True)
-
-
-@contextmanager
-def _transaction(data_dir: Path | None) -> Iterator["Session"]:
-    from creditcycle_service import migrations
-    from creditcycle_service.store import database
-
-    with open_database(data_dir) as engine:
-        migrations.wait_for_database(engine, migrated=True, seconds=0)
-        with database.sessions(engine).begin() as db:
-            yield db
-
-
-def _operator(workspace: str) -> "Actor":
-    from creditcycle_service.store.audit import Actor
-
-    try:
-        return Actor(workspace, f"cli:{getpass.getuser()}")
-    except (KeyError, OSError):  # a container's user may have no name
-        return Actor(workspace, f"cli:{os.getuid()}")
 
 
 @commands.command()
@@ -51,12 +21,13 @@ def create(
 ) -> None:
     """Make a key and print its secret, which cannot be shown again."""
     from creditcycle_service.store import keys
+    from creditcycle_service.store.audit import Actor
 
     if not re.fullmatch(keys.WORKSPACE_PATTERN, workspace):
         raise typer.BadParameter("use up to 63 letters, digits, _ . and -", param_hint="workspace")
     expires_at = datetime.now(UTC) + timedelta(days=days) if days else None
-    with _transaction(data_dir) as db:
-        actor = _operator(workspace)
+    with transaction(data_dir) as db:
+        actor = Actor(workspace, operator())
         key, secret = keys.create(db, actor, name, keys.Scope(scope), expires_at=expires_at)
     typer.echo(f"Made {key.id}, with the scope {scope} in the workspace {workspace}.", err=True)
     print(secret)
@@ -69,7 +40,7 @@ def list_keys(data_dir: DataDir = None) -> None:
 
     from creditcycle_service.store.tables import KeyRow
 
-    with _transaction(data_dir) as db:
+    with transaction(data_dir) as db:
         found = db.scalars(select(KeyRow).order_by(KeyRow.workspace, KeyRow.created_at)).all()
     width = max((len(key.workspace) for key in found), default=0)
     for key in found:
@@ -87,11 +58,12 @@ def revoke(id: str, data_dir: DataDir = None) -> None:
     """Revoke the key with this id, at once."""
     from creditcycle_service.errors import not_found
     from creditcycle_service.store import keys
+    from creditcycle_service.store.audit import Actor
     from creditcycle_service.store.tables import KeyRow
 
-    with _transaction(data_dir) as db:
+    with transaction(data_dir) as db:
         key = db.get(KeyRow, id)
         if key is None:
             raise not_found("key", id)
-        keys.revoke(db, _operator(key.workspace), id)
+        keys.revoke(db, Actor(key.workspace, operator()), id)
     print(f"Revoked {id}.")

@@ -10,7 +10,7 @@ from creditcycle_service.store.tables import EventRow
 
 @dataclass(frozen=True)
 class Actor:
-    """`name` is a key's id, `oidc:SUBJECT`, `cli:USER`, `start-up` or `demo`."""
+    """`name` is a key's id, `oidc:SUBJECT`, `cli:USER`, `start-up`, `retention` or `demo`."""
 
     workspace: str
     name: str

@@ -13,9 +13,11 @@ from pathlib import Path
 import psycopg
 from psycopg import sql
 from sqlalchemy import Connection, Engine, MetaData, inspect
+from sqlalchemy.orm import Session
 
 from creditcycle_service import VERSION, migrations
 from creditcycle_service.errors import SetupError
+from creditcycle_service.store import retention
 from creditcycle_service.store.tables import Base
 
 _FORMAT = 1
@@ -78,6 +80,7 @@ def restore(engine: Engine, file: Path) -> None:
                     while chunk := member.read(2**20):
                         rows.write(chunk)
             migrations.upgrade(connection)
+            retention.note_restore(Session(connection))
     except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, psycopg.DataError) as error:
         raise SetupError(f"{file} is not a backup, or is damaged: {error}") from None
 

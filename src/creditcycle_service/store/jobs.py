@@ -12,7 +12,7 @@ from sqlalchemy.orm import Session
 from creditcycle_service.errors import ApiError
 from creditcycle_service.store import repository
 from creditcycle_service.store.audit import Actor
-from creditcycle_service.store.tables import Document, FileRow, JobRow
+from creditcycle_service.store.tables import Document, FileRow, JobRow, RevisionRow
 
 ENDED_CHANNEL = "creditcycle_job_ended"
 
@@ -32,7 +32,9 @@ def submit(
     model: str | None = None,
     revision: int | None = None,
     uses: Iterable[str] = (),
+    kept: bool = False,
 ) -> JobRow:
+    """A job that is `kept` stays until someone deletes it, if it succeeds."""
     # One submission at a time in a workspace, so that the limit is exact.
     db.execute(select(func.pg_advisory_xact_lock(func.hashtext(f"jobs of {actor.workspace}"))))
     unfinished = select(func.count()).where(
@@ -47,6 +49,8 @@ def submit(
         )
     inputs = sorted({*uses, model} if model else set(uses))
     repository.lock_inputs(db, actor.workspace, inputs)
+    if model and db.get(RevisionRow, (model, revision)) is None:
+        raise ApiError(404, f"Revision {revision} of {model} has been deleted.")
     job = JobRow(
         workspace=actor.workspace,
         actor=actor.name,
@@ -56,6 +60,7 @@ def submit(
         model=model,
         revision=revision,
         uses=inputs,
+        kept=kept,
     )
     db.add(job)
     db.flush()
@@ -64,6 +69,8 @@ def submit(
 
 def end(db: Session, id: str, state: str, **columns: Any) -> bool:
     """End a job and drop its children, unless it has ended. Wakes whoever waits for it."""
+    if state != "succeeded":
+        columns["kept"] = False
     ended = db.execute(
         update(JobRow)
         .where(JobRow.id == id, JobRow.finished_at.is_(None))

@@ -1,23 +1,19 @@
-"""The library's panels, portfolios and models, to and from their rows.
+"""The library's portfolios and models, to and from their rows, and any of them by its id."""
 
-Stored things never change, so each process keeps those that it used last.
-"""
-
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from cachetools import LRUCache
+import orjson
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from creditcycle.data import Panel
 from creditcycle.model import Model
+from creditcycle.model.document import read_document
 from creditcycle.risk.portfolio import Portfolio, read_portfolio
 from creditcycle_service.errors import ApiError, not_found
-from creditcycle_service.settings import MEBIBYTE
-from creditcycle_service.store import repository
+from creditcycle_service.store import cache, panels, repository
 from creditcycle_service.store.tables import (
     AliasRow,
     BlobRow,
@@ -31,13 +27,6 @@ Loaded = TypeVar("Loaded")
 
 FIRST_REVISION = 1
 
-# An entry weighs its stored bytes, and at least enough that 64 small ones fill the cache.
-_CACHE_BYTES = 256 * MEBIBYTE
-_cache: LRUCache[object, tuple[Any, int]] = LRUCache(
-    _CACHE_BYTES, getsizeof=lambda entry: min(max(entry[1], _CACHE_BYTES // 64), _CACHE_BYTES)
-)
-_lock = threading.Lock()
-
 
 @dataclass(frozen=True)
 class StoredModel:
@@ -49,35 +38,28 @@ class StoredModel:
     model: Model
 
 
-def _cached(key: object, load: Callable[[], tuple[Loaded, int]]) -> tuple[Loaded, int]:
-    with _lock:
-        entry = _cache.get(key)
-    if entry is None:
-        entry = load()
-        with _lock:
-            _cache[key] = entry
-    return entry
-
-
-def _unpacked(
-    db: Session, table: type[BlobRow], id: str, parse: Callable[[bytes], Loaded]
-) -> tuple[Loaded, int]:
-    def load() -> tuple[Loaded, int]:
-        content = db.scalar(select(table.content).where(table.id == id))
-        if content is None:
-            raise not_found(table.noun, id)
-        return parse(content), len(content)
-
-    return _cached(id, load)
+def _check_owner(db: Session, table: type[BlobRow], workspace: str, id: str) -> None:
+    if not db.scalar(select(table.id).where(table.id == id, table.workspace == workspace)):
+        raise not_found(table.noun, id)
 
 
 def unpack(
     db: Session, table: type[BlobRow], workspace: str, id: str, parse: Callable[[bytes], Loaded]
 ) -> Loaded:
-    """A workspace's panel or portfolio. `parse` is its class's `from_bytes`."""
-    if not db.scalar(select(table.id).where(table.id == id, table.workspace == workspace)):
-        raise not_found(table.noun, id)
-    return _unpacked(db, table, id, parse)[0]
+    """A workspace's portfolio. `parse` is its class's `from_bytes`."""
+    _check_owner(db, table, workspace, id)
+
+    def load() -> Loaded:
+        content = db.scalar(select(table.content).where(table.id == id))
+        if content is None:
+            raise not_found(table.noun, id)
+        return parse(content)
+
+    return cache.cached(id, load, _memory_of_rows)
+
+
+def _memory_of_rows(portfolio: Any) -> int:
+    return int(portfolio.rows.memory_usage(deep=True).sum())
 
 
 def describe(row: BlobRow) -> dict[str, Any]:
@@ -85,7 +67,8 @@ def describe(row: BlobRow) -> dict[str, Any]:
 
 
 def load_panel(db: Session, workspace: str, id: str) -> Panel:
-    return unpack(db, PanelRow, workspace, id, Panel.from_bytes)
+    _check_owner(db, PanelRow, workspace, id)
+    return panels.load(db, id)
 
 
 def portfolio_of(given: str | list[dict[str, Any]], unpack: Callable[..., Portfolio]) -> Portfolio:
@@ -93,28 +76,6 @@ def portfolio_of(given: str | list[dict[str, Any]], unpack: Callable[..., Portfo
     if isinstance(given, str):
         return unpack(PortfolioRow, given, Portfolio.from_bytes)
     return read_portfolio(given)
-
-
-def panel_summary(panel: Panel) -> dict[str, Any]:
-    return {
-        "frequency": panel.frequency,
-        "ratings": panel.ratings,
-        "first_period": panel.first_period,
-        "last_period": panel.last_period,
-        "tables": {name: len(panel.frame(name)) for name in panel.tables},
-        "data_hash": panel.digest,
-        "warnings": panel.warnings,
-        "report": panel.report,
-    }
-
-
-def add_panel(db: Session, workspace: str, panel: Panel, name: str | None = None) -> PanelRow:
-    row = PanelRow(
-        workspace=workspace, name=name, summary=panel_summary(panel), content=panel.to_bytes()
-    )
-    db.add(row)
-    db.flush()
-    return row
 
 
 def resolve_model(db: Session, workspace: str, name: str, *, lock: bool = False) -> ModelRow:
@@ -139,24 +100,36 @@ def load_model(db: Session, workspace: str, name: str, revision: int | None = No
             404, f"{row.id} has revisions {FIRST_REVISION} to {row.revision}, not {number}."
         )
 
-    def load() -> tuple[StoredModel, int]:
-        found = db.execute(
-            select(RevisionRow.panel, RevisionRow.document).filter_by(model=row.id, revision=number)
-        ).one_or_none()
-        if found is None:
-            raise not_found("model", name)
-        panel, size = _unpacked(db, PanelRow, found.panel, Panel.from_bytes)
-        model = Model.from_dict(found.document, panel)
-        return StoredModel(row.id, number, found.panel, model), size
+    query = select(RevisionRow.panel, RevisionRow.last_period)
+    found = db.execute(query.filter_by(model=row.id, revision=number)).one_or_none()
+    if found is None:
+        raise ApiError(404, f"Revision {number} of {row.id} has been deleted.")
 
-    return _cached((row.id, number), load)[0]
+    if (stored := cache.get((row.id, number))) is None:
+        document = db.scalar(select(ModelRow.document).filter_by(id=row.id))
+        if document is None:
+            raise not_found("model", name)
+        if number > FIRST_REVISION:
+            document = read_document(document).at(found.last_period).model_dump(mode="json")
+        panel = panels.load(db, found.panel)
+        stored = StoredModel(row.id, number, found.panel, Model.from_dict(document, panel))
+        # A model holds its panel, and about as much again once its sample has been laid out.
+        size = 2 * panels.memory(panel) + 5 * len(orjson.dumps(document))
+        cache.put((row.id, number), stored, size)
+    return stored
 
 
 def add_model(
     db: Session, workspace: str, model: Model, panel_id: str, name: str | None = None
 ) -> StoredModel:
     """Store a model of the stored panel `panel_id`."""
-    row = ModelRow(workspace=workspace, name=name, revision=FIRST_REVISION, summary={})
+    row = ModelRow(
+        workspace=workspace,
+        name=name,
+        revision=FIRST_REVISION,
+        summary={},
+        document=model.to_dict(),
+    )
     db.add(row)
     db.flush()
     return _add_revision(db, row, model, panel_id)
@@ -164,22 +137,19 @@ def add_model(
 
 def revise_model(db: Session, row: ModelRow, model: Model) -> StoredModel:
     """Store an update, with its new panel, as the next revision. `row` must be locked."""
+    base = row.summary["panel"]
+    name = f"revision {row.revision + 1} of {row.id}"
+    panel = panels.add_updated(db, base, model.panel, name, row.id)
+    # Or a run of updates would push every other model out.
+    cache.drop((row.id, row.revision), base)
     row.revision += 1
-    panel = add_panel(db, row.workspace, model.panel, f"revision {row.revision} of {row.id}")
     stored = _add_revision(db, row, model, panel.id)
     repository.end_cached_answers(db, row.workspace)
     return stored
 
 
 def _add_revision(db: Session, row: ModelRow, model: Model, panel_id: str) -> StoredModel:
-    row.summary = {"panel": panel_id, "last_period": model.last_period, "engine": model.spec.engine}
-    db.add(
-        RevisionRow(
-            model=row.id,
-            revision=row.revision,
-            panel=panel_id,
-            last_period=model.last_period,
-            document=model.to_dict(),
-        )
-    )
+    last = model.last_period
+    row.summary = {"panel": panel_id, "last_period": last, "engine": model.spec.engine}
+    db.add(RevisionRow(model=row.id, revision=row.revision, panel=panel_id, last_period=last))
     return StoredModel(row.id, row.revision, panel_id, model)

@@ -1,4 +1,4 @@
-"""Finding, listing and deleting what a workspace owns. Every query here names the workspace."""
+"""Finding and listing what a workspace owns. Every query here names the workspace."""
 
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
@@ -8,15 +8,12 @@ from sqlalchemy import ColumnElement, select, tuple_, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from creditcycle_service.errors import ApiError, not_found
+from creditcycle_service.errors import not_found
 from creditcycle_service.store.tables import (
-    AliasRow,
-    JobRow,
     ModelRow,
     OwnedRow,
     PanelRow,
     PortfolioRow,
-    RevisionRow,
     WorkspaceRow,
 )
 
@@ -80,20 +77,3 @@ def lock_inputs(db: Session, workspace: str, ids: Iterable[str]) -> None:
         query = select(table.id).where(table.id == id, table.workspace == workspace)
         if db.scalar(query.with_for_update(read=True, key_share=True)) is None:
             raise not_found(table.noun, id)
-
-
-def delete(db: Session, table: type[OwnedRow], workspace: str, id: str) -> None:
-    """Delete a panel, portfolio, model or job, unless something still uses it."""
-    row = find(db, table, workspace, id, lock=True)
-    users = {
-        "the model": select(RevisionRow.model).where(RevisionRow.panel == id).distinct(),
-        "the alias": select(AliasRow.name).where(AliasRow.model == id),
-        "the unfinished job": select(JobRow.id).where(
-            JobRow.finished_at.is_(None), JobRow.uses.contains([id])
-        ),
-    }
-    found = [f"{noun} {n}" for noun, query in users.items() for n in db.scalars(query.limit(3))]
-    if found:
-        raise ApiError(409, f"The {table.noun} {id} is still used by {', '.join(found)}.")
-    db.delete(row)
-    end_cached_answers(db, workspace)

@@ -1,15 +1,15 @@
-"""Recovering lost jobs and deleting expired rows. Any number of workers may sweep at once."""
+"""Recovering lost jobs. Any number of workers may sweep at once."""
 
 from collections.abc import Callable
 
-from sqlalchemy import delete, func, select, tuple_, update
+from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
 from creditcycle_service.errors import ApiError
 from creditcycle_service.store import jobs, leases
 from creditcycle_service.store.database import Sessions
 from creditcycle_service.store.leases import Lease, from_now
-from creditcycle_service.store.tables import JobRow, ReplayRow, WorkerRow
+from creditcycle_service.store.tables import JobRow, WorkerRow
 
 _DAY = 86400
 _BATCH = 100
@@ -74,18 +74,5 @@ def due_for_sending(db: Session, seconds: float) -> list[str]:
     return list(db.scalars(sent.returning(JobRow.id)))
 
 
-def forget_old(db: Session, result_days: float, idempotency_days: float) -> int:
-    """Delete a batch of old jobs with their results, and of replays. Returns how many jobs."""
-    old_jobs = select(JobRow.id).where(
-        JobRow.parent.is_(None), JobRow.finished_at < from_now(-result_days * _DAY)
-    )
-    old_jobs = old_jobs.limit(_BATCH).with_for_update(skip_locked=True)
-    gone = db.scalars(delete(JobRow).where(JobRow.id.in_(old_jobs)).returning(JobRow.id)).all()
-
-    key = (ReplayRow.workspace, ReplayRow.key)
-    old_replays = select(*key).where(ReplayRow.created_at < from_now(-idempotency_days * _DAY))
-    old_replays = old_replays.limit(10 * _BATCH).with_for_update(skip_locked=True)
-    db.execute(delete(ReplayRow).where(tuple_(*key).in_(old_replays)))
-
+def forget_dead_workers(db: Session) -> None:
     db.execute(delete(WorkerRow).where(WorkerRow.alive_until < from_now(-_DAY)))
-    return len(gone)

@@ -71,6 +71,13 @@ class PanelRow(BlobRow):
     __tablename__ = "panels"
     noun = "panel"
 
+    base: Mapped[str | None] = mapped_column(ForeignKey("panels.id"), index=True)
+    """If there is one, `content` holds only the changes to that panel."""
+    depth: Mapped[int] = mapped_column(default=0)
+    """At most this many changes lead to it from a panel that is stored whole."""
+    made_by: Mapped[str | None] = mapped_column(index=True)
+    """The model whose update made it."""
+
 
 class PortfolioRow(BlobRow):
     __tablename__ = "portfolios"
@@ -85,6 +92,8 @@ class ModelRow(OwnedRow):
     revision: Mapped[int]
     """The latest."""
     summary: Mapped[Document]
+    document: Mapped[Document] = mapped_column(deferred=True)
+    """As it was fitted. A revision differs only in its panel and its last period."""
 
 
 class RevisionRow(Base):
@@ -94,7 +103,6 @@ class RevisionRow(Base):
     revision: Mapped[int] = mapped_column(primary_key=True)
     panel: Mapped[str] = mapped_column(ForeignKey("panels.id"), index=True)
     last_period: Mapped[str]
-    document: Mapped[Document] = mapped_column(deferred=True)
     created_at: Mapped[Now]
 
 
@@ -165,6 +173,8 @@ class JobRow(OwnedRow):
     error: Mapped[Document | None]
     started_at: Mapped[datetime | None]
     finished_at: Mapped[datetime | None] = mapped_column(index=True)
+    kept: Mapped[bool] = mapped_column(default=False)
+    """It stays until someone deletes it, whatever the retention."""
 
     attempt: Mapped[int] = mapped_column(default=0)
     """Rises with every claim. Only the holder of the latest may write."""
@@ -207,6 +217,26 @@ class WorkerRow(Base):
     name: Mapped[Key]
     concurrency: Mapped[int]
     processes_started: Mapped[int] = mapped_column(default=0)
+    reaches_broker: Mapped[bool] = mapped_column(default=False)
     alive_until: Mapped[datetime]
     leaving_at: Mapped[datetime | None]
     """Once it is told to stop: when its jobs must be given back."""
+
+
+class TurnRow(Base):
+    """When a workspace last had a job started, in an ordinary or in an express process."""
+
+    __tablename__ = "turns"
+
+    workspace: Mapped[Key] = mapped_column(ForeignKey("workspaces.name"))
+    express: Mapped[bool] = mapped_column(primary_key=True)
+    taken_at: Mapped[datetime]
+
+
+class RetentionRow(Base):
+    __tablename__ = "retention"
+
+    name: Mapped[Key]
+    days: Mapped[float | None]
+    """It may be infinite. Null until someone chooses."""
+    restored_at: Mapped[datetime | None]

@@ -1,18 +1,17 @@
-"""Migrations, backups and retention."""
+"""Migrations and backups."""
 
 import zipfile
-from datetime import UTC, datetime, timedelta
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
-from sqlalchemy import select, text, update
+from sqlalchemy import select, text
 
 from creditcycle_service import migrations
 from creditcycle_service.errors import SetupError
-from creditcycle_service.store import backups, database, sweeps
-from creditcycle_service.store.tables import Base, JobRow, ReplayRow
-from tests.service.harness import SMALL_SPEC, expect, scratch_database
+from creditcycle_service.store import backups, database
+from creditcycle_service.store.tables import Base
+from tests.service.harness import scratch_database
 
 
 @pytest.fixture
@@ -58,19 +57,3 @@ def test_a_restore_takes_a_whole_backup_into_an_empty_database_or_nothing(
                 assert copy.execute(ordered).all() == original.execute(ordered).all()
     with pytest.raises(SetupError, match="empty database"):
         backups.restore(empty, whole)
-
-
-def test_old_jobs_and_replays_go_and_their_models_stay(service, team):
-    body, retry = {"panel": team.small_panel(), "spec": SMALL_SPEC}, {"Idempotency-Key": "old"}
-    old = team.wait(team.post("/v1/models", json=body, headers=retry))
-    recent = team.wait(team.post("/v1/models", json=body))
-    now, settings = datetime.now(UTC), service.settings
-    with database.sessions(service.engine).begin() as db:
-        for job, days in ((old, 91), (recent, 89)):
-            db.get(JobRow, job["id"]).finished_at = now - timedelta(days=days)
-        replays = update(ReplayRow).filter_by(workspace=team.workspace)
-        db.execute(replays.values(created_at=now - timedelta(days=8)))
-        sweeps.forget_old(db, settings.result_days, settings.idempotency_days)
-    assert [job["id"] for job in team.read("/v1/jobs")["rows"]] == [recent["id"]]
-    team.read(old["result_url"])
-    assert expect(202, team.post("/v1/models", json=body, headers=retry))["id"] != old["id"]
