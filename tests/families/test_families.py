@@ -13,6 +13,7 @@ EXAMPLES = {
     "gaussian": (np.array([0.3]), np.array([1.1])),
     "binomial": (np.array([]), np.array([200.0, 7.0, np.log(special.comb(200, 7))])),
     "beta_binomial": (np.array([35.0]), np.array([200.0, 7.0, np.log(special.comb(200, 7))])),
+    "rate": (np.array([80.0, 2.0]), np.array([5.0, 5 * 0.035])),
     "ordered_logit": (CUTOFFS, np.array([2.0, 250.0, 5.0, 0.0, 1.0])),
     "beta": (np.array([2.6]), np.array([3, np.log(LGDS).sum(), np.log1p(-LGDS).sum()])),
 }
@@ -35,6 +36,7 @@ def test_log_density_is_scipys(name):
         "gaussian": stats.norm.logpdf(1.1, signal, 0.3**0.5),
         "binomial": stats.binom.logpmf(7, 200, mean),
         "beta_binomial": stats.betabinom.logpmf(7, 200, 35 * mean, 35 * (1 - mean)),
+        "rate": stats.binom.logpmf(7, 200, mean) + np.log(200),
         "ordered_logit": EXAMPLES["ordered_logit"][1] @ np.log(moves),
         "beta": stats.beta.logpdf(LGDS, 2.6 * mean, 2.6 * (1 - mean)).sum(),
     }

@@ -21,7 +21,7 @@ router = api_router("indicators")
 
 class CorrelationRow(Answer):
     cell: Cell
-    exposures: float
+    exposures: float | None
     through_the_cycle_pd: float | None
     """Over one year, without migration."""
     signal_std: float | None

@@ -38,7 +38,7 @@ class ForecastRow(Answer):
     horizon: int
     period: Period
     cell: Cell
-    exposures: float
+    exposures: float | None
     """The cell's firms today."""
     pd: float
     """Of default by the end of `period`, migration included."""

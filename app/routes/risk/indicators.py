@@ -24,7 +24,7 @@ class IndicatorRow(Answer):
     period: Period
     cell: Cell | None = None
     """With `by`: the level that the row is for."""
-    exposures: float
+    exposures: float | None
     """The selection's firms."""
     failure_rate: float | None
     """The exposure-weighted default probability for the period."""

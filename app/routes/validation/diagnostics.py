@@ -68,7 +68,7 @@ class PitBin(OfSeries):
 
 class FittedPd(OfGroup):
     period: Period
-    exposures: float
+    exposures: float | None
     pd: float
     """For one period."""
     realised: float

@@ -56,7 +56,7 @@ class ReadOptions(Record):
     missing: Texts = ()
     """Markers of a missing value besides the usual ones, such as `-999`."""
     unit: Unit | None = None
-    """Of LGDs, EDFs and PDs."""
+    """Of default rates, LGDs, EDFs and PDs."""
     sheet: Names = ()
     """A workbook's sheet, by name or position from 1; several of them; or `*` for all."""
     header_row: int | None = Field(None, ge=1, le=limits.ROWS)
@@ -131,6 +131,11 @@ class MacroOptions(ReadOptions):
     """For series that name none. `none` leaves FRED-MD and FRED-QD files in levels."""
 
 
+class DefaultsOptions(ReadOptions):
+    annualised: bool | None = None
+    """Whether the rates are at a yearly pace. They are then divided by the periods in a year."""
+
+
 class EdfOptions(ReadOptions):
     horizon_months: int | None = Field(None, ge=1, le=360)
     """The horizon of the EDFs, 12 by default. It picks the column of a file that has several."""
@@ -175,7 +180,7 @@ class PanelOptions(ReadOptions):
     """For a rating of the scale, `D` or `NR`: the labels in the files that mean it."""
     macro: MacroOptions = MacroOptions()
     transitions: ReadOptions = ReadOptions()
-    defaults: ReadOptions = ReadOptions()
+    defaults: DefaultsOptions = DefaultsOptions()
     lgd: ReadOptions = ReadOptions()
     edf: EdfOptions = EdfOptions()
     history: HistoryOptions = HistoryOptions()

@@ -110,6 +110,12 @@ class Panel:
         counted = self._provenance.metadata.counted
         return frozenset(table for table in self._tables if counted.get(table) == "ratings")
 
+    @property
+    def has_rates(self) -> bool:
+        """Whether the table `defaults` holds rates in place of counts."""
+        rows = self._tables.get("defaults")
+        return rows is not None and frames.holds_rates("defaults", rows)
+
     @cached_property
     def digest(self) -> str:
         """SHA-256 of the calendar, the scale and the tables, in any order of rows and columns."""

@@ -53,7 +53,7 @@ def _emptied(sample: Sample, rows: pd.DataFrame, keys: list[str]) -> Mask:
     """The rows whose group last reported no exposures, in a period when others reported some."""
     table = sample.setting.panel.frame("defaults")
     table = table[table["period"] <= rows["period"].max()]
-    if not keys or table["exposures"].all():
+    if not keys or "exposures" not in table or table["exposures"].all():
         return np.zeros(len(rows), bool)
     last = table[table["period"] == table.groupby(keys)["period"].transform("max")]
     totals = last.groupby(keys, as_index=False)["exposures"].sum()

@@ -67,6 +67,8 @@ class BlockDesign(Record):
     """Combinations of levels with a term of their own but no data, and so with no signal."""
     cells: tuple[tuple[Level, ...], ...] = ()
     """Those that deviate from the common cycle."""
+    sized: tuple[tuple[Level, ...], ...] = ()
+    """Those whose rates have an effective size of their own. The signal needs none of this."""
 
     @property
     def attributes(self) -> tuple[str, ...]:

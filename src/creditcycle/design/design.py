@@ -12,6 +12,7 @@ from creditcycle.design.covariates.observed import Recipe
 from creditcycle.design.parameters import PERSISTENCE, Parameter
 from creditcycle.design.tables import groups_of
 from creditcycle.errors import Notice
+from creditcycle.families import family_for
 from creditcycle.families.family import CountFamily, Family, LgdFamily
 from creditcycle.records import Floats, Indices, Mask, Record
 from creditcycle.spec.fields import Factor, Spec, family_of
@@ -71,8 +72,14 @@ class Design(Record):
         return family_of(self.spec, block)
 
     def count_family(self, block: str) -> CountFamily:
-        """Of transitions or defaults."""
-        return cast(CountFamily, self.family(block))
+        """Of the defaults behind a block that gives PDs. Firms with EDFs default independently."""
+        return cast(CountFamily, family_for("defaults") if block == "edf" else self.family(block))
+
+    @property
+    def counts_defaults(self) -> bool:
+        """Whether the block behind the PDs has numbers of defaults, as rates and EDFs do not."""
+        block = self.spec.pd_from
+        return block is not None and block != "edf" and self.count_family(block).counts_firms
 
     @property
     def lgd_family(self) -> LgdFamily:

@@ -25,8 +25,9 @@ from creditcycle.design.factor_terms import factor_columns, factor_parameters
 from creditcycle.design.parameters import Parameter, same_name, with_fixed
 from creditcycle.design.sample import for_estimation, read_block, with_covariates
 from creditcycle.design.signs import check_signs, loading_signs, macro_signs
-from creditcycle.design.tables import SHAPED_BY, Observed, group_in, groups_of
+from creditcycle.design.tables import SHAPED_BY, Observed, group_in, groups_of, sized_cells
 from creditcycle.errors import InputError, LimitError, Notice, listing
+from creditcycle.families.rate import Rate
 from creditcycle.spec.fields import BLOCKS, MAX_PARAMETERS, MacroSpec, Spec, factors_of, family_of
 from creditcycle.spec.spec_defaults import with_defaults
 
@@ -198,12 +199,14 @@ def _supported(
         every = panel.ratings if block == "transitions" else spec.macro and spec.macro.series
         levels[SHAPED_BY[block]] = every or ()
     unseen = [c for c in columns if c.dummy and not c.dated and dropped.get(c.name) == _NO_DATA]
+    family = family_of(spec, block)
     layout = BlockDesign(
         columns=kept,
         levels=levels,
         numeric=tuple(a for a in used if not kinds[a]),
         unseen=() if block == "transitions" else tuple(c for c in unseen if len(c.levels) > 1),
         cells=cells_of(block, deviations, levels) if deviations else (),
+        sized=sized_cells(panel, observed.rows) if isinstance(family, Rate) else (),
     )
     return _Resolved(layout, observed, dropped)
 
@@ -273,7 +276,8 @@ def _shapes(panel: Panel, spec: Spec, block: str, resolved: _Resolved) -> list[P
     )
     names = [name for each in groups for name in family.shape_names(block, each, panel.ratings)]
     fields = family.shape_fields(observed.data, group, groups)
-    return [Parameter(name=name, **own) for name, own in zip(names, fields, strict=True)]
+    by_name = dict(zip(names, fields, strict=True))  # groups may share a parameter
+    return [Parameter(name=name, **own) for name, own in by_name.items()]
 
 
 def _unheld_ratings(panel: Panel, spec: Spec, observed: Observed) -> list[Notice]:

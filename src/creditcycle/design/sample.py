@@ -72,7 +72,7 @@ class Sample:
     @property
     def observations(self) -> int:
         """Single observations, each firm in each period included, as the BIC counts them."""
-        return round(sum(block.size.sum() for block in self.blocks))
+        return round(sum(block.family.observations(block.data) for block in self.blocks))
 
     def block(self, name: str) -> Block:
         return next(block for block in self.blocks if block.name == name)
@@ -184,6 +184,12 @@ def _known_cells(setting: Setting, name: str, layout: BlockDesign, observed: Obs
         message = (
             f"{rows.sum()} rows of {name} with {column} {levels} do not move the factors: {cause}. "
             "Fit the model again to use them."
+        )
+        observed = observed.without(rows, Notice("unknown_cells", message))
+    if layout.sized and (rows := tables.sized_place(layout, observed.rows) < 0).any():
+        message = (
+            f"{rows.sum()} rows of {name} do not move the factors: the sample had no rates of "
+            "their cell, so their precision is not known. Fit the model again to use them."
         )
         observed = observed.without(rows, Notice("unknown_cells", message))
     return observed

@@ -6,20 +6,25 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from creditcycle.data import DEFAULT_STATE, Panel
 from creditcycle.data.attributes import attributes
-from creditcycle.design.columns import BlockDesign
+from creditcycle.design.columns import BlockDesign, Level
 from creditcycle.errors import Notice
 from creditcycle.families.family import DefaultFamily, LgdFamily
 from creditcycle.records import Floats, Indices, Mask
 from creditcycle.spec.fields import LgdSpec, Spec, family_of
+from creditcycle.spec.terms import quote
 
 # The attribute whose levels have their own variance or cut-offs.
 SHAPED_BY = {"macro": "series", "transitions": "rating", "edf": "firm"}
 
+_MOST_SIZED_CELLS = 64
+
 PERIODS_APART = "periods_apart"
 """The code of the warning that counts may cover more than the panel's periods."""
+NO_EXPOSURES = "no_exposures"
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,17 @@ def default_rows(panel: Panel, periods: range, spec: Spec) -> Observed:
     table, family = _exposed(panel, periods), cast(DefaultFamily, family_of(spec, "defaults"))
     rows = table[["period", *panel.attributes("defaults")]]
     data = family.pack(table["exposures"].to_numpy(float), table["defaults"].to_numpy(float))
-    return Observed(rows, data, _periods_apart(panel, "defaults", rows))
+    warnings = _periods_apart(panel, "defaults", rows)
+    if panel.has_rates and (negative := (table["rate"] < 0).sum()):
+        message = f"Of {len(table):,} rates, {negative:,} are net recoveries, and count as zero."
+        warnings += (Notice("net_recoveries", message),)
+    if "exposures" not in panel.frame("defaults"):
+        message = (
+            "The rates have no exposures, so `exposures` is null, and a figure for several cells "
+            "weighs them equally."
+        )
+        warnings += (Notice(NO_EXPOSURES, message),)
+    return Observed(rows, data, warnings)
 
 
 def lgd_values(panel: Panel, periods: range, spec: Spec) -> tuple[pd.DataFrame, list[Notice]]:
@@ -103,7 +118,14 @@ def edf_rows(panel: Panel, periods: range) -> Observed:
 
 
 def default_counts(panel: Panel, block: str, periods: range) -> pd.DataFrame:
-    """`period`, the attributes, `exposures` and `defaults`, from either block that counts them."""
+    """`period`, the attributes, `exposures` and `defaults`, from a block that gives PDs.
+
+    A rate's defaults are its share of the exposures, which are 1 where the table has none. A firm
+    with an EDF is one exposure, and its defaults are its PD for the period.
+    """
+    if block == "edf":
+        firms = edf_rows(panel, periods)
+        return firms.rows.assign(exposures=1.0, defaults=expit(firms.data[:, 0]))
     if block == "defaults":
         columns = ["period", *panel.attributes(block), "exposures", "defaults"]
         return _exposed(panel, periods)[columns].astype({"exposures": float, "defaults": float})
@@ -111,13 +133,38 @@ def default_counts(panel: Panel, block: str, periods: range) -> pd.DataFrame:
     return moves.rows.assign(exposures=moves.data.sum(axis=1), defaults=moves.data[:, -1])
 
 
+def sized_cells(panel: Panel, rows: pd.DataFrame) -> tuple[tuple[Level, ...], ...]:
+    """The cells of default rates, unless there is only one, or too many for a size each."""
+    cells = distinct(rows[[a for a, text in attributes(panel, "defaults").items() if text]])[0]
+    if not 1 < len(cells) <= _MOST_SIZED_CELLS:
+        return ()
+    return tuple(
+        tuple(Level(column=str(column), level=level) for column, level in cell.items())
+        for cell in cells.to_dict("records")
+    )
+
+
+def sized_place(layout: BlockDesign, rows: pd.DataFrame) -> np.ndarray:  # (rows,)
+    """Each row's place in `layout.sized`, or −1."""
+    columns = [level.column for level in layout.sized[0]]
+    known = pd.MultiIndex.from_tuples([[each.level for each in cell] for cell in layout.sized])
+    return known.get_indexer(pd.MultiIndex.from_frame(rows.reindex(columns=columns)))
+
+
 def groups_of(block: str, layout: BlockDesign) -> tuple[str, ...]:
-    """The series, ratings or firms that have a shape of their own."""
+    """The series, ratings, firms or cells that have a shape of their own."""
+    if layout.sized:
+        return tuple(
+            ":".join(f"{quote(each.column)}={quote(each.level)}" for each in cell)
+            for cell in layout.sized
+        )
     return layout.levels[SHAPED_BY[block]] if block in SHAPED_BY else ("",)
 
 
 def group_in(block: str, layout: BlockDesign, rows: pd.DataFrame) -> Indices:  # (rows,)
     """Each row's place among those."""
+    if layout.sized:  # a loan may lack the attributes, but then its PD does not need a size
+        return np.maximum(sized_place(layout, rows), 0).astype("i4")
     if block not in SHAPED_BY:
         return np.zeros(len(rows), "i4")
     return pd.Index(groups_of(block, layout)).get_indexer(rows[SHAPED_BY[block]]).astype("i4")
@@ -152,6 +199,9 @@ def _periods_apart(panel: Panel, table: str, rows: pd.DataFrame) -> tuple[Notice
 
 def _exposed(panel: Panel, periods: range) -> pd.DataFrame:
     table = _within(panel, "defaults", periods)
+    if panel.has_rates:
+        exposures = table.get("exposures", 1.0)
+        table = table.assign(exposures=exposures, defaults=exposures * table["rate"].clip(lower=0))
     return table[table["exposures"] > 0].reset_index(drop=True)
 
 

@@ -9,9 +9,10 @@ from creditcycle.families.binomial import Binomial
 from creditcycle.families.family import Family, LgdFamily
 from creditcycle.families.gaussian import Gaussian
 from creditcycle.families.ordered_logit import OrderedLogit
+from creditcycle.families.rate import Rate
 
 # The first for each kind of data is its default.
-_ALL = (Gaussian(), Binomial(), OrderedLogit(), Beta(), BetaBinomial())
+_ALL = (Gaussian(), Binomial(), OrderedLogit(), Beta(), BetaBinomial(), Rate())
 BY_NAME: dict[str, Family] = {family.name: family for family in _ALL}
 
 _OBSERVES = {

@@ -65,6 +65,10 @@ class Family(ABC):
         """How many single observations each row stands for."""
         return data[..., 0]
 
+    def observations(self, data: Floats) -> float:
+        """Of all the rows, as the BIC counts them."""
+        return float(self.size(data).sum())
+
     def signal_unit(self, shape: Floats) -> Floats:
         """The change in the signal that counts as large."""
         return np.ones(shape.shape[:-1])
@@ -78,6 +82,7 @@ class CountFamily(Family):
     """
 
     shares_variation: ClassVar[bool] = False
+    counts_firms: ClassVar[bool] = True  # or else exposures and defaults are in any unit
 
     @abstractmethod
     def defaults(self, data: Floats) -> Floats: ...
@@ -105,6 +110,10 @@ class CountFamily(Family):
     def excess_variance(self, firms: Floats, pd: Floats, shape: Floats) -> Floats:
         """Of a cell's observed count, beyond the binomial's."""
         return firms * np.maximum(firms - 1, 0) * self.pd_variance(pd, shape)
+
+    def just_below(self, count: Floats) -> Floats:
+        """What the defaults exceed if they are at least `count`."""
+        return count - 1
 
     def tail(self, count: ArrayLike, firms: ArrayLike, pd: Floats, excess: ArrayLike) -> Floats:
         """P(more than `count` defaults), for a total over cells and periods with that mean PD and

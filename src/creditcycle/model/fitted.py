@@ -15,7 +15,7 @@ from creditcycle.design.design_matrix import Evaluator
 from creditcycle.design.drivers import Drivers
 from creditcycle.design.parameters import MAX_PERSISTENCE, spectral_radius
 from creditcycle.design.sample import Sample, for_estimation, group_of, observe
-from creditcycle.design.tables import PERIODS_APART
+from creditcycle.design.tables import NO_EXPOSURES, PERIODS_APART
 from creditcycle.engines.interface import OVERDISPERSED, FactorEstimate, Process
 from creditcycle.engines.registry import engine_of
 from creditcycle.errors import InputError, Notice
@@ -28,7 +28,7 @@ from creditcycle.simulation.paths import Ensemble, RunOff
 from creditcycle.simulation.simulator import Future
 from creditcycle.spec.fields import Parameters, Spec
 
-_CAVEATS = (OVERDISPERSED, PERIODS_APART, "few_parameter_draws")
+_CAVEATS = (OVERDISPERSED, PERIODS_APART, NO_EXPOSURES, "few_parameter_draws")
 
 
 class Weighted(NamedTuple):
@@ -100,9 +100,16 @@ class Fitted:
         """The block behind PDs, indicators and losses."""
         if self.design.spec.pd_from is None:
             raise InputError(
-                "The model has no PDs: its blocks have neither transitions nor defaults."
+                "The model has no PDs: it takes them from no transitions, defaults or EDFs."
             )
         return self.design.spec.pd_from
+
+    def exposures_shown(self, sizes: Floats, block: str | None = None) -> Floats:
+        """Rates without exposures weigh alike, but those weights are no figure for an answer."""
+        unknown = (block or self.pd_block) == "defaults" and (
+            "exposures" not in self.panel.frame("defaults")
+        )
+        return np.full(len(sizes), np.nan) if unknown else sizes
 
     @cached_property
     def unit_roots(self) -> Mask:  # (factors,)

@@ -35,6 +35,9 @@ def panel_plot(tables: Mapping[str, pd.DataFrame], default_state: str) -> Figure
             rate = failed / rows["count"].groupby(period).sum()
             series.append(("Default rate in the transitions", rate))
         elif name == "defaults":
+            if "defaults" not in rows:
+                weights = rows.get("exposures", 1.0)
+                rows = rows.assign(exposures=weights, defaults=weights * rows["rate"])
             sums = rows[["defaults", "exposures"]].groupby(period).sum()
             series.append(("Default rate", sums["defaults"] / sums["exposures"]))
         elif name in rows:

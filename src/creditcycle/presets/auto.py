@@ -14,13 +14,12 @@ from creditcycle.engines.registry import design_of
 from creditcycle.errors import InputError, Notice, listing
 from creditcycle.presets import macros
 from creditcycle.presets.history import DefaultHistory
-from creditcycle.spec.fields import BLOCKS, MacroSpec, Spec
+from creditcycle.spec.fields import BLOCKS, PD_BLOCKS, MacroSpec, Spec
 from creditcycle.spec.spec_defaults import sample_with_defaults
 from creditcycle.spec.terms import quote
 
 FACTOR = "cycle"
 _BESIDE_PRESET = ("preset", "sample", "blocks", "macro", "parameters", "estimation")
-_PD_BLOCKS = ("transitions", "defaults", "edf")
 _COMPONENTS = 4
 _MAX_STEP = 4.0
 _VOLATILITY = 0.3
@@ -60,7 +59,7 @@ class _Choice:
         self._periods = range(parse(str(self._sample.first)), parse(str(self._sample.to)) + 1)
         self._panel = as_known(panel, self._periods[-1])
         self._blocks = self._credit_blocks()
-        self._pd_from = next((block for block in _PD_BLOCKS if block in self._blocks), None)
+        self._pd_from = next((block for block in PD_BLOCKS if block in self._blocks), None)
         self.reasons = [
             "The recommended model has one credit cycle with momentum. Its parameters have weak "
             "priors, and forecasts allow for their uncertainty and for shocks larger than the "

@@ -12,6 +12,7 @@ from creditcycle.errors import LimitError, Notice, listing
 from creditcycle.families.family import FittedFamily
 from creditcycle.model import Fitted, Future
 from creditcycle.records import Floats, Indices
+from creditcycle.risk.edf_level import mean_over_median
 
 MAX_SIGNAL_WEIGHTS = 20_000_000
 NO_LGD = Notice(
@@ -77,6 +78,8 @@ def chains_of(
         reached, cutoffs = cells, np.zeros((1, 1, 1))
         signals = _signals(fitted, future, block, cells)
         last = fitted.design.count_family(block).default_cutoff(future.shapes(block, cells))
+        if block == "edf":
+            last = default_cutoffs(fitted, cells)
         signals = replace(signals, base=signals.base - last)
     origins = reached if "rating" in lgd_attributes(fitted) else groups
     lgd, shares, warnings = _lgds(fitted, future, origins.reset_index(drop=True))
@@ -116,6 +119,8 @@ def lgd_attributes(fitted: Fitted) -> tuple[str, ...]:
 def default_cutoffs(fitted: Fitted, cells: pd.DataFrame) -> Floats:  # (cells,)
     """What to take from a signal of the PD block to get the log-odds of default in one period."""
     block = fitted.pd_block
+    if block == "edf":
+        return -mean_over_median(fitted, cells)
     return fitted.design.count_family(block).default_cutoff(fitted.shapes(block, cells))
 
 

@@ -139,7 +139,11 @@ def _least_response(fitted: Fitted, horizon: int) -> float:
     counts = default_counts(fitted.panel, fitted.pd_block, fitted.design.periods)
     totals = counts.groupby("period")[["defaults", "exposures"]].sum()
     windows = totals.rolling(min(horizon, -(-len(totals) // 2))).sum().dropna()
-    spread = np.log((windows["defaults"] + 0.5) / windows["exposures"]).std(ddof=0)
+    defaults = windows["defaults"] + 0.5
+    if not fitted.design.counts_defaults:  # in their unit, half a default means nothing
+        seen = windows["defaults"][windows["defaults"] > 1e-12 * windows["exposures"]]
+        defaults = windows["defaults"].clip(lower=seen.min() / 2 if len(seen) else 1.0)
+    spread = np.log(defaults / windows["exposures"]).std(ddof=0)
     return float(np.clip(spread / 2, np.log(1.1), np.log(2)))
 
 

@@ -11,8 +11,10 @@ from creditcycle.records import Record
 
 Kind = Literal["macro", "frailty", "industry", "lgd"]
 BlockName = Literal["macro", "transitions", "defaults", "lgd", "edf"]
+PdBlock = Literal["transitions", "defaults", "edf"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 BLOCKS: tuple[BlockName, ...] = get_args(BlockName)
+PD_BLOCKS: tuple[PdBlock, ...] = get_args(PdBlock)
 
 MAX_FACTORS = 24
 MAX_PARAMETERS = 2_500
@@ -161,7 +163,8 @@ class Spec(Record):
     """State-space only: each path's shocks are scaled by a log-normal draw with a median of 1 and
     this standard deviation in logarithms."""
     blocks: tuple[BlockName, ...] | None = None
-    pd_from: Literal["transitions", "defaults"] | None = None
+    pd_from: PdBlock | None = None
+    """The block behind the PDs. By default, the first of these that the model has."""
     sample: SampleSpec = SampleSpec()
     macro: MacroSpec | None = None
     transitions: BlockSpec | None = None

@@ -7,10 +7,12 @@ from typing import Any
 from creditcycle.data import Panel
 from creditcycle.data.attributes import attributes
 from creditcycle.errors import InputError, LimitError, listing
+from creditcycle.families.rate import Rate
 from creditcycle.spec.fields import (
     BLOCKS,
     KINDS,
     MAX_FACTORS,
+    PD_BLOCKS,
     BlockName,
     DeviationSpec,
     EstimationSpec,
@@ -44,6 +46,8 @@ def with_defaults(panel: Panel, spec: Spec, engine_defaults: EngineDefaults) -> 
             raise InputError(f"The spec has settings for {block}, but the panel has no such table.")
         family_of(spec, block)  # refuses an unknown one
         settings = spec.block(block)
+        if block == "defaults" and block in blocks and panel.has_rates:
+            settings = settings.model_copy(update={"family": _family_of_rates(settings.family)})
         if block in blocks and settings.terms is None:
             settings = settings.model_copy(update={"terms": _terms(panel, block, factors)})
         if block in blocks:
@@ -99,10 +103,19 @@ def _blocks(panel: Panel, spec: Spec, factors: Sequence[Factor]) -> tuple[BlockN
     return blocks
 
 
+def _family_of_rates(name: str | None) -> str:
+    if name not in (None, Rate.name):
+        raise InputError(
+            f"defaults.family is {name}, which needs counts, but the panel has rates. Leave it "
+            f"out, or set it to {Rate.name}."
+        )
+    return Rate.name
+
+
 def _pd_from(spec: Spec, blocks: Sequence[str]) -> str | None:
     if spec.pd_from and spec.pd_from not in blocks:
         raise InputError(f"pd_from is {spec.pd_from}, but the blocks are {listing(blocks)}.")
-    return spec.pd_from or next((b for b in ("transitions", "defaults") if b in blocks), None)
+    return spec.pd_from or next((block for block in PD_BLOCKS if block in blocks), None)
 
 
 def sample_with_defaults(panel: Panel, sample: SampleSpec) -> SampleSpec:

@@ -104,9 +104,8 @@ def rates(sheet: Sheet, name: str, probability: bool, unit_before: str | None = 
     column, numerals = _numerals(sheet, name)
     marks = np.where(numerals.percent, 100, np.where(numerals.basis_points, 10_000, 0))
     marked = column.spread(marks, 0)
-    header = sheet.headers[name]
     bare = sheet.kept & (marked == 0) & (np.abs(values) > 0)
-    unit = sheet.options.unit or _unit_in(f"{header} {sheet.units.get(header, '')}")
+    unit = sheet.options.unit or unit_in_header(sheet, name)
     if unit is None and bare.any() and (unit := sheet.habit.unit) and unit != "fraction":
         sheet.read_log.warn("unit_assumed", f"Read in {unit}, as was an earlier file like it.")
     if unit in (None, "fraction") and not sheet.options.unit and bare.any():
@@ -140,8 +139,9 @@ def _shifted(values: Floats, divisors: np.ndarray) -> Floats:
     return result
 
 
-def _unit_in(header: str) -> str | None:
-    words = set(re.findall(r"%|[a-z]+", header.lower()))
+def unit_in_header(sheet: Sheet, name: str) -> str | None:
+    header = sheet.headers[name]
+    words = set(re.findall(r"%|[a-z]+", f"{header} {sheet.units.get(header, '')}".lower()))
     if words & {"%", "percent", "pct", "percentage"}:
         return "percent"
     return "basis_points" if words & {"bp", "bps"} else None

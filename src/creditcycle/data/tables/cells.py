@@ -51,7 +51,7 @@ def periods(builder: PanelBuilder, sheet: Sheet, counts: bool = False) -> np.nda
 
 def rates(builder: PanelBuilder, sheet: Sheet, name: str) -> Floats:
     habit = builder.metadata.habits.get(sheet.read_log.table)
-    return values.rates(sheet, name, name == "edf", habit.unit if habit else None)
+    return values.rates(sheet, name, name in ("edf", "rate"), habit.unit if habit else None)
 
 
 def states(
@@ -241,7 +241,7 @@ def merged(
                 column = new[name].astype(old[name].dtype if frames.is_text(old[name]) else float)
                 column[gaps] = old[name].to_numpy()[matches[gaps]]
                 new[name] = column
-    measures = [name for name in new.columns if name in frames.MEASURES]
+    measures = frames.measures_of(table, new)
     empty = new[measures].isna().any(axis=1).to_numpy()
     builder.drop(new.index[empty & (matches < 0)], f"no {' or no '.join(measures)}")
     new = new[~empty & ~remove]

@@ -12,7 +12,7 @@ from creditcycle.data.options import DEFAULT_STATE, WITHDRAWN
 from creditcycle.data.readers import date_columns, values
 from creditcycle.data.readers.layout import TOTALS
 from creditcycle.data.readers.sheet import Sheet
-from creditcycle.data.tables import cells, frames, headers
+from creditcycle.data.tables import cells, default_rates, frames, headers
 
 _RATED = ("from", "to", "rating")
 _TOO_MANY = "There are more defaults than exposures."
@@ -22,14 +22,15 @@ def add_counts(builder: PanelBuilder, sheets: Sequence[Sheet]) -> None:
     table = sheets[0].read_log.table
     new = cells.read_sheets(builder, sheets, partial(_read, builder))
     labels = [name for name in new.columns if name.strip() in _RATED and name not in _RATED]
-    key = [name for name in new.columns if name not in (*frames.MEASURES, REMOVE, *labels)]
+    measures = frames.measures_of(table, new)
+    key = [name for name in new.columns if name not in (*measures, REMOVE, *labels)]
     cells.refuse_duplicates(builder, new, [*key, *labels], _advice(builder, sheets))
     new = _pooled(builder, table, new.drop(columns=labels), key)
     if table == "transitions":
         new[REMOVE] |= new["count"] == 0
         _warn_of_odd_moves(builder, new, key)
     rows = cells.merged(builder, table, new, _identity(builder, table, new, key))
-    if table == "defaults" and len(wrong := rows.index[rows["defaults"] > rows["exposures"]]):
+    if "defaults" in rows and len(wrong := rows.index[rows["defaults"] > rows["exposures"]]):
         column = "defaults" if "defaults" in builder.sheet_at(wrong[0]).columns else "exposures"
         builder.refuse(wrong, column, _TOO_MANY)
     cells.store(builder, table, rows)
@@ -56,24 +57,29 @@ def _advice(builder: PanelBuilder, sheets: Sequence[Sheet]) -> str:
 
 def _read(builder: PanelBuilder, sheet: Sheet, like: pd.DataFrame | None) -> pd.DataFrame:
     table = sheet.read_log.table
-    own = frames.OWN_COLUMNS[table]
-    measures = [name for name in own if name in frames.MEASURES]
-    if table not in builder.tables:
-        headers.require(sheet, *measures)
+    own, among_rates = (
+        frames.OWN_COLUMNS[table],
+        like is not None and frames.holds_rates(table, like),
+    )
     columns: dict[str, Any] = {"period": cells.periods(builder, sheet, counts=True)}
-    for name in measures:
-        given = name in sheet.columns
-        columns[name] = values.counts(sheet, name) if given else np.full(len(sheet.rows), np.nan)
+    if default_rates.gives_rates(builder, sheet) or among_rates:
+        own, measures = (*own, "rate"), ["exposures", "rate"]
+        columns |= default_rates.measures(builder, sheet, like)
+    else:
+        measures = [name for name in own if name in frames.MEASURES]
+        columns |= _counts(builder, sheet, measures)
     names = cells.attribute_names(builder, sheet, own)
     if table == "transitions":
         if "rating" in names:
             cause = "It has both `from` and `rating`, which mean the same here. `ignore` one."
             raise sheet.read_log.refusal(cause, "rating")
         columns |= _moves(builder, sheet, columns["count"])
-    elif table == "defaults":
+    elif "defaults" in columns:
         too_many = (columns["defaults"] > columns["exposures"]) & (columns["exposures"] >= 0)
         sheet.flag(too_many, "defaults", _TOO_MANY)
-        _refuse_dashes(sheet, columns["exposures"], columns["defaults"])
+        _refuse_dashes(sheet, "defaults", columns["exposures"] > 0, columns["defaults"])
+    elif "rate" in columns:
+        _refuse_dashes(sheet, "rate", sheet.kept, columns["rate"])
     _drop_totals(sheet, names, like)
     columns |= cells.attributes(builder, sheet, names, like)
     if builder.options.groups:  # Rows that the groups pool are no duplicates.
@@ -81,13 +87,21 @@ def _read(builder: PanelBuilder, sheet: Sheet, like: pd.DataFrame | None) -> pd.
     return cells.frame(builder, sheet, columns, sheet.nulls(*measures))
 
 
-def _refuse_dashes(sheet: Sheet, exposures: np.ndarray, defaults: np.ndarray) -> None:
+def _counts(builder: PanelBuilder, sheet: Sheet, names: list[str]) -> dict[str, np.ndarray]:
+    if sheet.read_log.table not in builder.tables:
+        headers.require(sheet, *names)
+    default_rates.refuse_annualised_counts(builder, sheet)
+    absent = np.full(len(sheet.rows), np.nan)
+    return {name: values.counts(sheet, name) if name in sheet.columns else absent for name in names}
+
+
+def _refuse_dashes(sheet: Sheet, name: str, exposed: np.ndarray, defaults: np.ndarray) -> None:
     """Accountants write 0 as a dash, and leaving those rows out would raise the default rate."""
-    if "defaults" in sheet.columns and not (defaults == 0).any():
-        column = sheet.columns["defaults"]
-        dashes = column.spread(column.among(["-", "–", "—"]), False) & (exposures > 0)
+    if name in sheet.columns and not (defaults == 0).any():
+        column = sheet.columns[name]
+        dashes = column.spread(column.among(["-", "–", "—"]), False) & exposed
         cause = "A dash may be 0 or a missing value. Write 0, or list the dash under `missing`."
-        sheet.flag(dashes, "defaults", cause)
+        sheet.flag(dashes, name, cause)
 
 
 def _drop_totals(sheet: Sheet, names: Sequence[str], like: pd.DataFrame | None) -> None:
@@ -143,6 +157,8 @@ def _pooled(builder: PanelBuilder, table: str, rows: pd.DataFrame, key: list[str
     pooled = rows.take(firsts)
     for name in rows.columns.intersection(frames.MEASURES):
         pooled[name] = rows[name].groupby(codes).sum(skipna=False).to_numpy()
+    if frames.holds_rates(table, rows):
+        pooled["rate"] = default_rates.pooled(builder, rows, codes)
     pooled[REMOVE] = rows[REMOVE].groupby(codes).all().to_numpy()
     return pooled
 

@@ -22,8 +22,24 @@ MEASURES = ("count", "exposures", "defaults", "lgd", "edf")
 Codes = NDArray[np.int64]
 
 
+def holds_rates(table: str, rows: pd.DataFrame) -> bool:
+    """Beside a column `defaults`, or in another table, `rate` is only an attribute."""
+    return table == "defaults" and "rate" in rows and "defaults" not in rows
+
+
+def own_columns(table: str, rows: pd.DataFrame) -> tuple[str, ...]:
+    if holds_rates(table, rows):
+        return ("period", "exposures", "rate") if "exposures" in rows else ("period", "rate")
+    return OWN_COLUMNS[table]
+
+
+def measures_of(table: str, rows: pd.DataFrame) -> list[str]:
+    return [n for n in rows.columns if n in MEASURES or (n == "rate" and holds_rates(table, rows))]
+
+
 def attributes_of(table: str, rows: pd.DataFrame) -> list[str]:
-    return [n for n in rows.columns if n not in OWN_COLUMNS[table] and not n.startswith("\t")]
+    own = own_columns(table, rows)
+    return [n for n in rows.columns if n not in own and not n.startswith("\t")]
 
 
 def is_text(column: pd.Series) -> bool:
@@ -72,10 +88,11 @@ def positions_in(old: pd.DataFrame, new: pd.DataFrame, key: Sequence[str]) -> Co
 def arranged(table: str, rows: pd.DataFrame, states: Sequence[str]) -> pd.DataFrame:
     """With the types and the order of a finished panel, whatever those of the files."""
     attributes = attributes_of(table, rows)
-    own = [name for name in OWN_COLUMNS[table][1:] if name in rows]
+    own = [name for name in own_columns(table, rows)[1:] if name in rows]
     rows = rows[["period", *attributes, *own]]
     kinds = {name: "str" for name, column in rows.items() if is_text(column)}
-    kinds |= {name: "int64" for name in own if name in ("count", "exposures", "defaults")}
+    if not holds_rates(table, rows):
+        kinds |= {name: "int64" for name in own if name in ("count", "exposures", "defaults")}
     rows = rows.astype(kinds)
     by = [] if "lgd" in own else [*attributes, *(name for name in own if name in ("from", "to"))]
     ranks = [rows["period"].to_numpy()]

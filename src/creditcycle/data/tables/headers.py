@@ -25,6 +25,7 @@ _USUAL_NAMES = {
         "obligors issuers firms at_risk n_obligors number_of_obligors exposure population n"
     ),
     "defaults": "default defaulted n_defaults number_of_defaults default_count failures",
+    "rate": "default_rate charge_off_rate net_charge_off_rate failure_rate observed_default_rate",
     "lgd": "loss_given_default loss_rate severity",
     "edf": "pd default_probability probability_of_default expected_default_frequency value",
     "firm": (

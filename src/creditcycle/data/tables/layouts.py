@@ -23,21 +23,55 @@ def shape_transitions(sheet: Sheet, options: PanelOptions) -> None:
 
 
 def shape_defaults(sheet: Sheet, options: PanelOptions) -> None:
-    require_dates(sheet, "period")
-    if any([claim(sheet, "exposures"), claim(sheet, "defaults")]):
+    require_dates(sheet, "period", across="rate")
+    if claim(sheet, "defaults") and values.unit_in_header(sheet, "defaults"):
+        sheet.rename("defaults", "rate")
+    # Whether a rate stands for the defaults or is an attribute depends on the panel's table.
+    if any([claim(sheet, "exposures"), claim(sheet, "defaults")]) or _has_rates(sheet):
         return
-    wide: dict[str, dict[str, str]] = {"exposures": {}, "defaults": {}}
-    for role, columns in wide.items():
-        words = "|".join((role, *ALIASES[role]))
-        for name in sheet.columns:
-            if match := re.fullmatch(rf"(?i)(?:{words})[ _.:]+(.+)|(.+?)[ _.:]+(?:{words})", name):
-                columns[match[1] or match[2]] = name
-    levels = list(wide["defaults"])
-    if not levels or set(levels) != set(wide["exposures"]):
+    wide = {role: _by_level(sheet, role) for role in ("exposures", "rate")}
+    counts = {
+        k: n for k, n in _by_level(sheet, "defaults").items() if n not in wide["rate"].values()
+    }
+    if counts:
+        wide = {"exposures": wide["exposures"], "defaults": counts}
+    elif not wide["exposures"]:
+        wide = {"rate": wide["rate"] or _bare_rates(sheet)}
+    levels = list(counts or wide["rate"])
+    if not levels or any(set(columns) != set(levels) for columns in wide.values()):
         require(sheet, "exposures", "defaults")
     rated = set(levels) <= set(options.ratings) or all(map(notches, levels))
     melted = {role: [columns[level] for level in levels] for role, columns in wide.items()}
-    sheet.melt(melted, "rating" if rated else "group", levels)
+    sheet.melt(melted, "rating" if rated and "rating" not in sheet.columns else "group", levels)
+
+
+def _has_rates(sheet: Sheet) -> bool:
+    return not set(map(key, sheet.columns)).isdisjoint(map(key, ("rate", *ALIASES["rate"])))
+
+
+def _by_level(sheet: Sheet, role: str) -> dict[str, str]:
+    """The headers such as `defaults BB` or `BB_defaults`, by their level."""
+    names = sorted((role, *ALIASES[role]), key=len, reverse=True)
+    words = "|".join(name.replace("_", "[ _]") for name in names)
+    pattern = re.compile(rf"(?i)(?:{words})[ _.:]+(.+)|(.+?)[ _.:]+(?:{words})")
+    return {m[1] or m[2]: name for name in sheet.columns if (m := pattern.fullmatch(name))}
+
+
+def _bare_rates(sheet: Sheet) -> dict[str, str]:
+    """Columns that bear only a level's name, unless their numbers may as well be counts."""
+    others = [name for name in sheet.columns if name not in ("period", *sheet.options.constants)]
+    names = [name for name in others if values.numeric_share(sheet, name) > 0.5]
+    whole = [sheet.columns[name].matches(r"[1-9]\d*(\.0*)?") for name in names]
+    zero = [sheet.columns[name].matches(r"0(\.0*)?") for name in names]
+    like_counts = any(each.any() for each in whole) and all(
+        (a | b).all() for a, b in zip(whole, zero, strict=True)
+    )
+    if (like_counts and not sheet.options.unit) or len(names) < min(len(others), 2):
+        return {}
+    if names:
+        message = f"Each of these columns was taken as a cell's default rates: {listing(names)}."
+        sheet.read_log.warn("rates_assumed", message)
+    return {name: name for name in names}
 
 
 def shape_exposures(sheet: Sheet, options: PanelOptions) -> None:

@@ -143,7 +143,11 @@ def _standardisation(
 
 
 def _contagion(panel: Panel, spec: Spec, column: str, periods: range) -> Contagion:
-    if spec.pd_from is None or not attributes(panel, spec.pd_from).get(column):
+    if (
+        spec.pd_from is None
+        or spec.pd_from == "edf"
+        or not attributes(panel, spec.pd_from).get(column)
+    ):
         raise InputError(
             f"contagion({column}) needs default counts by {column}, from a transitions or "
             "defaults block with that text column."

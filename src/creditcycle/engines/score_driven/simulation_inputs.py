@@ -121,6 +121,12 @@ class _Populations:
         self._sample, self._values, self._outlook = sample, values, outlook
         design = self._design = sample.design
         self._pd_from, self._runs_off = design.spec.pd_from, run_off is not None
+        self._counted = design.counts_defaults
+        if run_off and not self._counted:
+            raise InputError(
+                "drives_factors needs a model of default counts or transitions, whose place the "
+                "portfolio's defaults can take. This one has rates or EDFs."
+            )
         self.accounts = int(run_off.account.max()) + 1 if run_off else 0
         if outlook.census is not None:
             self.accounts = outlook.census.shape[1]
@@ -138,13 +144,13 @@ class _Populations:
         signals = outlook.drivers.signals(
             self._sample, self._values, name, cells.frame, outlook.periods, ageing=self._runs_off
         )
-        size, given = np.round(cells.size)[None], np.full((1, count), np.nan)
+        size, given = cells.size[None], np.full((1, count), np.nan)
         if name == "macro":
             size, given = size * outlook.due[:horizon], outlook.given[:horizon]
         elif name == "edf":
             size = size * due(self._sample, name, outlook.periods)[:, group]
         dof = self._sample.block(name).dof
-        routed = name == self._pd_from and "lgd" in design.blocks
+        routed = name == self._pd_from and self._counted and "lgd" in design.blocks
         return Population(
             family=design.family(name),
             base=signals.base,
@@ -217,12 +223,12 @@ class _Populations:
     def _losses(self) -> Cells:
         """The LGD cells, and the routes by which every default reaches one."""
         sample, layout = self._sample, self._design.blocks["lgd"]
-        if self._pd_from is None:  # no defaults to follow: as many LGDs as in an average period
+        if not self._counted:  # no defaults to follow: as many LGDs as in an average period
             mix = loss_mix(sample, pd.Index([]))
             return Cells(
                 mix.frame, np.ceil(mix.size * sample.block("lgd").size.sum() / len(sample.periods))
             )
-        origins = self._cells[self._pd_from].frame
+        origins = self._cells[str(self._pd_from)].frame
         origins = origins[[a for a in origins if a in (*layout.attributes, *_TERMS)]]
         mix = loss_mix(sample, origins.columns)
         frame, place = distinct(origins.merge(mix.frame, how="cross"))

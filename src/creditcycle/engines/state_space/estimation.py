@@ -187,7 +187,10 @@ def _few_defaults(sample: Sample) -> list[Notice]:
     """The factors' distribution is then so lopsided that its approximation shows in the PDs."""
     if [block.name for block in sample.blocks if block.loadings.nnz] != ["defaults"]:
         return []
-    count = sample.design.count_family("defaults").defaults(sample.block("defaults").data).sum()
+    family = sample.design.count_family("defaults")
+    if not family.counts_firms:
+        return []
+    count = family.defaults(sample.block("defaults").data).sum()
     message = (
         f"The factors rest on only {count:.0f} defaults. Their standard errors can then be 4% too "
         "small, and with large loadings the next periods' PDs and their bounds about 10% too low."

@@ -230,5 +230,5 @@ def _contagion(sample: Sample, values: Floats, outlook: ForecastInputs) -> Conta
     census = np.empty((len(cells.size), 0)) if outlook.census is None else outlook.census
     tallies, census = for_kernel(outlook.tallies[name]), for_kernel(census)
     return ContagionCells(
-        base, signals.loadings, np.round(cells.size), tallies, census, family.of_defaults(shapes)
+        base, signals.loadings, cells.size, tallies, census, family.of_defaults(shapes)
     )

@@ -11,11 +11,12 @@
 #include "families/binomial.hpp"
 #include "families/gaussian.hpp"
 #include "families/ordered_logit.hpp"
+#include "families/rate.hpp"
 #include "families/student_t.hpp"
 
 namespace kernel {
 
-using Density = std::variant<Gaussian, Binomial, OrderedLogit, Beta, BetaBinomial>;
+using Density = std::variant<Gaussian, Binomial, OrderedLogit, Beta, BetaBinomial, Rate>;
 
 template <std::size_t K = 0>
 Density density_named(const std::string& name) {

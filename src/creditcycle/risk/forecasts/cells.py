@@ -60,7 +60,7 @@ def forecast(model: Model, asked: ForecastRequest) -> Result:
             "horizon": np.repeat(horizons, count),
             "period": np.repeat(futures.labels(horizons), count),
             **cell_columns(cells.frame.iloc[cell]),
-            "exposures": cells.size[cell],
+            "exposures": fitted.exposures_shown(cells.size[cell]),
             **{name: each.reshape(count, -1).T.ravel() for name, each in figures.items()},
         }
     )

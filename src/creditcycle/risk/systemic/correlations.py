@@ -40,7 +40,7 @@ def asset_correlations(model: Model, asked: CorrelationRequest) -> Result:
     weights = _scaled_loadings(fitted, cells.frame, period)
     annual = annual_log_odds(level, np.sqrt(variance), design.frequency.per_year)
     rows = cell_columns(cells.frame).assign(
-        exposures=cells.size,
+        exposures=fitted.exposures_shown(cells.size),
         through_the_cycle_pd=expit(annual),
         signal_std=np.sqrt(variance),
         asset_correlation=variance / (1 + variance),

@@ -12,7 +12,7 @@ from creditcycle.model import Fitted, Model, fitted_of
 from creditcycle.records import Result
 from creditcycle.risk.selection import levels_of
 from creditcycle.risk.systemic.history import History, HistoryRequest, history_of
-from creditcycle.risk.systemic.joint_failure import Threshold, at_least
+from creditcycle.risk.systemic.joint_failure import FIRMS_UNKNOWN, Threshold, at_least
 
 MAX_GROUPS = 100
 EXUBERANCE, CRISIS = 0.2, 0.8
@@ -53,13 +53,14 @@ def indicators(model: Model, asked: IndicatorRequest) -> Result:
         "attributes": levels,
     }
     if asked.by is None:
-        rows = _rows(history, asked)
+        rows = _rows(fitted, history, asked)
     else:
         groups = _groups(fitted, history, asked, asked.by, levels)
-        rows = _side_by_side(asked.by, {g: _rows(h, asked) for g, h in groups.items()})
+        rows = _side_by_side(asked.by, {g: _rows(fitted, h, asked) for g, h in groups.items()})
         details["variance_shares_by"] = {g: h.variance_shares or None for g, h in groups.items()}
     known = rows[rows["failure_rate"].notna()]
     warnings = (*fitted.caveats, *history.warnings)
+    warnings += (FIRMS_UNKNOWN,) * (not history.family.counts_firms)
     warnings += (_NO_SRI,) * bool(known["sri"].isna().any())
     warnings += (_NO_DEVIATION,) * bool(known["deviation"].isna().any())
     roots = [np.array(own.factor_names)[own.unit_roots] for _, _, own in fitted.members]
@@ -72,14 +73,14 @@ def indicators(model: Model, asked: IndicatorRequest) -> Result:
     return Result(rows, details, warnings)
 
 
-def _rows(history: History, asked: IndicatorRequest) -> pd.DataFrame:
+def _rows(fitted: Fitted, history: History, asked: IndicatorRequest) -> pd.DataFrame:
     sri, deviation = ndtr(history.cycle), history.deviation
     regime = np.select([sri < EXUBERANCE, sri > CRISIS], ["exuberance", "crisis"], "normal")
     n, p = asked.bsi_firms, np.clip(history.annual_rate, 1e-300, 1 - 1e-16)
     return pd.DataFrame(
         {
             "period": history.periods,
-            "exposures": history.firms,
+            "exposures": fitted.exposures_shown(history.firms),
             "failure_rate": history.rate,
             "annual_failure_rate": history.annual_rate,
             "joint_failure": at_least(

@@ -23,6 +23,12 @@ from creditcycle.work import in_threads
 
 Threshold = Annotated[float, Field(gt=0, le=1)]
 
+FIRMS_UNKNOWN = Notice(
+    "firms_unknown",
+    "The probability of joint failure is null: it depends on the number of firms, which a model of "
+    "rates does not know. Give counts of defaults, or simulate the losses of a portfolio.",
+)
+
 
 class JointFailureRequest(HistoryRequest, Simulation):
     """The probability of joint failure through time, and over the coming year's paths."""
@@ -40,7 +46,9 @@ def at_least(
     family: CountFamily, share: Floats | float, firms: Floats, p: Floats, excess: Floats
 ) -> Floats:
     """The probability that at least `share` of the firms fail, each with chance `p`, where their
-    number has `excess` variance beyond the binomial's."""
+    number has `excess` variance beyond the binomial's. NaN if the family does not count firms."""
+    if not family.counts_firms:
+        return np.full(np.broadcast(share, p).shape, np.nan)
     firms = np.maximum(np.round(firms), 1)
     # 0.07 × 100 is a little over 7 in floating point, and must not ask for 8 failures.
     failures = np.maximum(np.ceil(np.round(share * firms, 9)), 1)
@@ -76,6 +84,9 @@ def _integrated(
     fitted: Fitted, asked: JointFailureRequest
 ) -> tuple[pd.DataFrame | None, tuple[Notice, ...]]:
     year, shares = fitted.design.frequency.per_year, np.array(asked.thresholds)
+    family = fitted.design.count_family(fitted.pd_block)
+    if not family.counts_firms:
+        return None, (FIRMS_UNKNOWN,)
     futures = Futures(fitted, asked, year)
     try:
         cells = todays_cells(fitted, fitted.pd_block, asked.where)
@@ -87,7 +98,6 @@ def _integrated(
     chains = chains_of(fitted, futures.future, cells.frame)
     futures.check_cost(len(cells.size), chains.cost * year)
 
-    family = fitted.design.count_family(fitted.pd_block)
     shapes = futures.future.shapes(fitted.pd_block, cells.frame)[:, None]
 
     def failures(block: PathBlock, part: slice) -> Floats:  # (2, paths) their mean and excess

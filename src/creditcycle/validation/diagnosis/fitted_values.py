@@ -30,6 +30,7 @@ def fitted_pds(fitted: Fitted, block: Block, groups: Groups) -> pd.DataFrame:
     sums = pd.DataFrame({"exposures": block.size, "pd": block.size * pds, "realised": defaults})
     sums = sums.iloc[row].groupby([block.rows["period"].to_numpy()[row], group]).sum()
     sums[["pd", "realised"]] = sums[["pd", "realised"]].div(sums["exposures"], axis=0)
+    sums["exposures"] = fitted.exposures_shown(sums["exposures"].to_numpy(), block.name)
     keys = groups.labels.iloc[sums.index.get_level_values(1)].reset_index(drop=True)
     keys.insert(0, "period", sums.index.get_level_values(0))
     keys.insert(1, "block", block.name)

@@ -115,10 +115,11 @@ class OneStep:
         means, squares = members @ (firms * chances), members @ (firms * chances**2)
         excess = members @ family.excess_variance(firms, chances, self._shapes_of(period))
         chance = np.where(means > 0, squares / means, 0.0)
-        trials = np.where(chance > 0, means / chance, 0.0).round(6)
+        trials = np.where(chance > 0, means / chance, 0.0)
+        trials = trials.round(6) if family.counts_firms else trials
         at_least, more = (
             family.tail(count[:, None], trials, chance, excess).mean(axis=1)
-            for count in (realised - 1, realised)
+            for count in (family.just_below(realised), realised)
         )
         pit = 1 - at_least + period.rng.random(len(realised)) * (at_least - more)
         return _mixed(realised, means, means - squares + excess, pit)

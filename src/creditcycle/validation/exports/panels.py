@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import Field
 
 from creditcycle.data import DEFAULT_STATE, TABLES, Panel, limits, storage
-from creditcycle.data.tables.frames import OWN_COLUMNS, is_text
+from creditcycle.data.tables.frames import holds_rates, is_text, own_columns
 from creditcycle.errors import InputError
 from creditcycle.records import Record
 
@@ -90,7 +90,9 @@ def _check(panel: Panel) -> None:
 
 
 def _fault(panel: Panel, table: str) -> str | None:
-    rows, own = panel.frame(table), OWN_COLUMNS.get(table, ("period",))
+    rows = panel.frame(table)
+    own = ("period",) if table == "macro" else own_columns(table, rows)
+    rates = holds_rates(table, rows)
     texts = [name for name in rows if is_text(rows[name])]
     if rows.empty or any(name not in rows for name in own if name != "id"):
         return "rows or columns are missing"
@@ -99,8 +101,9 @@ def _fault(panel: Panel, table: str) -> str | None:
     ):
         return "a column has the wrong type"
     years = rows["period"] // panel.frequency.per_year
-    counts = rows[[name for name in own if name in _COUNTS]]
-    key = ["period"] if table == "macro" else [n for n in rows if n not in (*_COUNTS, "edf")]
+    counts = rows[[name for name in own if name in _COUNTS and not rates]]
+    measures = (*_COUNTS, "rate" if rates else "edf")
+    key = ["period"] if table == "macro" else [n for n in rows if n not in measures]
     faults = {
         "the periods are not whole, in order and in range": rows["period"].dtype.kind != "i"
         or not rows["period"].is_monotonic_increasing
@@ -111,7 +114,10 @@ def _fault(panel: Panel, table: str) -> str | None:
         "a count is too large": (counts > limits.COUNT).any(axis=None),
         "a row stands twice": table != "lgd" and rows.duplicated(key).any(),
         "there are more defaults than exposures": table == "defaults"
+        and not rates
         and (rows["defaults"] > rows["exposures"]).any(),
+        "a rate is not from -1 to 1": rates and not rows["rate"].between(-1, 1).all(),
+        "an exposure is negative": "exposures" in own and (rows["exposures"] < 0).any(),
         "a rating is not on the scale": table == "transitions"
         and not rows[["from", "to"]].isin([*panel.ratings, DEFAULT_STATE]).all(axis=None),
         "an EDF is not from 0 to 1": table == "edf" and not rows["edf"].between(0, 1).all(),

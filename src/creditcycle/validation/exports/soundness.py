@@ -32,9 +32,10 @@ def _fault(fitted: Fitted) -> str | None:
     # An update may have removed the sample's last period, so the panel need not reach it.
     open_ended = spec.model_copy(update={"sample": spec.sample.model_copy(update={"to": None})})
     traits = engine_of(spec).TRAITS
-    filled = with_defaults(panel, open_ended, traits.defaults).model_copy(
-        update={"sample": spec.sample}
-    )
+    filled = with_defaults(panel, open_ended, traits.defaults)
+    # An earlier release took no PDs from EDFs, and left `pd_from` empty.
+    pd_from = spec.pd_from if filled.pd_from == "edf" else filled.pd_from
+    filled = filled.model_copy(update={"sample": spec.sample, "pd_from": pd_from})
     dynamics = [p for p in design.parameters if p.role in ("reaction", "persistence")]
     columns = [column for block in design.blocks.values() for column in block.columns]
     least_memory = max(MAX_VAR_ORDER, panel.frequency.per_year * bool(recipe.contagion))

@@ -98,7 +98,7 @@ def _described(panel: Panel, table: str) -> dict[str, Any]:
         events = rows["count"][
             (rows["to"] == DEFAULT_STATE) & (rows["from"] != DEFAULT_STATE)
         ].sum()
-    elif table == "defaults":
+    elif table == "defaults" and not panel.has_rates:
         events = rows["defaults"].sum()
     return {
         "name": table,
