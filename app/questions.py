@@ -6,8 +6,9 @@ from fastapi import Depends, Query
 from pydantic import Field
 
 from creditcycle.model import FactorEstimate
-from creditcycle.risk.requests import DEFAULT_PATHS, MAX_LEVEL, MAX_PATHS, MIN_PATHS
+from creditcycle.risk.requests import DEFAULT_PATHS, MAX_LEVEL, MAX_PATHS, MIN_PATHS, Draws
 from creditcycle.simulation.forecast_inputs import MAX_HORIZON
+from creditcycle.spec.fields import Parameters
 from creditcycle_service.app.schemas import Answer, Period
 
 Where = Annotated[
@@ -37,8 +38,12 @@ def _simulation(
     start: Annotated[
         str | None, Query(description="Start as this past period did. By default, from today.")
     ] = None,
+    parameters: Annotated[
+        Parameters | None, Query(description=Draws.model_fields["parameters"].description)
+    ] = None,
 ) -> dict[str, Any]:
-    return {"paths": paths, "seed": seed, "start": None if start is None else {"period": start}}
+    origin = None if start is None else {"period": start}
+    return {"paths": paths, "seed": seed, "start": origin, "parameters": parameters}
 
 
 Simulating = Annotated[dict[str, Any], Depends(_simulation)]
@@ -86,7 +91,12 @@ class ScenarioAssessment(Answer):
     response: ScenarioResponse
 
 
-class Simulated(Answer):
+class Drawn(Answer):
     paths: int
+    parameters: Parameters = "estimated"
+    """Whether each path drew its own parameters, or all had the estimates."""
+
+
+class Simulated(Drawn):
     scenario: ScenarioAssessment | None = None
     """Only if the request had one."""

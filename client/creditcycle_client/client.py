@@ -73,8 +73,8 @@ class Client:
 
     # Models
 
-    def fit(self, panel: Named, spec: Any, *, name: str | None = None) -> Job:
-        """The job's result is the model."""
+    def fit(self, panel: Named, spec: Any = None, *, name: str | None = None) -> Job:
+        """With no spec, the recommended model. The job's result is the model."""
         return self._submit("/v1/models", {"panel": id_of(panel), "spec": spec, "name": name})
 
     def model(self, model: Named, *, revision: int | None = None) -> Answer:

@@ -9,29 +9,12 @@ import sys
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
-from creditcycle_service.cli import app
 from creditcycle_service.cli.output import print_table
 from tests.cases import case_files, case_folder
 from tests.service.harness import SMALL_SPEC, new_caller, small_rows
 
 SPEC = json.dumps(SMALL_SPEC)
-
-
-@pytest.fixture
-def run(team, tmp_path, monkeypatch):
-    """Runs a command that must end with `code`, in a folder that has defaults.csv."""
-    monkeypatch.chdir(tmp_path)
-    pd.DataFrame(small_rows()).to_csv("defaults.csv", index=False)
-
-    def run(*arguments, code=0, input=None, **env):
-        env = {"CREDITCYCLE_URL": team.url, "CREDITCYCLE_API_KEY": team.key} | env
-        done = CliRunner().invoke(app, list(map(str, arguments)), input, env, False)
-        assert done.exit_code == code, done.output
-        return done
-
-    return run
 
 
 @pytest.fixture

@@ -1,12 +1,11 @@
 """Fitting a model."""
 
 from creditcycle.model import Model, fit
-from creditcycle.spec.fields import Spec
 from creditcycle_service.worker.context import JobContext, Kind, UnsplitWork
 
 
 def _plan(job: JobContext) -> UnsplitWork[Model]:
-    panel, spec = job.panel(job.request["panel"]), Spec.of(job.request["spec"])
+    panel, spec = job.panel(job.request["panel"]), job.request.get("spec")
     return UnsplitWork(lambda progress: fit(panel, spec, progress=progress))
 
 

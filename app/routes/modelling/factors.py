@@ -13,6 +13,7 @@ router = api_router("models")
 class FactorValue(Answer):
     period: Period
     factor: str
+    """In a pool, it begins with the member's name and a slash."""
     value: float | None
     std_error: float | None
 

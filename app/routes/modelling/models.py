@@ -26,7 +26,7 @@ router = api_router("models")
 _EXAMPLE: dict[str, Any] = {
     "panel": "panel_8c1d5e7f20b94a63d0aa",
     "name": "corporates",
-    "spec": {"engine": "state_space", "factors": {"frailty": 1}},
+    "spec": {"preset": "auto"},
 }
 
 
@@ -34,15 +34,17 @@ class FitRequest(Record):
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
 
     panel: str
-    spec: Spec
+    spec: Spec | None = None
+    """By default, the recommended model: `{"preset": "auto"}`."""
     name: Name | None = None
 
 
 class Parameter(Answer):
     name: str = Field(examples=["defaults[rating=B]"])
+    """In a pool, it begins with the member's name and a slash."""
     estimate: float | None
     std_error: float | None
-    """From the Hessian."""
+    """From the Hessian, or under weak priors from the parameters' draws."""
     sandwich_std_error: float | None
     fixed: bool
 

@@ -50,6 +50,8 @@ class SourceRow(Answer):
     lgd: float | None
     covariates: float | None
     contagion: float | None
+    cell: float | None = None
+    """The cells' own deviations from the cycle, in a model that has them."""
 
 
 class SignalSources(ModelTable[SourceRow]):

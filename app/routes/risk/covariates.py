@@ -7,7 +7,7 @@ from fastapi import Body, Response
 from creditcycle.risk.forecasts.covariates import CovariateRequest, covariate_forecast, covariates
 from creditcycle.risk.requests import DEFAULT_LEVEL
 from creditcycle_service.app.model_at import ModelAt
-from creditcycle_service.app.questions import Horizon, Level, Simulating
+from creditcycle_service.app.questions import Drawn, Horizon, Level, Simulating
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, ModelTable, Period
 
@@ -65,8 +65,7 @@ class AutoregressionTerm(Answer):
     coefficient: float
 
 
-class CovariateForecast(ModelTable[CovariateForecastRow]):
-    paths: int
+class CovariateForecast(ModelTable[CovariateForecastRow], Drawn):
     level: float
     autoregression: list[AutoregressionTerm]
 

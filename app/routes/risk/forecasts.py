@@ -48,6 +48,9 @@ class ForecastRow(Answer):
     pd_lower_se: float
     pd_upper: float
     pd_upper_se: float
+    pd_median: float
+    """Half the paths have a lower PD. `pd` is their mean, which bad years pull up."""
+    pd_median_se: float
     lgd: float | None
     """Given default within the horizon."""
     lgd_se: float | None

@@ -9,7 +9,7 @@ from creditcycle.risk import portfolio as losses
 from creditcycle.simulation.forecast_inputs import Start
 from creditcycle_service.app.dependencies import Writing
 from creditcycle_service.app.model_at import ModelAt
-from creditcycle_service.app.questions import ScenarioAssessment
+from creditcycle_service.app.questions import Drawn, ScenarioAssessment
 from creditcycle_service.app.results import add_result_route
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, Job, ModelJobResult, Name, Period
@@ -43,12 +43,11 @@ class ImpulseResponseRequest(losses.ImpulseRequest):
     name: Name | None = None
 
 
-class PortfolioRun(Answer):
+class PortfolioRun(Drawn):
     name: str | None
     portfolio: str | None
     """Its id, if it is stored."""
     exposure: float | None
-    paths: int
     seed: int
     start: Start | None
 

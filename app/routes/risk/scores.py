@@ -31,6 +31,8 @@ class Explanation(Answer):
     covariates: float
     """From observed macro series and principal components."""
     contagion: float
+    cell: float | None = None
+    """From the cell's own deviation from the cycle, in a model that has such deviations."""
 
 
 class ScoreFigures(Answer):

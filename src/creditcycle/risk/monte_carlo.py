@@ -35,8 +35,8 @@ def ratio(above: Floats, below: Floats) -> Floats:  # (..., batches)
     return value + (above - value * below) / mean
 
 
-def band(values: Floats, level: float) -> Floats:  # (..., paths) -> (3, 2, ...)
-    """The mean, and the lower and upper end of the central `level`; each with its variance."""
+def band(values: Floats, level: float) -> Floats:  # (..., paths) -> (4, 2, ...)
+    """The mean, the two ends of the central `level` and the median; each with its variance."""
     ordered, count = np.sort(values, axis=-1), values.shape[-1]
 
     def at(share: float) -> Floats:
@@ -45,7 +45,7 @@ def band(values: Floats, level: float) -> Floats:  # (..., paths) -> (3, 2, ...)
         return low + part * (high - low)
 
     figures = [(values.mean(axis=-1), values.var(axis=-1, ddof=1) / count)]
-    for share in ((1 - level) / 2, (1 + level) / 2):
+    for share in ((1 - level) / 2, (1 + level) / 2, 0.5):
         # Quantiles two binomial standard deviations to either side are four standard errors apart.
         reach = 2 * np.sqrt(share * (1 - share) / count)
         figures.append((at(share), ((at(share + reach) - at(share - reach)) / 4) ** 2))
@@ -56,7 +56,7 @@ class Bands:
     """Pools `band` over blocks of paths. Quantiles are averaged, so no block outlives its turn."""
 
     def __init__(self, shape: tuple[int, ...], paths: int) -> None:
-        self._sums, self._paths = np.zeros((3, 2, *shape)), paths
+        self._sums, self._paths = np.zeros((4, 2, *shape)), paths
 
     def add(self, figures: Floats, paths: int, rows: slice = slice(None)) -> None:
         weight = paths / self._paths
@@ -64,9 +64,13 @@ class Bands:
         self._sums[:, 1, rows] += weight**2 * figures[:, 1]
 
     def figures(self) -> list[Figure]:
-        """The mean, the lower end and the upper end."""
+        """The mean, the lower end, the upper end and the median."""
         return [Figure(value, np.sqrt(variance)).tidied() for value, variance in self._sums]
 
+    @property
+    def median(self) -> Figure:
+        return self.figures()[-1]
+
     def named(self, name: str) -> dict[str, Floats]:
-        mean, lower, upper = self.figures()
+        mean, lower, upper, _ = self.figures()
         return mean.named(name) | lower.named(f"{name}_lower") | upper.named(f"{name}_upper")

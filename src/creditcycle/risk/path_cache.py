@@ -9,7 +9,7 @@ import pandas as pd
 from creditcycle.errors import InputError, LimitError, Notice
 from creditcycle.model import Fitted, Future, cache
 from creditcycle.records import Floats, Mask
-from creditcycle.risk.requests import Simulation
+from creditcycle.risk.requests import Draws, Simulation
 from creditcycle.simulation.paths import CHUNK
 from creditcycle.simulation.simulator import Alteration, chunks_of
 from creditcycle.work import in_threads
@@ -71,6 +71,10 @@ class Futures:
         return (*self._outlook, self.request.seed, self.request.paths)
 
     @property
+    def details(self) -> dict[str, object]:
+        return drawn(self.fitted, self.request)
+
+    @property
     def warnings(self) -> tuple[Notice, ...]:
         return (*self.future.warnings, *staleness(self.fitted))
 
@@ -108,6 +112,11 @@ class Futures:
                 "dynamics explode. Shorten the horizon, or choose a milder start or scenario."
             )
         return PathBlock(drivers, np.concatenate([part.jolted for part in parts]) < self.horizon)
+
+
+def drawn(fitted: Fitted, request: Draws) -> dict[str, object]:
+    """What every simulated answer says of its paths."""
+    return {"paths": request.paths, "parameters": fitted.treats_parameters(request.parameters)}
 
 
 def scenario_of(fitted: Fitted, request: Simulation) -> pd.DataFrame | None:

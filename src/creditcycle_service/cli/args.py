@@ -17,6 +17,10 @@ Revision = Annotated[int | None, typer.Option(help="Of the model.", show_default
 Name = Annotated[str | None, typer.Option(help="A label for people.")]
 Paths = Annotated[int | None, typer.Option(help="How many futures to simulate.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed repeats the draws.")]
+Parameters = Annotated[
+    str | None,
+    typer.Option(help="uncertain draws them; estimated holds them.", show_default="the model's"),
+]
 Wait = Annotated[bool, typer.Option(help="Wait for the result, or print the job and return.")]
 Timeout = Annotated[float | None, typer.Option(min=0, help="Stop waiting after so many seconds.")]
 Target = Annotated[Path, typer.Argument(dir_okay=False, help="Where to write, or - to print.")]

@@ -17,7 +17,7 @@ _LISTED = {
 
 
 def table(answer: Answer, format: Format) -> None:
-    show(answer, format, brief=without_errors(answer["rows"]))
+    show(answer, format, brief=without_errors(answer["rows"]), after=_drawn(answer))
 
 
 def listing(collection: str, answer: Answer, format: Format) -> None:
@@ -59,9 +59,11 @@ def portfolio(answer: Answer, format: Format) -> None:
 
 def model(answer: Answer, format: Format) -> None:
     fit, sample = answer["fit"], answer["spec"]["sample"]
+    members = [member["name"] for member in answer["spec"].get("pool", ())]
+    kind = f"a pool of {', '.join(members)}" if members else answer["engine"]
     verdict = "converged" if fit["converged"] else "did NOT converge"
     heading = [
-        f"{answer['id']}: {answer['engine']}, estimated on {sample['from']} to {sample['to']}, "
+        f"{answer['id']}: {kind}, estimated on {sample['from']} to {sample['to']}, "
         f"revision {answer['revision']}, data to {answer['last_period']}.",
         f"Log-likelihood {fit['log_likelihood']:.2f}, AIC {fit['aic']:.1f}, BIC {fit['bic']:.1f}, "
         f"{fit['free_parameters']} free parameters; {verdict}.",
@@ -86,7 +88,7 @@ def matrix(answer: Answer, format: Format) -> None:
     for row in answer["rows"]:
         line = lines.setdefault(row["from"], {"from": row["from"]})
         line[f"to {row['to']}"] = row["probability"]
-    show(answer, format, brief=list(lines.values()))
+    show(answer, format, brief=list(lines.values()), after=_drawn(answer))
 
 
 def losses(answer: Answer, format: Format) -> None:
@@ -94,7 +96,8 @@ def losses(answer: Answer, format: Format) -> None:
         f"{answer['job']}: {answer['obligors']:,} obligors, an exposure of "
         f"{answer['exposure']:,.0f}, {answer['paths']:,} paths."
     )
-    show(answer, format, brief=without_errors(answer["rows"]), before=[heading, ""])
+    brief = without_errors(answer["rows"])
+    show(answer, format, brief=brief, before=[heading, ""], after=_drawn(answer))
 
 
 def backtest(answer: Answer, format: Format) -> None:
@@ -108,6 +111,11 @@ def backtest(answer: Answer, format: Format) -> None:
 def comparison(answer: Answer, format: Format) -> None:
     shown = ("model", "id", "log_likelihood", "free_parameters", "aic", "bic", "converged")
     show(answer, format, brief=[_some(row, *shown) for row in answer["rows"]])
+
+
+def _drawn(answer: Answer) -> list[str]:
+    is_uncertain = answer.get("parameters") == "uncertain"
+    return ["", "The figures allow for the parameters' uncertainty."] if is_uncertain else []
 
 
 def _file(read: Answer) -> Iterator[str]:

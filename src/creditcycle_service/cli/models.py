@@ -52,7 +52,13 @@ def table(panel: args.Panel, table: str, format: args.Output = Format.TABLE) -> 
 @command(rich_help_panel=PANEL)
 def fit(
     panel: args.Panel,
-    spec: Annotated[str, typer.Argument(help="A JSON file, JSON itself, or - for standard input.")],
+    spec: Annotated[
+        str | None,
+        typer.Argument(
+            help="A JSON file, JSON itself, or - for standard input.",
+            show_default="the recommended model",
+        ),
+    ] = None,
     name: args.Name = None,
     alias: Annotated[str | None, typer.Option(help="Point this alias at the new model.")] = None,
     wait: args.Wait = True,
@@ -62,7 +68,7 @@ def fit(
     """Fit a model to a panel."""
     if alias and not wait:
         raise typer.BadParameter("there is no model to name before it ends", param_hint="--alias")
-    chosen = args.json_in(spec, "SPEC")
+    chosen = None if spec is None else args.json_in(spec, "SPEC")
     with connected_client() as client:
         model = finish(client.fit(panel, chosen, name=name or alias), format, wait, timeout)
         if model and alias:

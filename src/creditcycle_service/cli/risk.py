@@ -67,12 +67,15 @@ def forecast(
     scenario: Scenario = None,
     paths: args.Paths = None,
     seed: args.Seed = None,
+    parameters: args.Parameters = None,
     revision: args.Revision = None,
     options: args.More = None,
     format: args.Output = Format.TABLE,
 ) -> None:
     """Each cell's PD, LGD and expected loss rate."""
-    request = _stressed(options, start, scenario, where=where, revision=revision)
+    request = _stressed(
+        options, start, scenario, where=where, parameters=parameters, revision=revision
+    )
     request |= args.fields(None, horizons=args.numbers(horizons), paths=paths, seed=seed)
     with connected_client() as client:
         formatters.table(client.forecast(model, **request), format)
@@ -85,12 +88,14 @@ def transition_matrix(
     where: Where = None,
     start: Start = None,
     scenario: Scenario = None,
+    parameters: args.Parameters = None,
     revision: args.Revision = None,
     options: args.More = None,
     format: args.Output = Format.TABLE,
 ) -> None:
     """The probabilities of rating moves over a horizon."""
     request = _stressed(options, start, scenario, horizon=horizon, where=where, revision=revision)
+    request |= args.fields(None, parameters=parameters)
     with connected_client() as client:
         formatters.matrix(client.transition_matrix(model, **request), format)
 
@@ -102,12 +107,14 @@ def score(
     horizon: Horizon = None,
     start: Start = None,
     scenario: Scenario = None,
+    parameters: args.Parameters = None,
     revision: args.Revision = None,
     options: args.More = None,
     format: args.Output = Format.TABLE,
 ) -> None:
     """Each exposure's PD, LGD and expected loss."""
     request = _stressed(options, start, scenario, horizon=horizon, revision=revision)
+    request |= args.fields(None, parameters=parameters)
     with connected_client() as client:
         formatters.table(client.score(model, exposures, **request), format)
 
@@ -116,12 +123,13 @@ def score(
 def ecl(
     model: args.Model,
     exposures: Loans,
+    parameters: args.Parameters = None,
     revision: args.Revision = None,
     options: args.More = None,
     format: args.Output = Format.TABLE,
 ) -> None:
     """Each exposure's expected credit loss, for IFRS 9 and CECL."""
-    request = args.fields(options, revision=revision)
+    request = args.fields(options, parameters=parameters, revision=revision)
     with connected_client() as client:
         formatters.table(client.expected_credit_loss(model, exposures, **request), format)
 
@@ -150,6 +158,7 @@ def simulate(
     paths: args.Paths = None,
     seed: args.Seed = None,
     name: args.Name = None,
+    parameters: args.Parameters = None,
     revision: args.Revision = None,
     options: args.More = None,
     wait: args.Wait = True,
@@ -159,7 +168,7 @@ def simulate(
     """A portfolio's loss: its mean, value at risk and expected shortfall."""
     chosen = {"horizons": args.numbers(horizons), "levels": args.numbers(levels, float)}
     request = _stressed(options, start, scenario, paths=paths, seed=seed, **chosen)
-    request |= args.fields(None, name=name, revision=revision)
+    request |= args.fields(None, name=name, parameters=parameters, revision=revision)
     with connected_client() as client:
         finish(client.simulate(model, portfolio, **request), format, wait, timeout)
 
@@ -172,6 +181,7 @@ def impulse_responses(
     size: Annotated[float | None, typer.Option(help="In standard deviations.")] = None,
     paths: args.Paths = None,
     seed: args.Seed = None,
+    parameters: args.Parameters = None,
     revision: args.Revision = None,
     options: args.More = None,
     wait: args.Wait = True,
@@ -179,9 +189,8 @@ def impulse_responses(
     format: args.Output = Format.TABLE,
 ) -> None:
     """What a shock to each factor does to macro series, PDs, LGD and losses."""
-    request = args.fields(
-        options, horizon=horizon, size=size, paths=paths, seed=seed, revision=revision
-    )
+    request = args.fields(options, horizon=horizon, size=size, paths=paths, seed=seed)
+    request |= args.fields(None, parameters=parameters, revision=revision)
     with connected_client() as client:
         finish(client.impulse_responses(model, portfolio, **request), format, wait, timeout)
 

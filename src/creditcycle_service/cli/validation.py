@@ -35,6 +35,7 @@ def backtest(
     specs: Specs = None,
     to: Annotated[str | None, typer.Option(metavar="PERIOD", help="The last origin.")] = None,
     step: Annotated[int | None, typer.Option(help="Periods between origins.")] = None,
+    parameters: args.Parameters = None,
     options: args.More = None,
     wait: args.Wait = True,
     timeout: args.Timeout = None,
@@ -42,7 +43,8 @@ def backtest(
 ) -> None:
     """Refit specs at past origins, and score their forecasts of the default rate."""
     origins = args.fields(None, to=to, step=step) | {"from": first}
-    request = _with_specs(specs, args.fields(options, origins=origins, horizon=horizon))
+    chosen = args.fields(options, origins=origins, horizon=horizon, parameters=parameters)
+    request = _with_specs(specs, chosen)
     with connected_client() as client:
         finish(client.backtest(panel, **request), format, wait, timeout)
 

@@ -52,6 +52,7 @@ def test_independent_years_agree_with_quadrature():
         "lgd": [loss / mean] * 2,
         "pd_lower": [expit(-4 + 1.2 * ndtri(0.1))],
         "pd_upper": [expit(-4 + 1.2 * ndtri(0.9))],
+        "pd_median": [expit(-4)],
     }
     for name, values in exact.items():
         own = rows[: len(values)]

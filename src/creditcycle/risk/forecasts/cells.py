@@ -38,8 +38,8 @@ class TransitionMatrixRequest(Selection, Banded):
 
 
 def forecast(model: Model, asked: ForecastRequest) -> Result:
-    """For each horizon and cell: the cumulative `pd` with its band, the `lgd` given default within
-    the horizon, and their product, `expected_loss_rate`."""
+    """For each horizon and cell: the cumulative `pd` with its band and median, the `lgd` given
+    default within the horizon, and `expected_loss_rate`, which is `pd` × `lgd`."""
     fitted = fitted_of(model)
     horizons = asked.horizons or (fitted.design.frequency.per_year,)
     cells = todays_cells(fitted, fitted.pd_block, asked.where)
@@ -68,9 +68,7 @@ def forecast(model: Model, asked: ForecastRequest) -> Result:
     if "lgd" not in fitted.design.blocks:
         rows[["lgd", "lgd_se", "expected_loss_rate", "expected_loss_rate_se"]] = np.nan
         warnings += (NO_LGD,)
-    return Result(
-        rows, {"paths": asked.paths, "level": asked.level, **assessment.details}, warnings
-    )
+    return Result(rows, {**futures.details, "level": asked.level, **assessment.details}, warnings)
 
 
 def _figures(
@@ -109,6 +107,7 @@ def _figures(
     lgd_variance[lgd_variance < 1e-12 * loss_variance] = 0.0
     figures = {
         **pds.named("pd"),
+        **pds.median.named("pd_median"),
         **Figure(lgd, np.sqrt(lgd_variance) / pd_mean).tidied().named("lgd"),
         **Figure(loss, np.sqrt(loss_variance)).tidied().named("expected_loss_rate"),
     }
@@ -156,7 +155,7 @@ def transition_matrix(model: Model, asked: TransitionMatrixRequest) -> Result:
         "to": np.tile([*ratings, DEFAULT_STATE], len(starts)),
         **bands.named("probability"),
     }
-    details = {"horizon": horizon, "period": futures.labels([horizon])[0], "paths": asked.paths}
+    details = {"horizon": horizon, "period": futures.labels([horizon])[0], **futures.details}
     jolts = jolt_notice(jolted / asked.paths, share, "a rating's PD")
     return Result(
         pd.DataFrame(rows),

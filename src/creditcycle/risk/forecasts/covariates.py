@@ -80,7 +80,7 @@ def covariate_forecast(model: Model, asked: CovariateRequest) -> Result:
         bands.add(band(values, asked.level), len(block.jolted))
     rows = _keys(futures.labels(range(1, horizon + 1)), shown).assign(**bands.named("value"))
     rows.insert(0, "horizon", np.repeat(np.arange(1, horizon + 1), len(shown)))
-    details = {"paths": asked.paths, "level": asked.level, "autoregression": _equations(fitted)}
+    details = {**futures.details, "level": asked.level, "autoregression": _equations(fitted)}
     read = () if futures.scenario is None else futures.scenario.attrs["warnings"]
     return Result(rows, details, (*read, *futures.future.warnings) if shown else (_NONE,))
 

@@ -67,7 +67,7 @@ def scores(model: Model, asked: ScoreRequest) -> Result:
     rows = {"id": exposures.ids, **_columns(found, pairs, exposures, slice(None), has_lgd)}
     if asked.explain:
         rows |= _explanation(risks, futures, bucket, pairs)
-    details = {"horizon": horizon, "period": futures.labels([horizon])[0], "paths": asked.paths}
+    details = {"horizon": horizon, "period": futures.labels([horizon])[0], **futures.details}
     if asked.term_structure:
         row, step = np.divmod(np.arange(len(steps) * horizon), horizon)
         pairs = _Pairs(risks.of_row[row], np.minimum(step + 1, steps[row]))

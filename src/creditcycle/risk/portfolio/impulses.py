@@ -153,7 +153,7 @@ class ImpulseResponses:
         details = {
             "exposure": self._portfolio and self._portfolio.exposure,
             "size": request.size,
-            "paths": request.paths,
+            **path_cache.drawn(self._fitted, request),
             "seed": request.seed,
             "start": request.start and request.start.model_dump(exclude_none=True),
         }

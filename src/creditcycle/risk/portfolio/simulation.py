@@ -150,9 +150,8 @@ class LossSimulation:
         details = {
             "obligors": self._portfolio.obligors,
             "exposure": self._portfolio.exposure,
-            "paths": request.paths,
+            **path_cache.drawn(self._fitted, request),
             "seed": request.seed,
-            "parameters": self._fitted.treats_parameters(request.parameters),
             "start": request.start and request.start.model_dump(exclude_none=True),
             "scenario": None,
             **assessment.details,

@@ -133,7 +133,7 @@ def expected_credit_loss(model: Model, asked: CreditLossRequest) -> Result:
 
     ids = pd.Series(loans.ids, dtype=loans.ids.dtype)
     rows = pd.DataFrame({"id": ids, "stage": pd.array(terms.stage, "Int64"), **_named(mixed)})
-    heading = {"standard": asked.standard, "paths": asked.paths, "total": _totals(mixed)}
+    heading = {"standard": asked.standard, **futures.details, "total": _totals(mixed)}
     return Result(rows, heading | details, tuple(dict.fromkeys(warnings)))
 
 

@@ -13,7 +13,7 @@ from creditcycle.model import Fitted, Model, fitted_of
 from creditcycle.records import Floats, Result
 from creditcycle.risk.chains import chains_of
 from creditcycle.risk.monte_carlo import Bands, band
-from creditcycle.risk.path_cache import Futures, PathBlock, jolt_notice
+from creditcycle.risk.path_cache import Futures, PathBlock, drawn, jolt_notice
 from creditcycle.risk.requests import Simulation
 from creditcycle.risk.selection import todays_cells
 from creditcycle.risk.stress import assess
@@ -74,7 +74,7 @@ def joint_failure(model: Model, asked: JointFailureRequest) -> Result:
     integrated, warnings = _integrated(fitted, asked)
     return Result(
         pd.DataFrame(rows),
-        {"estimate": history.estimate, "integrated": integrated, "paths": asked.paths}
+        {"estimate": history.estimate, "integrated": integrated, **drawn(fitted, asked)}
         | assessment.details,
         tuple(dict.fromkeys((*history.warnings, *assessment.warnings, *warnings))),
     )
