@@ -15,7 +15,7 @@ LogDensity = Callable[[Floats], tuple[Floats, Floats]]
 """Of points (chains, n): the log-density, −∞ outside its support, and its gradient."""
 
 CHAINS = 8
-WARM_UP = 24
+WARM_UP = 16
 _ACCEPTANCE = 0.8
 # A quarter turn makes a Gaussian's draws independent. Skewed directions need somewhat longer.
 _TURN = (1.2, 2.4)

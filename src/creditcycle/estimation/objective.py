@@ -26,6 +26,14 @@ _STEP = 1e-5
 _POINTS_AT_ONCE = 64
 
 
+class Tolerances(NamedTuple):
+    """In log-likelihood."""
+
+    bfgs: float  # a run stops when it expects to gain less
+    newton: float  # a search has converged when a Newton step would gain less
+    agreement: float  # starts this close found the same maximum
+
+
 class ProgressReporter:
     """Reports progress at each evaluation, which is also where a job can be cancelled. Nobody
     knows how many a search will take, so the share only approaches 1 past the `usual` number."""
@@ -46,6 +54,11 @@ class Objective:
     reporter: ProgressReporter
     weak_prior: WeakPrior | None = None
 
+    @property
+    def tolerances(self) -> Tolerances:
+        """A posterior's mode is only where its draws begin, so it may be rough."""
+        return Tolerances(1e-4, 0.05, 0.2) if self.weak_prior else Tolerances(1e-7, 1e-6, 0.01)
+
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         """The height (points,) to maximise, −∞ where it has none, and its gradient."""
         values = self.coordinates.values(points)
@@ -58,14 +71,22 @@ class Objective:
         """Minus the Hessian (free, free) and each period's score (free, periods), by central
         differences of the exact gradient and of each period's log-likelihood."""
         steps = _STEP * np.eye(len(point))
+        if self.weak_prior:  # it only guides the draws, so differences to one side will do
+            gradient = self._differenced(np.vstack([point, point + steps]))[1]
+            hessian = np.nan_to_num((gradient[0] - gradient[1:]) / _STEP, posinf=0, neginf=0)
+            return (hessian + hessian.T) / 2, np.zeros((len(point), 1))
         points = np.stack([point + steps, point - steps], axis=1).reshape(-1, len(point))
-        batches = np.split(points, range(_POINTS_AT_ONCE, len(points), _POINTS_AT_ONCE))
-        answers = [self._evaluate(b, self.coordinates.values(b), guarded=False) for b in batches]
-        parts, gradient = (np.concatenate([answer[k] for answer in answers]) for k in (0, 2))
+        parts, gradient = self._differenced(points)
         with np.errstate(invalid="ignore"):
             hessian = (gradient[1::2] - gradient[::2]) / (2 * _STEP)
             scores = (parts[::2] - parts[1::2]) / (2 * _STEP)
         return np.nan_to_num((hessian + hessian.T) / 2, posinf=0, neginf=0), scores
+
+    def _differenced(self, points: Floats) -> tuple[Floats, Floats]:
+        batches = np.split(points, range(_POINTS_AT_ONCE, len(points), _POINTS_AT_ONCE))
+        answers = [self._evaluate(b, self.coordinates.values(b), guarded=False) for b in batches]
+        parts, gradient = (np.concatenate([answer[k] for answer in answers]) for k in (0, 2))
+        return parts, gradient
 
     def _evaluate(
         self, points: Floats, values: Floats, *, guarded: bool

@@ -11,8 +11,7 @@ from creditcycle.estimation.bfgs import BfgsRun, maximise
 from creditcycle.estimation.objective import Objective
 from creditcycle.records import Floats, Mask
 
-AGREEMENT = 0.01  # starts whose log-likelihoods are this close found the same maximum
-_GAIN = 1e-6  # a search has converged when a Newton step would gain less
+_LEVEL = 1e-6  # a slope that does not lead away from a bound
 _FLAT = 1e-6  # an eigenvalue of the scaled Hessian that differences cannot tell from zero
 _RESTARTS = 8
 _CANDIDATES = 3
@@ -37,8 +36,8 @@ class Optimum:
     @cached_property
     def on_bound(self) -> Mask:
         box = self.objective.coordinates
-        return ((self.point <= box.lower) & (self.gradient < _GAIN)) | (
-            (self.point >= box.upper) & (self.gradient > -_GAIN)
+        return ((self.point <= box.lower) & (self.gradient < _LEVEL)) | (
+            (self.point >= box.upper) & (self.gradient > -_LEVEL)
         )
 
     @cached_property
@@ -69,7 +68,10 @@ class Optimum:
 
     @property
     def converged(self) -> bool:
-        return bool(self.shortfall.sum() < _GAIN and self.spectrum[0][0] > -100 * _FLAT)
+        return bool(
+            self.shortfall.sum() < self.objective.tolerances.newton
+            and self.spectrum[0][0] > -100 * _FLAT
+        )
 
     def metric(self, floor: float, *, bounded: bool = False) -> Floats:
         """A positive definite stand-in for the information's inverse."""
@@ -87,7 +89,7 @@ def multistart(
     comes before one that did."""
     if metric is None:
         metric = Optimum.at(objective, starts[0]).metric(floor=0.05)
-    runs = [BfgsRun(objective, start, metric, 0.1 * _GAIN) for start in starts]
+    runs = [BfgsRun(objective, start, metric, objective.tolerances.bfgs) for start in starts]
     # The other half is left to `confirm`, whose fresh Hessians finish what BFGS is slow at.
     maximise(objective, runs, -(-most_evaluations // 2))
     runs.sort(key=lambda run: (not run.arrived, -run.log_likelihood))
@@ -101,11 +103,12 @@ def multistart(
 
 def confirm(objective: Objective, runs: Sequence[BfgsRun], most_evaluations: int) -> Optimum:
     """The first of the leading runs that the Hessian confirms, else the first of them."""
+    close = objective.tolerances.agreement
     tried: list[Optimum] = []
     heights: list[float] = []
     for run in runs:
         if run.log_likelihood == -np.inf or any(
-            abs(run.log_likelihood - h) < AGREEMENT for h in heights
+            abs(run.log_likelihood - h) < close for h in heights
         ):
             continue
         heights.append(run.log_likelihood)
@@ -128,7 +131,9 @@ def _polish(objective: Objective, point: Floats, most_evaluations: int) -> Optim
             starts += [optimum.point + side * vectors[:, 0] * scales for side in (0.5, -0.5)]
         metric = optimum.metric(10 * _FLAT)
         runs = [
-            BfgsRun(objective, np.clip(s, box.lower, box.upper), metric, 0.01 * _GAIN)
+            BfgsRun(
+                objective, np.clip(s, box.lower, box.upper), metric, 0.1 * objective.tolerances.bfgs
+            )
             for s in starts
         ]
         maximise(objective, runs, -(-most_evaluations // 3))
@@ -144,8 +149,9 @@ def agreement(
     optimum: Optimum, runs: Sequence[BfgsRun]
 ) -> tuple[dict[str, float | None], list[Notice]]:
     """How many starts converged and how many found the optimum, and any reason to doubt it."""
+    close = optimum.objective.tolerances.agreement
     agreed = max(
-        sum(c.arrived and abs(c.log_likelihood - optimum.log_likelihood) < AGREEMENT for c in runs),
+        sum(c.arrived and abs(c.log_likelihood - optimum.log_likelihood) < close for c in runs),
         1,
     )
     counts: dict[str, float | None] = {

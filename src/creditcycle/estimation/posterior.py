@@ -8,6 +8,7 @@ import numpy as np
 from creditcycle.design.sample import Sample
 from creditcycle.errors import Notice
 from creditcycle.estimation.hmc import CHAINS, effective_sizes, run_chains
+from creditcycle.estimation.non_centring import NonCentring
 from creditcycle.estimation.optimum import Optimum
 from creditcycle.records import Floats
 
@@ -33,12 +34,14 @@ def under_weak_priors(sample: Sample) -> Sample:
 
 def sample_posterior(optimum: Optimum) -> Posterior:
     objective, transform = optimum.objective, optimum.objective.coordinates
-    settings = transform.design.spec.estimation
+    settings, scaling = transform.design.spec.estimation, NonCentring(transform)
 
     def log_density(points: Floats) -> tuple[Floats, Floats]:
+        points = scaling.centred(points, optimum.point)
         inside = np.clip(points, transform.lower, transform.upper)
         heights, gradients = objective(inside)
-        return np.where((inside == points).all(axis=1), heights, -np.inf), gradients
+        heights = np.where((inside == points).all(axis=1), heights, -np.inf)
+        return heights, scaling.gradient(points, optimum.point, gradients)
 
     variances, axes = np.linalg.eigh(optimum.metric(1e-4))
     covariance = axes * np.clip(variances, 1e-12 * variances[-1], _WIDEST**2) @ axes.T
@@ -52,4 +55,5 @@ def sample_posterior(optimum: Optimum) -> Posterior:
         "whether another estimation.seed changes the answers."
     )
     warnings = [Notice("few_parameter_draws", message)] if effective < _FEWEST_EFFECTIVE else []
-    return Posterior(transform.values(np.vstack(list(points))), effective, tuple(warnings))
+    draws = transform.values(scaling.centred(np.vstack(list(points)), optimum.point))
+    return Posterior(draws, effective, tuple(warnings))

@@ -13,6 +13,7 @@ from scipy.special import expit, log_expit
 from creditcycle.design.columns import Column, Level
 from creditcycle.design.design import Design
 from creditcycle.design.sample import Block, Sample
+from creditcycle.estimation.non_centring import NonCentring
 from creditcycle.estimation.transforms import Transform
 from creditcycle.records import Floats
 
@@ -101,6 +102,7 @@ class WeakPrior:
                 covariance = spread[alike[0]] ** 2 + _AMONG_CELLS**2 * np.eye(len(alike))
                 self._precision[np.ix_(alike, alike)] = np.linalg.inv(covariance)
         self._steps = _rating_steps(sample.design)
+        self._jacobian = NonCentring(transform).slopes
 
     def __call__(self, points: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
         """The log-density (points,), and the parts of its gradient in the points and the values."""
@@ -114,7 +116,8 @@ class WeakPrior:
         steps = values @ self._steps.T
         log_density += np.sum(log_expit(_ORDER_SLOPE * steps) - (steps - 1) ** 2, axis=1)
         slopes = _ORDER_SLOPE * expit(-_ORDER_SLOPE * steps) - 2 * (steps - 1)
-        return log_density, in_points, slopes @ self._steps
+        log_density += distance @ self._jacobian
+        return log_density, in_points + self._jacobian, slopes @ self._steps
 
 
 def prior_for(sample: Sample, transform: Transform, own: Marginals) -> WeakPrior | None:

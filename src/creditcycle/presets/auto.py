@@ -24,6 +24,7 @@ _COMPONENTS = 4
 _MAX_STEP = 4.0
 _VOLATILITY = 0.3
 _MOST_CELLS, _MOST_WITH_OWN_SCALES = 300, 64
+_LARGE = 1_000  # rows
 _YEARS_FOR_OWN = 8  # with defaults, in the median cell
 
 
@@ -79,7 +80,7 @@ class _Choice:
             "volatility": _VOLATILITY,
             "blocks": self._blocks,
             "sample": self._sample.model_dump(),
-            "estimation": {**stated, "priors": "weak"},
+            "estimation": {"parameter_draws": self._draws(), **stated, "priors": "weak"},
             "parameters": self._given.parameters or "uncertain",
             **{block: self._block(block) for block in self._blocks},
         }
@@ -89,6 +90,11 @@ class _Choice:
         return Spec.of(
             self._with_macros(fields, series, macros.first_period(table[series], self._periods))
         )
+
+    def _draws(self) -> int:
+        """The more data there is, the more a draw costs and the less the parameters are in doubt."""
+        periods = [self._panel.frame(block)["period"] for block in self._blocks if block != "lgd"]
+        return 128 if sum(each.isin(self._periods).sum() for each in periods) > _LARGE else 384
 
     def _credit_blocks(self) -> list[str]:
         panel, named = self._panel, self._given.blocks

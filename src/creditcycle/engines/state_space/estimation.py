@@ -81,7 +81,9 @@ def _posterior(optimum: Optimum) -> Posterior:
 
 def _laplace(sample: Sample) -> Likelihood:
     if is_hierarchical(sample.design.spec):
-        return HierarchicalLikelihood(lay_out(sample))
+        return HierarchicalLikelihood(
+            lay_out(sample), sample.design.spec.estimation.priors == "weak"
+        )
     return LaplaceLikelihood(sample)
 
 

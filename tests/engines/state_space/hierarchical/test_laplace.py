@@ -93,7 +93,9 @@ def test_few_defaults_against_quadrature():
 
     nodes, weights = np.polynomial.hermite_e.hermegauss(80)
     spread = np.hypot(0.8, 0.3)
-    joint = binom.pmf(defaults[:, None], 300, expit(-5.5 + spread * nodes)) * weights / weights.sum()
+    joint = (
+        binom.pmf(defaults[:, None], 300, expit(-5.5 + spread * nodes)) * weights / weights.sum()
+    )
     means = 0.8 / spread * (joint @ nodes) / joint.sum(axis=1)
     assert model.fit.log_likelihood == pytest.approx(np.log(joint.sum(axis=1)).sum(), abs=0.03)
     assert model.factors().rows["value"].to_numpy() == pytest.approx(means, abs=0.01)

@@ -14,6 +14,9 @@ from creditcycle.estimation.objective import Evaluation
 from creditcycle.records import Floats
 from creditcycle.work import thread_count
 
+# Of Newton's method. Differences of the gradient need the first, and draws do with the second.
+_EXACT, _ROUGH = 1e-14, 1e-7
+
 
 class Approximation(NamedTuple):
     log_likelihoods: Floats  # (points,), −∞ where there is no mode
@@ -39,9 +42,11 @@ def static_signals(layout: Layout, values: Floats) -> Floats:  # (1, sites)
     return offsets[first_rows[block] + row][None]
 
 
-def approximate(layout: Layout, points: Floats, starts: Floats) -> Approximation:
+def approximate(
+    layout: Layout, points: Floats, starts: Floats, tolerance: float = _EXACT
+) -> Approximation:
     native = kernel.native().hierarchical_likelihood
-    return Approximation(*native(layout, points, starts, thread_count()))
+    return Approximation(*native(layout, points, starts, tolerance, thread_count()))
 
 
 def states(layout: Layout, points: Floats, until: np.ndarray, starts: Floats, draws: int) -> States:
@@ -58,8 +63,8 @@ def smooth(layout: Layout, values: Floats, starts: Floats) -> tuple[Floats, Floa
 class HierarchicalLikelihood:
     """A `Likelihood` that starts each point where the nearest one of its last call ended."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, layout: Layout, rough: bool) -> None:
+        self._layout, self._rough = layout, rough
         self._last: tuple[Floats, Floats] | None = None
 
     def __call__(self, values: Floats, guarded: bool) -> Evaluation:
@@ -68,7 +73,8 @@ class HierarchicalLikelihood:
         points, signals = self._last
         with np.errstate(over="ignore", invalid="ignore"):
             nearest = (np.sum(points**2, axis=1) - 2 * values @ points.T).argmin(axis=1)
-        found = approximate(self._layout, np.ascontiguousarray(values), signals[nearest])
+        tolerance = _ROUGH if self._rough and guarded else _EXACT
+        found = approximate(self._layout, np.ascontiguousarray(values), signals[nearest], tolerance)
         if (kept := np.isfinite(found.log_likelihoods)).any():
             self._last = values[kept], found.signals[kept]
         return Evaluation(found.log_likelihoods[:, None], found.gradients)

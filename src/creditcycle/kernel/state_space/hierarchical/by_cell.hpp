@@ -17,21 +17,14 @@ class ByCell final : public Factorisation<V> {
         periods_(periods),
         size_(m_ * periods),
         schur_(size_, std::max(size_ - 1, 0)),
-        scratch_(periods) {
+        scratch_(periods),
+        inverse_(std::size_t(periods) * periods) {
     for (int j = m_; j < layout.series; ++j) cells_.emplace_back(periods, layout.order(j));
   }
 
   V factor(const Entries<V>& precision) override {
-    schur_.clear(0, size_);
-    for (int k = 0; k < m_; ++k) {
-      for (int t = 0; t < periods_; ++t) {
-        V* row = schur_[k * periods_ + t];
-        for (int s = std::max(t - 2, 0); s <= t; ++s) row[k * periods_ + s] = precision.own[k][t][s];
-        for (int l = 0; l < k; ++l) row[l * periods_ + t] = precision.with_factors(k, t)[l];
-      }
-    }
     ties_.resize(cells_.size() * size_);
-    Band<V> inverse(periods_, periods_ - 1);
+    std::vector<V> taken(std::size_t(size_) * size_);  // the upper triangle of Σ B'K B
     V failed{};
     for (std::size_t c = 0; c < cells_.size(); ++c) {
       Cholesky<V>& own = cells_[c];
@@ -42,9 +35,13 @@ class ByCell final : public Factorisation<V> {
         }
       }
       failed += own.factor(0, periods_);
-      invert_whole(own, inverse);
-      eliminate(ties(c), inverse);
+      invert_own(c, /*whole=*/m_ > 1);
+      eliminate(ties(c), taken);
     }
+    for (int i = 0; i < size_; ++i) {
+      for (int j = 0; j <= i; ++j) schur_[i][j] = -taken[j * size_ + i];
+    }
+    each_of_factors(precision, schur_, [](const V& entry, V& in_schur) { in_schur += entry; });
     return min(failed + schur_.factor(0, size_), 1.0);
   }
 
@@ -79,30 +76,24 @@ class ByCell final : public Factorisation<V> {
   }
 
   // With H = K B S⁻¹, a deviation's covariance with the factors is −H, and its own is K + H B'K.
-  void invert(Entries<V>& covariance) const override {
-    Band<V> lower(size_, schur_.width()), inverse(periods_, periods_ - 1);
+  void invert(Entries<V>& covariance) override {
+    Band<V> lower(size_, schur_.width());
     schur_.invert(lower, 0, size_);
-    std::vector<V> whole(std::size_t(size_) * size_), h(std::size_t(periods_) * size_), hb(periods_);
+    each_of_factors(covariance, lower, [](V& entry, const V& in_lower) { entry = in_lower; });
+    // H has two rows of zeros on either side, so that its recursions need no ends.
+    std::vector<V> whole(std::size_t(size_) * size_), padded(std::size_t(periods_ + 4) * size_);
     for (int i = 0; i < size_; ++i) {
       for (int j = 0; j < size_; ++j) whole[i * size_ + j] = lower.either(i, j);
     }
-    for (int k = 0; k < m_; ++k) {
-      for (int t = 0; t < periods_; ++t) {
-        const V* row = lower[k * periods_ + t];
-        for (int s = std::max(t - 2, 0); s <= t; ++s) covariance.own[k][t][s] = row[k * periods_ + s];
-        for (int l = 0; l < k; ++l) covariance.with_factors(k, t)[l] = row[l * periods_ + t];
-      }
-    }
+    V* h = padded.data() + 2 * size_;
     for (std::size_t c = 0; c < cells_.size(); ++c) {
-      solve_rows(c, whole, h);
-      invert_whole(cells_[c], inverse);
+      solve_rows(c, whole.data(), h);
+      invert_own(c, /*whole=*/true);
       for (int t = 0; t < periods_; ++t) {
-        const V* row = h.data() + t * size_;
+        const V* row = h + t * size_;
         for (int k = 0; k < m_; ++k) covariance.with_factors(m_ + c, t)[k] = -row[k * periods_ + t];
-        std::fill(hb.begin(), hb.end(), V{});
-        each_tie(c, [&](int i, int s, V tie) { hb[s] += tie * row[i]; });
         for (int s = cells_[c].first(t); s <= t; ++s) {
-          covariance.own[m_ + c][t][s] = inverse[t][s] + times_row(inverse, s, hb.data());
+          covariance.own[m_ + c][t][s] = inverse(s)[t] + tied_product(c, row, inverse(s));
         }
       }
     }
@@ -119,71 +110,106 @@ class ByCell final : public Factorisation<V> {
     }
   }
 
-  // All of the inverse's lower triangle. Outside the band, each column follows from the next ones.
-  void invert_whole(const Cholesky<V>& own, Band<V>& inverse) const {
-    for (int s = periods_ - 1; s >= 0; --s) {
-      const V pivot = own.inverse_diagonal(s);
-      const int reach = std::min(own.width(), periods_ - 1 - s);
-      const V first = reach > 0 ? -own[s + 1][s] * pivot : V{};
-      const V second = reach > 1 ? -own[s + 2][s] * pivot : V{};
-      for (int t = s + 1; t < periods_; ++t) inverse[t][s] = first * inverse[t][s + 1];
-      V diagonal = pivot * pivot;
-      if (reach > 1) {
-        for (int t = s + 1; t < periods_; ++t) inverse[t][s] += second * inverse.either(t, s + 2);
-        diagonal += second * inverse[s + 2][s];
+  template <class Table, class Visit>
+  void each_of_factors(Table& entries, Band<V>& matrix, Visit visit) const {
+    for (int k = 0; k < m_; ++k) {
+      for (int t = 0; t < periods_; ++t) {
+        V* row = matrix[k * periods_ + t];
+        for (int s = std::max(t - 2, 0); s <= t; ++s) {
+          visit(entries.own[k][t][s], row[k * periods_ + s]);
+        }
+        for (int l = 0; l < k; ++l) visit(entries.with_factors(k, t)[l], row[l * periods_ + t]);
       }
-      inverse[s][s] = reach > 0 ? diagonal + first * inverse[s + 1][s] : diagonal;
     }
   }
 
-  void eliminate(const V* ties, const Band<V>& inverse) {
+  V* inverse(int row) { return inverse_.data() + row * periods_; }
+
+  // In the Cholesky factor with a unit diagonal, minus the entry `lag` rows under (t, t).
+  V gain(std::size_t cell, int t, int lag) const {
+    const Cholesky<V>& own = cells_[cell];
+    if (t < 0 || lag > own.width() || t + lag >= periods_) return V{};
+    return -own[t + lag][t] * own.inverse_diagonal(t);
+  }
+
+  // K, or only its upper triangle. Each row follows from the two under it.
+  void invert_own(std::size_t cell, bool whole) {
+    for (int s = periods_ - 1; s >= 0; --s) {
+      const V first = gain(cell, s, 1), second = gain(cell, s, 2);
+      const V pivot = cells_[cell].inverse_diagonal(s);
+      V* row = inverse(s);
+      row[s] = pivot * pivot;
+      if (s + 1 == periods_) continue;
+      const V* next = inverse(s + 1);
+      for (int t = s + 1; t < periods_; ++t) row[t] = first * next[t];
+      if (cells_[cell].width() > 1 && s + 2 < periods_) {
+        row[s + 1] += second * next[s + 2];
+        for (int t = s + 2; t < periods_; ++t) row[t] += second * inverse(s + 2)[t];
+        row[s] += second * row[s + 2];
+      }
+      row[s] += first * row[s + 1];
+      for (int t = s + 1; whole && t < periods_; ++t) inverse(t)[s] = row[t];
+    }
+  }
+
+  void eliminate(const V* ties, std::vector<V>& taken) {
     for (int i = 0; i < size_; ++i) {
       const int t = i % periods_;
-      for (int first = 0; first <= i; first += periods_) {
-        V* row = schur_[i] + first;
-        const V *other = ties + first, *own = inverse[t], tie = ties[i];
-        for (int s = 0; s <= t; ++s) row[s] -= tie * own[s] * other[s];
-        if (first + t == i) break;
-        for (int s = t + 1; s < periods_; ++s) row[s] -= tie * inverse[s][t] * other[s];
+      const V *own = inverse(t), tie = ties[i];
+      for (int first = i - t; first < size_; first += periods_) {
+        V* row = taken.data() + i * size_ + first;
+        for (int s = std::max(i - first, 0); s < periods_; ++s) {
+          row[s] += tie * own[s] * ties[first + s];
+        }
       }
     }
   }
 
-  // h = K B whole, a row at a time.
-  void solve_rows(std::size_t cell, const std::vector<V>& whole, std::vector<V>& h) const {
+  // h = K B whole: forwards through the Cholesky factor, and then backwards.
+  void solve_rows(std::size_t cell, const V* whole, V* h) const {
     const Cholesky<V>& own = cells_[cell];
     const auto add = [&](V* to, V weight, const V* from) {
       for (int i = 0; i < size_; ++i) to[i] += weight * from[i];
     };
-    // The rows are kept divided by the diagonal twice, which spares two passes over each.
     for (int t = 0; t < periods_; ++t) {
-      V* row = h.data() + t * size_;
+      // Rows are kept divided by the square of their diagonal entry.
       const V scale = own.inverse_diagonal(t) * own.inverse_diagonal(t);
-      std::fill_n(row, size_, V{});
-      for (int i = t; i < size_; i += periods_) add(row, scale * ties(cell)[i], &whole[i * size_]);
-      for (int s = own.first(t); s < t; ++s) {
-        add(row, -scale * own[t][s] * own[s][s], h.data() + s * size_);
+      const auto back = [&](int s) { return s < own.first(t) ? V{} : -scale * own[t][s] * own[s][s]; };
+      const V tie = m_ ? scale * ties(cell)[t] : V{}, first = back(t - 1);
+      V* row = h + t * size_;
+      for (int i = 0; i < size_; ++i) row[i] = tie * whole[t * size_ + i] + first * row[i - size_];
+      for (int i = t + periods_; i < size_; i += periods_) {
+        add(row, scale * ties(cell)[i], whole + i * size_);
       }
+      if (own.width() > 1) add(row, back(t - 2), row - 2 * size_);
     }
     for (int t = periods_ - 1; t >= 0; --t) {
-      for (int s = t + 1; s <= std::min(t + own.width(), periods_ - 1); ++s) {
-        add(h.data() + t * size_, -own[s][t] * own.inverse_diagonal(t), h.data() + s * size_);
+      for (int lag = 1; lag <= own.width(); ++lag) {
+        add(h + t * size_, gain(cell, t, lag), h + (t + lag) * size_);
       }
     }
   }
 
-  V times_row(const Band<V>& symmetric, int row, const V* x) const {
-    V before{}, after{};
-    for (int s = 0; s <= row; ++s) before += symmetric[row][s] * x[s];
-    for (int s = row + 1; s < periods_; ++s) after += symmetric[s][row] * x[s];
-    return before + after;
+  // x'B'y. Two running sums keep the processor from waiting on one.
+  V tied_product(std::size_t cell, const V* x, const V* y) const {
+    V even{}, odd{};
+    for (int first = 0; first < size_; first += periods_) {
+      const V *tie = ties(cell) + first, *own = x + first;
+      int t = 0;
+      for (; t + 1 < periods_; t += 2) {
+        even += own[t] * tie[t] * y[t];
+        odd += own[t + 1] * tie[t + 1] * y[t + 1];
+      }
+      if (t < periods_) even += own[t] * tie[t] * y[t];
+    }
+    return even + odd;
   }
 
   int m_, periods_, size_;
   Cholesky<V> schur_;
   std::vector<Cholesky<V>> cells_;
   std::vector<V> ties_;  // (cells, factors, periods)
-  std::vector<V> scratch_;
+  std::vector<V> scratch_, inverse_;
 };
 
 }  // namespace kernel::hierarchical

@@ -37,7 +37,7 @@ class ByPeriod final : public Factorisation<V> {
 
   V log_determinant() const override { return band_.log_determinant(); }
 
-  void invert(Entries<V>& covariance) const override {
+  void invert(Entries<V>& covariance) override {
     Band<V> inverse(band_.size(), band_.width());
     band_.invert(inverse, 0, band_.size());
     each(covariance, inverse, [](V& entry, const V& in_band) { entry = in_band; });

@@ -7,13 +7,16 @@
 namespace kernel::hierarchical {
 namespace {
 
+constexpr double kTolerance = 1e-12;
+
 std::vector<Lanes> signals_of(const Mode<Lanes>& mode) {
   std::vector<Lanes> signals(mode.sites());
   for (int s = 0; s < mode.sites(); ++s) signals[s] = mode.signal(s);
   return signals;
 }
 
-auto likelihood(nb::handle description, Array<double> points, Array<double> starts, int threads) {
+auto likelihood(nb::handle description, Array<double> points, Array<double> starts,
+                double tolerance, int threads) {
   const Layout layout(description);
   const std::size_t count = points.shape(0), sites = layout.sites.size();
   require(starts.shape(0) > 0 && starts.shape(1) == sites, "each site needs a signal to start at");
@@ -25,7 +28,7 @@ auto likelihood(nb::handle description, Array<double> points, Array<double> star
       const std::size_t first = std::size_t(batch) * kLanes;
       const std::vector<Lanes> values = into_lanes<Lanes>(points, first);
       const Mode<Lanes> mode(layout, layout.periods, values.data(), filled(layout.periods),
-                             into_lanes<Lanes>(starts, first).data());
+                             into_lanes<Lanes>(starts, first).data(), tolerance);
       std::vector<Lanes> gradient(values.size());
       Moments<Lanes>(mode).gradient(gradient.data());
       from_lanes<Lanes>({mode.log_likelihood()}, first, count, heights.data());
@@ -65,7 +68,7 @@ auto states(nb::handle description, Array<double> points, Array<double> untils,
       int periods = 0;
       for (int i = 0; i < kLanes; ++i) periods = std::max(periods, int(until[i]) + 1);
       const Mode<Lanes> mode(layout, periods, into_lanes<Lanes>(points, first).data(), until,
-                             into_lanes<Lanes>(starts, first).data());
+                             into_lanes<Lanes>(starts, first).data(), kTolerance);
       const Moments<Lanes> moments(mode);
       std::vector<Lanes> own, second, drawn, x(n * periods);
       append_ends(layout, until, own, [&](int j, int t, int lag) {
@@ -101,7 +104,7 @@ auto smooth(nb::handle description, Array<double> point, Array<double> start) {
   {
     const nb::gil_scoped_release unlocked;
     const Mode<Lanes> mode(layout, periods, into_lanes<Lanes>(point, 0).data(), filled(double(periods)),
-                           into_lanes<Lanes>(start, 0).data());
+                           into_lanes<Lanes>(start, 0).data(), kTolerance);
     const Moments<Lanes> moments(mode);
     for (std::size_t i = 0; i < n * periods; ++i) {
       means.data()[i] = mode.latent.series[i][0] + moments.skew.series[i][0];

@@ -32,8 +32,10 @@ template <class V>
 class Mode {
  public:
   // Each lane sees the data up to its period in `until`. The search begins from the parabolas at
-  // `signals` (sites,), those of the sites' first rows, which hardly move with the parameters.
-  Mode(const Layout& layout, int periods, const V* values, V until, const V* signals)
+  // `signals` (sites,), those of the sites' first rows, which hardly move with the parameters. It
+  // ends when a Newton step promises to gain less than half the `tolerance`.
+  Mode(const Layout& layout, int periods, const V* values, V until, const V* signals,
+       double tolerance)
       : layout(layout),
         periods(periods),
         factor_means(layout, periods, values),
@@ -50,7 +52,7 @@ class Mode {
       factorisation = std::make_unique<ByCell<V>>(layout, periods);
     }
     latent = slope_ = zeros();
-    find(signals);
+    find(signals, tolerance);
   }
 
   // −∞ where no mode was found.
@@ -128,7 +130,6 @@ class Mode {
  private:
   static constexpr int kMostSteps = 200, kMostHalvings = 60;
   static constexpr double kSafe = 1e-4;  // rounding could hide a smaller gain, so it is not tested
-  static constexpr double kArrived = 1e-14;
 
   V first_offset(int s) const { return offsets_[layout.sites[s].first]; }
 
@@ -156,7 +157,7 @@ class Mode {
   }
 
   // Newton's method. A factorisation serves for as long as its steps shrink quickly.
-  void find(const V* signals) {
+  void find(const V* signals, double tolerance) {
     for (int s = 0; s < sites(); ++s) {
       expand_site(s, signals[s] - first_offset(s));
       const Expansion<V>& at = expansions[s];
@@ -168,7 +169,7 @@ class Mode {
     expand();
     take(step, V{}, filled<V>(1.0));
 
-    V before = filled<V>(HUGE_VAL);
+    V before{};
     bool fresh = false;
     for (int count = 0; count < kMostSteps; ++count) {
       if (fresh && any_above(failed_ = factor(V{}), V{})) factor(failed_);
@@ -176,15 +177,17 @@ class Mode {
       solve(step);
       const V promise = dot(step.series, slope_.series) + dot(step.noise, slope_.noise);
       take(step, promise, promise > kSafe ? filled<V>(1.0) : V{});
-      const bool arrived = !any_above(promise, filled<V>(kArrived));
-      if (arrived && fresh) {
-        failed_ = promise <= kArrived ? failed_ : filled<V>(1.0);  // it is NaN
+      if (fresh && !any_above(promise, filled<V>(tolerance))) {
+        failed_ = promise <= tolerance ? failed_ : filled<V>(1.0);  // it is NaN
         return;
       }
-      fresh = arrived || any_above(promise, max(0.1 * before, kArrived));
+      // The last factorisation must be at the mode, so one is due when the next step will be nothing.
+      const V next = promise < before ? promise * promise / before : promise;
+      const bool slow = count > 0 && any_above(promise, max(0.1 * before, tolerance));
+      fresh = slow || !any_above(next, filled<V>(tolerance));
       before = promise;
     }
-    failed_ = before <= kArrived ? factor(V{}) : filled<V>(1.0);
+    failed_ = before <= tolerance ? factor(V{}) : filled<V>(1.0);
   }
 
   // Halves the step in the `tested` lanes until it gains a part of its promise.

@@ -40,7 +40,7 @@ class Factorisation {
   // From standard normals to a draw whose covariance is the precision's inverse.
   virtual void colour(std::vector<V>& x) = 0;
   virtual V log_determinant() const = 0;
-  virtual void invert(Entries<V>& covariance) const = 0;
+  virtual void invert(Entries<V>& covariance) = 0;
 };
 
 }  // namespace kernel::hierarchical
