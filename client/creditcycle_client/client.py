@@ -343,20 +343,21 @@ class Client:
     def backtest(
         self,
         panel: Named,
-        specs: Mapping[str, Any],
+        specs: Mapping[str, Any] | None = None,
         *,
         origins: Fields | None = None,
         horizon: int | None = None,
         benchmark: str | None = None,
         by: Sequence[str | Sequence[str]] | None = None,
         level: float | None = None,
+        conditional: bool | None = None,
         paths: int | None = None,
         seed: int | None = None,
         parameters: str | None = None,
         **more: Any,
     ) -> Job:
-        """Refit and score specs. It needs `origins` and `horizon`. `help(creditcycle.backtest)`
-        explains the options.
+        """Refit and score specs, or the recommended model. It needs `origins` and `horizon`.
+        `help(creditcycle.backtest)` explains the options.
 
         >>> client.backtest(panel, {"frailty": spec}, origins={"from": "2005-12"}, horizon=12)
         """

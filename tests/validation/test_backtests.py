@@ -87,6 +87,10 @@ def test_a_static_model_scores_as_a_binomial():
     assert (rows[["lower", "upper"]].iloc[0] * 2000).tolist() == pytest.approx(
         law.ppf([0.05, 0.95]) + np.array([-0.5, 0.5])
     )
+    assert rows["pit"].tolist() == pytest.approx(law.cdf(counts - 1))
+    errors = np.abs(law.median() / 2000 - rows["realised"])
+    assert result.rows["median_mae"][0] == pytest.approx(errors.mean())
+    assert result.rows["crps"][0] == pytest.approx(rows["crps"].mean())
     tests = result.details["calibration_by_origin"].query("grade == 'G0'")
     assert tests["factor_p_value"].tolist() == pytest.approx(law.sf(counts) + law.pmf(counts) / 2)
     posterior = stats.beta(counts + 0.5, 2000 - counts + 0.5)
@@ -134,7 +138,7 @@ def test_under_contagion_a_groups_own_defaults_raise_its_later_pds(panel, engine
     spec = {"engine": engine, **STATIC, "defaults": {"terms": ["intercept", "contagion(industry)"]}}
     spec["fixed"] = {"defaults[intercept]": -3.5, "defaults[contagion(industry)]": 0.2}
     groups = Groups.of(panel.frame("defaults"), [("industry",)], panel.ratings)
-    rates = simulate_rates(fitted_of(fit(panel, spec)), groups, 3, 8000, 0, no_progress)
+    rates = simulate_rates(fitted_of(fit(panel, spec)), groups, 3, 8000, 0, None, no_progress)
     noise = rates.drawn[1] - rates.pds[1]
     assert noise.mean() == pytest.approx(0, abs=4 * noise.std() / np.sqrt(8000))
     assert np.corrcoef(noise, rates.pds[1])[0, 1] > 0.2

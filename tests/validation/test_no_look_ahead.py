@@ -3,19 +3,23 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 from creditcycle import backtest, fit
-from creditcycle.model import fitted_of
+from creditcycle.model import check, fitted_of
 from tests.validation.simulated import annual, cycle
 
 ORIGIN = "2008"
-FORECAST = ["model", "by", "group", "forecast", "forecast_se", "lower", "upper", "firms"]
+FORECAST = ["model", "by", "group", "forecast", "forecast_se", "lower", "upper", "median", "firms"]
 
 
-def same_forecast(panels, spec):
+def from_origin(panel, **options):
+    return backtest(panel, origins={"from": ORIGIN, "to": ORIGIN}, horizon=3, paths=500, **options)
+
+
+def same_forecast(panels, spec, **options):
     """The realised rates must differ, or the change would prove nothing."""
-    request = {"origins": {"from": ORIGIN, "to": ORIGIN}, "horizon": 3, "paths": 500}
-    results = [backtest(panel, specs={"m": spec}, **request) for panel in panels]
+    results = [from_origin(panel, specs={"m": spec}, **options) for panel in panels]
     a, b = (result.details["forecasts"] for result in results)
     assert "m" in set(a["model"]) and not a["realised"].equals(b["realised"])
     return a[FORECAST].equals(b[FORECAST])
@@ -55,6 +59,44 @@ def test_standardisation_components_contagion_and_anchors_are_redone(engine):
     for learnt in ("standardisation", "components", "contagion"):
         assert getattr(a.recipe, learnt) != getattr(b.recipe, learnt)
     assert a.spec.defaults.anchors != b.spec.defaults.anchors
+
+
+def test_a_preset_chooses_its_signs_and_exclusions_from_earlier_data():
+    tables = cycle(years=60)
+    tables = {"macro": tables["macro"][["period", "u"]], "defaults": tables["defaults"][::4]}
+    macro, later = tables["macro"].copy(), tables["macro"]["period"] > ORIGIN
+    macro.loc[later, "u"] = 3 - 2 * (macro["u"] - 3)
+    calm = tables["defaults"].set_index("period")["defaults"]["2012":].rolling(2).sum().idxmin()
+    macro.loc[macro["period"] == str(int(calm) - 1), "u"] += 200
+    defaults = tables["defaults"].copy()
+    defaults.loc[defaults["period"] == "2009", "defaults"] += 3
+    panels = [annual(each) for each in (tables, {"macro": macro, "defaults": defaults})]
+    a, b = (check(panel, None) for panel in panels)
+    assert a.macro.signs != b.macro.signs and b.sample.exclude and not a.sample.exclude
+
+    a, b = (from_origin(panel) for panel in panels)
+    assert a.rows["model"][0] == "auto" and a.details["fits"].equals(b.details["fits"])
+    assert a.details["forecasts"][FORECAST].equals(b.details["forecasts"][FORECAST])
+    assert any("higher u is worse" in choice for choice in a.details["fits"]["choices"][0])
+    assert [warning.code for warning in a.warnings].count("preset_choice") == 1
+
+
+def test_a_conditional_forecast_is_given_the_macros_and_nothing_else():
+    tables, static = cycle(), {"factors": {}, "blocks": ["defaults"]}
+    spec = static | {"defaults": {"terms": ["intercept", "u"]}}
+    changed = rewritten(tables) | {"macro": tables["macro"]}
+    panels = [annual(each, ratings=["BB", "B"]) for each in (tables, changed)]
+    assert same_forecast(panels, spec, conditional=True)
+
+    deaf = static | {"defaults": {"terms": ["intercept"]}}
+    result = from_origin(panels[0], specs={"m": spec, "deaf": deaf}, conditional=True)
+    values = fitted_of(fit(panels[0], spec | {"sample": {"to": ORIGIN}})).values
+    u = tables["macro"].set_index("period")["u"]
+    later = (u["2009":"2011"] - u[:ORIGIN].mean()) / u[:ORIGIN].std()
+    expected = 1 - np.prod(expit(-values[0] - values[1] * later))
+    assert result.details["forecasts"]["forecast"][0] == pytest.approx(expected)
+    (notice,) = (each for each in result.warnings if each.code == "not_conditional")
+    assert notice.message.startswith("deaf")
 
 
 @pytest.mark.parametrize("pd_from", ["transitions", "defaults"])

@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from fastapi import Response
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from creditcycle.validation.backtests import Backtest, BacktestRequest
 from creditcycle_service.app.dependencies import Writing
@@ -49,6 +49,12 @@ class Accuracy(Answer):
     relative_rmse: float | None
     log_score_gain: float | None
     """Over the benchmark."""
+    median_mae: float | None = None
+    """The mean absolute error of the median. A result stored by an earlier release lacks it."""
+    crps: float | None = None
+    """The continuous ranked probability score, in the rate's unit. Lower is better."""
+    relative_median_mae: float | None = None
+    relative_crps: float | None = None
 
 
 class OriginAccuracy(Accuracy):
@@ -98,11 +104,16 @@ class RateForecast(Answer):
     lower: float
     upper: float
     realised: float | None
-    firms: float
-    """At the origin."""
+    firms: float | None
+    """At the origin. Null for rates and EDFs."""
     covered: bool | None
     log_score: float | None
     log_score_se: float | None
+    median: float | None = None
+    """Of the observed rate. A built-in benchmark's is its `forecast`."""
+    pit: float | None = None
+    """The forecast's probability of less than the outcome."""
+    crps: float | None = None
 
 
 class Calibration(Answer):
@@ -110,11 +121,12 @@ class Calibration(Answer):
 
     model: str
     grade: str
-    firms: float
-    defaults: float
+    firms: float | None
+    defaults: float | None
     pd: float
     default_rate: float
-    jeffreys_p_value: float
+    jeffreys_p_value: float | None
+    """Null for rates and EDFs, as are `firms` and `defaults`."""
     factor_p_value: float
     """Allows for the factors that the defaults share."""
 
@@ -134,16 +146,19 @@ class Refit(Answer):
     log_likelihood: float | None
     warnings: list[str]
     error: str | None
+    choices: list[str] = Field(default_factory=list)
+    """What a preset chose at this origin."""
 
 
 class BacktestResult(JobResult[TotalAccuracy]):
     panel: str
     table: str
-    """Whose default counts are forecast."""
+    """Whose default rates are forecast."""
     origins: list[Period]
     horizon: int
     benchmark: str
     level: float
+    conditional: bool = False
     paths: int
     seed: int
     by_origin: list[OriginAccuracy]

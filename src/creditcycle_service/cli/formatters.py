@@ -103,7 +103,7 @@ def losses(answer: Answer, format: Format) -> None:
 def backtest(answer: Answer, format: Format) -> None:
     origins = answer["origins"]
     heading = f"{answer['job']}: {len(origins)} origins, {origins[0]} to {origins[-1]}."
-    shown = ("model", "mae", "rmse", "log_score", "coverage", "relative_mae", "dm_p_value")
+    shown = ("model", "mae", "median_mae", "crps", "coverage", "relative_mae", "dm_p_value")
     brief = [_some(row, *shown) for row in answer["rows"]]
     show(answer, format, brief=brief, before=[heading, ""])
 

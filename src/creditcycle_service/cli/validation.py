@@ -36,15 +36,18 @@ def backtest(
     to: Annotated[str | None, typer.Option(metavar="PERIOD", help="The last origin.")] = None,
     step: Annotated[int | None, typer.Option(help="Periods between origins.")] = None,
     parameters: args.Parameters = None,
+    conditional: Annotated[
+        bool, typer.Option("--conditional", help="Give each forecast the macros that followed.")
+    ] = False,
     options: args.More = None,
     wait: args.Wait = True,
     timeout: args.Timeout = None,
     format: args.Output = Format.TABLE,
 ) -> None:
-    """Refit specs at past origins, and score their forecasts of the default rate."""
+    """Refit specs, or the recommended model, at past origins, and score their forecasts."""
     origins = args.fields(None, to=to, step=step) | {"from": first}
     chosen = args.fields(options, origins=origins, horizon=horizon, parameters=parameters)
-    request = _with_specs(specs, chosen)
+    request = _with_specs(specs, chosen | args.fields(None, conditional=conditional or None))
     with connected_client() as client:
         finish(client.backtest(panel, **request), format, wait, timeout)
 
@@ -82,4 +85,4 @@ def _with_specs(given: list[str] | None, request: dict[str, Any]) -> dict[str, A
         if others:
             raise typer.BadParameter(f"two specs are named {name!r}")
         specs[name] = args.json_in(spec, name)
-    return request | {"specs": specs}
+    return request | {"specs": specs} if specs else request

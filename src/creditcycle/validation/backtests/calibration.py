@@ -2,6 +2,7 @@
 
 The Jeffreys test takes defaults to be independent, and so rejects a right PD too often when they
 share a factor. The test beside it places the defaults in the model's own predictive distribution.
+Rates and EDFs count no firms, so they have only that one.
 """
 
 import numpy as np
@@ -25,8 +26,8 @@ def calibration(schedule: Schedule, scores: Scores) -> dict[str, pd.DataFrame]:
             "model": np.array(schedule.request.models)[model],
             "grade": np.where(group, labels["group"].to_numpy()[group], ALL),
             "origin": np.array(schedule.labels)[origin],
-            "firms": scores.firms[origin, group],
-            "defaults": scores.counts[origin, group],
+            "firms": scores.firms[origin, group] if schedule.counted else 1.0,
+            "defaults": (scores.counts if schedule.counted else schedule.realised)[origin, group],
             "pd": scores.verdicts["forecast"][model, origin, group],
         }
     )
@@ -40,14 +41,15 @@ def calibration(schedule: Schedule, scores: Scores) -> dict[str, pd.DataFrame]:
     pooled = sums[["origins", "firms", "defaults"]].assign(pd=sums["expected"] / sums["firms"])
     combined = ndtr(sums["score"] / np.sqrt(sums["origins"])).to_numpy()
     return {
-        "calibration": _tested(pooled.reset_index(), combined),
-        "calibration_by_origin": _tested(each, tail),
+        "calibration": _tested(pooled.reset_index(), combined, schedule.counted),
+        "calibration_by_origin": _tested(each, tail, schedule.counted),
     }
 
 
-def _tested(rows: pd.DataFrame, tails: np.ndarray) -> pd.DataFrame:
-    return rows.assign(
+def _tested(rows: pd.DataFrame, tails: np.ndarray, counted: bool) -> pd.DataFrame:
+    rows = rows.assign(
         default_rate=rows["defaults"] / rows["firms"],
         jeffreys_p_value=jeffreys(rows["defaults"], rows["firms"], rows["pd"]),
         factor_p_value=tails,
     )
+    return rows if counted else rows.assign(firms=np.nan, defaults=np.nan, jeffreys_p_value=np.nan)

@@ -10,7 +10,8 @@ from creditcycle.errors import Notice, listing
 from creditcycle.records import Record
 from creditcycle.validation.backtests.schedule import Schedule
 
-_COLUMNS = ["model", "origin", "status", "log_likelihood", "warnings", "error"]
+_COLUMNS = ["model", "origin", "status", "log_likelihood", "warnings", "error", "choices"]
+_CHOICE = "preset_choice"
 
 
 class Refit(Record):
@@ -35,8 +36,11 @@ def describe_fits(
     for k, name in enumerate(schedule.request.specs):
         own = {origin: each[k] for origin, each in zip(schedule.labels, refits, strict=True)}
         for origin, refit in own.items():
-            codes = list(dict.fromkeys(warning.code for warning in refit.warnings))
-            rows.append((name, origin, refit.status, refit.log_likelihood, codes, refit.error))
+            codes = list(dict.fromkeys(w.code for w in refit.warnings if w.code != _CHOICE))
+            choices = [w.message for w in refit.warnings if w.code == _CHOICE]
+            rows.append(
+                (name, origin, refit.status, refit.log_likelihood, codes, refit.error, choices)
+            )
         warnings += _notices(name, own)
     return pd.DataFrame(rows, columns=_COLUMNS).astype({"log_likelihood": np.float64}), warnings
 
@@ -56,6 +60,9 @@ def _notices(name: str, refits: dict[str, Refit]) -> list[Notice]:
     for origin, refit in refits.items():
         for warning in refit.warnings:
             messages[warning.code][origin] = warning.message
+    if messages.pop(_CHOICE, None):
+        message = f"{name} chose afresh at each origin. The table `fits` has its `choices`."
+        notices.append(Notice(_CHOICE, message))
     for code, at in messages.items():
         last = list(at)[-1]
         where = f"at {len(at)} of {len(refits)} origins, last at {last}"

@@ -13,9 +13,14 @@ from creditcycle.validation.groups import Groups
 
 
 def all_counts(panel: Panel, table: str) -> pd.DataFrame:
-    """`period`, the attributes, `exposures` and `defaults`, of every period."""
-    periods = panel.frame(table)["period"]
-    return default_counts(panel, table, range(periods.min(), periods.max() + 1))
+    """`period`, the attributes, `exposures` and `defaults`, of every period. Net recoveries are
+    negative defaults."""
+    rows = panel.frame(table)
+    counts = default_counts(panel, table, range(rows["period"].min(), rows["period"].max() + 1))
+    if table == "defaults" and panel.has_rates:
+        exposed = rows[rows["exposures"] > 0] if "exposures" in rows else rows
+        return counts.assign(defaults=counts["exposures"] * exposed["rate"].to_numpy())
+    return counts
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,8 @@ class Outcomes:
     def rates(self, horizon: int) -> Floats:  # (periods, groups)
         """1 − Π (1 − defaults / exposures) over the `horizon` periods that end in each period.
 
-        It is NaN where one of them has no exposures.
+        It is NaN where one of them has no exposures, and 0 where recoveries outweigh the losses.
         """
         survival = 1 - self.defaults / np.where(self.exposures > 0, self.exposures, np.nan)
         padded = np.pad(survival, ((horizon - 1, 0), (0, 0)), constant_values=np.nan)
-        return 1 - sliding_window_view(padded, horizon, axis=0).prod(axis=-1)
+        return np.maximum(1 - sliding_window_view(padded, horizon, axis=0).prod(axis=-1), 0.0)

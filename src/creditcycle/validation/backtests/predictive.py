@@ -1,21 +1,22 @@
 """The distribution of a group's default rate over the horizon, and what it makes of the outcome.
 
-A rate is scored as a count: that share of the firms which the group had at the origin. Given its
-PD over the horizon the count follows the model's family, so a forecast is a mixture over that PD.
+Where defaults are counted, a rate is scored as a count: that share of the firms which the group had
+at the origin. Given its PD over the horizon the outcome follows the model's family, so a forecast
+is a mixture over that PD.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, betaln, logit, logsumexp, ndtr
+from scipy.special import logit, logsumexp
 
-from creditcycle.families.binomial import Binomial
 from creditcycle.families.family import CountFamily
 from creditcycle.records import Floats
+from creditcycle.validation.backtests.distribution import Distribution
 
-# Slices of equal width in normal scores, which are thin where the tails need them to be.
-_EDGES = np.concatenate([[0.0], ndtr(np.linspace(-4.5, 4.5, 181)), [1.0]])
+_SLICE = 0.5  # its width, in standard deviations of the family's noise
+_FIRST_POINTS = np.sinh(np.linspace(-4, 4, 25))  # in standard deviations of the outcome
 
 
 class Verdict(NamedTuple):
@@ -25,67 +26,136 @@ class Verdict(NamedTuple):
     forecast_se: float = np.nan
     lower: float = np.nan
     upper: float = np.nan
+    median: float = np.nan
     log_score: float = np.nan
     log_score_se: float = np.nan
+    crps: float = np.nan
+    pit: float = np.nan
     p_value: float = np.nan  # of so many defaults or more, with half of the outcome's own chance
+
+
+class Question(NamedTuple):
+    firms: float  # at the origin; 1 where defaults are not counted
+    step: float  # 1 where they are, else 0
+    rate: float  # the outcome, or NaN
+    level: float
+
+    @property
+    def count(self) -> float:
+        return float(np.round(self.rate * self.firms)) if self.step else self.rate
+
+    @property
+    def shares(self) -> tuple[float, float, float]:
+        return (1 - self.level) / 2, (1 + self.level) / 2, 0.5
+
+    @property
+    def just_below(self) -> float:
+        return self.count - max(self.step, 1e-12 * self.count, 1e-300)
+
+    @property
+    def points(self) -> Floats:
+        """Those that a table of the distribution must have."""
+        near = [self.just_below, self.count, np.floor(self.rate * self.firms) * self.step]
+        return np.nan_to_num([0.0, self.firms, *near, near[-1] + 1]).clip(0, self.firms)
+
+    def verdict(self, distribution: Distribution) -> Verdict:
+        """The interval has the rates that round to a count of the central interval."""
+        low, high, median = (distribution.quantile(share) for share in self.shares)
+        verdict = Verdict(
+            lower=max((low - self.step / 2) / self.firms, 0.0),
+            upper=min((high + self.step / 2) / self.firms, 1.0),
+            median=median / self.firms,
+        )
+        if np.isnan(self.rate):
+            return verdict
+        at_least = distribution.tail(self.just_below)
+        return verdict._replace(
+            crps=distribution.crps(self.rate * self.firms) / self.firms,
+            pit=1 - at_least,
+            p_value=(at_least + distribution.tail(self.count)) / 2,
+        )
 
 
 @dataclass(frozen=True)
 class _Mixture:
     family: CountFamily
     firms: float
-    pds: Floats  # (slices,)
-    weights: Floats  # (slices,)
-    excess: Floats  # (slices,) the count's variance beyond the binomial's
+    pds: Floats  # (components,)
+    dispersions: Floats  # (components,) the count's variance over the binomial's
+    weights: Floats  # (components,)
 
-    def tail(self, count: float) -> float:
-        return float(self.weights @ self.family.tail(count, self.firms, self.pds, self.excess))
+    @classmethod
+    def of(cls, family: CountFamily, firms: float, pds: Floats, dispersions: Floats) -> "_Mixture":
+        """Paths that the noise hardly tells apart make a slice, and two components keep its first
+        three moments. So the narrower the noise, the nearer this is to a component a path."""
+        kind = np.round(2 * np.log2(dispersions))
+        # In the arcsine of its root, a rate has the same noise at every PD.
+        place = np.floor(2 * np.arcsin(np.sqrt(pds)) * np.sqrt(firms / 2 ** (kind / 2)) / _SLICE)
+        _, own, sizes = np.unique(256 * place + kind, return_inverse=True, return_counts=True)
 
-    def mid_tail(self, count: float) -> float:
-        return (self.tail(count - 1) + self.tail(count)) / 2
+        def mean(values: Floats) -> Floats:
+            return np.bincount(own, values) / sizes
 
-    def quantile(self, share: float) -> int:
-        below, enough = -1, int(self.firms)
-        while enough - below > 1:
-            middle = (below + enough) // 2
-            below, enough = (middle, enough) if self.tail(middle) > 1 - share else (below, middle)
-        return enough
+        centres = mean(pds)
+        gaps = pds - centres[own]
+        variance = mean(gaps * gaps)
+        lean = mean(gaps * gaps * gaps) / np.maximum(2 * variance, 1e-300)
+        reach = np.sqrt(variance + lean**2)
+        upper = np.divide(reach - lean, 2 * reach, np.ones_like(reach), where=reach > 0)
+        weights = np.concatenate([1 - upper, upper]) * np.tile(sizes, 2) / len(pds)
+        nodes = np.concatenate([centres + lean - reach, centres + lean + reach]).clip(0, 1)
+        used = weights > 0
+        return cls(family, firms, nodes[used], np.tile(mean(dispersions), 2)[used], weights[used])
 
-    def interval(self, level: float) -> tuple[float, float]:
-        """The rates that round to a count of the central interval."""
-        low, high = self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
-        return max((low - 0.5) / self.firms, 0.0), min((high + 0.5) / self.firms, 1.0)
+    def tail(self, counts: Floats) -> Floats:
+        """The family is asked only of the components whose noise can reach a count."""
+        means = self.firms * self.pds
+        binomial = means * (1 - self.pds)
+        reach = 8.5 * np.sqrt(self.dispersions * binomial) + 24 * self.dispersions
+        above = means - reach > counts[:, None]
+        count, near = np.nonzero(~above & (means + reach >= counts[:, None]))
+        excess = ((self.dispersions - 1) * binomial)[near]
+        tails = self.family.tail(counts[count], self.firms, self.pds[near], excess)
+        return above @ self.weights + np.bincount(count, self.weights[near] * tails, len(counts))
+
+    def distribution(self, question: Question) -> Distribution:
+        means = self.firms * self.pds
+        mean = self.weights @ means
+        variance = self.weights @ ((means - mean) ** 2 + self.dispersions * means * (1 - self.pds))
+        points = (mean + np.sqrt(variance) * _FIRST_POINTS).clip(0, self.firms)
+        return Distribution.tabulated(
+            self.tail, np.concatenate([points, question.points]), question.step, question.shares
+        )
 
 
 def judge_paths(
     family: CountFamily,
     pds: Floats,  # (paths,) over the horizon
     drawn: Floats,  # (paths,) the rates of the defaults that moved those paths, else `pds` again
-    variances: Floats,  # (paths,) of the rate, beyond the binomial's
-    firms: float,
-    count: float,  # the outcome, or NaN
-    level: float,
+    variances: Floats,  # (paths,) of the rate given the path; of counts, beyond the binomial's
+    question: Question,
 ) -> Verdict:
-    paths, mixing = len(pds), with_feedback(pds, drawn)
-    ends = np.unique(np.round(_EDGES * paths).astype(int))
-    order, excess = np.argsort(mixing), firms * max(firms - 1, 0) * variances
-    means, slices_excess = (
-        np.add.reduceat(x[order], ends[:-1]) / np.diff(ends) for x in (mixing, excess)
+    paths, mixing = len(pds), np.clip(with_feedback(pds, drawn), 1e-300, 1 - 1e-16)
+    unit = variances / np.maximum(pds * (1 - pds), 1e-300)
+    if family.counts_firms:
+        asked, dispersions = question, 1 + (question.firms - 1) * unit
+    else:
+        asked, dispersions = question._replace(firms=1.0, step=0.0), unit.clip(1e-11, 1)
+    mixture = _Mixture.of(family, asked.firms, mixing, dispersions)
+    verdict = asked.verdict(mixture.distribution(asked))._replace(
+        forecast=pds.mean(), forecast_se=pds.std(ddof=1) / np.sqrt(paths) if paths > 1 else 0.0
     )
-    mixture = _Mixture(family, firms, np.minimum(means, 1.0), np.diff(ends) / paths, slices_excess)
-    verdict = Verdict(pds.mean(), pds.std(ddof=1) / np.sqrt(paths), *mixture.interval(level))
-    if np.isnan(count):
+    if np.isnan(question.rate):
         return verdict
     # Among very many defaults the count's probability is too narrow to meet any path, and is
     # widened to a twentieth of the paths' spread.
-    inside = np.clip(mixing, 1e-300, 1 - 1e-16)
-    chances = family.log_chance(count, firms, inside, excess, logit(inside).var() / 400)
+    excess = (dispersions - 1) * asked.firms * mixing * (1 - mixing)
+    chances = family.log_chance(asked.count, asked.firms, mixing, excess, logit(mixing).var() / 400)
+    if 0 < asked.count < asked.firms:  # a density of rates, where the other models count firms
+        chances -= np.log(question.firms / asked.firms)
     mean = logsumexp(chances) - np.log(paths)
-    return verdict._replace(
-        log_score=mean,
-        log_score_se=np.exp(chances - mean).std(ddof=1) / np.sqrt(paths),
-        p_value=mixture.mid_tail(count),
-    )
+    error = np.exp(chances - mean).std(ddof=1) / np.sqrt(paths) if paths > 1 else 0.0
+    return verdict._replace(log_score=mean, log_score_se=error)
 
 
 def with_feedback(pds: Floats, drawn: Floats) -> Floats:  # (paths,)
@@ -97,20 +167,3 @@ def with_feedback(pds: Floats, drawn: Floats) -> Floats:  # (paths,)
         return pds
     # The root in (0, 1) of λ² Var(e) + 2λ Cov = 2 Cov.
     return pds + 2 / (1 + np.sqrt(1 + 2 * noise.var() / covariance)) * noise
-
-
-def judge_beta(
-    forecast: float, a: float, b: float, firms: float, count: float, level: float
-) -> Verdict:
-    """For a PD that is beta distributed."""
-    pds = betaincinv(a, b, (_EDGES[1:] + _EDGES[:-1]) / 2)
-    mixture = _Mixture(Binomial(), firms, pds, np.diff(_EDGES), np.zeros_like(pds))
-    verdict = Verdict(forecast, 0.0, *mixture.interval(level))
-    if np.isnan(count):
-        return verdict
-    choices = -np.log1p(firms) - betaln(count + 1, firms - count + 1)
-    return verdict._replace(
-        log_score=choices + betaln(a + count, b + firms - count) - betaln(a, b),
-        log_score_se=0.0,
-        p_value=mixture.mid_tail(count),
-    )

@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field, model_validator
 from creditcycle.errors import listing
 from creditcycle.records import Record
 from creditcycle.risk.requests import Draws, Horizon
+from creditcycle.spec.fields import Spec
 from creditcycle.validation.specs import NamedSpecs, SpecName
 
 BENCHMARKS = ("long_run_mean", "last_rate")
@@ -31,8 +32,9 @@ class Origins(Record):
 class BacktestRequest(Draws):
     """Which specs to refit, at which origins, and how far ahead to forecast."""
 
-    specs: NamedSpecs
-    """By name. At each origin, `sample.to` becomes that origin."""
+    specs: NamedSpecs = Field(default_factory=lambda: {"auto": Spec(preset="auto")})
+    """By name. At each origin, `sample.to` becomes that origin, and a preset chooses afresh. By
+    default the recommended model, named `auto`."""
     origins: Origins
     """When the forecasts are made: `from` a period, and if wanted `to` one and in what `step`."""
     horizon: Horizon
@@ -44,6 +46,8 @@ class BacktestRequest(Draws):
     attribute. `rating` is always one, where there is such an attribute."""
     level: Annotated[float, Field(ge=0.01, le=0.999)] = 0.9
     """Of the central intervals."""
+    conditional: bool = False
+    """Whether each forecast is given the macros that followed. The fits never see them."""
 
     @property
     def models(self) -> tuple[str, ...]:

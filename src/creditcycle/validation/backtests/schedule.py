@@ -10,7 +10,8 @@ from creditcycle.data.attributes import attributes
 from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.model import check
 from creditcycle.records import Floats
-from creditcycle.spec.fields import Spec
+from creditcycle.spec.fields import PD_BLOCKS, Spec
+from creditcycle.spec.pools import member_specs
 from creditcycle.validation.backtests.outcomes import Outcomes, all_counts
 from creditcycle.validation.backtests.request import BacktestRequest
 from creditcycle.validation.groups import Groups
@@ -27,6 +28,7 @@ _MOST_DEFAULT_LEVELS = 30
 class Schedule:
     request: BacktestRequest
     table: str  # of the defaults that are forecast
+    counted: bool  # whether that table counts them, as rates and EDFs do not
     first_period: int  # of that table
     origins: range
     labels: list[str]  # of the origins
@@ -46,6 +48,8 @@ def ending_at(spec: Spec, origin: str) -> Spec:
 
 def make_schedule(panel: Panel, request: BacktestRequest) -> Schedule:
     tables = _tables(panel, request)
+    if request.conditional and "macro" not in panel.tables:
+        raise InputError("conditional gives each forecast the later macros, but there are none.")
     counts = _agreed_counts(panel, tables)
     periods = range(counts["period"].min(), counts["period"].max() + 1)
     origins, horizon = _origins(panel, request, periods), request.horizon
@@ -65,24 +69,37 @@ def make_schedule(panel: Panel, request: BacktestRequest) -> Schedule:
             f"No origin has {horizon} periods of {tables[0]} after it, without a gap, so no "
             "forecast could be scored."
         )
-    if held := [name for name, spec in request.specs.items() if spec.fixed]:
+    if held := [name for name, spec in request.specs.items() if _has_fixed(spec)]:
         message = (
             f"The fixed parameters of {listing(held)} are the same at every origin. If they were "
             "estimated on later data, the backtest looks ahead."
         )
         warnings.append(Notice("fixed_not_refitted", message))
+    if negative := (counts["defaults"] < 0).sum():
+        message = (
+            f"{negative:,} rates are net recoveries. In an outcome they offset the horizon's other "
+            "periods, and an outcome below zero counts as zero."
+        )
+        warnings.append(Notice("net_recoveries", message))
+    counted = tables[0] == "transitions" or (tables[0] == "defaults" and not panel.has_rates)
     return Schedule(
-        request, tables[0], periods.start, origins, labels, groups, realised, (*warnings,)
+        request, tables[0], counted, periods.start, origins, labels, groups, realised, (*warnings,)
     )
+
+
+def _has_fixed(spec: Spec) -> bool:
+    return bool(spec.fixed) or any(member.spec.get("fixed") for member in spec.pool)
 
 
 def _tables(panel: Panel, request: BacktestRequest) -> list[str]:
     """The tables behind the specs' PDs."""
-    held = [table for table in ("transitions", "defaults") if table in panel.tables]
+    held = [table for table in PD_BLOCKS if table in panel.tables]
     if not held:
-        raise InputError("A backtest needs default counts: a transitions or a defaults table.")
+        raise InputError("A backtest needs a table of transitions, defaults or EDFs.")
     tables: set[str] = set()
-    for name, spec in request.specs.items():
+    for name, given in request.specs.items():
+        with naming(name):  # a pool's members agree in their PDs' table, or `check` refuses them
+            spec = next(iter(member_specs(given).values()), given)
         own = [table for table in held if table in (spec.blocks or held)]
         if not own:
             raise InputError(f"The spec {name} has no PDs: its blocks lack {listing(held)}.")
@@ -93,10 +110,10 @@ def _tables(panel: Panel, request: BacktestRequest) -> list[str]:
 def _agreed_counts(panel: Panel, tables: list[str]) -> pd.DataFrame:
     counts = [all_counts(panel, table) for table in tables]
     totals = [each.groupby("period")[["exposures", "defaults"]].sum() for each in counts]
-    if not totals[0].equals(totals[-1]):
+    if not all(totals[0].equals(each) for each in totals):
         raise InputError(
-            "Some specs take their PDs from transitions and some from defaults, and the two tables "
-            "count different firms. Give all the specs one pd_from."
+            f"Some specs take their PDs from {tables[0]} and some from {tables[-1]}, and the "
+            "tables count different firms. Give all the specs one pd_from."
         )
     if counts[0].empty:
         raise InputError(f"The table {tables[0]} has no exposures.")

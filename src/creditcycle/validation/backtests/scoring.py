@@ -14,6 +14,7 @@ from creditcycle.validation.statistics import diebold_mariano
 
 # A log score with this standard error rests on fewer than ten paths.
 _ROUGH = 0.3
+_TESTED = ("absolute_error", "squared_error", "log_score")
 
 
 class Scores:
@@ -37,6 +38,10 @@ class Scores:
             "absolute_error": np.abs(self._errors),
             "squared_error": self._errors**2,
             "log_score": np.where(self.asked, -self.verdicts["log_score"], np.nan),
+            "median_error": np.where(
+                self.asked, np.abs(self.verdicts["median"] - schedule.realised), np.nan
+            ),
+            "crps": np.where(self.asked, self.verdicts["crps"], np.nan),
         }
 
     def total(self) -> pd.DataFrame:
@@ -61,7 +66,7 @@ class Scores:
                 self._test(loss, places),
             )
             for by, places in groupings
-            for loss in self._losses
+            for loss in _TESTED
         ]
         tested = self._table(tests)
         return {
@@ -124,6 +129,10 @@ class Scores:
             "relative_mae": _ratio(*paired("absolute_error")[:2]),
             "relative_rmse": np.sqrt(_ratio(*paired("squared_error")[:2])),
             "log_score_gain": _ratio(theirs - ours, pairs),
+            "median_mae": mean(self._losses["median_error"][at]),
+            "crps": mean(self._losses["crps"][at]),
+            "relative_median_mae": _ratio(*paired("median_error")[:2]),
+            "relative_crps": _ratio(*paired("crps")[:2]),
             "origins": (~np.isnan(errors)).any(axis=2).sum(axis=1),
         }
 
@@ -153,7 +162,10 @@ class Scores:
                 "realised": schedule.realised[origin, group],
                 "firms": self.firms[origin, group],
                 "covered": covered,
-                **{name: self.verdicts[name][at] for name in ("log_score", "log_score_se")},
+                **{
+                    name: self.verdicts[name][at]
+                    for name in ("log_score", "log_score_se", "median", "pit", "crps")
+                },
             }
         )
 

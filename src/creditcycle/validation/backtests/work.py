@@ -1,14 +1,16 @@
-"""A backtest, in a part for each origin. All that a forecast sees is `panel.until(origin)`."""
+"""A backtest, in a part for each origin. All that a forecast sees is `panel.until(origin)`, and
+if it is conditional, the macros of its horizon."""
 
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from pydantic import TypeAdapter
 
 from creditcycle.data import Panel
 from creditcycle.errors import Notice
 from creditcycle.lineage import lineage
-from creditcycle.model import fit, fitted_of
+from creditcycle.model import Fitted, fit, fitted_of
 from creditcycle.records import Result
 from creditcycle.risk.path_cache import jolt_notice
 from creditcycle.spec.fields import Spec
@@ -16,7 +18,7 @@ from creditcycle.validation.backtests.benchmarks import judge_benchmarks
 from creditcycle.validation.backtests.calibration import calibration
 from creditcycle.validation.backtests.fits import Refit, describe_fits
 from creditcycle.validation.backtests.outcomes import Outcomes, all_counts
-from creditcycle.validation.backtests.predictive import Verdict, judge_paths
+from creditcycle.validation.backtests.predictive import Question, Verdict, judge_paths
 from creditcycle.validation.backtests.request import BacktestRequest
 from creditcycle.validation.backtests.schedule import ending_at, make_schedule
 from creditcycle.validation.backtests.scoring import Scores
@@ -45,7 +47,11 @@ class Backtest:
             range(schedule.first_period, origin + 1),
         )
         firms = past.exposures[-1]
-        counts = np.round(schedule.realised[part] * firms)
+        sizes, step = (firms, 1.0) if schedule.counted else (np.ones_like(firms), 0.0)
+        questions = {
+            int(g): Question(sizes[g], step, schedule.realised[part, g], request.level)
+            for g in np.flatnonzero(firms > 0)
+        }
         verdicts, refits = [], []
         for k, spec in enumerate(request.specs.values()):
             share = portion(progress, k / len(request.specs), (k + 1) / len(request.specs))
@@ -55,23 +61,18 @@ class Backtest:
             except FIT_FAILURES as error:
                 refit = Refit(error=str(error))
             else:
-                for g in np.flatnonzero((firms > 0) & np.isfinite(rates.pds).all(axis=1)):
-                    own[g] = judge_paths(
-                        rates.family,
-                        rates.pds[g],
-                        rates.drawn[g],
-                        rates.variances[g],
-                        firms[g],
-                        counts[g],
-                        request.level,
-                    )
+                for g, question in questions.items():
+                    if np.isfinite(rates.pds[g]).all():
+                        own[g] = judge_paths(
+                            rates.family, rates.pds[g], rates.drawn[g], rates.variances[g], question
+                        )
             verdicts.append(own)
             refits.append(refit)
-        verdicts += judge_benchmarks(past, request.horizon, counts, request.level)
+        verdicts += judge_benchmarks(past, request.horizon, questions)
         progress(1.0)
         return {
             "verdicts": np.array(verdicts),  # (models, groups, the fields of `Verdict`)
-            "firms": firms,
+            "firms": firms if schedule.counted else np.full_like(firms, np.nan),
             "refits": np.frombuffer(_REFITS.dump_json(refits), np.uint8),
         }
 
@@ -84,6 +85,7 @@ class Backtest:
         )
         # Keyed by the origin itself, so that it does not matter which others there are.
         seed = int(np.random.default_rng([request.seed, schedule.origins[part]]).integers(2**63))
+        scenario, unconditional = self._scenario(fitted_of(model), schedule.origins[part])
         rates = simulate_rates(
             fitted_of(model),
             schedule.groups,
@@ -92,13 +94,26 @@ class Backtest:
             seed,
             request.parameters,
             portion(progress, 0.8, 1),
+            scenario,
         )
-        warnings = (*model.warnings, *rates.warnings, *_jolts(rates, request.level))
+        warnings = (*model.warnings, *unconditional, *rates.warnings, *_jolts(rates, request.level))
         return rates, Refit(
             converged=model.fit.converged,
             log_likelihood=model.fit.log_likelihood,
             warnings=warnings,
         )
+
+    def _scenario(self, fitted: Fitted, origin: int) -> tuple[pd.DataFrame | None, list[Notice]]:
+        """The later values of the series that the model reads, or why there are none."""
+        if not self._request.conditional:
+            return None, []
+        periods = pd.RangeIndex(origin + 1, origin + 1 + self._request.horizon, name="period")
+        macro = self._panel.frame("macro").set_index("period")
+        rows = macro.reindex(periods)[list(fitted.series)].reset_index()
+        if not fitted.reads_none_of(rows):
+            return rows, []
+        cause = "Its macro series have no later values" if fitted.series else "It reads no macros"
+        return None, [Notice("not_conditional", f"{cause}, so its forecast is unconditional.")]
 
     def merge(self, pieces: Sequence[Piece], progress: Progress) -> Result:
         schedule, request = self._schedule, self._request
@@ -121,7 +136,9 @@ class Backtest:
             "lineage": lineage(self._panel.digest, request.specs, request.seed),
             "table": schedule.table,
             "origins": schedule.labels,
-            **request.model_dump(include={"horizon", "benchmark", "level", "paths", "seed"}),
+            **request.model_dump(
+                include={"horizon", "benchmark", "level", "paths", "seed", "conditional"}
+            ),
             **scores.tables(),
             **calibration(schedule, scores),
             "fits": fits,
