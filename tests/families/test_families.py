@@ -16,6 +16,10 @@ EXAMPLES = {
     "rate": (np.array([80.0, 2.0]), np.array([5.0, 5 * 0.035])),
     "ordered_logit": (CUTOFFS, np.array([2.0, 250.0, 5.0, 0.0, 1.0])),
     "beta": (np.array([2.6]), np.array([3, np.log(LGDS).sum(), np.log1p(-LGDS).sum()])),
+    "inflated_beta": (
+        np.array([2.6, 0.8, 0.3]),
+        np.array([9, np.log(LGDS).sum(), np.log1p(-LGDS).sum(), 4, 2]),
+    ),
 }
 each_density = pytest.mark.parametrize("name", families.BY_NAME)
 
@@ -40,6 +44,8 @@ def test_log_density_is_scipys(name):
         "ordered_logit": EXAMPLES["ordered_logit"][1] @ np.log(moves),
         "beta": stats.beta.logpdf(LGDS, 2.6 * mean, 2.6 * (1 - mean)).sum(),
     }
+    kinds = special.log_softmax([np.log(0.8) - signal, 0, np.log(0.3) + signal])
+    expected["inflated_beta"] = expected["beta"] + kinds @ [4, 3, 2]
     assert twin(name, signal, *EXAMPLES[name])[0] == pytest.approx(expected[name], rel=1e-11)
 
 

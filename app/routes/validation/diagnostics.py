@@ -90,6 +90,9 @@ class FittedLgd(Answer):
     mean: float
     alpha: float
     beta: float
+    mass_at_0: float | None = None
+    mass_at_1: float | None = None
+    """Under `inflated_beta`, whose `alpha` and `beta` are those of the LGDs between the ends."""
     q05: float
     q25: float
     median: float

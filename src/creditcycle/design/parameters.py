@@ -22,6 +22,7 @@ Role = Literal[
     "persistence",  # B or phi
     "variance",
     "precision",
+    "odds",  # of an LGD of 0 or 1
     "dof",
     "cutoff",
     "standardisation",
@@ -93,7 +94,7 @@ def spectral_radius(coefficients: Floats) -> float:  # (lags,)
 
 
 def _check_value(parameter: Parameter, value: float) -> None:
-    positive = parameter.role in ("variance", "precision", "dof", "deviation", "noise")
+    positive = parameter.role in ("variance", "precision", "odds", "dof", "deviation", "noise")
     if positive and value <= 0:
         raise InputError(f"{parameter.name} is fixed at {value:g}, but must be positive.")
     if parameter.role != "standardisation" and not 1e-100 * positive <= abs(value) <= 1e100:

@@ -77,7 +77,16 @@ def lgd_values(panel: Panel, periods: range, spec: Spec) -> tuple[pd.DataFrame, 
     """One row a default, with `lgd` inside (0, 1) unless the family allows the ends."""
     table, boundary = _within(panel, "lgd", periods), (spec.lgd or LgdSpec()).boundary
     low, high = table["lgd"] <= 0, table["lgd"] >= 1
-    if cast(LgdFamily, family_of(spec, "lgd")).has_ends or not (low | high).any():
+    if cast(LgdFamily, family_of(spec, "lgd")).has_ends:
+        past = ((table["lgd"] < 0) | (table["lgd"] > 1)).sum()
+        message = (
+            f"{past} of {len(table)} LGDs lie below 0 or above 1, and count as 0 and 1. That takes "
+            f"their mean from {table['lgd'].mean():.4g} to {table['lgd'].clip(0, 1).mean():.4g}."
+        )
+        return table.assign(lgd=table["lgd"].clip(0, 1)), [Notice("lgd_boundary", message)] * bool(
+            past
+        )
+    if not (low | high).any():
         return table, []
     if boundary == "drop":
         table, treatment = table[~(low | high)], "were left out"
@@ -88,7 +97,8 @@ def lgd_values(panel: Panel, periods: range, spec: Spec) -> tuple[pd.DataFrame, 
     message = (
         f"{low.sum() + high.sum()} of {len(low)} LGDs are at or past the ends of (0, 1): "
         f"{low.sum()} at or below 0 and {high.sum()} at or above 1. They {treatment}, as "
-        "lgd.boundary says. The tails of the fitted LGD depend on that choice."
+        "lgd.boundary says. The tails of the fitted LGD depend on that choice. The family "
+        "inflated_beta takes them as they are."
     )
     return table, [Notice("lgd_boundary", message)]
 

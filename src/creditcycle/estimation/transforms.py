@@ -50,7 +50,8 @@ class Transform:
         roles = np.array([p.role for p in parameters], str)
         self._units = units[self.places]
         signs = np.array([p.sign for p in parameters], int)
-        self._log = np.isin(roles, ["variance", "precision", "deviation", "noise"]) | (signs != 0)
+        positive = ["variance", "precision", "odds", "deviation", "noise"]
+        self._log = np.isin(roles, positive) | (signs != 0)
         self._signs = np.where(signs < 0, -1.0, 1.0)
         self._inverse = roles == "dof"  # the likelihood is smooth in 1/ν up to the Gaussian
         self._tanh = np.zeros(len(parameters), bool)

@@ -8,11 +8,12 @@ from creditcycle.families.beta_binomial import BetaBinomial
 from creditcycle.families.binomial import Binomial
 from creditcycle.families.family import Family, LgdFamily
 from creditcycle.families.gaussian import Gaussian
+from creditcycle.families.inflated_beta import InflatedBeta
 from creditcycle.families.ordered_logit import OrderedLogit
 from creditcycle.families.rate import Rate
 
 # The first for each kind of data is its default.
-_ALL = (Gaussian(), Binomial(), OrderedLogit(), Beta(), BetaBinomial(), Rate())
+_ALL = (Gaussian(), Binomial(), OrderedLogit(), Beta(), BetaBinomial(), Rate(), InflatedBeta())
 BY_NAME: dict[str, Family] = {family.name: family for family in _ALL}
 
 _OBSERVES = {

@@ -12,7 +12,7 @@ from scipy.special import betainc, betaincinv, betaln, digamma, expit, zeta
 from creditcycle.families.family import LgdFamily, Terms
 from creditcycle.records import Floats, Indices
 
-_LIMIT = 100
+LIMIT = 100
 
 
 class Beta(LgdFamily):
@@ -62,7 +62,7 @@ class Beta(LgdFamily):
     def cdf(self, lgd: Floats, signal: Floats, shape: Floats) -> Floats:
         return betainc(*shapes(signal, shape), lgd)
 
-    def quantile(self, share: float, signal: Floats, shape: Floats) -> Floats:
+    def quantile(self, share: float | Floats, signal: Floats, shape: Floats) -> Floats:
         return betaincinv(*shapes(signal, shape), share)
 
     def describe(self, signal: Floats, shape: Floats) -> dict[str, Floats]:
@@ -72,5 +72,5 @@ class Beta(LgdFamily):
 
 def shapes(signal: Floats, shape: Floats) -> tuple[Floats, Floats]:
     """The beta distribution's usual a and b."""
-    signal = np.clip(signal, -_LIMIT, _LIMIT)
+    signal = np.clip(signal, -LIMIT, LIMIT)
     return shape[..., 0] * expit(signal), shape[..., 0] * expit(-signal)

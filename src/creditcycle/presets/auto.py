@@ -150,7 +150,8 @@ class _Choice:
         if not texts:
             terms = ["intercept"]
         if block == "lgd":
-            return {"terms": [*terms, FACTOR], "deviations": {"by": [], "ar": 0}}
+            family = self._lgd_family(rows["lgd"].to_numpy())
+            return {"family": family, "terms": [*terms, FACTOR], "deviations": {"by": [], "ar": 0}}
 
         history = self._history(block)
         if history.is_seasonal():
@@ -179,6 +180,16 @@ class _Choice:
             self.reasons.append(_about_cells(block, by, cells, lasting, own))
         loading = f"{FACTOR}:{quote(by[0])}" if own else FACTOR
         return {"terms": [*terms, loading], "deviations": deviations}
+
+    def _lgd_family(self, lgds: np.ndarray) -> str:
+        at_ends = np.sum((lgds <= 0) | (lgds >= 1))
+        if not at_ends:
+            return "beta"
+        self.reasons.append(
+            f"Of {len(lgds):,} LGDs, {at_ends:,} lose nothing or everything. A beta distribution "
+            "would misplace their mean, so LGDs have mass at 0 and 1."
+        )
+        return "inflated_beta"
 
     def _with_macros(self, fields: dict[str, Any], series: list[str], first: int) -> dict[str, Any]:
         given = (self._given.macro or MacroSpec()).signs

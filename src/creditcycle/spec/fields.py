@@ -111,7 +111,7 @@ class LgdSpec(BlockSpec):
     """The block of losses given default."""
 
     boundary: Annotated[float, Field(ge=1e-12, lt=0.5)] | Literal["drop"] = 0.005
-    """How far inside (0, 1) values at or past its ends are put, or "drop"."""
+    """How far inside (0, 1) values at or past its ends are put, or "drop". For `beta` only."""
 
 
 class EstimationSpec(Record):

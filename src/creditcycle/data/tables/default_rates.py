@@ -11,7 +11,6 @@ from creditcycle.data.readers.sheet import Sheet
 from creditcycle.data.tables import cells, frames, headers
 from creditcycle.records import Floats
 
-_BALANCES = ("balance", "balances", "loans", "outstanding", "ead", "amount")
 _FIRMS = frozenset(map(key, ("obligors", "issuers", "firms", "n_obligors", "number_of_obligors")))
 _MOST_DECIMALS = 9
 
@@ -34,7 +33,7 @@ def measures(builder: PanelBuilder, sheet: Sheet, like: pd.DataFrame | None) -> 
         cause = "The table holds rates, so it cannot take counts. Give a column `rate` instead."
         raise sheet.read_log.refusal(cause, sheet.headers["defaults"])
     if as_rates and (like is None or "exposures" in like):
-        sheet.claim("exposures", _BALANCES)
+        sheet.claim("exposures", headers.BALANCES)
     absent = np.full(len(sheet.rows), np.nan)
     rates = _rates(builder, sheet) if "rate" in sheet.columns else absent
     if "exposures" not in sheet.columns:

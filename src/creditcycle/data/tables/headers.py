@@ -45,6 +45,8 @@ _USUAL_NAMES = {
 }
 ALIASES = {role: tuple(names.split()) for role, names in _USUAL_NAMES.items()}
 """In order of preference. They match in any case and with any punctuation."""
+BALANCES = ("balance", "balances", "loans", "outstanding", "ead", "amount")
+"""More names for the exposures of rates, which need not be numbers of firms."""
 KNOWN_HEADERS = frozenset({*ALIASES, *(alias for names in ALIASES.values() for alias in names)})
 
 

@@ -8,7 +8,7 @@ from creditcycle.data.readers import values
 from creditcycle.data.readers.column import SheetColumn
 from creditcycle.data.readers.layout import key
 from creditcycle.data.readers.sheet import UNNAMED, Sheet
-from creditcycle.data.tables.headers import ALIASES, claim, require, require_dates, stem
+from creditcycle.data.tables.headers import ALIASES, BALANCES, claim, require, require_dates, stem
 from creditcycle.data.tables.matrices import shape_matrices
 from creditcycle.errors import listing
 
@@ -46,7 +46,9 @@ def shape_defaults(sheet: Sheet, options: PanelOptions) -> None:
 
 
 def _has_rates(sheet: Sheet) -> bool:
-    return not set(map(key, sheet.columns)).isdisjoint(map(key, ("rate", *ALIASES["rate"])))
+    """Or balances alone, with which an update corrects their exposures."""
+    names = ("rate", *ALIASES["rate"], *BALANCES)
+    return not set(map(key, sheet.columns)).isdisjoint(map(key, names))
 
 
 def _by_level(sheet: Sheet, role: str) -> dict[str, str]:

@@ -10,13 +10,15 @@
 #include "families/beta_binomial.hpp"
 #include "families/binomial.hpp"
 #include "families/gaussian.hpp"
+#include "families/inflated_beta.hpp"
 #include "families/ordered_logit.hpp"
 #include "families/rate.hpp"
 #include "families/student_t.hpp"
 
 namespace kernel {
 
-using Density = std::variant<Gaussian, Binomial, OrderedLogit, Beta, BetaBinomial, Rate>;
+using Density =
+    std::variant<Gaussian, Binomial, OrderedLogit, Beta, BetaBinomial, Rate, InflatedBeta>;
 
 template <std::size_t K = 0>
 Density density_named(const std::string& name) {

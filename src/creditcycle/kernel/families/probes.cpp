@@ -44,7 +44,8 @@ auto density_draws(const std::string& name, double signal, Array<double> shape, 
                    int rating, double dof, std::size_t draws, std::uint64_t seed) {
   const Density density = density_named(name);
   const auto ready = prepared(density, shape);
-  std::vector<Lanes> row(std::max<std::size_t>(shape.size() + 2, 4));
+  const bool of_lgds = std::visit([](auto k) { return k.kObserves == Observes::lgds; }, density);
+  std::vector<Lanes> row(std::max<std::size_t>(shape.size() + 2 + of_lgds, 4));
   auto result = zeros<double>({row.size(), draws});
   for (std::size_t first = 0; first < draws; first += kLanes) {
     Random random = random_for(seed, first);

@@ -22,7 +22,7 @@ from creditcycle.engines.registry import engine_of
 from creditcycle.records import Floats
 from creditcycle.spec.fields import KINDS
 
-_SHAPES = ("variance", "precision", "dof", "cutoff")
+_SHAPES = ("variance", "precision", "odds", "dof", "cutoff")
 
 
 @dataclass(frozen=True)
