@@ -36,12 +36,13 @@ def values(model):
     return model.parameters.set_index("name")["estimate"]
 
 
-@ENGINES
-def test_sizes_are_recovered_and_the_transforms_are_uniform(engine):
-    model = fit(table(0.3), {"engine": engine, "factors": {"frailty": 1}})
+@pytest.mark.parametrize(("engine", "loading"), [("score_driven", 0.0), ("state_space", 0.3)])
+def test_sizes_are_recovered_and_the_transforms_are_uniform(engine, loading):
+    """Only the state-space engine can tell a factor's shocks from the noise."""
+    model = fit(table(loading), {"engine": engine, "factors": {"frailty": 1}})
+    assert ("shocks_as_noise" in codes(cc.forecast(model))) == (engine == "score_driven")
     assert values(model)["defaults.size[sector=a]"] == pytest.approx(400, rel=0.3)
-    if engine == "state_space":  # the other engine takes the factor's shocks for noise
-        assert 10_000 < values(model)["defaults.size[sector=b]"] < 40_000
+    assert 10_000 < values(model)["defaults.size[sector=b]"] < 40_000
     assert cc.diagnostics(model, by=["sector"]).rows["pit_p_value"].min() > 0.001
 
 

@@ -33,6 +33,12 @@ from creditcycle.spec.spec_defaults import with_defaults
 
 _NO_DATA = "no row of the sample has it"
 _SPANNED = "the terms before it already span it"
+SHOCKS_AS_NOISE = Notice(
+    "shocks_as_noise",
+    "Under the score-driven engine, whatever a period's rates do that the factors did not foresee "
+    "counts as noise, which does not reach obligors. Bands and loss tails are then too narrow. "
+    "The state-space engine and the preset tell the two apart.",
+)
 
 
 @dataclass(frozen=True)
@@ -97,6 +103,8 @@ def resolve(panel: Panel, given: Spec, engine: EngineTraits) -> Design:
     for why in (_SPANNED, _NO_DATA):
         if names := [name for name in dropped if dropped[name] == why]:
             warnings.append(Notice("terms_dropped", f"Dropped {listing(names, 30)}: {why}."))
+    if spec.engine == "score_driven" and factors and isinstance(family_of(spec, "defaults"), Rate):
+        warnings += [SHOCKS_AS_NOISE] * (spec.pd_from == "defaults")
     if "transitions" in resolved:
         warnings += _unheld_ratings(panel, spec, resolved["transitions"].observed)
     return Design(

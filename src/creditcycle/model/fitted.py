@@ -14,6 +14,7 @@ from creditcycle.design.design import Design
 from creditcycle.design.design_matrix import Evaluator
 from creditcycle.design.drivers import Drivers
 from creditcycle.design.parameters import MAX_PERSISTENCE, spectral_radius
+from creditcycle.design.resolution import SHOCKS_AS_NOISE
 from creditcycle.design.sample import Sample, for_estimation, group_of, observe
 from creditcycle.design.tables import NO_EXPOSURES, PERIODS_APART
 from creditcycle.engines.interface import OVERDISPERSED, FactorEstimate, Process
@@ -28,7 +29,7 @@ from creditcycle.simulation.paths import Ensemble, RunOff
 from creditcycle.simulation.simulator import Future
 from creditcycle.spec.fields import Parameters, Spec
 
-_CAVEATS = (OVERDISPERSED, PERIODS_APART, NO_EXPOSURES, "few_parameter_draws")
+_CAVEATS = (OVERDISPERSED, PERIODS_APART, NO_EXPOSURES, SHOCKS_AS_NOISE.code, "few_parameter_draws")
 
 
 class Weighted(NamedTuple):
