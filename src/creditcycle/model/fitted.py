@@ -143,7 +143,7 @@ class Fitted:
         warnings = dict.fromkeys(
             notice
             for _, _, own in self.members
-            for notice in (*own.document.warnings, *own.sample.warnings)
+            for notice in (*own.design.warnings, *own.document.warnings, *own.sample.warnings)
         )
         return tuple(each for each in warnings if each.code in _CAVEATS)
 
