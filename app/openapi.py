@@ -8,6 +8,7 @@ from pydantic.json_schema import models_json_schema
 from creditcycle.data import PanelOptions, ReadOptions
 from creditcycle.risk.portfolio import PortfolioOptions
 from creditcycle_service.app.http.problems import PROBLEM_JSON
+from creditcycle_service.app.routes.risk.scores import CreditLossBody, ScoreBody
 from creditcycle_service.app.schemas import ProblemDocument
 
 EXTRA_SCHEMAS: list[type[BaseModel]] = [
@@ -15,6 +16,8 @@ EXTRA_SCHEMAS: list[type[BaseModel]] = [
     PanelOptions,
     PortfolioOptions,
     ReadOptions,
+    ScoreBody,
+    CreditLossBody,
 ]
 """Those that are referred to by name, but are in no route's signature."""
 

@@ -239,8 +239,9 @@ class Client:
     def score(
         self,
         model: Named,
-        exposures: Source,
+        exposures: "Named | Source | None" = None,
         *,
+        portfolio: "Named | None" = None,
         horizon: int | None = None,
         term_structure: bool | None = None,
         explain: bool | None = None,
@@ -255,7 +256,7 @@ class Client:
         **more: Any,
     ) -> Answer:
         """Each exposure's PD, LGD and expected loss. `help(creditcycle.scores)` explains the
-        options. `exposure_options` says how to read a file.
+        options. `exposures` may be a stored portfolio, or a file that `exposure_options` describe.
 
         >>> client.score(model, [{"rating": "BB", "ead": 1e6}], horizon=12)
         """
@@ -264,8 +265,9 @@ class Client:
     def expected_credit_loss(
         self,
         model: Named,
-        exposures: Source,
+        exposures: "Named | Source | None" = None,
         *,
+        portfolio: "Named | None" = None,
         standard: Literal["ifrs9", "cecl"] | None = None,
         scenarios: Sequence[Fields] | None = None,
         exposure_options: Fields | None = None,
@@ -279,7 +281,7 @@ class Client:
         **more: Any,
     ) -> Answer:
         """Each exposure's provision. `help(creditcycle.expected_credit_loss)` explains the options.
-        `exposure_options` says how to read a file.
+        `exposures` may be a stored portfolio, or a file that `exposure_options` describe.
 
         >>> client.expected_credit_loss(model, "loans.csv", standard="cecl")
         """

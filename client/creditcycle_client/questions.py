@@ -1,15 +1,20 @@
 """A question to a model, with the files that it names turned into what the service takes."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from creditcycle_client.answers import Answer, with_warnings
 from creditcycle_client.connection import Connection, route
-from creditcycle_client.errors import RefusedError
 from creditcycle_client.jobs import Job
-from creditcycle_client.tables import is_file, rows_of, send_portfolio, send_tables, with_fields
+from creditcycle_client.tables import (
+    Source,
+    is_file,
+    rows_of,
+    send_portfolio,
+    send_tables,
+    with_fields,
+)
 
 
 class Question:
@@ -20,14 +25,15 @@ class Question:
         self._warnings: list[dict[str, str]] = []
         body = self._body = with_fields(None, fields)
         self._query = {"revision": body.pop("revision", None)}
+        usual = body.get("scenario_options")
         for view in (body, *self._own_scenarios()):
             if view.get("scenario") is not None:
-                view |= self._scenario(view["scenario"], view.get("scenario_options"))
-        if "exposures" in body:
-            options = body.pop("exposure_options", None)
-            body["exposures"] = self._exposures(body["exposures"], options)
+                view |= self._scenario(view["scenario"], view.get("scenario_options", usual))
+        self._file: Source | None = None
         if "portfolio" in body:
             body["portfolio"] = self._portfolio(body["portfolio"])
+        if "exposures" in body:
+            self._take_exposures(body.pop("exposures"))
 
     def ask(self, step: str) -> Answer:
         return with_warnings(self._send(step), self._warnings)
@@ -37,6 +43,8 @@ class Question:
 
     def _send(self, step: str) -> Answer:
         path = route("models", self._model, step)
+        if self._file is not None:
+            return send_portfolio(self._connection, self._file, self._body, path, self._query)
         return self._connection.change("POST", path, self._body, self._query)
 
     def _own_scenarios(self) -> list[dict[str, Any]]:
@@ -54,32 +62,30 @@ class Question:
         self._warnings += read.warnings
         return {"scenario": read["rows"], "scenario_options": read["scenario_options"]}
 
-    def _exposures(self, given: Any, options: Any) -> list[dict[str, Any]]:
-        if not is_file(given):
-            return rows_of(given)
-        # Scoring stores nothing and needs only a reader's key, so the file is read here.
-        from creditcycle import InputError, read_portfolio
-
-        path = Path(given).expanduser()
-        path.stat()  # a missing file raises what it does everywhere else in the client
-        try:
-            read = read_portfolio(path, options)
-        except InputError as error:
-            problems = [asdict(problem) for problem in error.problems]
-            raise RefusedError({"status": 422, "detail": str(error), "errors": problems}) from None
-        self._warnings += map(asdict, read.warnings)
-        return rows_of(read.rows.reset_index(drop=True))
+    def _take_exposures(self, given: Any) -> None:
+        """A file goes with the question, since storing it would need a writer's key."""
+        if stored := _stored_id(given):
+            self._body["portfolio"] = stored
+        elif is_file(given):
+            self._file = given
+        else:
+            self._body["exposures"] = rows_of(given)
 
     def _portfolio(self, given: Any) -> Any:
-        if isinstance(given, Answer):
-            return given.id
+        if found := _stored_id(given):
+            return found
         if not is_file(given):
             return rows_of(given)
-        if isinstance(given, str) and given.startswith("portfolio_") and not Path(given).exists():
-            return given
         stored = send_portfolio(self._connection, given, {"name": Path(given).name})
         self._warnings += stored.warnings
         return stored.id
+
+
+def _stored_id(given: Any) -> str | None:
+    if isinstance(given, Answer):
+        return str(given.id)
+    is_id = isinstance(given, str) and given.startswith("portfolio_") and not Path(given).suffix
+    return given if is_id and not Path(given).exists() else None
 
 
 def as_query(fields: Mapping[str, Any]) -> dict[str, Any]:

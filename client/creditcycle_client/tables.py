@@ -32,13 +32,21 @@ def send_tables(
         return connection.upload(path, parts, query)
 
 
-def send_portfolio(connection: Connection, source: Source, options: Mapping[str, Any]) -> Answer:
+def send_portfolio(
+    connection: Connection,
+    source: Source,
+    options: Mapping[str, Any],
+    path: str = "/v1/portfolios",
+    query: Mapping[str, Any] | None = None,
+) -> Answer:
     with _form({"portfolio": source}, options) as parts:
-        return connection.upload("/v1/portfolios", parts)
+        return connection.upload(path, parts, query)
 
 
 def rows_of(table: Any) -> list[dict[str, Any]]:
     """NaN is left out rather than sent as null, since in an update null removes a value."""
+    if hasattr(table, "to_bytes"):  # the library's Portfolio
+        table = table.rows.reset_index(drop=True)
     if not _is_frame(table):
         return [{k: v for k, v in row.items() if not _is_nan(v)} for row in table]
     frame = _plain_frame(table)

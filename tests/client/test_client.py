@@ -7,7 +7,8 @@ import pytest
 import creditcycle
 from creditcycle_client import Client, ClientError, JobError, RefusedError
 from tests.cases import case_files, case_json, case_model, case_panel
-from tests.service.harness import SMALL_SPEC, small_rows
+from tests.faults import fault
+from tests.service.harness import SMALL_SPEC, new_caller, small_rows
 
 LOANS = pd.DataFrame({"id": ["007", "b"], "rating": ["BB", "CCC"], "ead": [1 / 3, 2500.0]})
 
@@ -63,6 +64,30 @@ def test_answers_are_the_librarys_frames(shared, migration):
     expected = creditcycle.indicators(local, where={"rating": ["B", "CCC"]}).rows
     assert selected["sri"].tolist() == expected["sri"].tolist()
     assert shared.model(served).frame("parameters")["std_error"].dtype == float
+
+
+def test_loans_are_scored_from_a_file_or_a_stored_portfolio(
+    shared, migration, api, service, tmp_path
+):
+    (served, local), tape = migration, fault("tape_maturity_date.csv")
+    stored, views = shared.upload_portfolio(tape), []
+    for spread in (1, 2):
+        (tmp_path / f"{spread}.csv").write_text(f"period,spread\n2010-03,{spread}\n")
+        views.append({"weight": 0.5, "scenario": tmp_path / f"{spread}.csv"})
+    asked = {"paths": 200, "scenarios": views}
+    expected = creditcycle.expected_credit_loss(local, asked, exposures=tape).rows["ecl"].tolist()
+    for loans in (tape, stored, stored.id, creditcycle.read_portfolio(tape)):
+        assert shared.expected_credit_loss(served, loans, **asked).rows["ecl"].tolist() == expected
+    assert len(shared.score(served, portfolio=stored.id, paths=200).rows) == 2
+    percent = fault("pd_fraction_lgd_percent.csv")
+    with Client(api.url, new_caller(service, "read", api.workspace).key) as reader:
+        scored = reader.score(served, percent, exposure_options={"units": {"lgd": "percent"}})
+        assert scored.rows["lgd"].tolist() == [0.45, 0.4]
+        assert len(reader.score(served, percent, units={"lgd": "percent"}, paths=200).rows) == 2
+        with pytest.raises(RefusedError, match="Send one of"):
+            reader.score(served, LOANS, portfolio=stored.id)
+        with pytest.raises(RefusedError, match="portfolio_0"):
+            reader.score(served, "portfolio_0")
 
 
 def test_a_portfolio_and_a_scenario_may_be_files_frames_or_stored(shared, migration, tmp_path):

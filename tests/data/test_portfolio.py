@@ -77,7 +77,7 @@ def test_a_value_that_cannot_be_meant_is_refused(change):
 
 
 def test_rows_keep_their_numbers_in_the_file_when_others_are_filtered_out():
-    file = Upload("a.csv", b"id,book,rating,ead\na,old,B,1\nb,new,B,1\nc,new,AA,1\n")
+    file = Upload("a.csv", b"id,book,rating,ead\na,old,B,1\nb,new,B,1\nc,new,ZZ,1\n")
     held = read_portfolio(file, {"where": {"book": "new"}})
     assert problems(simulate_losses, migration_model(), held) == [(3, "c", "rating")]
 
@@ -110,6 +110,6 @@ def test_columns_that_play_no_part_are_reported():
         warnings = simulate_losses(model, [row], paths=100).warnings
         return "".join(w.message.split(" play")[0] for w in warnings if w.code == "unused_columns")
 
-    assert "maturty" in unused(migration_model(), {"rating": "B", "ead": 1, "maturty": 1})
+    assert "branch" in unused(migration_model(), {"rating": "B", "ead": 1, "branch": 1})
     assert "rating" in unused(static_model(0.1), {"rating": "B", "ead": 1, "lgd": 1})
     assert "unused_columns" not in codes(simulate_losses(migration_model(), ROWS, paths=100))

@@ -1,14 +1,17 @@
 """Scores and expected credit losses of the exposures in a request. Nothing is stored."""
 
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import Body, Response
+from fastapi import Response
 
+from creditcycle.risk.forecasts.exposures import Exposure
 from creditcycle.risk.forecasts.scores import ScoreRequest, scores
-from creditcycle.risk.provisions.credit_loss import CreditLossRequest, expected_credit_loss
+from creditcycle.risk.provisions.credit_loss import CreditLossRequest, Loan, expected_credit_loss
 from creditcycle_service.app.answers import wants_csv
+from creditcycle_service.app.dependencies import Reading
 from creditcycle_service.app.model_at import ModelAt
+from creditcycle_service.app.portfolio_requests import WithLoans, loans_body, request_of
 from creditcycle_service.app.questions import ScenarioAssessment, Simulated
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, ModelTable, Period
@@ -94,23 +97,46 @@ class CreditLosses(ModelTable[LoanLoss], Simulated):
     """The total under each of the request's `scenarios`."""
 
 
-@router.post("/models/{id}/scores", response_model=Scores)
-def score_exposures(
-    at: ModelAt,
-    body: Annotated[ScoreRequest, Body(examples=[{"horizon": 12, "exposures": [_EXPOSURE]}])],
-) -> Response:
-    """The PD, LGD and expected loss of up to 100,000 exposures. If any row is bad, the request is
-    refused, and `errors` names the rows by id."""
-    result = scores(at.model, body)
-    if body.term_structure and wants_csv(at.request):
+class ScoreBody(ScoreRequest):
+    """It has either `exposures` or `portfolio`."""
+
+    exposures: list[Exposure] | None = None
+    """Rows with `ead` and the model's attributes, such as `rating`."""
+    portfolio: str | None = None
+    """A stored portfolio's id."""
+
+
+class CreditLossBody(CreditLossRequest):
+    """It has either `exposures` or `portfolio`."""
+
+    exposures: list[Loan] | None = None
+    """Rows with `ead` and the model's attributes, such as `rating`."""
+    portfolio: str | None = None
+    """A stored portfolio's id."""
+
+
+@router.post(
+    "/models/{id}/scores",
+    response_model=Scores,
+    openapi_extra=loans_body(ScoreBody, {"horizon": 12, "exposures": [_EXPOSURE]}),
+)
+def score_exposures(call: Reading, at: ModelAt, body: WithLoans) -> Response:
+    """The PD, LGD and expected loss of up to 100,000 exposures: rows, a stored portfolio or a
+    file. If any row is bad, the request is refused, and `errors` names the rows by id."""
+    request = request_of(ScoreRequest, body, call)
+    result = scores(at.model, request)
+    if request.term_structure and wants_csv(at.request):
         result = replace(result, rows=result.details["term_structure"])
-    return at.answer(result, seed=body.seed)
+    return at.answer(result, seed=request.seed)
 
 
-@router.post("/models/{id}/expected-credit-loss", response_model=CreditLosses)
-def compute_expected_credit_loss(
-    at: ModelAt, body: Annotated[CreditLossRequest, Body(examples=[{"exposures": [_LOAN]}])]
-) -> Response:
+@router.post(
+    "/models/{id}/expected-credit-loss",
+    response_model=CreditLosses,
+    openapi_extra=loans_body(CreditLossBody, {"exposures": [_LOAN]}),
+)
+def compute_expected_credit_loss(call: Reading, at: ModelAt, body: WithLoans) -> Response:
     """Twelve-month and lifetime expected credit loss under IFRS 9 or CECL, weighted over
-    `scenarios` if there are any."""
-    return at.answer(expected_credit_loss(at.model, body), seed=body.seed)
+    `scenarios` if there are any. The loans are rows, a stored portfolio or a file."""
+    request = request_of(CreditLossRequest, body, call)
+    return at.answer(expected_credit_loss(at.model, request), seed=request.seed)

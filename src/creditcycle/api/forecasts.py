@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
-from creditcycle.api.keywords import REQUIRED, Fields, Rows, Scenario, Where, keywords_into_request
-from creditcycle.data import ReadOptions, Sources
+from creditcycle.api.keywords import REQUIRED, Fields, Scenario, Where, keywords_into_request
+from creditcycle.data import ReadOptions, Source, Sources
+from creditcycle.data.portfolio import Portfolio, PortfolioOptions
 from creditcycle.model import Model
 from creditcycle.records import Result
 from creditcycle.risk import stress
@@ -84,7 +85,8 @@ def scores(
     request: ScoreRequest | Fields | None = None,
     /,
     *,
-    exposures: Rows = REQUIRED,
+    exposures: Portfolio | Source = REQUIRED,
+    exposure_options: PortfolioOptions | Fields | None = None,
     horizon: int | None = None,
     term_structure: bool = False,
     explain: bool = False,
@@ -113,7 +115,8 @@ def expected_credit_loss(
     request: CreditLossRequest | Fields | None = None,
     /,
     *,
-    exposures: Rows = REQUIRED,
+    exposures: Portfolio | Source = REQUIRED,
+    exposure_options: PortfolioOptions | Fields | None = None,
     standard: Literal["ifrs9", "cecl"] = "ifrs9",
     scenarios: Sequence[WeightedScenario | Fields] = (),
     start: Start | Fields | None = None,

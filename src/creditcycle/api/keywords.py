@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import wraps
 from os import PathLike
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, get_args
 
 import pandas as pd
@@ -61,6 +62,8 @@ def keywords_into_request(
         own = {name for name in ("progress",) if name in signature.parameters and name in options}
         bound = signature.bind(*arguments, **{name: options.pop(name) for name in own})
         bound.apply_defaults()
+        if isinstance(options.get("exposures"), str):  # a record never takes text for a path
+            options["exposures"] = Path(options["exposures"])
         bound.arguments["request"] = record.of(bound.arguments["request"], **options)
         return replace(function(*bound.args, **bound.kwargs), kind=function.__name__)
 

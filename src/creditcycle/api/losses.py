@@ -21,8 +21,8 @@ def read_portfolio(source: Source, options: PortfolioOptions | Fields | None = N
     Arguments:
         source: Each row has `ead` and the model's attributes, such as `rating`. It may have an
             `id`, the `obligor` with whose other facilities it defaults, a `segment`, a `count` of
-            like obligors, a `maturity` in years, its own `lgd`, and a one-year through-the-cycle
-            `pd`.
+            like obligors, a `maturity` in years or as a date, its own `lgd`, a one-year
+            through-the-cycle `pd`, and terms such as `stage` and `effective_rate`.
         options: How to read it: the fields of `PortfolioOptions`, such as `columns`.
 
     Example:

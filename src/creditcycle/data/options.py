@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from creditcycle.data import limits
+from creditcycle.data import limits, units
 from creditcycle.data.periods import Frequency
 from creditcycle.data.text import normal
+from creditcycle.errors import listing
 from creditcycle.records import Record
 
 DEFAULT_STATE = "D"
@@ -28,6 +29,13 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def _known_unit(text: str) -> str:
+    if not units.is_unit(text):
+        known = listing([*units.SHARES, *units.YEARS, *units.SCALES], 30)
+        raise ValueError(f"{text!r} is no unit. The units are {known}, and currencies' codes")
+    return text
+
+
 Name = Annotated[
     str,
     Field(min_length=1, max_length=limits.NAME_LENGTH, pattern=r"^[^\x00-\x1f]*$"),
@@ -36,6 +44,7 @@ Name = Annotated[
 Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
 Texts = Annotated[tuple[Annotated[str, BeforeValidator(_as_text)], ...], BeforeValidator(_as_list)]
 Unit = Literal["fraction", "percent", "basis_points"]
+UnitName = Annotated[Name, AfterValidator(_known_unit)]
 Aggregate = Literal["last", "mean", "sum", "volatility"]
 Step = Literal[
     "none", "log", "diff", "log_diff", "growth", "annual_diff", "annual_log_diff", "annual_growth"
@@ -57,6 +66,9 @@ class ReadOptions(Record):
     """Markers of a missing value besides the usual ones, such as `-999`."""
     unit: Unit | None = None
     """Of default rates, LGDs, EDFs and PDs."""
+    units: dict[Name, UnitName] = Field(default_factory=dict)
+    """By column, over what its header says: `{"lgd": "percent", "maturity": "months"}`. Amounts
+    may be in `thousands` or `millions`, and a PD over a horizon such as `5 years`."""
     sheet: Names = ()
     """A workbook's sheet, by name or position from 1; several of them; or `*` for all."""
     header_row: int | None = Field(None, ge=1, le=limits.ROWS)

@@ -276,6 +276,11 @@ class Panel:
         )
 
 
+def groups_of(panel: Panel) -> Mapping[str, Sequence[str]]:
+    """For its ratings, D and NR: the labels that its options say mean them."""
+    return panel._provenance.metadata.options.groups
+
+
 def read_panel(
     tables: Mapping[str, Sources], options: PanelOptions | Mapping[str, Any] | None = None
 ) -> Panel:

@@ -1,17 +1,20 @@
 """A bank's facilities, checked as far as they can be without a model."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
-from creditcycle.data import ReadOptions, Source, limits, read_table, storage
-from creditcycle.data.rows import Checker
-from creditcycle.errors import InputError, Notice, listing
+from creditcycle.data import Source, limits, storage
+from creditcycle.data.rows import Checker, frame_of
+from creditcycle.data.tapes.options import PortfolioOptions as PortfolioOptions
+from creditcycle.data.tapes.plain import plain_rows
+from creditcycle.data.tapes.reading import read_tape
+from creditcycle.data.tapes.terms import in_percent
+from creditcycle.errors import InputError, Notice, Problem, listing
 from creditcycle.notebook import html
 from creditcycle.records import Floats, Indices
 
@@ -25,29 +28,19 @@ MAX_EAD = 1e18
 MAX_MATURITY = 100
 """In years. A larger figure is usually a count of months or a calendar year."""
 
-FIELDS = ("id", "obligor", "segment", "ead", "count", "maturity", "pd", "lgd")
-"""The columns with a meaning of their own. Any other may be an attribute of the model's cells."""
-_ALIASES = {
-    "id": ("facility", "facility_id", "loan_id"),
-    "obligor": ("obligor_id", "borrower", "borrower_id", "counterparty", "counterparty_id"),
-    "ead": ("exposure", "exposure_at_default"),
-    "maturity": ("maturity_years",),
-}
-
-
-class PortfolioOptions(ReadOptions):
-    """How to read a portfolio's file. `columns` names the fields: `{"segment": "Business"}`."""
-
-    name: str | None = Field(None, max_length=limits.NAME_LENGTH, pattern=r"^[^\x00]*$")
-
 
 class Portfolio:
     """Rows of facilities. It never changes. Get one from `read_portfolio` or `from_bytes`."""
 
     def __init__(
-        self, rows: pd.DataFrame, report: dict[str, Any], warnings: tuple[Notice, ...]
+        self,
+        rows: pd.DataFrame,
+        report: dict[str, Any],
+        warnings: tuple[Notice, ...],
+        unreadable: Mapping[str, InputError] | None = None,
     ) -> None:
         self._rows, self._report, self._warnings = rows, report, warnings
+        self._unreadable = unreadable
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -90,7 +83,15 @@ class Portfolio:
 
     def to_bytes(self) -> bytes:
         """In a versioned format, without pickle."""
-        manifest = {"report": self._report, "warnings": [asdict(w) for w in self._warnings]}
+        manifest: dict[str, Any] = {
+            "report": self._report,
+            "warnings": [asdict(w) for w in self._warnings],
+        }
+        if self._unreadable is not None:
+            manifest["unreadable"] = {
+                name: [str(error), [asdict(problem) for problem in error.problems]]
+                for name, error in self._unreadable.items()
+            }
         # No column of a table has an empty name.
         return storage.pack(manifest, {"rows": self._rows.reset_index(names="")}, "portfolio")
 
@@ -98,7 +99,12 @@ class Portfolio:
     def from_bytes(cls, stored: bytes) -> "Portfolio":
         manifest, frames = storage.unpack(stored, "portfolio")
         warnings = tuple(Notice(**notice) for notice in manifest["warnings"])
-        return cls(frames["rows"].set_index("").rename_axis("row"), manifest["report"], warnings)
+        unreadable = manifest.get("unreadable") and {
+            name: InputError(message, [Problem(**problem) for problem in problems])
+            for name, (message, problems) in manifest["unreadable"].items()
+        }
+        rows = frames["rows"].set_index("").rename_axis("row")
+        return cls(rows, manifest["report"], warnings, unreadable)
 
     def __repr__(self) -> str:
         return f"<Portfolio of {self.obligors:,} obligors, exposure {self.exposure:,.6g}>"
@@ -109,26 +115,49 @@ def read_portfolio(
 ) -> Portfolio:
     """Read facilities from a file, a data frame or a list of rows.
 
-    Each row has `ead` and the model's attributes, such as `rating`. It may have an `id`, the
-    `obligor` with whose other facilities it defaults, a `segment`, a `count` of like obligors, a
-    `maturity` in years, its own `lgd`, and a one-year through-the-cycle `pd`.
+    Each row has `ead` and the model's attributes, such as `rating`. `FIELDS` has the others.
     """
-    chosen = PortfolioOptions.of(options).model_dump(exclude={"name"}, exclude_unset=True)
-    table = read_table(
-        source,
-        chosen,
-        table="portfolio",
-        text=("id", "obligor", "segment", "rating"),
-        numbers=("ead", "count", "maturity"),
-        rates=("pd", "lgd"),
-        aliases=_ALIASES,
-    )
-    _check(table.rows)
-    return Portfolio(table.rows, table.report.model_dump(mode="json"), table.warnings)
+    portfolio = _read(source, PortfolioOptions.of(options))
+    _check(portfolio.rows)
+    return portfolio
+
+
+def _read(source: Source, options: PortfolioOptions) -> Portfolio:
+    table, unreadable = read_tape(source, options)
+    return Portfolio(table.rows, table.report.model_dump(mode="json"), table.warnings, unreadable)
 
 
 def as_portfolio(given: Portfolio | Source) -> Portfolio:
     return given if isinstance(given, Portfolio) else read_portfolio(given)
+
+
+def as_exposures(given: Portfolio | Source, options: PortfolioOptions | None = None) -> Portfolio:
+    """`as_portfolio`, for an answer with a row for each row. Ids that a program sent come back as
+    they came, text or numbers, and may repeat. The rows are checked when they meet the model."""
+    if isinstance(given, Portfolio):
+        if options is not None:
+            raise InputError("exposure_options are for reading, and this portfolio has been read.")
+        return given
+    if not isinstance(given, pd.DataFrame | list | tuple):
+        return read_portfolio(given, options)
+    if options is None and (rows := plain_rows(given)) is not None:
+        return Portfolio(rows, {}, (), {})
+    read, sent = _read(given, options or PortfolioOptions()), frame_of(given)
+    if "id" in read._rows and list(sent).count("id") == 1 and not (options and options.columns):
+        ids = sent["id"].to_numpy()[read._rows.index - 1]
+        read._rows["id"] = pd.Series(ids, read._rows.index, ids.dtype)
+    return read
+
+
+def has_terms(portfolio: Portfolio) -> bool:
+    """False for one that was stored before `TERMS` were read, when they were columns like any."""
+    return portfolio._unreadable is not None
+
+
+def refuse_unreadable(portfolio: Portfolio, needed: Collection[str]) -> None:
+    for name, error in (portfolio._unreadable or {}).items():
+        if name in needed:
+            raise InputError(str(error), error.problems)
 
 
 def column(rows: pd.DataFrame, name: str, default: float = np.nan) -> Floats:
@@ -169,6 +198,19 @@ def obligors_of(rows: pd.DataFrame) -> tuple[Indices, pd.Index]:
     return label, pd.Index(names)
 
 
+def checked_numbers(checker: Checker) -> dict[str, Floats]:
+    """The numbers that every use of a portfolio reads, apart from the `pd`."""
+    count = checker.numbers("count", 0, MAX_COUNT, default=1.0)
+    checker.flag(count != np.round(count), "count", "it is not a whole number")
+    in_years = 'If it is not in years, set `units`: {"maturity": "months"}'
+    return {
+        "ead": checker.numbers("ead", 0, MAX_EAD, required=True),
+        "count": count,
+        "maturity": checker.numbers("maturity", 0, MAX_MATURITY, advice=in_years),
+        "lgd": checker.numbers("lgd", 0, 1, advice=in_percent("lgd")),
+    }
+
+
 def _check(rows: pd.DataFrame) -> None:
     if rows.empty:
         raise InputError("The portfolio has no rows.")
@@ -179,12 +221,8 @@ def _check(rows: pd.DataFrame) -> None:
             'give the option "columns": {"ead": "that name"}.'
         )
     checker = Checker(rows, "portfolio")
-    checker.numbers("ead", 0, MAX_EAD, required=True)
-    count = checker.numbers("count", 0, MAX_COUNT, default=1)
-    checker.flag(count % 1 != 0, "count", "it is not a whole number")
-    checker.numbers("maturity", 0, MAX_MATURITY)
+    count = checked_numbers(checker)["count"]
     checker.numbers("pd", 0, 1)
-    checker.numbers("lgd", 0, 1)
     if "id" in rows:
         cause = "an earlier row has this id; to tie facilities together, give them one `obligor`"
         checker.flag((rows["id"].duplicated() & rows["id"].notna()).to_numpy(), "id", cause)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from creditcycle.data.text import folded
 from creditcycle.errors import InputError, LimitError, Problem
 from creditcycle.records import Floats, Mask
 
@@ -42,7 +43,7 @@ def in_periods(years: Floats, per_year: int) -> Floats:
     start of a third."""
     periods = years * per_year
     whole = np.round(periods)
-    return np.where(np.isclose(periods, whole, rtol=0, atol=1e-3), whole, periods)
+    return np.where((periods >= whole - 1e-3) & (periods <= whole + 1e-3), whole, periods)
 
 
 def numbered(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -71,6 +72,7 @@ class Checker:
     def __init__(self, rows: pd.DataFrame, table: str) -> None:
         self.rows, self._table = rows, table
         self._columns: dict[str, np.ndarray] = {}
+        self._labels: dict[str, tuple[np.ndarray, list[str]]] = {}
         self._faults: list[tuple[Mask, str, str]] = []
 
     def given(self, name: str) -> Mask:
@@ -91,6 +93,7 @@ class Checker:
         *,
         required: bool | Mask = False,
         default: float = np.nan,
+        advice: str = "",  # for a value above `high`
     ) -> Floats:
         """The values, which lie from `low` to `high`, with `default` where missing or bad."""
         if name not in self.rows:
@@ -103,22 +106,40 @@ class Checker:
             self.flag(required & ~given, name, "it is missing")
             self.flag(given & ~finite, name, "it is not a number")
         self.flag(finite & (values < low), name, f"it is below {low:g}")
-        self.flag(finite & (values > high), name, f"it is above {high:g}")
+        self.flag(finite & (values > high), name, f"it is above {high:g}. {advice}".rstrip(". "))
         return np.where(finite & (values >= low) & (values <= high), values, default)
 
-    def levels(
-        self, name: str, levels: Sequence[str], cause: str, *, required: bool | Mask = False
-    ) -> np.ndarray:
-        """Each row's place among the `levels`, or −1. A whole number stands for its digits."""
+    def labels(self, name: str) -> tuple[np.ndarray, list[str]]:
+        """Each row's place among the distinct texts, or −1. A whole number is its digits."""
         if name not in self.rows:
-            self.flag(required & ~self.given(name), name, "it is missing")
-            return np.full(len(self.rows), -1)
-        try:
-            codes, found = pd.factorize(self.rows[name].array)
-        except TypeError:  # a list or an object among them
-            codes, found = pd.factorize(self.rows[name].map(_text, na_action="ignore").to_numpy())
-        places = {level: k for k, level in enumerate(levels)}
-        place = np.array([*(places.get(_text(value), -1) for value in found.tolist()), -1])[codes]
+            return np.full(len(self.rows), -1), []
+        if name not in self._labels:
+            column = self.rows[name]
+            try:
+                codes, found = pd.factorize(column.array)
+            except TypeError:  # a list or an object among them
+                codes, found = pd.factorize(column.map(_text, na_action="ignore").to_numpy())
+            self._labels[name] = codes, [_text(value) for value in found.tolist()]
+        return self._labels[name]
+
+    def levels(
+        self,
+        name: str,
+        levels: Sequence[str],
+        cause: str,
+        *,
+        required: bool | Mask = False,
+        read: Callable[[str], str | None] = lambda label: None,  # the level of any other label
+    ) -> np.ndarray:
+        """Each row's place among the `levels`, in any letter case, or −1."""
+        codes, found = self.labels(name)
+        places = {folded(level): k for k, level in enumerate(levels)}
+        places |= {level: k for k, level in enumerate(levels)}
+        known = (
+            places.get(label, places.get(folded(label), places.get(read(label) or "\0", -1)))
+            for label in found
+        )
+        place = np.array([*known, -1])[codes]
         self.flag(required & (codes < 0), name, "it is missing")
         self.flag((codes >= 0) & (place < 0), name, cause)
         return place

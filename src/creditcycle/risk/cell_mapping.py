@@ -1,21 +1,30 @@
 """From a user's rows of attributes to the model's distinct cells."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
+from scipy.special import expit, logit
 
+from creditcycle.data.options import DEFAULT_STATE, WITHDRAWN
+from creditcycle.data.panel import groups_of
+from creditcycle.data.rating_scales import Scale, agency_order
 from creditcycle.data.rows import Checker, numbered
+from creditcycle.data.tapes.terms import in_percent
 from creditcycle.errors import Notice, listing
 from creditcycle.model import Fitted
-from creditcycle.records import Floats
+from creditcycle.model.cache import cached
+from creditcycle.records import Floats, Mask
 from creditcycle.risk.chains import lgd_attributes, pd_attributes
 from creditcycle.risk.through_the_cycle import MAX_DEVIATION, annual_log_odds, mean_for, stress_of
 
 LEAST_PD = 1e-9
 """An own PD nearer than this to 0 or 1 is moved there."""
 _LARGEST_NUMBER = 1e15
+_LOWEST_RATIO, _HIGHEST_RATIO = 1 / 50, 20
+"""Of an own PD to its rating's. The best credits of a broad class lie far below its average."""
 
 Levels = dict[str, tuple[str, ...]]
 Columns = dict[str, np.ndarray]  # numbers or NaN; for text, a place among its levels or −1
@@ -29,17 +38,20 @@ class CellMapping:
     warnings: tuple[Notice, ...]
 
 
-def place(fitted: Fitted, checker: Checker) -> CellMapping:
+def place(fitted: Fitted, checker: Checker, defaulted: Mask) -> CellMapping:
     """Reads the attributes and `pd`, an obligor's own through-the-cycle PD over one year. It raises
     whatever the checker has found, here or before."""
     levels, needed = _levels(fitted), pd_attributes(fitted)
-    own = checker.numbers("pd", 0, 1)
+    own = checker.numbers("pd", 0, 1, advice=in_percent("pd"))
+    own[defaulted & (own == 1)] = np.nan
     columns: Columns = {}
     for name in dict.fromkeys((*needed, *lgd_attributes(fitted))):
         required = np.full(len(own), name in needed)
         if name == "rating" and name in levels:
-            required &= ~checker.given("pd")
-        if name in levels:
+            required &= ~checker.given("pd") & ~defaulted
+            columns[name] = rating_places(fitted, checker, name, required)
+            columns[name][defaulted & (columns[name] < 0) & np.isnan(own)] = _worst(fitted)
+        elif name in levels:
             cause = f"the model was fitted on no such {name}; it knows {listing(levels[name], 25)}"
             columns[name] = checker.levels(name, levels[name], cause, required=required)
         else:
@@ -47,7 +59,8 @@ def place(fitted: Fitted, checker: Checker) -> CellMapping:
             columns[name] = checker.numbers(name, -most, most, required=required)
     checker.finish()
 
-    warnings = _extrapolations(fitted, columns)
+    warnings = _extrapolations(fitted, columns) + _regrouped(fitted, checker)
+    rated = columns["rating"] >= 0 if "rating" in needed else np.zeros(len(own), bool)
     has_pd, shift = ~np.isnan(own), np.full(len(own), np.nan)
     if moved := np.sum((own < LEAST_PD) | (own > 1 - LEAST_PD)):
         message = f"{moved:,} own PDs at or next to 0 or 1 were moved {LEAST_PD:g} inside."
@@ -68,12 +81,16 @@ def place(fitted: Fitted, checker: Checker) -> CellMapping:
             checker.flag(faulty[cell], column, cause)
         checker.finish()
     if has_pd.any():
-        mean, deviation = (each[cell] for each in stress_of(fitted, cells))
+        stress = stress_of(fitted, cells)
+        mean, deviation = (each[cell] for each in stress)
         cause = f"its cell's log-odds have a standard deviation of over {MAX_DEVIATION}"
         checker.flag(has_pd & ~(deviation <= MAX_DEVIATION), "pd", cause)
         checker.finish()
         year = fitted.design.frequency.per_year
         shift[has_pd] = mean_for(own[has_pd], deviation[has_pd], year) - mean[has_pd]
+        if (compared := has_pd & rated & ~defaulted & (own > LEAST_PD)).any():
+            usual = expit(annual_log_odds(*stress, year))[cell[compared]]
+            warnings += _out_of_proportion(own[compared] / usual)
         if fitted.pd_block == "transitions":
             message = (
                 f"{has_pd.sum():,} rows have their own PD, so they do not migrate: beyond a year, "
@@ -83,7 +100,74 @@ def place(fitted: Fitted, checker: Checker) -> CellMapping:
     return CellMapping(cells, cell, shift, tuple(warnings))
 
 
+def rating_reader(fitted: Fitted) -> Callable[[str], str | None]:
+    """From a label to one of the model's ratings, D or NR, as a rating history is read."""
+
+    def reader() -> Callable[[str], str | None]:
+        ratings = fitted.panel.ratings or _levels(fitted).get("rating", ())
+        states = (*ratings, DEFAULT_STATE, WITHDRAWN)
+        groups = {name: each for name, each in groups_of(fitted.panel).items() if name in states}
+        return lru_cache(1024)(Scale(ratings, groups).of_action)
+
+    return cached(fitted, "rating reader", reader)
+
+
+def rating_places(
+    fitted: Fitted, checker: Checker, name: str, required: Mask | bool = False
+) -> np.ndarray:
+    """Each row's place among the model's levels of `rating`, or −1. D counts as the worst, and NR
+    as none."""
+    known, read = _levels(fitted).get("rating", ()), rating_reader(fitted)
+    if not known:
+        return np.full(len(checker.rows), -1)
+    cause = (
+        f"the model was fitted on no such rating; it knows {listing(known, 25)}. The option "
+        "`groups` maps labels to them"
+    )
+    states = (*known, DEFAULT_STATE, WITHDRAWN)
+    places = checker.levels(name, states, cause, required=required, read=read)
+    unrated = places == len(known) + 1
+    checker.flag(unrated & required, name, "a row that is not rated needs its own pd")
+    return np.where(unrated, -1, np.where(places == len(known), _worst(fitted), places))
+
+
+def _worst(fitted: Fitted) -> int:
+    known = _levels(fitted)["rating"]
+    ordered = [each for each in fitted.panel.ratings or agency_order(known) or () if each in known]
+    return known.index(ordered[-1]) if ordered else len(known) - 1
+
+
+def _regrouped(fitted: Fitted, checker: Checker) -> list[Notice]:
+    known, read = _levels(fitted).get("rating", ()), rating_reader(fitted)
+    pairs = [
+        f"{label} as {read(label)}"
+        for label in checker.labels("rating")[1]
+        if label not in known and read(label) in known
+    ]
+    return [Notice("ratings_grouped", f"Ratings were read: {listing(pairs, 25)}.")] if pairs else []
+
+
+def _out_of_proportion(ratios: Floats) -> list[Notice]:
+    """Percentages under 1 pass for fractions, and only the ratings give them away."""
+    warnings = []
+    for far, advice in (
+        (ratios > _HIGHEST_RATIO, in_percent("pd")),
+        (ratios < _LOWEST_RATIO, "Were they divided by 100 twice? Check their unit"),
+    ):
+        if far.any():
+            message = (
+                f"In {far.sum():,} of the {len(far):,} rows that have both, the own PD is about "
+                f"{float(f'{np.median(ratios[far]):.2g}'):g} times the rating's. {advice}."
+            )
+            warnings.append(Notice("own_pd_out_of_proportion", message))
+    return warnings
+
+
 def _levels(fitted: Fitted) -> Levels:
+    return cached(fitted, "levels", lambda: _all_levels(fitted))
+
+
+def _all_levels(fitted: Fitted) -> Levels:
     blocks = fitted.design.blocks
     levels = dict(blocks["lgd"].levels) if "lgd" in blocks else {}
     # A level of the PD block's table is no mistake, though the sample has no LGD for it.

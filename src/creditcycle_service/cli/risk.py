@@ -24,6 +24,12 @@ Where = Annotated[
     list[str] | None, typer.Option(metavar="NAME=LEVEL", help="Select cells. May repeat.")
 ]
 Loans = Annotated[Path, typer.Argument(help="A file with a row a loan.", show_default=False)]
+Exposures = Annotated[
+    Path,
+    typer.Argument(
+        help="A file with a row a loan, or a stored portfolio's id.", show_default=False
+    ),
+]
 PORTFOLIO_HELP = "A stored portfolio's id, or a file, which is stored first."
 
 
@@ -103,7 +109,7 @@ def transition_matrix(
 @command(rich_help_panel=PANEL)
 def score(
     model: args.Model,
-    exposures: Loans,
+    exposures: Exposures,
     horizon: Horizon = None,
     start: Start = None,
     scenario: Scenario = None,
@@ -116,13 +122,13 @@ def score(
     request = _stressed(options, start, scenario, horizon=horizon, revision=revision)
     request |= args.fields(None, parameters=parameters)
     with connected_client() as client:
-        formatters.table(client.score(model, exposures, **request), format)
+        formatters.table(client.score(model, str(exposures), **request), format)
 
 
 @command(rich_help_panel=PANEL)
 def ecl(
     model: args.Model,
-    exposures: Loans,
+    exposures: Exposures,
     parameters: args.Parameters = None,
     revision: args.Revision = None,
     options: args.More = None,
@@ -131,7 +137,7 @@ def ecl(
     """Each exposure's expected credit loss, for IFRS 9 and CECL."""
     request = args.fields(options, parameters=parameters, revision=revision)
     with connected_client() as client:
-        formatters.table(client.expected_credit_loss(model, exposures, **request), format)
+        formatters.table(client.expected_credit_loss(model, str(exposures), **request), format)
 
 
 @command(rich_help_panel=PANEL)

@@ -164,10 +164,9 @@ def test_every_bad_row_is_reported_by_its_id():
         ("pd", 2, "above 1"),
         ("count", 1.5, "whole number"),
         ("rank", "first", "no such rank"),
-        ("LGD", 0.4, "no exposure has such a field"),
     ]
     exposures = [{**good, "id": f"x{k}", name: value} for k, (name, value, _) in enumerate(faults)]
-    with pytest.raises(InputError, match=r"row 2 \(id x0\).*13 rows") as caught:
+    with pytest.raises(InputError, match=r"row 2 \(id x0\).*12 rows") as caught:
         scores(models.sectors("score_driven"), exposures=[good, *exposures])
     for k, (problem, fault) in enumerate(zip(caught.value.problems, faults, strict=True)):
         assert (problem.row, problem.id, problem.column) == (k + 2, f"x{k}", fault[0])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
@@ -29,6 +29,8 @@ class SheetColumn:
     """(distinct,) trimmed and not empty."""
     typed: Mask
     """(distinct,) whether the file held a number, which then has no separators to interpret."""
+    formats: pa.Array | None = None
+    """(distinct,) the unit that a workbook's number format gives the value, or an empty text."""
 
     @classmethod
     def of_arrow(cls, values: pa.Array | pa.ChunkedArray) -> "SheetColumn":
@@ -81,6 +83,9 @@ class SheetColumn:
             np.concatenate([np.where(c.codes < 0, c.codes, c.codes + at) for c, at in shifted]),
             pa.concat_arrays([column.texts for column in columns]),
             np.concatenate([column.typed for column in columns]),
+            pa.concat_arrays([column.all_formats() for column in columns])
+            if any(column.formats is not None for column in columns)
+            else None,
         )
 
     @classmethod
@@ -88,6 +93,9 @@ class SheetColumn:
         texts = pc.replace_substring_regex(texts.fill_null(""), r"[\x00-\x1f]+", " ")
         texts = rewritten(pc.ascii_trim_whitespace(texts), normal)
         return cls(codes, texts, typed).without(pc.equal(texts, "").to_numpy(False))
+
+    def all_formats(self) -> pa.Array:
+        return pa.repeat("", len(self.texts)) if self.formats is None else self.formats
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -102,19 +110,20 @@ class SheetColumn:
             return self
         moved = np.where(unwanted, EMPTY, np.cumsum(~unwanted) - 1)
         codes = np.append(moved, [NULL, EMPTY]).astype(np.int32)[self.codes]
-        return SheetColumn(codes, self.texts.filter(~unwanted), self.typed[~unwanted])
+        formats = None if self.formats is None else self.formats.filter(~unwanted)
+        return SheetColumn(codes, self.texts.filter(~unwanted), self.typed[~unwanted], formats)
 
     def take(self, rows: NDArray[Any] | slice) -> "SheetColumn":
         """Some rows, and only the texts that they use."""
         codes = self.codes[rows]
         unused = np.ones(len(self.texts) + 2, bool)
         unused[codes] = False
-        return SheetColumn(codes, self.texts, self.typed).without(unused[:-2])
+        return replace(self, codes=codes).without(unused[:-2])
 
     def filled_down(self) -> "SheetColumn":
         """With each empty cell holding what the last one above it does."""
         above = np.maximum.accumulate(np.where(self.codes >= 0, np.arange(len(self)), 0))
-        return SheetColumn(self.codes[above], self.texts, self.typed)
+        return replace(self, codes=self.codes[above])
 
     def text_at(self, row: int) -> str:
         code = self.codes[row]

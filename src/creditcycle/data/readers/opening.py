@@ -30,6 +30,8 @@ def open_sheets(
     def opened(grid: CellGrid) -> Sheet:
         sheet = Sheet(grid, ReadLog(table, file, dict(grid.found)), options, keys)
         shape(sheet)
+        for name in options.units:
+            sheet.find(name)
         if grid.found.get("encoding") == "cp1252" and not options.encoding:
             message = "It is not UTF-8 and was read as Windows-1252. `encoding` names another."
             sheet.read_log.warn("encoding_assumed", message)
@@ -74,6 +76,7 @@ def check_names(options: ReadOptions, sheets: Sequence[Sheet], table: str | None
     for option, names in (
         ("columns", options.columns.values()),
         ("where", options.where),
+        ("units", options.units),
         ("text", options.text),
         ("ignore", options.ignore),
         ("attributes", options.attributes or ()),

@@ -1,6 +1,7 @@
 """The log kept while a file is read: what is wrong, what was dropped, what was changed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -56,6 +57,16 @@ class ReadLog:
         self.problems.append(
             Problem(table=self.table, row=row, column=column, value=value, cause=cause)
         )
+
+    @contextmanager
+    def apart(self) -> Iterator[None]:
+        """Settle what is flagged inside on its own, so that the file need not be refused for it."""
+        earlier, self.problems, self.problem_count = (self.problems, self.problem_count), [], 0
+        try:
+            yield
+            self.settle()
+        finally:
+            self.problems, self.problem_count = earlier
 
     def settle(self) -> None:
         """Refuse the file if any row was flagged."""

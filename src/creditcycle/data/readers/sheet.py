@@ -120,7 +120,12 @@ class Sheet:
         for name, value in options.constants.items():
             if not self.find(name):
                 self.add(name, SheetColumn.constant(value, len(self.rows)))
-        for name in (*options.text, *options.series_by, *(options.attributes or ())):
+        for name in (
+            *options.text,
+            *options.series_by,
+            *options.units,
+            *(options.attributes or ()),
+        ):
             self.find(name)
         if options.missing:
             self.columns = {n: c.without(c.among(options.missing)) for n, c in self.columns.items()}
@@ -159,6 +164,12 @@ class Sheet:
         if found:
             self.named.add(name)
         return found
+
+    def unit_option(self, name: str) -> str:
+        """What `units` says of a column, by its name or its header."""
+        names = {name.casefold(), self.headers[name].casefold()}
+        said = (unit for column, unit in self.options.units.items() if column.casefold() in names)
+        return next(said, "")
 
     def claim(self, role: str, aliases: Iterable[str] = ()) -> bool:
         """Give the name `role` to the column that bears it or the first of its usual names."""

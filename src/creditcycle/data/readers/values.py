@@ -1,12 +1,15 @@
 """A sheet's columns as numbers, rates and labels. What is ambiguous is refused."""
 
-import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from creditcycle.data import limits
+from creditcycle.data import limits, units
 from creditcycle.data.readers.column import SheetColumn
 from creditcycle.data.readers.numbers import (
     MISSING,
@@ -16,9 +19,10 @@ from creditcycle.data.readers.numbers import (
     sentinels,
 )
 from creditcycle.data.readers.sheet import Sheet
-from creditcycle.records import Floats
+from creditcycle.records import Floats, Mask
 
-_DIVISORS = {"fraction": 1, "percent": 100, "basis_points": 10_000}
+Said = TypeVar("Said")
+
 SENTINEL = "-999 or the like marks a missing value"
 _SAMPLE = 2_000
 
@@ -87,10 +91,64 @@ def _decimal(sheet: Sheet, name: str, whole: bool) -> str:
     return decimal
 
 
-def counts(sheet: Sheet, name: str) -> Floats:
-    values = numbers(sheet, name, whole=True)
+def stated(sheet: Sheet, name: str, read: Callable[[str], Said | None]) -> Said | None:
+    """What `read` finds in the option `units`, or else in the header and the row below it."""
+    header = sheet.headers[name]
+    return read(sheet.unit_option(name)) or read(f"{header} {sheet.units.get(header, '')}")
+
+
+def cell_units(sheet: Sheet, name: str, fits: Callable[[str], bool]) -> pd.Categorical:
+    """(rows,) the unit that each cell or its format gives, as in `18 months` or `€1.2m`, or an
+    empty text. `numbers` then reads the cells without the units that fit."""
+    column = sheet.columns[name]
+    column = column.without(column.among(MISSING))
+    marks = column.all_formats()
+    if (marked := ~column.matches(r"[-+(\d.,' )]*([eE][-+]?\d+)?")).any():
+        marked &= column.matches(r"\D*\d[\d.,' ]*\D*")
+        written = pc.replace_substring_regex(column.texts, r"[-+(\d.,' )]+", " ")
+        marks = pc.if_else(marked, pc.utf8_trim_whitespace(written), marks)
+    fitting = [mark for mark in marks.unique()[:1000].to_pylist() if units.is_unit(mark)]
+    known = pc.is_in(marks, pa.array(list(filter(fits, fitting)), pa.string()))
+    if (marked := marked & known.to_numpy(False)).any():
+        digits = pc.replace_substring_regex(column.texts, r" ?[^-+(\d.,' )]+\.? ?", "")
+        bare = replace(column, texts=pc.if_else(marked, digits, column.texts))
+        sheet.parsed["numbers", name] = bare, Numerals.of(bare)
+    found = pa.concat_arrays([pc.if_else(known, marks, ""), pa.array([""])]).dictionary_encode()
+    codes = found.indices.to_numpy()
+    return pd.Categorical.from_codes(
+        column.spread(codes[:-1], codes[-1]), found.dictionary.to_pylist()
+    )
+
+
+def marked_as_share(sheet: Sheet, name: str) -> Mask:
+    """(rows,) where the cell itself says percent or basis points."""
+    return _own_divisors(sheet, name) > 0
+
+
+def _own_divisors(sheet: Sheet, name: str) -> np.ndarray:
+    """(rows,) by the cell's mark or format, or 0. One that a format only shows as a percentage
+    holds a fraction."""
     column, numerals = _numerals(sheet, name)
-    sheet.flag(column.spread(numerals.percent, False), name, "This is a share, not a count.")
+    marks = np.where(numerals.percent, 100, np.where(numerals.basis_points, 10_000, 0))
+    if column.formats is not None:
+        shown = column.formats.dictionary_encode()
+        each = [units.SHARES.get(units.share_in(f) or "", 0) for f in shown.dictionary.to_pylist()]
+        marks = np.maximum(marks, np.array(each, int)[shown.indices.to_numpy()])
+    return column.spread(marks, 0)
+
+
+def whole_numbers(sheet: Sheet, name: str) -> Floats:
+    """(rows,) numbers of things, which the header may give in thousands."""
+    scale = units.SCALES[stated(sheet, name, units.scale_in) or "ones"]
+    if scale == 1:
+        return numbers(sheet, name, whole=True)
+    sheet.change(sheet.columns[name].codes >= 0, f"{name} was multiplied by {scale:,.0f}", False)
+    return np.round(numbers(sheet, name) * scale, 6)
+
+
+def counts(sheet: Sheet, name: str) -> Floats:
+    values = whole_numbers(sheet, name)
+    sheet.flag(marked_as_share(sheet, name), name, "This is a share, not a count.")
     sheet.flag(values < 0, name, "A count cannot be negative.")
     sheet.flag((values > 0) & (values % 1 > 0), name, "A count must be a whole number.")
     sheet.flag(values > limits.COUNT, name, f"A count is limited to {limits.COUNT:,}.")
@@ -101,28 +159,77 @@ def rates(sheet: Sheet, name: str, probability: bool, unit_before: str | None = 
     """(rows,) as fractions. A probability above 1, or many other rates above 2, need a unit."""
     values = numbers(sheet, name)
     sheet.drop(sentinels(values), SENTINEL)
-    column, numerals = _numerals(sheet, name)
-    marks = np.where(numerals.percent, 100, np.where(numerals.basis_points, 10_000, 0))
-    marked = column.spread(marks, 0)
+    marked, general = _own_divisors(sheet, name), sheet.options.unit
     bare = sheet.kept & (marked == 0) & (np.abs(values) > 0)
-    unit = sheet.options.unit or unit_in_header(sheet, name)
-    if unit is None and bare.any() and (unit := sheet.habit.unit) and unit != "fraction":
-        sheet.read_log.warn("unit_assumed", f"Read in {unit}, as was an earlier file like it.")
-    if unit in (None, "fraction") and not sheet.options.unit and bare.any():
-        advice = 'Set `unit` to "fraction", "percent" or "basis_points".'
+    chosen = units.share_in(sheet.unit_option(name)) or (general == "fraction" and general)
+    unit = chosen or stated(sheet, name, units.share_in) or general
+    if unit is None and bare.any():
+        habit = units.share_in(sheet.habit.units.get(name, "")) or sheet.habit.unit
+        if (unit := habit) and unit != "fraction":
+            sheet.read_log.warn("unit_assumed", f"Read in {unit}, as was an earlier file like it.")
+    if unit in (None, "fraction") and not chosen and bare.any():
         large = bare & (values > (1 if probability else 2))
-        if marked.any() and not column.spread(column.typed, False)[bare].all():
-            sheet.flag(bare, name, f"This has no unit, though other values have. {advice}")
-        elif large.any() and (probability or large.sum() >= 0.5 * bare.sum()):
-            sheet.flag(
-                large, name, f"This is too large for a fraction. Is it a percentage? {advice}"
-            )
-        elif unit is None and unit_before not in (None, "fraction"):
-            sheet.flag(bare, name, f"Earlier files gave these in {unit_before}. {advice}")
-        elif probability and bare.sum() > 20 and np.median(values[bare]) > 0.3:
-            sheet.flag(bare & (values > 0.3), name, f"Most are this high: percentages? {advice}")
-    sheet.use(name, "number", unit or ("percent" if numerals.percent.any() else "fraction"))
-    divisors = np.where(marked > 0, marked, _DIVISORS[unit or "fraction"])
+        if not _flag_doubts(sheet, name, bare, marked, large, probability):
+            if unit is None and unit_before not in (None, "fraction"):
+                sheet.flag(
+                    bare, name, f"Earlier files gave these in {unit_before}. {_advice(name)}"
+                )
+            elif probability and bare.sum() > 20 and np.median(values[bare]) > 0.3:
+                cause = f"Most are this high: percentages? {_advice(name)}"
+                sheet.flag(bare & (values > 0.3), name, cause)
+    elif not probability and unit == "percent" and not (chosen or general):
+        _warn_of_fractions(sheet, name, values, bare)
+    return _as_fractions(sheet, name, values, marked, unit)
+
+
+def other_rates(sheet: Sheet, name: str) -> Floats:
+    """(rows,) as fractions, of rates up to 1 for which the option `unit` was not meant."""
+    values, marked = numbers(sheet, name), _own_divisors(sheet, name)
+    bare = (marked == 0) & (np.abs(values) > 0)
+    unit, general = stated(sheet, name, units.share_in), sheet.options.unit
+    if unit is None and general not in (None, "fraction") and bare.any():
+        unit = general if (values[bare] > 1).any() else "fraction"
+        message = f"{name} was read in {unit}, by the size of its values. `units` sets its unit."
+        sheet.read_log.warn("unit_assumed", message)
+    if unit is None and bare.any():
+        _flag_doubts(sheet, name, bare, marked, bare & (values > 1), strict=True)
+    return _as_fractions(sheet, name, values, marked, unit)
+
+
+def _advice(name: str) -> str:
+    return (
+        f'Set `units`: {{"{name}": "percent"}}, "fraction" or "basis_points", or `unit` for all '
+        "such columns."
+    )
+
+
+def _flag_doubts(
+    sheet: Sheet, name: str, bare: Mask, marked: np.ndarray, large: Mask, strict: bool
+) -> bool:
+    """Of the `bare` values, which have no unit. `strict` allows no single `large` one."""
+    column = _numerals(sheet, name)[0]
+    if marked.any() and not column.spread(column.typed, False)[bare].all():
+        sheet.flag(bare, name, f"This has no unit, though other values have. {_advice(name)}")
+    elif large.any() and (strict or large.sum() >= 0.5 * bare.sum()):
+        cause = f"This is above 1, so too large for a fraction. Is it a percentage? {_advice(name)}"
+        sheet.flag(large, name, cause)
+    else:
+        return False
+    return True
+
+
+def _warn_of_fractions(sheet: Sheet, name: str, values: Floats, bare: Mask) -> None:
+    """A sheet that is saved as text loses its formats: 45% under `LGD (%)` becomes 0.45."""
+    if bare.any() and values[bare].max() <= 1:
+        message = f"{name} was read in percent, as its header says, so none is above 1%."
+        sheet.read_log.warn("unit_doubtful", f"{message} Are they fractions? {_advice(name)}")
+
+
+def _as_fractions(
+    sheet: Sheet, name: str, values: Floats, marked: np.ndarray, unit: str | None
+) -> Floats:
+    sheet.use(name, "number", unit or ("percent" if (marked == 100).any() else "fraction"))
+    divisors = np.where(marked > 0, marked, units.SHARES[unit or "fraction"])
     sheet.change((divisors > 1) & ~np.isnan(values), f"{name} was made a fraction", warn=False)
     return _shifted(values, divisors)
 
@@ -140,11 +247,8 @@ def _shifted(values: Floats, divisors: np.ndarray) -> Floats:
 
 
 def unit_in_header(sheet: Sheet, name: str) -> str | None:
-    header = sheet.headers[name]
-    words = set(re.findall(r"%|[a-z]+", f"{header} {sheet.units.get(header, '')}".lower()))
-    if words & {"%", "percent", "pct", "percentage"}:
-        return "percent"
-    return "basis_points" if words & {"bp", "bps"} else None
+    """The unit of shares that its header or the option `units` gives a column."""
+    return stated(sheet, name, units.share_in)
 
 
 def texts(sheet: Sheet, name: str) -> SheetColumn:

@@ -51,7 +51,8 @@ class Ledger {
     const int* first = first_facility_ + event.obligor;
     for (int k = first[0]; k < first[1]; ++k) {
       const Facility& facility = facilities_[k];
-      if (event.step >= facility.maturity) continue;
+      const double left = facility.maturity - event.step;
+      if (left <= 0 || (left < 1 && moment_of(event.key) >= left)) continue;
       const double exposure = facility.ead * discounts_[event.step];
       if (!std::isnan(facility.lgd)) {
         enter(defaults_, event.step * kLanes + event.lane, k, exposure * facility.lgd);
@@ -66,7 +67,9 @@ class Ledger {
   void defaults_of(Event event, double count) {
     const int k = first_facility_[event.obligor];
     const Facility& facility = facilities_[k];
-    if (event.step >= facility.maturity) return;
+    const double share = facility.maturity - event.step;
+    if (share <= 0) return;
+    if (share < 1) count = some_of(count, share, ++event.key);
     const double exposure = facility.ead * discounts_[event.step];
     if (!std::isnan(facility.lgd)) {
       enter(defaults_, event.step * kLanes + event.lane, k, count * exposure * facility.lgd);
@@ -140,6 +143,11 @@ class Ledger {
   static double some_of(double count, double share, std::uint64_t key) {
     Random random(key, Bits{});
     return binomial(random, filled(count), filled(share), filled(1 - share))[0];
+  }
+
+  // How far into its period a default falls. A loan that has been repaid by then loses nothing.
+  __attribute__((noinline)) static double moment_of(std::uint64_t key) {
+    return ScalarRandom(~1ULL, key).uniform();
   }
 
   // Were it inlined, the compiler would draw the uniform for models of one kind too.

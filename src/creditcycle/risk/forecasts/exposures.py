@@ -1,32 +1,31 @@
 """The exposures that a request brings with it.
 
-A request holds them as a data frame, checked by column. `Exposure` only describes one row for the
-API's schema: building 100,000 such objects would cost more than scoring them.
+They are checked by column. `Exposure` only describes one row for the API's schema: building 100,000
+such objects would cost more than scoring them.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import ConfigDict, Field
 
-from creditcycle.data import Panel
-from creditcycle.data.attributes import attributes
-from creditcycle.data.rows import Checker, frame_of
+from creditcycle.data import Upload
+from creditcycle.data.portfolio import Portfolio, PortfolioOptions, as_exposures
 from creditcycle.errors import LimitError, Notice, listing
 from creditcycle.model import Fitted
-from creditcycle.model.cache import cached
-from creditcycle.records import Floats, Record
+from creditcycle.records import Record
+from creditcycle.risk.holdings import Holdings, map_portfolio
 
 MAX_EXPOSURES = 100_000
-_CREDIT_TABLES = ("transitions", "defaults", "lgd", "edf")
-_LARGEST_AMOUNT = 1e18
 
 
 class Exposure(Record):
-    """One exposure. Its other fields are the attributes of its cell, such as `rating`."""
+    """One exposure. Its other fields are the attributes of its cell, such as `rating`, and any
+    column that a portfolio may have."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -40,8 +39,8 @@ class Exposure(Record):
     """Its own through-the-cycle PD over one year. The rating may then be left out."""
     lgd: float | None = Field(None, ge=0, le=1)
     """Its own LGD, in place of the model's."""
-    maturity: float | None = Field(None, ge=0)
-    """In years from today."""
+    maturity: float | str | None = None
+    """In years from today, or a date."""
     obligor: str | None = None
     """Not used here, but allowed so that a portfolio's rows can be sent as they are."""
     segment: str | None = None
@@ -50,6 +49,9 @@ class Exposure(Record):
 
 def rows_of(given: Any) -> Any:
     """The validator of a request's `exposures`."""
+    # Text is never taken for a path, because a request may come from another machine.
+    if isinstance(given, Portfolio | PathLike | Upload):
+        return given
     if not isinstance(given, pd.DataFrame | list | tuple) or (
         not isinstance(given, pd.DataFrame) and not set(map(type, given)) <= {dict}
     ):
@@ -59,42 +61,33 @@ def rows_of(given: Any) -> Any:
     return given
 
 
-@dataclass(frozen=True)
-class Exposures:
-    checker: Checker  # for further columns; `place` raises what it has found
-    ids: np.ndarray
-    amounts: Floats  # ead × count
-    lgd: Floats  # NaN for the model's
-    warnings: tuple[Notice, ...]
+def read_exposures(
+    fitted: Fitted,
+    given: Any,
+    options: PortfolioOptions | None,
+    terms: Collection[str] = (),
+    *,
+    needs_lgd: bool,
+) -> tuple[np.ndarray, Holdings]:
+    """Their ids, and themselves set against the model."""
+    if isinstance(given, pd.DataFrame | list | tuple):
+        _check_size(len(given))
+    portfolio = as_exposures(given, options)
+    _check_size(len(portfolio.rows))
+    holdings = map_portfolio(fitted, portfolio, terms, needs_lgd=needs_lgd, table="exposures")
+    ids, warnings = _ids(holdings)
+    return ids, replace(holdings, warnings=(*warnings, *holdings.warnings))
 
 
-def read_exposures(fitted: Fitted, given: Any, fields: Collection[str]) -> Exposures:
-    if len(given) > MAX_EXPOSURES:
+def _check_size(rows: int) -> None:
+    if rows > MAX_EXPOSURES:
         raise LimitError(
-            f"{len(given):,} exposures are over the limit of {MAX_EXPOSURES:,} in one request."
+            f"{rows:,} exposures are over the limit of {MAX_EXPOSURES:,} in one request."
         )
-    checker = Checker(frame_of(given), "exposures")
-    known = cached(fitted, "attributes", lambda: _attributes(fitted.panel))
-    cause = (
-        f"no exposure has such a field. The fields are {listing(fields, 20)}, and the model's "
-        f"attributes are: {listing(known, 20) or 'none'}"
-    )
-    for name in (name for name in checker.rows if name not in (*fields, *known)):
-        checker.flag(checker.given(name), name, cause)
-    count = checker.numbers("count", 0, _LARGEST_AMOUNT, default=1.0)
-    checker.flag(count != np.round(count), "count", "it is not a whole number")
-    amounts = count * checker.numbers("ead", 0, _LARGEST_AMOUNT, required=True)
-    ids, warnings = _ids(checker)
-    return Exposures(checker, ids, amounts, checker.numbers("lgd", 0, 1), warnings)
 
 
-def _attributes(panel: Panel) -> list[str]:
-    tables = [table for table in panel.tables if table in _CREDIT_TABLES]
-    return list(dict.fromkeys(name for table in tables for name in attributes(panel, table)))
-
-
-def _ids(checker: Checker) -> tuple[np.ndarray, tuple[Notice, ...]]:
-    numbers = np.arange(1, len(checker.rows) + 1)
+def _ids(holdings: Holdings) -> tuple[np.ndarray, tuple[Notice, ...]]:
+    numbers, checker = holdings.rows.index.to_numpy(), holdings.checker()
     if "id" not in checker.rows:
         return numbers, ()
     ids = checker.column("id").astype(object, copy=False)
@@ -102,8 +95,7 @@ def _ids(checker: Checker) -> tuple[np.ndarray, tuple[Notice, ...]]:
         ids = np.where(checker.given("id"), ids, numbers.astype(object))
         odd = np.array([type(each) not in (str, int) for each in ids])
         checker.flag(odd, "id", "it is neither text nor a whole number")
-        if odd.any():
-            return ids, ()
+        checker.finish()
     if len(set(ids.tolist())) == len(ids):
         return ids, ()
     repeated = listing(dict.fromkeys(ids[pd.Index(ids).duplicated()]))

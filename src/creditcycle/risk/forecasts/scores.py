@@ -9,15 +9,16 @@ import pandas as pd
 from pydantic import PlainValidator
 from scipy import sparse
 
-from creditcycle.data.rows import in_periods, numbered
-from creditcycle.errors import LimitError, Notice
+from creditcycle.data.portfolio import PortfolioOptions
+from creditcycle.data.rows import numbered
+from creditcycle.errors import LimitError
 from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats, Indices, Result
 from creditcycle.risk.attribution import CELL, SOURCES, sources_of_drivers
-from creditcycle.risk.cell_mapping import place
 from creditcycle.risk.chains import NO_LGD
 from creditcycle.risk.forecasts.expectations import Expectations, Risks
-from creditcycle.risk.forecasts.exposures import Exposure, Exposures, read_exposures, rows_of
+from creditcycle.risk.forecasts.exposures import Exposure, read_exposures, rows_of
+from creditcycle.risk.holdings import Holdings
 from creditcycle.risk.monte_carlo import Figure, ratio
 from creditcycle.risk.path_cache import Futures
 from creditcycle.risk.requests import MAX_ROWS, Horizon, Simulation
@@ -30,7 +31,10 @@ class ScoreRequest(Simulation):
     """The PD, LGD and expected loss of up to 100,000 exposures."""
 
     exposures: Annotated[Any, PlainValidator(rows_of, json_schema_input_type=list[Exposure])]
-    """Rows with `ead` and the model's attributes, such as `rating`."""
+    """Rows with `ead` and the model's attributes, such as `rating`. The library also takes a file,
+    a data frame or a `Portfolio`."""
+    exposure_options: PortfolioOptions | None = None
+    """How to read the exposures, as for a portfolio."""
     horizon: Horizon | None = None
     """In periods. By default, one year. An exposure is at risk only until its `maturity`."""
     term_structure: bool = False
@@ -40,51 +44,51 @@ class ScoreRequest(Simulation):
 
 
 def scores(model: Model, asked: ScoreRequest) -> Result:
-    """Rows of `id`, `pd`, `lgd` and `expected_loss` in money, in the order of the `exposures`: a
-    data frame or a list of dicts."""
+    """Rows of `id`, `pd`, `lgd` and `expected_loss` in money, in the order of the `exposures`."""
     fitted = fitted_of(model)
     year = fitted.design.frequency.per_year
     horizon = asked.horizon or year
-    exposures = read_exposures(fitted, asked.exposures, Exposure.model_fields)
-    if asked.term_structure and len(exposures.ids) * horizon > MAX_ROWS:
+    ids, exposures = read_exposures(
+        fitted, asked.exposures, asked.exposure_options, needs_lgd=False
+    )
+    if asked.term_structure and len(ids) * horizon > MAX_ROWS:
         raise LimitError(
-            f"The term structures of {len(exposures.ids):,} exposures over {horizon} periods are "
-            f"over the limit of {MAX_ROWS:,} rows."
+            f"The term structures of {len(ids):,} exposures over {horizon} periods are over the "
+            f"limit of {MAX_ROWS:,} rows."
         )
-    maturity = exposures.checker.numbers("maturity", 0, default=np.inf)
-    steps = np.ceil(in_periods(np.minimum(maturity, horizon / year), year)).astype(np.intp)
-    placement = place(fitted, exposures.checker)
+    steps = np.minimum(exposures.at_risk, horizon)
     futures, assessment = Futures(fitted, asked, horizon), assess(fitted, asked, horizon)
 
     # Steps are told apart only where some figure ends.
-    ends = np.arange(1, horizon + 1) if asked.term_structure else np.union1d(steps, [horizon])
-    ends = np.union1d(ends, [0])
+    ends = np.arange(horizon + 1)
+    if not asked.term_structure:
+        lengths = pd.unique(steps)
+        ends = np.unique([0, horizon, *np.floor(lengths), *np.ceil(lengths)]).astype(int)
     bucket = np.searchsorted(ends, np.arange(1, horizon + 1)).astype("i4") - 1
-    risks = Risks(placement)
-    found, reached = risks.expect(futures, bucket), np.searchsorted(ends, steps)
+    risks = Risks(exposures.placement)
+    found, reached = risks.expect(futures, bucket), np.interp(steps, ends, range(len(ends)))
     has_lgd = "lgd" in fitted.design.blocks
     pairs = _Pairs(risks.of_row, reached)
-    rows = {"id": exposures.ids, **_columns(found, pairs, exposures, slice(None), has_lgd)}
+    rows = {"id": ids, **_columns(found, pairs, exposures, slice(None), has_lgd)}
     if asked.explain:
-        rows |= _explanation(risks, futures, bucket, pairs)
+        for name, parts in _explanation(risks, futures, bucket, pairs).items():
+            whole = name == "explanation.through_the_cycle"
+            rows[name] = np.where(exposures.defaulted, whole, parts)
     details = {"horizon": horizon, "period": futures.labels([horizon])[0], **futures.details}
     if asked.term_structure:
         row, step = np.divmod(np.arange(len(steps) * horizon), horizon)
         pairs = _Pairs(risks.of_row[row], np.minimum(step + 1, steps[row]))
         details["term_structure"] = _frame(
             {
-                "id": exposures.ids[row],
+                "id": ids[row],
                 "horizon": step + 1,
                 "period": pd.array(futures.labels(ends[1:]), "str")[step],
                 **_columns(found, pairs, exposures, row, has_lgd),
             }
         )
-    warnings = (*exposures.warnings, *placement.warnings, *futures.warnings, *found.warnings)
+    warnings = (*exposures.warnings, *futures.warnings, *found.warnings)
     if not has_lgd and np.isnan(exposures.lgd).any():
         warnings += (NO_LGD,)
-    if matured := np.sum(steps == 0):
-        message = f"{matured:,} exposures have a maturity of 0, so a PD of 0 and no modelled LGD."
-        warnings += (Notice("matured", message),)
     return Result(_frame(rows), details | assessment.details, (*warnings, *assessment.warnings))
 
 
@@ -95,9 +99,10 @@ def _frame(columns: dict[str, Any]) -> pd.DataFrame:
 
 
 class _Pairs:
-    """The distinct pairs of a risk and the number of buckets that it is at risk for."""
+    """The distinct pairs of a risk and the number of buckets that it is at risk for. A part of a
+    bucket is a part of one period, and has that part of its chance of default."""
 
-    def __init__(self, risk: np.ndarray, buckets: np.ndarray) -> None:
+    def __init__(self, risk: np.ndarray, buckets: Floats) -> None:
         self.of_row, example = numbered(risk, buckets)
         self._risk, self._buckets = risk[example], buckets[example]
         self.parts = [slice(k, k + _PAIRS_AT_ONCE) for k in range(0, len(example), _PAIRS_AT_ONCE)]
@@ -105,9 +110,12 @@ class _Pairs:
     def weights(self, found: Expectations, part: slice) -> sparse.csr_array:
         """They take `_cumulative` values to (pairs, batches)."""
         own, width = found.weights[self._risk[part]], found.defaults.shape[1] + 1
-        places = own.indices * width + np.repeat(self._buckets[part], np.diff(own.indptr))
+        begun, whole = np.modf(np.repeat(self._buckets[part], np.diff(own.indptr)))
+        before = own.indices * width + whole.astype(np.intp)
+        places = np.column_stack([before, before + (begun > 0)]).ravel()
+        shares = (own.data[:, None] * np.column_stack([1 - begun, begun])).ravel()
         return sparse.csr_array(
-            (own.data, places, own.indptr), (own.shape[0], own.shape[1] * width)
+            (shares, places, 2 * own.indptr), (own.shape[0], own.shape[1] * width)
         )
 
     def for_rows(self, parts: list[Figure]) -> Figure:
@@ -123,7 +131,7 @@ def _cumulative(values: Floats) -> Floats:  # (nodes, buckets, batches) -> (...,
 def _columns(
     found: Expectations,
     pairs: _Pairs,
-    exposures: Exposures,
+    exposures: Holdings,
     row: slice | np.ndarray,  # the exposure behind each row of the answer
     has_lgd: bool,
 ) -> dict[str, Floats]:
@@ -137,6 +145,9 @@ def _columns(
         lgds.append(Figure.of_batches(ratio(lost, failed)))
         rates.append(Figure.of_batches(lost))
     pd_rows, lgd, rate = (pairs.for_rows(each) for each in (pds, lgds, rates))
+    if (defaulted := exposures.defaulted[row]).any():
+        pd_rows = Figure(*np.where(defaulted, [[1.0], [0.0]], pd_rows))
+        rate = Figure(*np.where(defaulted, lgd, rate))
     own, amounts = exposures.lgd[row], exposures.amounts[row]
     is_own = ~np.isnan(own) | (not has_lgd)
     loss = (amounts * np.where(is_own, own * p, r) for p, r in zip(pd_rows, rate, strict=True))

@@ -11,7 +11,7 @@ from creditcycle.families.family import FittedFamily
 from creditcycle.model import Fitted, Future
 from creditcycle.records import Floats, Indices, Mask
 from creditcycle.risk.chains import Chains, chains_of, distinct_groups, lgd_family, pd_attributes
-from creditcycle.risk.portfolio.holdings import Holdings
+from creditcycle.risk.holdings import Holdings
 
 HAZARD = -1
 """The rating of an obligor who does not migrate. Its odds of default are its own times a cell's."""
@@ -21,6 +21,7 @@ MOST_SPELLED_OUT = 4_000_000
 _LARGEST_COUNT = 256
 _BUCKET = np.log(2) / 2  # the spread of a pool's log-odds: about a sixth of its candidates fail
 _LOG_ODDS_LIMIT = 300
+_CERTAIN = 100  # what makes a loan in default fail in the first period of every path
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,8 @@ def lay_out(
     fitted: Fitted, future: Future, holdings: Holdings, discounts: Floats, spreads: Floats
 ) -> Book:
     placement, signals = holdings.placement, _Signals(len(holdings.ead))
-    own_pd = ~np.isnan(placement.shift)
+    shift = np.where(holdings.defaulted, _CERTAIN, placement.shift)
+    own_pd = ~np.isnan(shift)
     family = fitted.design.count_family(fitted.pd_block)
     passes = [(True, ~own_pd), (False, own_pd)]
     if family.shares_variation:  # obligors with their own PDs share their cell's draw too
@@ -68,7 +70,7 @@ def lay_out(
                 sharers, apart = distinct(cells[list(pd_attributes(fitted))])
                 shapes = future.shapes(fitted.pd_block, sharers)
             signals.add(chains_of(fitted, future, cells, migrate=migrate), rows, cell, apart)
-    log_odds = signals.log_odds + np.where(own_pd, placement.shift, 0.0)
+    log_odds = signals.log_odds + np.where(own_pd, shift, 0.0)
     risk = np.column_stack(
         [signals.cell, signals.rating, np.clip(log_odds, -_LOG_ODDS_LIMIT, _LOG_ODDS_LIMIT)]
     )
@@ -92,7 +94,7 @@ def lay_out(
     crowded = count > _largest_spelled_out(count)
     members = np.repeat(np.arange(len(count)), np.where(crowded, 0, count).astype(int))
     crowds = np.flatnonzero(crowded)
-    terms = [holdings.ead, holdings.lgd, holdings.maturity, signals.lgd_cell]
+    terms = [holdings.ead, holdings.lgd, holdings.at_risk, signals.lgd_cell]
     pools = _pools(risk, members)
     riskiest = np.append(members[pools[:, 2]], crowds)
     sharing = np.argsort(riskiest, kind="stable") if family.shares_variation else np.empty(0)

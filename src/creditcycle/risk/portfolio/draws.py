@@ -69,9 +69,11 @@ def draw_twin(
                 for first in np.unique(facilities[np.isnan(facilities[:, 1]), 3]).astype(int)
             }
             rating = np.where(alive, moved, rating)
+            when = step + (rng.random(len(hit)) if (facilities[:, 2] < step + 1).any() else 0)
             for ead, own, maturity, first in facilities[step < facilities[:, 2]]:
                 value = ead * book.discounts[step]
-                defaults[step, hit] += value * (drawn[first] if np.isnan(own) else own)
+                lgds = drawn[first] if np.isnan(own) else own
+                defaults[step, hit] += value * lgds * (when < maturity)
                 if len(book.spreads) and today != HAZARD:
                     widening = book.spreads[rating] - book.spreads[today]
                     price = np.exp(-widening * max(maturity - step - 1, 0))

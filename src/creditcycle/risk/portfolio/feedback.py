@@ -9,13 +9,14 @@ import pandas as pd
 from scipy import sparse
 
 from creditcycle.data.portfolio import Portfolio, segments_of
+from creditcycle.data.rows import numbered
 from creditcycle.engines.registry import engine_of
 from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.model import Fitted, Future
 from creditcycle.records import Floats, Indices
+from creditcycle.risk.holdings import Holdings, map_portfolio
 from creditcycle.risk.portfolio.book import HAZARD, lay_out
 from creditcycle.risk.portfolio.draws import draw
-from creditcycle.risk.portfolio.holdings import Holdings, map_portfolio
 from creditcycle.simulation.forecast_inputs import Start
 from creditcycle.simulation.paths import Paths, RunOff
 from creditcycle.spec.fields import Parameters
@@ -132,19 +133,26 @@ class EndogenousPortfolio:
         shared = np.bincount(holdings.obligor)[holdings.obligor] > 1
         checker.flag(shared, "obligor", "with drives_factors, an obligor has one facility")
         checker.flag(~np.isnan(placement.shift), "pd", "with drives_factors, PDs are the model's")
+        cause = "with drives_factors, no loan may be in default; `where` can leave it out"
+        checker.flag(holdings.defaulted, "rating", cause)
         checker.finish()
 
         label = holdings.obligor if terms.by_obligor else segments_of(holdings.rows)[0]
-        periods = np.minimum(np.ceil(holdings.maturity), terms.steps).astype(int)
-        keys = label.astype(int) * (terms.steps + 1) + periods
-        _, first, account = np.unique(keys, return_index=True, return_inverse=True)
+        periods = np.minimum(holdings.maturity, terms.steps)
+        # Too many maturities to keep apart share an account with those that end in their period.
+        for ends in (periods, np.ceil(periods)):
+            account, first = numbered(label, ends)
+            if len(first) * terms.steps <= MAX_ACCOUNT_PERIODS:
+                break
         if len(first) * terms.steps > MAX_ACCOUNT_PERIODS:
             raise LimitError(
                 f"With drives_factors, {len(first):,} segments, maturities or obligors to keep "
                 f"apart times {terms.steps} periods is over the limit of {MAX_ACCOUNT_PERIODS:,}."
             )
         self.account: Indices = account.astype("i4")
-        exposed = np.arange(terms.steps)[:, None] < periods[first]
+        sizes = holdings.amounts + 1e-100
+        mean = np.bincount(account, sizes * periods) / np.bincount(account, sizes)
+        exposed = np.clip(np.round(mean, 12) - np.arange(terms.steps)[:, None], 0, 1)
         self._weights = terms.discounts(fitted)[:, None] * exposed  # (steps, accounts)
 
         cells = placement.cells.iloc[placement.cell].dropna(axis=1, how="all")
@@ -188,7 +196,7 @@ def _spreads(
         )
     own_pd, checker = ~np.isnan(holdings.placement.shift), holdings.checker()
     cause = "spreads need each facility's maturity, in years"
-    checker.flag(np.isinf(holdings.maturity) & ~own_pd, "maturity", cause)
+    checker.flag(np.isinf(holdings.at_risk) & ~own_pd, "maturity", cause)
     checker.finish()
     yearly, warnings = np.array([spreads[rating] for rating in design.ratings]), []
     if own_pd.any():

@@ -1,19 +1,21 @@
 """Expected credit loss under IFRS 9 and CECL."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, PlainValidator, model_validator
 
-from creditcycle.data.rows import Checker, in_periods
+from creditcycle.data import ReadOptions
+from creditcycle.data.portfolio import PortfolioOptions
+from creditcycle.data.tapes.terms import AMORTISATIONS, Amortisation
 from creditcycle.errors import InputError, Notice
-from creditcycle.model import Fitted, Model, fitted_of
+from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats, Record, Result
-from creditcycle.risk.cell_mapping import place
 from creditcycle.risk.forecasts.expectations import Expectations, Risks
-from creditcycle.risk.forecasts.exposures import Exposure, Exposures, read_exposures, rows_of
+from creditcycle.risk.forecasts.exposures import Exposure, read_exposures, rows_of
+from creditcycle.risk.holdings import Holdings
 from creditcycle.risk.monte_carlo import Figure, ratio
 from creditcycle.risk.path_cache import Futures
 from creditcycle.risk.requests import Scenario, Simulation
@@ -24,15 +26,14 @@ MAX_SCENARIOS = 10
 _BATCHES = 64
 _VALUES_AT_ONCE = 2**20
 
-Amortisation = Literal["bullet", "linear", "annuity"]
-_AMORTISATIONS = get_args(Amortisation)
+_TERMS = ("stage", "effective_rate", "amortisation")
 
 
 class Loan(Exposure):
     """An exposure with its terms. `ead` is today's balance."""
 
-    maturity: float | None = Field(None, ge=0)
-    """In years from today. Only stage 3 may leave it out."""
+    maturity: float | str | None = None
+    """In years from today, or a date. Only stage 3 may leave it out."""
     stage: Literal[1, 2, 3] | None = None
     """1 takes twelve months' loss, 2 the lifetime's, and 3 is in default. IFRS 9 needs it."""
     effective_rate: float | None = Field(None, ge=-0.5, le=1)
@@ -47,6 +48,8 @@ class WeightedScenario(Record):
     name: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     weight: Annotated[float, Field(ge=0, le=1)]
     scenario: Scenario | None = None
+    scenario_options: ReadOptions | None = None
+    """How to read this scenario. By default, as the request's `scenario_options` say."""
     start: Start | None = None
 
 
@@ -54,7 +57,10 @@ class CreditLossRequest(Simulation):
     """Twelve-month and lifetime expected credit loss of up to 100,000 exposures."""
 
     exposures: Annotated[Any, PlainValidator(rows_of, json_schema_input_type=list[Loan])]
-    """Rows with `ead` and the model's attributes, such as `rating`."""
+    """Rows with `ead` and the model's attributes, such as `rating`. The library also takes a file,
+    a data frame or a `Portfolio`."""
+    exposure_options: PortfolioOptions | None = None
+    """How to read the exposures, as for a portfolio."""
     standard: Literal["ifrs9", "cecl"] = "ifrs9"
     """Under `cecl`, every exposure takes its lifetime loss."""
     scenarios: Annotated[tuple[WeightedScenario, ...], Field(max_length=MAX_SCENARIOS)] = ()
@@ -76,7 +82,7 @@ class _Terms:
     stage: Floats  # NaN where CECL was given none
     periods: Floats  # to maturity, perhaps with a part of one
     force: Floats  # of interest, a period
-    amortisation: np.ndarray  # a place in `_AMORTISATIONS`, or −1 for a bullet
+    amortisation: np.ndarray  # a place in `AMORTISATIONS`, or −1 for a bullet
 
     def schedule(self, loans: np.ndarray, steps: int) -> Floats:  # (loans, steps)
         """What a default in each period exposes, for each unit of today's balance: the balance at
@@ -85,7 +91,7 @@ class _Terms:
         left = np.maximum(periods - np.arange(steps), 0)
         values = np.minimum(left, 1) * np.exp(-force * np.minimum(np.arange(steps) + 1, periods))
         kind = self.amortisation[loans] * (periods[:, 0] > 0)
-        annuity = (kind == _AMORTISATIONS.index("annuity")) & (force[:, 0] != 0)
+        annuity = (kind == AMORTISATIONS.index("annuity")) & (force[:, 0] != 0)
         linear = (kind > 0) & ~annuity
         values[linear] *= left[linear] / periods[linear]
         values[annuity] *= np.expm1(-force[annuity] * left[annuity])
@@ -97,11 +103,11 @@ def expected_credit_loss(model: Model, asked: CreditLossRequest) -> Result:
     """Rows of `id`, `stage`, `ecl_12_month`, `ecl_lifetime` and the one that applies, `ecl`. The
     details have their `total`, and that under each of the `scenarios`."""
     fitted = fitted_of(model)
-    loans = read_exposures(fitted, asked.exposures, Loan.model_fields)
-    terms, warnings = _terms(fitted, loans.checker, asked.standard)
-    placement = place(fitted, loans.checker)
-    warnings += [*loans.warnings, *placement.warnings]
-    risks, year = Risks(placement), fitted.design.frequency.per_year
+    ids, loans = read_exposures(
+        fitted, asked.exposures, asked.exposure_options, _TERMS, needs_lgd=True
+    )
+    risks, year = Risks(loans.placement), fitted.design.frequency.per_year
+    terms, warnings = _terms(loans, year, asked.standard)
     horizon = max(int(np.ceil(terms.periods.max())), 1)
     is_lifetime = (terms.stage != 1) | (asked.standard == "cecl")
 
@@ -110,7 +116,11 @@ def expected_credit_loss(model: Model, asked: CreditLossRequest) -> Result:
     mixed, summaries = np.zeros(()), []
     for number, view in enumerate(views, 1):
         own = asked.model_copy(
-            update={"scenario": view.scenario, "start": view.start or asked.start}
+            update={
+                "scenario": view.scenario,
+                "scenario_options": view.scenario_options or asked.scenario_options,
+                "start": view.start or asked.start,
+            }
         )
         name = view.name or f"scenario {number}"
         try:
@@ -131,8 +141,8 @@ def expected_credit_loss(model: Model, asked: CreditLossRequest) -> Result:
         warnings += [replace(each, message=lead + each.message) for each in assessment.warnings]
     details = {"scenarios": summaries} if asked.scenarios else assessment.details
 
-    ids = pd.Series(loans.ids, dtype=loans.ids.dtype)
-    rows = pd.DataFrame({"id": ids, "stage": pd.array(terms.stage, "Int64"), **_named(mixed)})
+    stages = pd.array(terms.stage, "Int64")
+    rows = pd.DataFrame({"id": pd.Series(ids, dtype=ids.dtype), "stage": stages, **_named(mixed)})
     heading = {"standard": asked.standard, **futures.details, "total": _totals(mixed)}
     return Result(rows, heading | details, tuple(dict.fromkeys(warnings)))
 
@@ -157,30 +167,27 @@ def _totals(losses: Floats) -> dict[str, float]:
     return {name: float(total[0]) for name, total in _named(losses.sum(axis=1)).items()}
 
 
-def _terms(fitted: Fitted, checker: Checker, standard: str) -> tuple[_Terms, list[Notice]]:
-    year = fitted.design.frequency.per_year
-    stage = checker.numbers("stage", required=standard == "ifrs9")
-    checker.flag(~np.isin(stage, (1, 2, 3)) & ~np.isnan(stage), "stage", "it is not 1, 2 or 3")
-    performing = stage != 3
-    maturity = checker.numbers("maturity", 0, MAX_HORIZON / year, required=performing, default=0.0)
-    rate = checker.numbers("effective_rate", -0.5, 1, default=0.0)
-    kinds = checker.levels("amortisation", _AMORTISATIONS, "it is not bullet, linear or annuity")
-    if "lgd" not in fitted.design.blocks:
-        cause = "the model has no LGD block, so each exposure needs its own lgd"
-        checker.flag(~checker.given("lgd"), "lgd", cause)
-    warnings = []
-    if undiscounted := np.sum(performing & ~checker.given("effective_rate")):
+def _terms(loans: Holdings, year: int, standard: str) -> tuple[_Terms, list[Notice]]:
+    stage, rate, kinds = (loans.terms[name] for name in _TERMS)
+    checker, performing = loans.checker(), ~loans.defaulted
+    checker.flag(np.isnan(stage) & (standard == "ifrs9"), "stage", "it is missing")
+    periods = np.where(performing, loans.maturity, 0.0)
+    checker.flag(np.isinf(periods), "maturity", "it is missing")
+    cause = (
+        f"it is above {MAX_HORIZON / year:g} years. If it is not in years, set `units`: "
+        '{"maturity": "months"}'
+    )
+    checker.flag(np.isfinite(periods) & (periods > MAX_HORIZON), "maturity", cause)
+    checker.finish()
+    warnings = list(loans.warnings)
+    if undiscounted := np.sum(performing & np.isnan(rate)):
         message = f"{undiscounted:,} exposures have no effective_rate, and are not discounted."
         warnings.append(Notice("not_discounted", message))
-    if matured := np.sum(performing & (maturity == 0)):
-        message = f"{matured:,} exposures have a maturity of 0, and so no expected loss."
-        warnings.append(Notice("matured", message))
-    periods = in_periods(maturity, year) * performing
-    return _Terms(stage, periods, np.log1p(rate) / year, kinds), warnings
+    return _Terms(stage, periods, np.log1p(np.nan_to_num(rate)) / year, kinds), warnings
 
 
 def _losses(
-    found: Expectations, risk: np.ndarray, loans: Exposures, terms: _Terms, year: int
+    found: Expectations, risk: np.ndarray, loans: Holdings, terms: _Terms, year: int
 ) -> Floats:  # (2, loans, batches) over twelve months and over the lifetime
     steps, batches = found.defaults.shape[1:]
     losses, has_own = np.zeros((2, len(risk), batches)), ~np.isnan(loans.lgd)

@@ -1,0 +1,1 @@
+"""Loan tapes: the files of portfolios, as banks write them."""
