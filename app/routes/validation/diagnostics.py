@@ -88,8 +88,9 @@ class FittedLgd(Answer):
     share: float
     """Of the sample's defaults that are of this kind."""
     mean: float
-    alpha: float
-    beta: float
+    alpha: float | None
+    beta: float | None
+    """Null for a pool, whose distribution is a mixture."""
     mass_at_0: float | None = None
     mass_at_1: float | None = None
     """Under `inflated_beta`, whose `alpha` and `beta` are those of the LGDs between the ends."""

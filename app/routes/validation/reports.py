@@ -9,6 +9,7 @@ from fastapi.responses import HTMLResponse
 from sqlalchemy import select
 
 from creditcycle import Notice, Result, report
+from creditcycle.validation.backtests.request import DEFAULT_SPECS
 from creditcycle.validation.reports import names_of
 from creditcycle_service.app.dependencies import Call, Reading
 from creditcycle_service.app.model_at import ModelAt
@@ -49,9 +50,8 @@ def _latest_backtest(call: Call, stored: StoredModel) -> str | None:
         workspace=call.workspace, kind="backtest", state="succeeded", parent=None
     )
     latest = call.db.execute(query.order_by(JobRow.created_at.desc()).limit(_BACKTESTS_SEARCHED))
-    return next(
-        (id for id, request in latest.all() if names_of(stored.model, request["specs"])), None
-    )
+    specs = {id: request.get("specs", DEFAULT_SPECS) for id, request in latest.all()}
+    return next((id for id, own in specs.items() if names_of(stored.model, own)), None)
 
 
 def _result(stored: bytes) -> Result:

@@ -33,6 +33,7 @@ Role = Literal[
     "deviation_persistence",
 ]
 PERSISTENCE = ("persistence", "deviation_persistence")
+POSITIVE = ("variance", "precision", "odds", "dof", "deviation", "noise")
 
 
 class Parameter(Record):
@@ -94,7 +95,7 @@ def spectral_radius(coefficients: Floats) -> float:  # (lags,)
 
 
 def _check_value(parameter: Parameter, value: float) -> None:
-    positive = parameter.role in ("variance", "precision", "odds", "dof", "deviation", "noise")
+    positive = parameter.role in POSITIVE
     if positive and value <= 0:
         raise InputError(f"{parameter.name} is fixed at {value:g}, but must be positive.")
     if parameter.role != "standardisation" and not 1e-100 * positive <= abs(value) <= 1e100:

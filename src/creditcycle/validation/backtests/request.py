@@ -11,6 +11,7 @@ from creditcycle.spec.fields import Spec
 from creditcycle.validation.specs import NamedSpecs, SpecName
 
 BENCHMARKS = ("long_run_mean", "last_rate")
+DEFAULT_SPECS = {"auto": Spec(preset="auto")}
 
 _Period = Annotated[str, Field(max_length=20)]
 _Column = Annotated[str, Field(min_length=1, max_length=500)]
@@ -32,7 +33,7 @@ class Origins(Record):
 class BacktestRequest(Draws):
     """Which specs to refit, at which origins, and how far ahead to forecast."""
 
-    specs: NamedSpecs = Field(default_factory=lambda: {"auto": Spec(preset="auto")})
+    specs: NamedSpecs = Field(default_factory=DEFAULT_SPECS.copy)
     """By name. At each origin, `sample.to` becomes that origin, and a preset chooses afresh. By
     default the recommended model, named `auto`."""
     origins: Origins

@@ -18,6 +18,8 @@ from creditcycle.validation.specs import naming
 
 def expand_grid(panel: Panel, grid: Grid) -> dict[str, Spec]:
     """By names such as `macro=4,frailty=2`."""
+    if grid.spec.preset or grid.spec.pool:
+        raise InputError("A grid cannot vary a preset or a pool. Give that among `specs`.")
     axes = {kind: sorted(set(grid.factors[kind])) for kind in KINDS if kind in grid.factors}
     points = [dict(zip(axes, counts, strict=True)) for counts in product(*axes.values())]
     with naming(_name(points[-1])):
@@ -73,7 +75,10 @@ def _reduced(largest: Spec, design: Design, counts: dict[Kind, int]) -> Spec:
     if isinstance(orders, dict):
         orders = {factor: order for factor, order in orders.items() if factor not in gone}
     fixed = {name: value for name, value in spec.fixed.items() if same_name(name) not in theirs}
-    return _with_blocks(spec, changes).model_copy(update={"ar": orders, "fixed": fixed})
+    moving = {factor: own for factor, own in spec.factor_terms.items() if factor not in gone}
+    return _with_blocks(spec, changes).model_copy(
+        update={"ar": orders, "fixed": fixed, "factor_terms": moving}
+    )
 
 
 def _count(spec: Spec, kind: str) -> int:

@@ -20,9 +20,12 @@ from creditcycle.design.sample import Sample
 from creditcycle.design.tables import lgd_values
 from creditcycle.engines.registry import engine_of
 from creditcycle.records import Floats
-from creditcycle.spec.fields import KINDS
+from creditcycle.spec.fields import KINDS, MacroSpec
 
-_SHAPES = ("variance", "precision", "odds", "dof", "cutoff")
+_PAIRED_BY_NAME = (
+    *("variance", "precision", "odds", "dof", "cutoff"),
+    *("deviation", "noise", "deviation_persistence", "drive", "shift"),
+)
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,7 @@ def nesting(small: ModelSpace, large: ModelSpace) -> Nesting | None:
     if ours.spec.engine != theirs.spec.engine or ours.free.sum() >= theirs.free.sum():
         return None
     partners = _partners(ours, theirs)
-    if partners is None:
+    if partners is None or not _same_structure(ours, theirs):
         return None
     absent = tuple(name for name in theirs.factor_names if name not in partners.values())
     pairs = _paired_parameters(ours, theirs, partners)
@@ -134,6 +137,18 @@ def nesting(small: ModelSpace, large: ModelSpace) -> Nesting | None:
     return Nesting(absent, tuple(on_bound))
 
 
+def _same_structure(small: Design, large: Design) -> bool:
+    """Whether parameters of one name mean the same in both, and may take the same signs."""
+    ours, theirs = (design.spec.macro or MacroSpec() for design in (small, large))
+    credit = [block for block in small.blocks if block != "macro"]
+    return (
+        all(small.family(block).name == large.family(block).name for block in credit)
+        and all(small.blocks[b].cells in ((), large.blocks[b].cells) for b in small.blocks)
+        and theirs.signs.items() <= ours.signs.items()
+        and (not small.factor_columns or ours == theirs)
+    )
+
+
 def _partners(small: Design, large: Design) -> dict[str, str] | None:
     """Each factor's partner of the same kind: by name where the names agree, else in order."""
     partners: dict[str, str] = {}
@@ -153,10 +168,13 @@ def _can_vanish(design: Design, factor: str) -> bool:
 def _paired_parameters(
     small: Design, large: Design, partners: dict[str, str]
 ) -> list[tuple[Parameter | None, Parameter | None]]:
-    """The dynamics of the shared factors, and the families' own parameters."""
+    """The dynamics of the shared factors, and the parameters of families, deviations and factor
+    terms."""
 
     def keyed(design: Design, names: dict[str, str]) -> dict[object, Parameter]:
-        found: dict[object, Parameter] = {p.name: p for p in design.parameters if p.role in _SHAPES}
+        found: dict[object, Parameter] = {
+            p.name: p for p in design.parameters if p.role in _PAIRED_BY_NAME
+        }
         for own, name in names.items():
             for role in ("reaction", "persistence"):
                 for lag, k in enumerate(design.having(role, own)):
@@ -168,10 +186,10 @@ def _paired_parameters(
 
 
 def _value(parameter: Parameter | None, partner: Parameter | None) -> float | None:
-    """What it is held at. An absent lag is 0, and an absent `dof` or precision is infinite."""
+    """What it is held at. An absent `dof` is infinite, and any other absent parameter is 0."""
     if parameter:
         return parameter.fixed
-    return np.inf if partner and partner.role in ("dof", "precision") else 0.0
+    return np.inf if partner and partner.role == "dof" else 0.0
 
 
 def _allows(wide: Parameter | None, narrow: Parameter | None) -> bool:

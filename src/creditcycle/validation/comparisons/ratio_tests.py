@@ -31,9 +31,10 @@ _SLACK = 0.1
 def ratio_tests(
     models: Mapping[str, Model], spaces: Mapping[str, ModelSpace]
 ) -> tuple[pd.DataFrame, list[Notice]]:
+    untested = [n for n, m in models.items() if m.spec.pool or m.spec.estimation.priors != "flat"]
     rows = [
         {"restricted": small, "unrestricted": large, **_test(models[small], models[large], how)}
-        for small, large in permutations(models, 2)
+        for small, large in permutations([name for name in models if name not in untested], 2)
         if spaces[small].integrates_as(spaces[large])
         and (how := nesting(spaces[small], spaces[large]))
     ]
@@ -46,11 +47,17 @@ def ratio_tests(
         "test_withheld": (tests["p_value"].isna(), "The fits do not support a p-value"),
     }
     pairs = [f"{row['restricted']} in {row['unrestricted']}" for row in rows]
-    return tests, [
+    warnings = [
         Notice(code, f"{text}, for {listing(np.array(pairs)[chosen], 3)}. See each test's caution.")
         for code, (chosen, text) in notices.items()
         if chosen.any()
     ]
+    message = (
+        f"The likelihood of a pool or of a model with priors is no maximum, so there is no "
+        f"likelihood-ratio test of {listing(untested)}, and the AIC and BIC are only a guide. A "
+        "backtest is the better evidence."
+    )
+    return tests, [*warnings, Notice("not_tested", message)] if untested else warnings
 
 
 def _test(small: Model, large: Model, how: Nesting) -> dict[str, Any]:

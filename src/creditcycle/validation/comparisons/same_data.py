@@ -30,6 +30,9 @@ def _difference(ours: Sample, theirs: Sample) -> str | None:
         )
     for name in blocks[0]:
         a, b = (_observations(sample.block(name)) for sample in (ours, theirs))
+        if a.shape[1] != b.shape[1]:
+            families = (sample.design.family(name).name for sample in (ours, theirs))
+            return f"the families {' and '.join(families)} measure the {name} differently."
         if not (a.index.equals(b.index) and np.allclose(a, b, rtol=1e-10, atol=1e-10)):
             return _cause(ours, theirs, name, a, b)
     return None
@@ -47,6 +50,12 @@ def _cause(ours: Sample, theirs: Sample, block: str, a: pd.DataFrame, b: pd.Data
     if ours.periods != theirs.periods:
         spans = (f"{d.spec.sample.first} to {d.spec.sample.to}" for d in designs)
         return f"their samples are {' and '.join(spans)}. Give both the same `sample`."
+    if designs[0].spec.sample.exclude != designs[1].spec.sample.exclude:
+        left_out = (
+            listing(f"{span.first} to {span.to}" for span in d.spec.sample.exclude) or "nothing"
+            for d in designs
+        )
+        return f"they leave out {' and '.join(left_out)}. Give both the same `sample.exclude`."
     if block == "macro":
         series = [set(design.groups("macro")) for design in designs]
         if series[0] != series[1]:

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.data import Panel
-from creditcycle.design.sample import observe
+from creditcycle.design.sample import for_estimation, observe
 from creditcycle.engines.registry import design_of
 from creditcycle.errors import InputError, Notice, listing
 from creditcycle.lineage import lineage
-from creditcycle.model import Model, fit
+from creditcycle.model import Model, check, fit
 from creditcycle.records import Result
+from creditcycle.spec.fields import Spec
+from creditcycle.spec.pools import member_specs
 from creditcycle.validation.comparisons.grid import expand_grid
 from creditcycle.validation.comparisons.nesting import ModelSpace
 from creditcycle.validation.comparisons.ratio_tests import ratio_tests
@@ -40,12 +42,20 @@ class Comparison:
         if twice := [name for name in grid if name in request.specs]:
             raise InputError(f"{listing(twice)} names both a spec and a point of the grid.")
         self._panel, self._specs, samples = panel, {**request.specs, **grid}, {}
+        self._explicit: dict[str, Spec] = {}
+        self._spaces: dict[str, list[ModelSpace]] = {}  # one for each member
         for name, spec in self._specs.items():
             with naming(name):
-                design = design_of(panel, spec)
-            samples[name] = observe(design, panel, design.periods[-1])
+                explicit = check(panel, spec) if spec.preset or spec.pool else spec
+                members = member_specs(explicit) or {"": explicit}
+                designs = {member: design_of(panel, own) for member, own in members.items()}
+            self._explicit[name] = explicit if explicit.pool else designs[""].spec
+            self._spaces[name] = []
+            for member, design in designs.items():
+                sample = observe(design, for_estimation(panel, design.spec), design.periods[-1])
+                samples[f"{name}/{member}" if member else name] = sample
+                self._spaces[name].append(ModelSpace(sample))
         require_same_data(samples)
-        self._spaces = {name: ModelSpace(sample) for name, sample in samples.items()}
 
     @property
     def parts(self) -> int:
@@ -72,9 +82,9 @@ class Comparison:
                 warnings.append(Notice("fit_failed", f"{name} failed: {outcome['error']}"))
             rows.append(self._row(name, models.get(name), outcome.get("error")))
         table, best, about_ranks = self._ranked(pd.DataFrame(rows))
-        tests, about_tests = ratio_tests(models, self._spaces)
-        specs = {name: space.design.spec for name, space in self._spaces.items()}
-        seeds = {spec.estimation.seed for spec in specs.values()}
+        specs = self._explicit
+        tests, about_tests = ratio_tests(models, {n: own[0] for n, own in self._spaces.items()})
+        seeds = {each.design.spec.estimation.seed for own in self._spaces.values() for each in own}
         details = {
             "lineage": lineage(self._panel.digest, specs, seeds.pop() if len(seeds) == 1 else None),
             "best": best,
@@ -83,14 +93,13 @@ class Comparison:
         return ComparisonResult(table, details, (*warnings, *about_ranks, *about_tests), models)
 
     def _row(self, name: str, model: Model | None, error: str | None) -> dict[str, Any]:
-        design = self._spaces[name].design
         summary = model.fit.model_dump() if model else {}
         figures = ("log_likelihood", "log_likelihood_se", *_CRITERIA)
         return {
             "model": name,
-            "engine": design.spec.engine,
+            "engine": self._explicit[name].engine,
             **{key: np.nan if summary.get(key) is None else summary[key] for key in figures},
-            "free_parameters": int(design.free.sum()),
+            "free_parameters": max(int(each.design.free.sum()) for each in self._spaces[name]),
             "converged": bool(model and model.fit.converged),
             "warnings": [*dict.fromkeys(w.code for w in model.warnings)] if model else [],
             "error": error,
@@ -99,7 +108,7 @@ class Comparison:
     def _ranked(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any], list[Notice]]:
         """With each criterion's distance from the best of the converged fits."""
         ranked, warnings = rows["converged"], []
-        first, *others = self._spaces.values()
+        first, *others = (space for own in self._spaces.values() for space in own)
         if not all(first.integrates_as(other) for other in others):
             ranked = ranked & False
             message = (

@@ -52,7 +52,7 @@ def diagnostics(model: Model, request: DiagnosticsRequest) -> Result:
     rows = pd.DataFrame(serial.summary(each, lags) for each in series)
     details: dict[str, Any] = {
         "lineage": lineage(model.panel.digest, model.spec, request.seed),
-        "estimate": fitted.process.default_estimate,
+        "estimate": fitted.members[0].fitted.process.default_estimate,
         "correlograms": _stacked([serial.correlogram_rows(each, lags) for each in series]),
         "pit_histograms": _stacked([serial.histogram_rows(each) for each in series]),
     }

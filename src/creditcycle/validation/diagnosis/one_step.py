@@ -1,8 +1,9 @@
 """Each period's data beside its distribution given the periods before, for groups of cells.
 
-That distribution is a mixture over draws of the period's factors: one draw for a score-driven
-model. Cells share the factors, so it is a group's total that is judged, not each cell. Under the
-model, a group's transforms are then independent through time and uniform.
+That distribution is a mixture over draws of the period's factors and cells' effects, one draw for a
+score-driven model, and over the members of a pool by their weights. Cells share the factors, so it
+is a group's total that is judged, not each cell. Under the model, a group's transforms are then
+independent through time and uniform.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,8 +19,9 @@ from creditcycle.design.sample import Block
 from creditcycle.design.tables import lgd_values
 from creditcycle.families.family import LgdFamily
 from creditcycle.model import Fitted
-from creditcycle.records import Floats
+from creditcycle.records import Floats, Indices
 from creditcycle.spec.fields import BLOCKS, LgdSpec
+from creditcycle.validation.diagnosis.members import explainers
 from creditcycle.validation.groups import Groups
 from creditcycle.validation.statistics import normal_scores
 
@@ -51,6 +53,9 @@ class _Period(NamedTuple):
     rows: slice  # of the block
     members: sparse.csc_array  # (groups, rows)
     signals: Floats  # (rows, draws)
+    shapes: Floats  # (rows, draws or 1, the family's parameters)
+    weights: Floats  # (draws,) that add up to 1
+    owner: Indices  # (draws,) the member that made each
     rng: np.random.Generator
 
 
@@ -60,7 +65,7 @@ class OneStep:
     ) -> None:
         self._fitted, self._block, self._periods, self._seed = fitted, block, periods, seed
         self._members = sparse.csc_array(groups.members(block.rows))
-        self._shapes = fitted.values[block.shapes]
+        self._explainers = explainers(fitted, block)
 
     def errors(self) -> list[Errors]:
         name = self._block.name
@@ -76,19 +81,29 @@ class OneStep:
         return [Errors("value" if name == "macro" else "log_odds", self._through_time(self._means))]
 
     def _each_period(self) -> Iterator[_Period]:
-        block, fitted = self._block, self._fitted
-        offsets, loadings = block.offsets @ fitted.values, block.loadings_at(fitted.values)
-        draws = fitted.process.predictive_draws()
-        cost = len(offsets) + _SIGNALS_A_TAIL * self._members.shape[0] * len(draws)
-        most = max(_MOST_SIGNALS // cost, _LEAST_DRAWS)
-        draws = draws[..., :: -(-draws.shape[-1] // most)]
+        block, explainers = self._block, self._explainers
+        cost = len(block.rows) + _SIGNALS_A_TAIL * self._members.shape[0] * len(block.start)
+        most = max(_MOST_SIGNALS // (cost * len(explainers)), _LEAST_DRAWS)
+        draws = [each.fitted.process.predictive_draws() for each in explainers]
+        draws = [each[..., :: -(-each.shape[-1] // most)] for each in draws]
+        owner = np.repeat(np.arange(len(draws)), [each.shape[-1] for each in draws])
+        weights = (np.array([each.weight for each in explainers]) / np.bincount(owner))[owner]
+        effects = [e.fitted.drivers.effects.of_rows(block.name, block.rows) for e in explainers]
         for step, period in enumerate(self._periods):
-            t = period - fitted.sample.periods.start
+            t = period - self._fitted.sample.periods.start
             rows = slice(block.start[t], block.start[t + 1])
-            if rows.stop > rows.start:
-                signals = offsets[rows, None] + loadings[rows] @ draws[t]
-                rng = np.random.default_rng([self._seed, BLOCKS.index(block.name), period])
-                yield _Period(step, rows, self._members[:, rows], signals, rng)
+            if rows.stop == rows.start:
+                continue
+            signals = np.hstack(
+                [
+                    _signals(*(part[rows] for part in each.linear), effect[rows], own[t])
+                    for each, effect, own in zip(explainers, effects, draws, strict=True)
+                ]
+            )
+            shapes = np.stack([each.shapes[rows] for each in explainers], axis=1)
+            shapes = shapes[:, owner] if len(explainers) > 1 else shapes
+            rng = np.random.default_rng([self._seed, BLOCKS.index(block.name), period])
+            yield _Period(step, rows, self._members[:, rows], signals, shapes, weights, owner, rng)
 
     def _through_time(self, judge: Callable[[_Period], Step]) -> Step:
         steps = np.full((len(Step._fields), len(self._periods), self._members.shape[0]), np.nan)
@@ -100,11 +115,8 @@ class OneStep:
 
     def _defaults(self, period: _Period) -> Step:
         family, data = self._fitted.design.count_family("defaults"), self._block.data[period.rows]
-        pds = family.pd(period.signals, self._shapes_of(period))
+        pds = family.pd(period.signals, period.shapes)
         return self._counts(period, family.defaults(data), pds)
-
-    def _shapes_of(self, period: _Period) -> Floats:  # (rows, 1, the family's parameters)
-        return self._shapes[self._block.group[period.rows], None]
 
     def _counts(self, period: _Period, events: Floats, chances: Floats) -> Step:
         """Given the factors, a group's total is taken to be of the family, with its mean and
@@ -113,21 +125,21 @@ class OneStep:
         firms = family.size(self._block.data[period.rows])[:, None]
         members, realised = period.members, period.members @ events
         means, squares = members @ (firms * chances), members @ (firms * chances**2)
-        excess = members @ family.excess_variance(firms, chances, self._shapes_of(period))
+        excess = members @ family.excess_variance(firms, chances, period.shapes)
         chance = np.where(means > 0, squares / means, 0.0)
         trials = np.where(chance > 0, means / chance, 0.0)
         trials = trials.round(6) if family.counts_firms else trials
         at_least, more = (
-            family.tail(count[:, None], trials, chance, excess).mean(axis=1)
+            family.tail(count[:, None], trials, chance, excess) @ period.weights
             for count in (family.just_below(realised), realised)
         )
         pit = 1 - at_least + period.rng.random(len(realised)) * (at_least - more)
-        return _mixed(realised, means, means - squares + excess, pit)
+        return _mixed(period, realised, means, means - squares + excess, pit)
 
     def _moves(self, move: str, period: _Period) -> Step:
         """Downgrades are to a worse rating, and leave out defaults."""
         counts, rating = self._block.data[period.rows], self._block.group[period.rows]
-        n = len(self._shapes)
+        n = period.shapes.shape[-1]
         # The move ends in a state from `low` up to but not including `high`; default is state n.
         ends: dict[str, tuple[Any, Any]] = {
             "defaults": (n, n + 1),
@@ -135,8 +147,10 @@ class OneStep:
             "upgrades": (0, rating),
         }
         low, high = ends[move]
-        cutoffs = np.pad(self._shapes, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
-        worse = [expit(period.signals - cutoffs[rating, end][:, None]) for end in (low, high)]
+        cutoffs = np.pad(period.shapes, ((0, 0), (0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+        worse = [
+            expit(period.signals - cutoffs[np.arange(len(rating)), :, end]) for end in (low, high)
+        ]
         states = np.arange(n + 1)[:, None]
         moved = np.sum(counts.T * ((low <= states) & (states < high)), axis=0)
         return self._counts(period, moved, worse[0] - worse[1])
@@ -147,14 +161,13 @@ class OneStep:
         size = members.sum(axis=1)
         realised = members @ block.data[period.rows, 0] / size
         centres = members @ period.signals / size[:, None]
-        scale = np.sqrt(members @ self._shapes[block.group[period.rows], 0]) / size
-        scores = (realised[:, None] - centres) / scale[:, None]
-        if block.dof < 0:
-            return _mixed(realised, centres, scale[:, None] ** 2, ndtr(scores).mean(axis=1))
+        scale = np.sqrt(members @ period.shapes[..., 0]) / size[:, None]
+        scores = (realised[:, None] - centres) / scale
         # Each series of a multivariate t is a t. With 2 degrees or fewer, its scale must serve.
-        dof = self._fitted.values[block.dof]
-        variance = scale[:, None] ** 2 * (dof / (dof - 2) if dof > 2 else 1)
-        return _mixed(realised, centres, variance, stdtr(dof, scores).mean(axis=1))
+        dof = np.array([_dof(each.fitted, block.name) for each in self._explainers])[period.owner]
+        variance = scale**2 / np.where(dof > 2, 1 - 2 / dof, 1.0)
+        pits = ndtr(scores) if np.isinf(dof).all() else stdtr(dof, scores)
+        return _mixed(period, realised, centres, variance, pits @ period.weights)
 
     def _lgds(self) -> Errors:
         """The error is that of a period's mean LGD, and its transform pools the single LGDs'."""
@@ -171,16 +184,17 @@ class OneStep:
 
         def judge(period: _Period) -> Step:
             own = slice(*np.searchsorted(row, [period.rows.start, period.rows.stop]))
-            at, values, shape = row[own] - period.rows.start, lgd[own], self._shapes[0]
+            at, values, shape = row[own] - period.rows.start, lgd[own], period.shapes[0]
             counts, members = block.data[period.rows, :1], period.members
             size, means = members @ counts, family.mean(period.signals, shape)
             chosen = period.rng.permutation(len(at))[:_MOST_LGDS_A_PERIOD]
             signals = period.signals[at[chosen]]
-            pits = _lgd_pits(family, values[chosen], signals, shape, boundary, period.rng)
+            pits = _lgd_pits(family, values[chosen], signals, shape, boundary, period)
             among = members[:, at[chosen]].toarray()
             for collected, own_group in zip(singles, among, strict=True):
-                collected.append(pits[own_group > 0])
+                collected.append(pits[(own_group > 0) & ~np.isnan(pits)])
             return _mixed(
+                period,
                 members @ np.bincount(at, values) / size[:, 0],
                 members @ (counts * means) / size,
                 members @ (counts * family.variance(period.signals, shape)) / size**2,
@@ -191,11 +205,33 @@ class OneStep:
         return Errors("lgd", steps, [np.concatenate(each) for each in singles])
 
 
-def _mixed(realised: Floats, means: Floats, variances: Floats, pit: Floats) -> Step:
+def _signals(
+    offsets: Floats,  # (rows,)
+    loadings: Floats,  # (rows, factors)
+    effect: Indices,  # (rows,) or −1
+    draws: Floats,  # (factors + effects, draws)
+) -> Floats:  # (rows, draws)
+    m, has = loadings.shape[1], effect >= 0
+    signals = offsets[:, None] + loadings @ draws[:m]
+    signals[has] += draws[m + effect[has]]
+    return signals
+
+
+def _dof(fitted: Fitted, block: str) -> float:
+    place = fitted.sample.block(block).dof
+    return np.inf if place < 0 else fitted.values[place]
+
+
+def _mixed(
+    period: _Period, realised: Floats, means: Floats, variances: Floats, pit: Floats
+) -> Step:
     """From each draw's mean and variance, (groups, draws)."""
-    between = means.var(axis=1)
-    std_dev = np.sqrt(variances.mean(axis=1) + between)
-    return Step(realised, means.mean(axis=1), np.sqrt(between / means.shape[1]), std_dev, pit)
+    weights, mean = period.weights, means @ period.weights
+    std_dev = np.sqrt((variances + (means - mean[:, None]) ** 2) @ weights)
+    # Members differ by design, and only the spread within each is an error of the draws.
+    own = (period.owner == k for k in range(period.owner[-1] + 1))
+    error = sum(means[:, each].var(axis=1) * np.sum(weights[each] ** 2) for each in own)
+    return Step(realised, mean, np.sqrt(error), std_dev, pit)
 
 
 def _lgd_pits(
@@ -204,17 +240,17 @@ def _lgd_pits(
     signals: Floats,  # (lgds, draws)
     shape: Floats,
     boundary: float | str,
-    rng: np.random.Generator,
+    period: _Period,
 ) -> Floats:
     """Each given those before it. One at the boundary lies anywhere beyond it."""
     y = lgds[:, None]
     densities = family.terms(signals, shape, family.pack(y)).log_density
-    weights = softmax(np.cumsum(densities, axis=0) - densities, axis=1)
+    weights = softmax(np.log(period.weights) + np.cumsum(densities, axis=0) - densities, axis=1)
     # Just below 1, so that a point mass there is spread over the rest of the unit interval.
     pits = np.sum(weights * family.cdf(np.minimum(y, 1 - 1e-16), signals, shape), axis=1)
     if isinstance(boundary, str):
         return pits
-    share = rng.random(len(lgds))
+    share = period.rng.random(len(lgds))
     return np.select(
         [lgds == boundary, lgds == 1 - boundary], [share * pits, pits + share * (1 - pits)], pits
     )

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
@@ -12,8 +12,9 @@ from pydantic import Field
 from creditcycle.errors import InputError, Notice
 from creditcycle.lineage import lineage
 from creditcycle.model import Fitted, Model, fitted_of
-from creditcycle.model.document import Document
-from creditcycle.records import Floats, Record
+from creditcycle.model.document import Document, PoolDocument, read_document
+from creditcycle.model.pool import opened
+from creditcycle.records import Record
 from creditcycle.spec.fields import BLOCKS
 from creditcycle.validation.exports.panels import PlainPanel, from_plain, to_plain
 from creditcycle.validation.exports.soundness import check_model
@@ -33,7 +34,8 @@ class Export(Record):
     """SHA-256 of `model`, `panel.manifest` and the data's hash, however the JSON is laid out."""
     lineage: dict[str, Any]
     factors: dict[str, float]
-    """Those of the model's last period, which an import computes again."""
+    """Those of the model's last period, which an import computes again. In a pool, each name
+    begins with its member's and a slash."""
     model: dict[str, Any]
     panel: PlainPanel
 
@@ -41,14 +43,14 @@ class Export(Record):
 def export_model(model: Model, *, name: str | None = None) -> dict[str, Any]:
     """The model and its panel as JSON values, for `import_model`."""
     fitted, document, panel = fitted_of(model), model.to_dict(), to_plain(model.panel)
-    spec, digest = document["design"]["spec"], model.panel.digest
+    spec, digest = model.spec.model_dump(mode="json"), model.panel.digest
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "name": name,
         "checksum": _checksum(document, panel["manifest"], digest),
         "lineage": lineage(digest, spec, model.spec.estimation.seed),
-        "factors": dict(zip(fitted.design.factor_names, fitted.factors[-1].tolist(), strict=True)),
+        "factors": {name: value for name, value, _ in _latest_factors(fitted)},
         "model": document,
         "panel": panel,
     }
@@ -65,10 +67,9 @@ def import_model(document: Mapping[str, Any]) -> Model:
                 "its checksum does not match, so it was changed after the export. To bring "
                 "parameters of your own, give them in a spec's `fixed`."
             )
-        fitted = Fitted(_in_order(Document.of(export.model)), panel)
+        fitted = opened(_in_order(read_document(export.model)), panel)
         check_model(fitted)
-        exported = [export.factors[name] for name in fitted.design.factor_names]
-        notices = _differences(fitted, np.array(exported))
+        notices = _differences(fitted, export.factors)
     except InputError as error:
         raise type(error)(f"The export cannot be used: {error}", error.problems) from None
     except (LookupError, ValueError, TypeError, AttributeError, ArithmeticError) as error:
@@ -77,7 +78,7 @@ def import_model(document: Mapping[str, Any]) -> Model:
         ) from None
     if not notices:
         return Model(fitted)
-    return Model(Fitted(fitted.document, replace(panel, warnings=(*panel.warnings, *notices))))
+    return Model(opened(fitted.stored, replace(panel, warnings=(*panel.warnings, *notices))))
 
 
 def _read(document: Mapping[str, Any]) -> Export:
@@ -101,20 +102,31 @@ def _checksum(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
 
 
-def _in_order(document: Document) -> Document:
+def _in_order(document: Document | PoolDocument) -> Document | PoolDocument:
     """Blocks are simulated in their order, which sorting the keys would have changed."""
+    if isinstance(document, PoolDocument):
+        return document.model_copy(update={"members": tuple(map(_in_order, document.members))})
     blocks = document.design.blocks
     ordered = {name: blocks[name] for name in sorted(blocks, key=BLOCKS.index)}
     design = document.design.model_copy(update={"blocks": ordered})
     return document.model_copy(update={"design": design})
 
 
-def _differences(fitted: Fitted, exported: Floats) -> list[Notice]:
+def _latest_factors(fitted: Fitted) -> Iterator[tuple[str, float, float]]:
+    """Each one's name, value and standard error."""
+    for member, _, own in fitted.members:
+        process, factors = own.process, own.factors
+        errors = process.estimates(process.default_estimate).std_errors[len(factors) - 1]
+        names = [f"{member}/{name}" if member else name for name in own.factor_names]
+        yield from zip(names, factors[-1].tolist(), errors.tolist(), strict=True)
+
+
+def _differences(fitted: Fitted, exported: Mapping[str, float]) -> list[Notice]:
     """Simulated estimates may differ by their Monte Carlo error, a small part of their spread."""
-    process = fitted.process
-    spread = process.estimates(process.default_estimate).std_errors[len(fitted.factors) - 1]
-    gaps = np.abs(fitted.factors[-1] - exported)
-    if np.all(gaps <= 1e-6 * (1 + np.abs(exported)) + 0.25 * np.nan_to_num(spread)):
+    rows = [(exported[name], value, error) for name, value, error in _latest_factors(fitted)]
+    theirs, ours, spread = np.reshape(rows, (-1, 3)).T
+    gaps = np.abs(ours - theirs)
+    if np.all(gaps <= 1e-6 * (1 + np.abs(theirs)) + 0.25 * np.nan_to_num(spread)):
         return []
     message = (
         f"Here the model's latest factors differ by up to {gaps.max():.3g} from those at its "

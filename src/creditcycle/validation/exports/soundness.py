@@ -11,19 +11,43 @@ from creditcycle.design.parameters import with_fixed
 from creditcycle.engines.registry import engine_of
 from creditcycle.errors import InputError
 from creditcycle.model import Fitted
-from creditcycle.spec.fields import MAX_PARAMETERS, factors_of
+from creditcycle.simulation.paths import CHUNK
+from creditcycle.spec.fields import MAX_PARAMETERS, Parameters, factors_of
+from creditcycle.spec.pools import member_specs
 from creditcycle.spec.spec_defaults import MAX_PERIODS, with_defaults
 from creditcycle.spec.terms import MAX_KNOTS, MAX_LAG, MAX_PARTS
+from creditcycle.validation.exports.hierarchy import draws_fault, hierarchy_fault
 
 
 def check_model(fitted: Fitted) -> None:
-    if cause := _fault(fitted):
+    """No kernel runs until every member has been found sound."""
+    if fitted.spec.pool and (cause := _pool_fault(fitted)):
         raise InputError(f"{cause}.")
-    design = fitted.design
-    values = dict(zip(design.index, fitted.values, strict=True))
-    with_fixed(design.parameters, values, {}, engine_of(design.spec).TRAITS.allows_unit_root)
-    if not np.isfinite(fitted.future(2).paths(seed=0, chunk=0, total=8).drivers).all():
-        raise InputError("its simulated paths are not finite.")
+    for name, _, own in fitted.members:
+        design, where = own.design, f"in the member {name}, " if name else ""
+        unit_root = engine_of(design.spec).TRAITS.allows_unit_root
+        if cause := _fault(own) or hierarchy_fault(design) or draws_fault(own, unit_root):
+            raise InputError(f"{where}{cause}.")
+        with_fixed(
+            design.parameters, dict(zip(design.index, own.values, strict=True)), {}, unit_root
+        )
+    for _, _, own in fitted.members:
+        # Draws that are not stored would take long to make.
+        parameters: Parameters = "estimated" if own.document.draws is None else "uncertain"
+        paths = own.future(2, parameters=parameters).paths(seed=0, chunk=0, total=CHUNK)
+        if not np.isfinite(paths.drivers).all():
+            raise InputError("its simulated paths are not finite.")
+
+
+def _pool_fault(fitted: Fitted) -> str | None:
+    members, specs = fitted.members, member_specs(fitted.spec)
+    if fitted.spec.preset or {name: own.spec for name, _, own in members} != specs:
+        return "its members are not those of its spec"
+    if abs(sum(member.weight for member in members) - 1) > 1e-9:
+        return "its members' weights do not add up to 1"
+    if len({own.document.last_period for _, _, own in members}) > 1:
+        return "its members do not have the same last period"
+    return None
 
 
 def _fault(fitted: Fitted) -> str | None:
@@ -42,7 +66,7 @@ def _fault(fitted: Fitted) -> str | None:
     faults = {
         "the panel's frequency or rating scale is not the model's": (panel.frequency, panel.ratings)
         != (design.frequency, design.ratings),
-        "its spec does not have every default filled in": filled != spec,
+        "its spec does not have every default filled in": filled != spec or spec.preset,
         "its factors and blocks are not those of its spec": design.factors != factors_of(spec)
         or tuple(design.blocks) != spec.blocks
         or recipe.counts_from != spec.pd_from,
@@ -50,6 +74,10 @@ def _fault(fitted: Fitted) -> str | None:
         or not design.periods[-1] <= today < design.periods.start + MAX_PERIODS,
         "it does not have one estimate for each of its parameters": not (
             len(document.estimates) == len(design.parameters) == len(design.index)
+        ),
+        "a fixed parameter's estimate is not its value": any(
+            p.fixed not in (None, each.value)
+            for p, each in zip(design.parameters, document.estimates, strict=False)
         ),
         "its factors' dynamics are not those of its spec": [
             (p.name, p.role, p.owner) for p in dynamics
@@ -73,6 +101,7 @@ def _is_sound(column: Column, design: Design) -> bool:
     measures = column.measures
     return (
         column.name in design.index
+        and design.parameters[design.index[column.name]].role in ("offset", "loading")
         and column.factor in (None, *design.factor_names)
         and len(measures) + len(column.levels) <= MAX_PARTS
         and all(0 <= m.lag <= (design.recipe.memory if m.random else MAX_LAG) for m in measures)

@@ -11,7 +11,7 @@ import pandas as pd
 from creditcycle.data import DEFAULT_STATE, Panel
 from creditcycle.errors import InputError
 from creditcycle.lineage import lineage
-from creditcycle.model import Model, check
+from creditcycle.model import Model, check, fitted_of
 from creditcycle.records import Result
 from creditcycle.spec.fields import Spec, factors_of
 from creditcycle.validation.backtests.schedule import ending_at
@@ -32,13 +32,19 @@ def report(
     `references` are further lines for its lineage, such as the model's id in an inventory.
     """
     diagnosed, spec = diagnostics(model, DiagnosticsRequest()), model.spec
+    fitted = fitted_of(model)
+    members = [member.fitted.spec for member in fitted.members]
     return _template().render(
         title=title,
         references=references or {},
         model=model,
-        factors=[factor.name for factor in factors_of(spec)],
+        engines=dict.fromkeys(each.engine.replace("_", "-") for each in members),
+        blocks=dict.fromkeys(block for each in members for block in each.blocks or ()),
+        factors=fitted.factor_names,
+        choices=[w.message for w in model.warnings if w.code == "preset_choice"],
+        has_priors=any(each.estimation.priors != "flat" for each in members),
         warnings={
-            "Model": model.warnings,
+            "Model": [w for w in model.warnings if w.code != "preset_choice"],
             "Diagnostics": [w for w in diagnosed.warnings if w.code != "rows_left_out"],
             "Data": model.panel.warnings,
         },
@@ -57,7 +63,8 @@ def names_of(model: Model, specs: Mapping[str, Any]) -> list[str]:
     """The names under which a backtest's specs hold this model's, however it was estimated."""
 
     def is_same(spec: Spec) -> bool:
-        if (spec.engine, factors_of(spec)) != (model.spec.engine, factors_of(model.spec)):
+        plain = not (spec.preset or spec.pool)
+        if plain and (spec.engine, factors_of(spec)) != (model.spec.engine, factors_of(model.spec)):
             return False
         try:
             filled = check(model.panel, ending_at(spec, str(model.spec.sample.to)))
