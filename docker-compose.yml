@@ -1,8 +1,10 @@
 # POSTGRES_PASSWORD and CREDITCYCLE_API_KEY have no defaults: set them here in .env, or in the shell.
+# Every other CREDITCYCLE_ setting in .env reaches the containers too.
 name: creditcycle
 
 x-creditcycle: &creditcycle
   build: .
+  env_file: [{ path: .env, required: false }]
   init: true
   restart: unless-stopped
   stop_grace_period: 30s
@@ -11,6 +13,8 @@ x-servers: &servers
   CREDITCYCLE_DATABASE_URL: postgresql://creditcycle@postgres/creditcycle
   CREDITCYCLE_BROKER_URL: redis://redis:6379/0
   PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}
+  # Only the migration needs the first key.
+  CREDITCYCLE_API_KEY: ""
 
 x-after-migration: &after-migration
   migrate: { condition: service_completed_successfully }

@@ -4,6 +4,7 @@ from fastapi import Request
 
 from creditcycle_service.app.http.auth import Authenticator
 from creditcycle_service.app.http.metrics import Metrics
+from creditcycle_service.app.http.shares import Capacity
 from creditcycle_service.app.waiting import JobEnds
 from creditcycle_service.broker import Broker
 from creditcycle_service.settings import Settings
@@ -17,6 +18,7 @@ class Backend:
         self.sessions = database.sessions(self.engine)
         self.broker = Broker(settings)
         self.callers = Authenticator(settings, self.sessions)
+        self.capacity = Capacity()
         self.job_ends = JobEnds(settings.database)
         self.metrics = Metrics(self.sessions)
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache
@@ -9,7 +10,8 @@ from types import FrameType
 
 import structlog
 import uvicorn
-from fastapi import FastAPI
+from fastapi import FastAPI, Request, Response
+from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi_offline import FastAPIOffline
 from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
@@ -19,6 +21,7 @@ from creditcycle_service.app import dashboard, openapi
 from creditcycle_service.app.backend import Backend
 from creditcycle_service.app.http import problems
 from creditcycle_service.app.http.middleware import RequestMiddleware
+from creditcycle_service.app.http.proxy import RootPathMiddleware
 from creditcycle_service.app.routes import ROUTERS
 from creditcycle_service.settings import Settings
 from creditcycle_service.store import keys
@@ -29,6 +32,7 @@ Upload a panel, fit a model, wait for its job, then ask the model. Periods are w
 `2010-Q1` or `2010-03`. Horizons count periods and are cumulative. Rates are fractions.
 """
 _SHUTDOWN_SECONDS = 20
+_SWAGGER = "static-offline-docs"
 
 log = structlog.get_logger()
 
@@ -42,18 +46,22 @@ def create_app(backend: Backend) -> ASGIApp:
         await asyncio.wait([listener])
         await backend.callers.close()
 
+    prefix = backend.settings.root_path.rstrip("/")
     app = FastAPIOffline(
         title="creditcycle",
         version=VERSION,
         description=_DESCRIPTION,
+        docs_url=None,
         redoc_url=None,
+        static_url=f"/{_SWAGGER}",
+        servers=[{"url": prefix}] if prefix else None,
         lifespan=lifespan,
         separate_input_output_schemas=False,
-        swagger_ui_parameters={"validatorUrl": None},
     )
     app.state.backend = backend
     for router in ROUTERS:
         app.include_router(router)
+    app.add_route("/docs", _docs, include_in_schema=False)
     dashboard.install(app)
     problems.install(app)
     generate = app.openapi
@@ -67,7 +75,19 @@ def create_app(backend: Backend) -> ASGIApp:
             allow_headers=["*"],
             expose_headers=["*"],
         )
-    return app
+    return RootPathMiddleware(app, prefix)
+
+
+async def _docs(request: Request) -> Response:
+    """Its addresses are relative, so it works under any prefix."""
+    return get_swagger_ui_html(
+        title="creditcycle",
+        openapi_url="openapi.json",
+        swagger_js_url=f"{_SWAGGER}/swagger-ui-bundle.js",
+        swagger_css_url=f"{_SWAGGER}/swagger-ui.css",
+        swagger_favicon_url=f"{_SWAGGER}/favicon.png",
+        swagger_ui_parameters={"validatorUrl": None},
+    )
 
 
 class _Server(uvicorn.Server):
@@ -77,7 +97,7 @@ class _Server(uvicorn.Server):
             log_config=None,
             access_log=False,
             server_header=False,
-            proxy_headers=False,
+            forwarded_allow_ips=list(backend.settings.trusted_proxies),
             ws="none",
             # Longer than clients and load balancers keep idle connections, so they close first.
             timeout_keep_alive=75,
@@ -93,6 +113,8 @@ class _Server(uvicorn.Server):
 
 def run(settings: Settings, listener: socket.socket) -> None:
     """Answer until SIGTERM or SIGINT, then finish the requests that are under way."""
+    # A small request needs the interpreter's lock dozens of times, each after a busy thread's turn.
+    sys.setswitchinterval(0.001)
     backend = Backend(settings)
     server = _Server(backend)
     migrations.wait_for_database(backend.engine, migrated=True)

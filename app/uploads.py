@@ -13,7 +13,7 @@ from starlette.datastructures import FormData
 
 from creditcycle.data import TABLES, Upload
 from creditcycle.errors import InputError
-from creditcycle_service.app.http import bodies
+from creditcycle_service.app.http import bodies, json_text
 from creditcycle_service.errors import ApiError
 from creditcycle_service.settings import MEBIBYTE
 
@@ -32,7 +32,7 @@ def uploaded(from_json: Callable[[Any], Tables]) -> Any:
 
     async def read(request: Request) -> AsyncIterator[Tables]:
         if not (isinstance(request, bodies.BoundedRequest) and request.is_multipart):
-            yield from_json(await request.json())
+            yield await run_in_threadpool(from_json, await request.json())
             return
         with tempfile.TemporaryDirectory(prefix="creditcycle-upload-") as folder:
             yield await run_in_threadpool(_from_form, await request.form(), Path(folder))
@@ -63,7 +63,7 @@ def _from_form(form: FormData, folder: Path) -> Tables:
             )
             if len(text) > _MOST_OPTION_BYTES:
                 raise ApiError(413, f"The options may have at most {_MOST_OPTION_BYTES:,} bytes.")
-            options = bodies.parse(text, "The part `options`")
+            options = json_text.parse(text, "The part `options`")
         elif isinstance(part, str):
             tables.setdefault(name, []).append(Upload(name, part.encode()))
         else:

@@ -15,6 +15,7 @@ class JobEnds:
     def __init__(self, url: str) -> None:
         self._url = url
         self._watchers: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
+        self.look_again_seconds = 1.0
         self.closing = False
         """The process is stopping, so nobody should wait any longer."""
 
@@ -31,10 +32,14 @@ class JobEnds:
                 del self._watchers[job_id]
 
     async def listen(self) -> None:
-        """Runs until it is cancelled. Watchers also look for themselves now and then."""
+        """Watchers also look for themselves now and then, and behind a pooler only that."""
         while True:
             with contextlib.suppress(psycopg.Error):
                 async with await database.connect_async(self._url) as connection:
+                    # A pooler would pass our notices to whoever has the session next.
+                    if not await database.has_own_session(connection):
+                        self.look_again_seconds = 0.25
+                        return
                     await connection.execute(f"LISTEN {ENDED_CHANNEL}")
                     async for notice in connection.notifies():
                         for event in self._watchers.get(notice.payload, ()):

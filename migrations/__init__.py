@@ -12,7 +12,7 @@ from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, Engine, func, select
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import OperationalError, ProgrammingError
 
 from creditcycle_service.errors import SetupError
 
@@ -54,7 +54,13 @@ def wait_for_database(engine: Engine, *, migrated: bool, seconds: float = 60) ->
             with engine.connect() as connection:
                 if not migrated or current(connection) == revisions()[0]:
                     return
-            cause = "Its schema is out of date: run `creditcycle migrate`."
+            cause = (
+                "Its schema is out of date, or hidden from this role: run `creditcycle migrate`."
+            )
+        except ProgrammingError as error:
+            refusal = str(error.orig).splitlines()[0]
+            cause = f"Postgres says: {refusal}. Run `creditcycle migrate --grant-to ROLE`."
+            deadline = 0
         except OperationalError as error:
             cause = str(error.orig).strip()
             # The server is there and says no, so waiting will not help.

@@ -9,12 +9,12 @@ from contextlib import contextmanager
 import structlog
 from sqlalchemy.orm import Session
 
-from creditcycle.work import Progress
 from creditcycle_service.errors import ApiError
 from creditcycle_service.settings import Settings
-from creditcycle_service.store import jobs, leases, workers
+from creditcycle_service.store import jobs, leases, turns, workers
 from creditcycle_service.store.database import UNAVAILABLE, Sessions
 from creditcycle_service.store.leases import Lease
+from creditcycle_service.store.tables import JobRow
 
 log = structlog.get_logger()
 
@@ -24,25 +24,26 @@ class LeaseLost(BaseException):
 
 
 class Heartbeat:
-    def __init__(
-        self, settings: Settings, sessions: Sessions, worker: str, lease: Lease, *, express: bool
-    ) -> None:
+    def __init__(self, settings: Settings, sessions: Sessions, worker: str, job: JobRow) -> None:
         self._settings, self._sessions, self._worker = settings, sessions, worker
-        self._lease, self._express = lease, express
+        self.lease = Lease(job.id, job.attempt, job.parent)
+        self.is_storing = False
+        """The work is done. From then on no limit of time takes the job away."""
+        self._workspace, self._express = job.workspace, job.express
         self._began = time.monotonic()
         self._share = 0.0
         self._lost = False
         self._over = threading.Event()
 
     @contextmanager
-    def beating(self) -> Iterator[Progress]:
+    def beating(self) -> Iterator[None]:
         threading.Thread(target=self._beat, name="heartbeat", daemon=True).start()
         try:
-            yield self._progress
+            yield
         finally:
             self._over.set()
 
-    def _progress(self, share: float) -> None:
+    def progress(self, share: float) -> None:
         if self._lost:
             raise LeaseLost
         if share > self._share:
@@ -61,11 +62,13 @@ class Heartbeat:
         # The work sees the loss at its next chunk. Native code that never gets there cannot be
         # interrupted, so the process ends, and the pool starts another.
         if not self._over.wait(self._settings.grace_seconds):
-            log.error("job does not stop; ending its process", job_id=self._lease.job)
+            log.error("job does not stop; ending its process", job_id=self.lease.job)
             os._exit(1)
 
     def _renew(self, db: Session) -> bool:
-        settings, lease = self._settings, self._lease
+        settings, lease = self._settings, self.lease
+        if self.is_storing:
+            return leases.renew(db, lease, settings.lease_seconds, self._share)
         elapsed = time.monotonic() - self._began
         if elapsed > settings.max_job_seconds:
             if leases.lock(db, lease):
@@ -77,9 +80,13 @@ class Heartbeat:
         if workers.must_leave(db, self._worker):
             leases.give_back(db, lease)
             return False
-        if self._express and leases.promote(db, lease, self._worker):
+        if self._express and leases.promote(db, lease, self._worker, self._workspace):
             self._express = False
         if self._express and elapsed > settings.quick_seconds:
             leases.give_back(db, lease, long=True)
+            return False
+        is_past_start = elapsed > settings.quick_seconds / 5
+        if self._express and is_past_start and turns.keeps_another_waiting(db, self._workspace):
+            leases.give_back(db, lease)
             return False
         return leases.renew(db, lease, settings.lease_seconds, self._share)

@@ -11,6 +11,7 @@ from creditcycle_service.broker import Broker
 from creditcycle_service.settings import Settings
 from creditcycle_service.store import database, retention, sweeps, workers
 from creditcycle_service.store.database import UNAVAILABLE
+from creditcycle_service.worker.contact import Contact
 
 _SWEEPS_BETWEEN_CLEANINGS = 10
 
@@ -22,6 +23,8 @@ class Janitor:
         self._settings, self._name = settings, name
         self._sessions = database.sessions(engine, silence_seconds=settings.lease_seconds)
         self._broker = Broker(settings)
+        self._reaches_broker = False
+        self._contact = Contact(settings)
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._keep, name="janitor", daemon=True)
 
@@ -34,6 +37,7 @@ class Janitor:
                 )
         self._announce(started=0)
         self._thread.start()
+        threading.Thread(target=self._watch_broker, name="broker check", daemon=True).start()
 
     def begin_leaving(self) -> None:
         """Take no more jobs, and give back those that outlast the grace period."""
@@ -53,7 +57,22 @@ class Janitor:
     def _announce(self, started: int) -> None:
         settings = self._settings
         with self._sessions.begin() as db:
-            workers.announce(db, self._name, settings.concurrency, settings.lease_seconds, started)
+            workers.announce(
+                db,
+                self._name,
+                settings.concurrency,
+                settings.lease_seconds,
+                started,
+                self._reaches_broker,
+            )
+            self._contact.note(db)
+
+    def _watch_broker(self) -> None:
+        """Apart from the sweeps, which a broker that hangs must not hold up."""
+        while True:
+            self._reaches_broker = self._broker.is_up()
+            if self._stopped.wait(self._settings.sweep_seconds):
+                return
 
     def _keep(self) -> None:
         count = 0
@@ -62,6 +81,7 @@ class Janitor:
                 self._announce(started=self._settings.concurrency + 1)
                 self._sweep(clean=count % _SWEEPS_BETWEEN_CLEANINGS == 0)
             except UNAVAILABLE as error:
+                self._contact.lose()
                 log.error("database unreachable", error=str(error))
             except Exception:
                 log.exception("sweep failed")
@@ -71,7 +91,8 @@ class Janitor:
         settings = self._settings
         with self._sessions.begin() as db:
             sweeps.expire_dead_processes(db, self._name, _is_alive)
-        for job_id in sweeps.recover_expired(self._sessions, settings.max_attempts):
+        ran_out_by = self._contact.leases_judged_by
+        for job_id in sweeps.recover_expired(self._sessions, settings.max_attempts, ran_out_by):
             log.warning("job lost its process", job_id=job_id)
         with self._sessions.begin() as db:
             due = sweeps.due_for_sending(db, settings.sweep_seconds)

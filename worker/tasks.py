@@ -25,7 +25,8 @@ def _runner(worker: str) -> "Runner":
 
 @shared_task(name=TASK, bind=True)
 def run(task: Any, job_id: str) -> None:
-    _runner(task.request.hostname).run(job_id)
+    """A message only wakes a process. Which job it takes is a matter of whose turn it is."""
+    _runner(task.request.hostname).run()
 
 
 @signals.setup_logging.connect

@@ -7,11 +7,13 @@ many, and each is still answered from a snapshot taken after it arrived.
 
 import asyncio
 from dataclasses import dataclass
+from functools import partial
 
 import psycopg
 from starlette.concurrency import run_in_threadpool
 
 from creditcycle_service.app.http.oidc import Provider
+from creditcycle_service.app.http.sign_ins import SignIns
 from creditcycle_service.errors import unauthorized
 from creditcycle_service.settings import Settings
 from creditcycle_service.store import database, keys, repository
@@ -43,26 +45,32 @@ class Authenticator:
     def __init__(self, settings: Settings, sessions: database.Sessions) -> None:
         self._url, self._sessions = settings.database, sessions
         self._provider = Provider(settings) if settings.oidc_issuer else None
+        self._sign_ins = SignIns(settings.failed_sign_ins_per_second)
         self._connection: psycopg.AsyncConnection | None = None
         self._waiting: list[tuple[str, asyncio.Future[Caller | None]]] = []
         self._checker: asyncio.Task[None] | None = None
 
-    async def identify(self, authorization: str) -> Caller:
+    async def identify(self, authorization: str, address: str) -> Caller:
         scheme, _, secret = authorization.partition(" ")
         secret = secret.strip()
         if scheme.lower() != "bearer" or not secret:
             raise unauthorized("Send an API key in the header `Authorization: Bearer KEY`.")
         if self._provider and secret.startswith("eyJ") and secret.count(".") == 2:
-            return await self._token_bearer(self._provider, secret)
-        caller = await self._look_up(keys.digest(secret))
-        if caller is None:
-            raise unauthorized("The key is unknown, expired or revoked.")
-        return caller
+            bearer = partial(self._token_bearer, self._provider, secret)
+            return await self._sign_ins.check(address, secret, bearer, signed=True)
+        holder = partial(self._key_holder, secret)
+        return await self._sign_ins.check(address, secret, holder, signed=False)
 
     async def close(self) -> None:
         if self._connection is not None:
             connection, self._connection = self._connection, None
             await connection.close()
+
+    async def _key_holder(self, secret: str) -> Caller:
+        caller = await self._look_up(keys.digest(secret))
+        if caller is None:
+            raise unauthorized("The key is unknown, expired or revoked.")
+        return caller
 
     async def _token_bearer(self, provider: Provider, token: str) -> Caller:
         claims = await provider.verify(token)
@@ -100,6 +108,8 @@ class Authenticator:
         if self._connection is None:
             self._connection = await database.connect_async(self._url)
         try:
+            if is_fresh and await database.has_own_session(self._connection):
+                self._connection.prepare_threshold = 0
             cursor = await self._connection.execute(_LOOKUP, {"wanted": ",".join(wanted)})
             rows = await cursor.fetchall()
         except psycopg.Error:

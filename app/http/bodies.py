@@ -1,10 +1,13 @@
-"""Reading a request's body within the limits on size and nesting."""
+"""A request's body: received onto disk within its limits, and parsed when it has its turn."""
 
+import asyncio
 import hashlib
-import re
+import mmap
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from tempfile import SpooledTemporaryFile
 from typing import Any
 
-import numpy as np
 import orjson
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
@@ -12,43 +15,114 @@ from starlette.datastructures import FormData, UploadFile
 from starlette.exceptions import HTTPException
 from starlette.types import Message
 
+from creditcycle.risk.forecasts.exposures import MAX_EXPOSURES
+from creditcycle_service.app.http import json_text, shares
+from creditcycle_service.app.http.json_text import CHUNK_BYTES
+from creditcycle_service.app.http.shares import BODY_BYTES, Capacity
 from creditcycle_service.errors import ApiError
 from creditcycle_service.settings import MEBIBYTE, Settings
 
-MOST_NESTING = 32
 MOST_FILES = 5000
+MOST_QUESTION_BYTES = 128 * MEBIBYTE
 
-_ALL_BUT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
-_STRING = re.compile(rb'"[^"]*"')
+_SMALL_BYTES = 64 * 1024
+_UPLOADS_ON_DISK = 4
+# Memory as a multiple of size: the most for JSON, and the usual for files once they are read.
+_MOST_JSON_EXPANSION, _FILE_EXPANSION = 16, 8
 
 
 class BoundedRequest(Request):
-    """A request that refuses too large a body before reading it, or else as soon as it knows."""
+    """A request that refuses too large a body before reading it, or else as soon as it knows.
 
-    def __init__(self, request: Request, settings: Settings) -> None:
-        content_type = request.headers.get("content-type", "")
-        self.is_multipart = content_type.lower().startswith("multipart/form-data")
-        most = settings.max_upload_bytes if self.is_multipart else settings.max_json_bytes
-        received = 0
+    A question stores nothing, so any key may ask it, and its limits are lower.
+    """
 
-        def check(size: int) -> None:
-            if size > most:
-                kind = "An upload" if self.is_multipart else "A JSON body"
-                raise ApiError(413, f"{kind} may have at most {most:,} bytes.")
-
-        async def receive() -> Message:
-            nonlocal received
-            message = await request.receive()
-            received += len(message.get("body", b""))
-            check(received)
-            return message
-
-        check(int(request.headers.get("content-length") or 0))
-        super().__init__(request.scope, receive)
+    def __init__(self, request: Request, settings: Settings, *, is_question: bool) -> None:
+        super().__init__(request.scope, self._replay)
+        self._sender, self._is_question = request, is_question
+        content_type = request.headers.get("content-type", "").lower()
+        self.is_multipart = content_type.startswith("multipart/form-data")
+        self._is_json = "json" in content_type
+        self._most_on_disk = _UPLOADS_ON_DISK * max(settings.max_upload_bytes, BODY_BYTES)
+        self._most_bytes = settings.max_upload_bytes
+        self._most_memory = max(_MOST_JSON_EXPANSION * settings.max_json_bytes, BODY_BYTES)
+        if not self.is_multipart:
+            self._most_bytes = settings.max_json_bytes
+            if is_question:
+                self._most_bytes = min(self._most_bytes, MOST_QUESTION_BYTES)
+                self._most_memory = BODY_BYTES
+        self._file = SpooledTemporaryFile(_SMALL_BYTES)  # noqa: SIM115
+        self._size, self._outline = 0, json_text.Outline()
+        self._is_replayed = not self.is_multipart
         self._parsed: list[Any] = []
 
+    @asynccontextmanager
+    async def received(self, capacity: Capacity, workspace: str) -> AsyncIterator[None]:
+        """The whole body has arrived within the block, and is gone after it."""
+        on_disk = capacity.bytes_received
+        self._check(int(self.headers.get("content-length") or 0))
+        try:
+            pending = bytearray()
+            async for data in self._sender.stream():
+                self._size += len(data)
+                on_disk[workspace] += len(data)
+                if self._size > _SMALL_BYTES and on_disk[workspace] > self._most_on_disk:
+                    raise shares.busy(f"{self._most_on_disk:,} bytes of requests under way")
+                pending += data
+                if len(pending) > _SMALL_BYTES:
+                    await asyncio.to_thread(self._keep, bytes(pending))
+                    pending.clear()
+            self._keep(bytes(pending))
+            self._file.seek(0)
+            yield
+        finally:
+            on_disk[workspace] -= self._size
+            self._file.close()
+            await self.close()
+
+    @asynccontextmanager
+    async def memory_held(self, capacity: Capacity, workspace: str) -> AsyncIterator[None]:
+        """Wait until there is memory to parse the body in."""
+        memory = _FILE_EXPANSION * self._size if self.is_multipart else self._outline.memory
+        async with AsyncExitStack() as stack:
+            if memory > BODY_BYTES and not self.is_multipart:
+                await stack.enter_async_context(capacity.oversized_bodies.hold(workspace))
+            if self._size > _SMALL_BYTES:
+                await stack.enter_async_context(capacity.body_memory.hold(workspace, memory))
+            try:
+                yield
+            finally:
+                self._parsed.clear()
+
+    def _keep(self, data: bytes) -> None:
+        if not self.is_multipart:
+            for start in range(0, len(data), CHUNK_BYTES):
+                self._outline.add(data[start : start + CHUNK_BYTES])
+        self._check(self._size)
+        self._file.write(data)
+
+    def _check(self, size: int) -> None:
+        if size > self._most_bytes:
+            kind = "An upload" if self.is_multipart else "A JSON body for this route"
+            raise ApiError(413, f"{kind} may have at most {self._most_bytes:,} bytes.")
+        if self._is_question and self._outline.longest_field > MAX_EXPOSURES:
+            raise ApiError(413, f"The rows are over the limit of {MAX_EXPOSURES:,} in one request.")
+        if self._outline.memory > self._most_memory:
+            raise ApiError(
+                413,
+                "The body has too many values: parsed, they would take more than "
+                f"{self._most_memory // MEBIBYTE:,} MiB. Send fewer, or send a file.",
+            )
+
+    async def _replay(self) -> Message:
+        if self._is_replayed:
+            return await self._sender.receive()
+        data = await asyncio.to_thread(self._file.read, CHUNK_BYTES)
+        self._is_replayed = not data
+        return {"type": "http.request", "body": data, "more_body": bool(data)}
+
     async def read(self) -> None:
-        """Take in the whole body. Later calls of `form`, `body` and `json` find it there."""
+        """Parse the body. Later calls of `form` and `json` find it there."""
         if self.is_multipart:
             try:
                 await self.form(max_files=MOST_FILES, max_part_size=16 * MEBIBYTE)
@@ -57,28 +131,46 @@ class BoundedRequest(Request):
                 if "maximum" in error.detail.lower():
                     raise ApiError(413, error.detail) from None
                 raise
-        elif await self.body() and "json" in self.headers.get("content-type", "").lower():
+        elif self._size and self._is_json:
             await self.json()
+
+    async def body(self) -> bytes:
+        """Only the start of a large one. FastAPI asks whether there is any, then calls `json`."""
+        self._file.seek(0)
+        return self._file.read(_SMALL_BYTES)
 
     async def json(self) -> Any:
         if not self._parsed:
-            body = await self.body()
-            is_small = len(body) < 4 * MEBIBYTE
-            self._parsed.append(parse(body) if is_small else await run_in_threadpool(parse, body))
+            if self._size > _SMALL_BYTES:
+                self._parsed.append(await run_in_threadpool(self._parse_file))
+            else:
+                self._parsed.append(json_text.parse_outlined(await self.body(), self._outline))
         return self._parsed[0]
+
+    async def validate(self, validator: Callable[[Any], Any]) -> None:
+        """Replace a large JSON body with its record, which FastAPI would make on the event loop."""
+        if self._parsed and self._size > _SMALL_BYTES:
+            self._parsed[0] = await run_in_threadpool(validator, self._parsed[0])
+
+    def _parse_file(self) -> Any:
+        self._file.flush()
+        with mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+            return json_text.parse_outlined(text, self._outline)
 
     async def fingerprint(self) -> str:
         """Equal for a request and its retry, though a retry's multipart boundary differs."""
-        content = await self.form() if self.is_multipart else await self.body()
-        return await run_in_threadpool(self._digest, content)
+        form = await self.form() if self.is_multipart else None
+        return await run_in_threadpool(self._digest, form)
 
-    def _digest(self, content: FormData | bytes) -> str:
+    def _digest(self, form: FormData | None) -> str:
         parts: list[Any] = [self.method, self.url.path, sorted(self.query_params.multi_items())]
-        if isinstance(content, bytes):
-            canonical = orjson.dumps(self._parsed[0]) if self._parsed else content
-            parts.append(hashlib.sha256(canonical).hexdigest())
+        if form is not None:
+            parts += [(name, _part_digest(part)) for name, part in form.multi_items()]
+        elif self._parsed:
+            parts.append(hashlib.sha256(orjson.dumps(self._parsed[0])).hexdigest())
         else:
-            parts += [(name, _part_digest(part)) for name, part in content.multi_items()]
+            self._file.seek(0)
+            parts.append(hashlib.file_digest(self._file, "sha256").hexdigest())
         return hashlib.sha256(orjson.dumps(parts)).hexdigest()
 
 
@@ -90,21 +182,3 @@ def _part_digest(part: UploadFile | str) -> list[str | None]:
         digest.update(chunk)
     part.file.seek(0)
     return [part.filename, digest.hexdigest()]
-
-
-def parse(body: bytes, what: str = "The body") -> Any:
-    """JSON, refused if it nests too deeply or holds what Postgres cannot store."""
-    body = plain = body.removeprefix(b"\xef\xbb\xbf")
-    if b"\\" in body:
-        plain = body.replace(b"\\\\", b"").replace(b'\\"', b"")
-        if b"\\u0000" in plain:
-            raise ApiError(422, f"{what} holds a NUL character.")
-    brackets = _STRING.sub(b"", plain.translate(None, _ALL_BUT_STRUCTURE).replace(b'""', b""))
-    # [ and { have the bit of value 2 set, and ] and } have not.
-    steps = (np.frombuffer(brackets, np.int8) & 2) - 1
-    if np.cumsum(steps, dtype=np.int32).max(initial=0) > MOST_NESTING:
-        raise ApiError(422, f"{what} nests more than {MOST_NESTING} levels deep.")
-    try:
-        return orjson.loads(body)
-    except orjson.JSONDecodeError as error:
-        raise ApiError(422, f"{what} is not JSON: {error}.") from None

@@ -61,7 +61,8 @@ class _Tagged:
 class RequestMiddleware:
     def __init__(self, app: ASGIApp, backend: Backend) -> None:
         self._app, self._backend = app, backend
-        self._rates = RateLimiter(backend.settings.requests_per_second)
+        rate = backend.settings.requests_per_second
+        self._rates = RateLimiter(rate, f"A key may make {rate:g} requests a second.")
         self._kept: LRUCache[object, _Tagged] = LRUCache(
             _CACHE_BYTES, getsizeof=lambda answer: len(answer.body) + 4096
         )
@@ -108,7 +109,9 @@ class RequestMiddleware:
     ) -> _Tagged | None:
         """Answer a request under /v1. Returns the kept answer, if one was used."""
         authorization = headers.get(b"authorization", b"").decode("latin-1")
-        caller = scope[CALLER] = await self._backend.callers.identify(authorization)
+        caller = scope[CALLER] = await self._backend.callers.identify(
+            authorization, _address(scope)
+        )
         path, query, is_get = scope["path"], scope["query_string"], scope["method"] == "GET"
         key = (caller.workspace, caller.generation, path, query, headers.get(b"accept"))
         kept = self._kept.get(key) if is_get else None
@@ -156,7 +159,10 @@ class RequestMiddleware:
         body = b"".join(part.get("body", b"") for part in parts)
         # The headers count too: in CSV they carry the revision.
         digest = hashlib.sha256(repr(start["headers"]).encode())
-        digest.update(body)
+        if len(body) > MEBIBYTE:
+            await asyncio.to_thread(digest.update, body)
+        else:
+            digest.update(body)
         etag = f'"{digest.hexdigest()[:32]}"'.encode()
         return _Tagged(_operation(scope), etag, start["headers"], body)
 
@@ -171,6 +177,7 @@ class RequestMiddleware:
             path=scope["path"],
             status=status,
             seconds=round(seconds, 4),
+            client=_address(scope),
             actor=caller and caller.name,
             workspace=caller and caller.workspace,
         )
@@ -178,3 +185,8 @@ class RequestMiddleware:
 
 def _operation(scope: Scope) -> str:
     return getattr(scope.get("route"), "name", None) or "other"
+
+
+def _address(scope: Scope) -> str:
+    """The caller's, as a trusted proxy tells it."""
+    return scope["client"][0] if scope.get("client") else ""

@@ -1,7 +1,7 @@
 """Bearer tokens signed by the bank's OpenID Connect provider."""
 
+import asyncio
 import re
-import threading
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,6 @@ import httpx
 import jwt
 import structlog
 from cachetools import LRUCache
-from starlette.concurrency import run_in_threadpool
 
 from creditcycle_service.errors import ApiError, unauthorized
 from creditcycle_service.settings import Settings
@@ -21,6 +20,7 @@ _ALGORITHMS = [f"{kind}{bits}" for kind in ("RS", "PS", "ES") for bits in (256, 
 _LEEWAY_SECONDS = 10
 _KEYS_LAST_SECONDS = 300
 _FETCH_PAUSE_SECONDS = 1
+_TIMEOUT_SECONDS = 5
 
 log = structlog.get_logger()
 
@@ -39,19 +39,21 @@ class Provider:
         self._verified: LRUCache[str, Claims] = LRUCache(4096)
         self._keys: dict[str | None, jwt.PyJWK] = {}
         self._fetched = self._tried = float("-inf")
-        self._lock = threading.Lock()
+        self._is_failing = False
+        self._fetching: asyncio.Task[None] | None = None
 
     async def verify(self, token: str) -> Claims:
         claims = self._verified.get(token)
         if claims is None or claims.trusted_until <= time.time():
-            claims = self._verified[token] = await run_in_threadpool(self._verify, token)
+            claims = self._verified[token] = await self._verify(token)
         return claims
 
-    def _verify(self, token: str) -> Claims:
+    async def _verify(self, token: str) -> Claims:
         try:
+            key = await self._key(jwt.get_unverified_header(token).get("kid"))
             claims = jwt.decode(
                 token,
-                self._key(jwt.get_unverified_header(token).get("kid")).key,
+                key.key,
                 algorithms=_ALGORITHMS,
                 audience=self._settings.oidc_audience,
                 issuer=self._settings.oidc_issuer,
@@ -65,42 +67,60 @@ class Provider:
 
     def _workspace(self, claims: dict[str, Any]) -> str:
         claim = self._settings.oidc_workspace_claim
-        name = claims.get(claim)
-        if not isinstance(name, str) or not re.fullmatch(WORKSPACE_PATTERN, name):
+        given = _claim(claims, claim)
+        names = given if isinstance(given, list) else [given]
+        if len(names) > 1:
+            raise ApiError(403, f"The token's claim {claim!r} names several workspaces, not one.")
+        if not (names and isinstance(names[0], str) and re.fullmatch(WORKSPACE_PATTERN, names[0])):
             raise ApiError(403, f"The token's claim {claim!r} does not name a workspace.")
-        return name
+        return names[0]
 
     def _scope(self, claims: dict[str, Any]) -> Scope:
-        claim = self._settings.oidc_scope_claim
-        given = claims.get(claim)
-        granted = given if isinstance(given, list) else str(given).split()
-        for scope in reversed(Scope):
-            if f"creditcycle:{scope}" in granted:
-                return scope
+        """The first claim that names a scope decides, so a role cannot widen a narrowed token."""
+        searched = self._settings.oidc_scope_claim.replace(",", " ").split()
+        for claim in searched:
+            given = _claim(claims, claim)
+            granted = given if isinstance(given, list) else str(given).split()
+            for scope in reversed(Scope):
+                if f"creditcycle:{scope}" in granted:
+                    return scope
         names = ", ".join(f"creditcycle:{scope}" for scope in Scope)
-        raise ApiError(403, f"The token's claim {claim!r} holds none of {names}.")
+        raise ApiError(403, f"The token holds none of {names} in {' or '.join(searched)}.")
 
-    def _key(self, id: str | None) -> jwt.PyJWK:
-        """An unknown id may be a key that was just rotated in, so it makes us ask again."""
-        with self._lock:
-            now = time.monotonic()
-            wanted = id not in self._keys or now - self._fetched > _KEYS_LAST_SECONDS
-            if wanted and now - self._tried > _FETCH_PAUSE_SECONDS:
-                try:
-                    self._keys, self._fetched = self._fetch_keys(), now
-                except (httpx.HTTPError, jwt.PyJWTError, KeyError, ValueError) as error:
-                    log.error("OIDC provider unreachable", error=str(error))
-                self._tried = time.monotonic()
-        if not self._keys:
+    async def _key(self, id: str | None) -> jwt.PyJWK:
+        """An unknown id may be a key that was just rotated in, so it makes us ask again.
+
+        One thread asks, and the requests that wait for it hold none.
+        """
+        now = time.monotonic()
+        wanted = id not in self._keys or now - self._fetched > _KEYS_LAST_SECONDS
+        if wanted and self._fetching is None and now - self._tried > _FETCH_PAUSE_SECONDS:
+            self._fetching = asyncio.create_task(self._refresh())
+        if self._fetching and id not in self._keys:
+            await asyncio.wait([self._fetching], timeout=_TIMEOUT_SECONDS)
+        elif self._fetching and wanted and not self._is_failing:
+            # A key that the provider has withdrawn should stop working with this request.
+            await asyncio.wait([self._fetching], timeout=_FETCH_PAUSE_SECONDS)
+        if id in self._keys:
+            return self._keys[id]
+        if self._fetching or self._is_failing:
             raise ApiError(
                 503, "The OIDC provider cannot be reached.", headers={"Retry-After": "5"}
             )
-        if id not in self._keys:
-            raise unauthorized("The token is not signed with a key of the OIDC provider.")
-        return self._keys[id]
+        raise unauthorized("The token is not signed with a key of the OIDC provider.")
+
+    async def _refresh(self) -> None:
+        try:
+            self._keys = await asyncio.to_thread(self._fetch_keys)
+            self._fetched, self._is_failing = time.monotonic(), False
+        except (httpx.HTTPError, jwt.PyJWTError, KeyError, TypeError, ValueError) as error:
+            log.error("OIDC provider unreachable", error=str(error))
+            self._is_failing = True
+        finally:
+            self._fetching, self._tried = None, time.monotonic()
 
     def _fetch_keys(self) -> dict[str | None, jwt.PyJWK]:
-        with httpx.Client(timeout=5) as web:
+        with httpx.Client(timeout=_TIMEOUT_SECONDS) as web:
             url = self._settings.oidc_jwks_url
             if url is None:
                 issuer = str(self._settings.oidc_issuer).rstrip("/")
@@ -108,3 +128,13 @@ class Provider:
                 url = found.json()["jwks_uri"]
             published = jwt.PyJWKSet.from_dict(web.get(url).raise_for_status().json())
         return {key.key_id: key for key in published.keys if key.public_key_use != "enc"}
+
+
+def _claim(claims: Any, name: str) -> Any:
+    """Dots lead into nested claims, as in `realm_access.roles`, unless they are part of a name."""
+    if not isinstance(claims, dict):
+        return None
+    if name in claims:
+        return claims[name]
+    parent = max((key for key in claims if name.startswith(f"{key}.")), key=len, default=None)
+    return None if parent is None else _claim(claims[parent], name[len(parent) + 1 :])

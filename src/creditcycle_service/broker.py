@@ -8,10 +8,10 @@ import redis
 import structlog
 from celery import Celery
 from kombu.exceptions import KombuError
-from sqlalchemy import make_url
 
-from creditcycle_service.errors import SetupError
+from creditcycle_service import redis_address
 from creditcycle_service.settings import Settings
+from creditcycle_service.store import database
 
 TASK = "creditcycle.run"
 _TIMEOUT = 2
@@ -21,17 +21,16 @@ log = structlog.get_logger()
 
 def key_prefix(settings: Settings) -> str:
     """Installations that share a Redis keep apart by the names of their databases."""
-    return f"creditcycle:{make_url(settings.database).database}:"
+    return f"creditcycle:{database.parameters(settings.database).get('dbname')}:"
 
 
 def celery_app(settings: Settings) -> Celery:
-    if not settings.broker.startswith(("redis://", "rediss://", "redis+socket://")):
-        raise SetupError(
-            "CREDITCYCLE_BROKER_URL must begin with redis://, rediss:// or redis+socket://."
-        )
-    app = Celery("creditcycle", broker=settings.broker, fixups=[])
+    address = redis_address.read(settings.broker, _TIMEOUT)
+    app = Celery("creditcycle", broker=address.url, fixups=[])
     app.conf.update(
+        broker_use_ssl=address.tls or None,
         broker_transport_options={
+            **address.sentinel,
             "global_keyprefix": key_prefix(settings),
             "socket_connect_timeout": _TIMEOUT,
             "socket_timeout": 5 * _TIMEOUT,
@@ -46,10 +45,7 @@ def celery_app(settings: Settings) -> Celery:
 
 
 def redis_client(settings: Settings) -> redis.Redis:
-    url = settings.broker.replace("redis+socket://", "unix://").replace("virtual_host=", "db=")
-    return redis.Redis.from_url(
-        url, socket_timeout=_TIMEOUT, socket_connect_timeout=_TIMEOUT, retry=None
-    )
+    return redis_address.read(settings.broker, _TIMEOUT).client(_TIMEOUT)
 
 
 class Broker:
@@ -58,6 +54,7 @@ class Broker:
     def __init__(self, settings: Settings) -> None:
         self._app = celery_app(settings)
         self._redis = redis_client(settings)
+        self._was_up = True
         self._outbox: queue.Queue[str] = queue.Queue(maxsize=1000)
         threading.Thread(target=self._deliver, name="broker", daemon=True).start()
 
@@ -71,9 +68,14 @@ class Broker:
 
     def is_up(self) -> bool:
         try:
-            return bool(self._redis.ping())
-        except (redis.RedisError, OSError):
+            self._redis.ping()
+        except (redis.RedisError, OSError) as error:
+            if self._was_up:
+                log.error("broker unreachable", error=str(error))
+            self._was_up = False
             return False
+        self._was_up = True
+        return True
 
     def _deliver(self) -> None:
         while True:

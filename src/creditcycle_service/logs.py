@@ -8,7 +8,9 @@ from typing import Any
 import orjson
 import structlog
 
-_PASSWORD_IN_URL = re.compile(r"(?<=://)([^\s:/@]*):[^\s/@]+@|(?<=password=)[^\s&\"\\]+")
+_PASSWORD_IN_URL = re.compile(
+    r"""(?<=://)([^\s:/"\\]*):[^\s"\\]+@|(?<=password=)(?:'[^'"\\]*'|[^\s&"\\]+)"""
+)
 
 
 def _render(event: object, **_: Any) -> str:

@@ -1,9 +1,10 @@
 """What an operator can set. Each field is read from the variable `CREDITCYCLE_<FIELD>`."""
 
+import ipaddress
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import PositiveFloat, PositiveInt, SecretStr, field_validator, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from creditcycle_service.errors import SetupError
@@ -27,12 +28,15 @@ class Settings(BaseSettings):
     oidc_audience: str | None = None
     oidc_jwks_url: str | None = None
     oidc_workspace_claim: str = "workspace"
-    oidc_scope_claim: str = "scope"
+    oidc_scope_claim: str = "scope,scp,roles,realm_access.roles"
+    trusted_proxies: Annotated[tuple[str, ...], NoDecode] = ("127.0.0.1", "::1")
+    root_path: Annotated[str, Field(pattern=r"^(/[\w.~-]+)*/?$")] = ""
 
     max_upload_bytes: PositiveInt = 1024 * MEBIBYTE
     max_json_bytes: PositiveInt = 256 * MEBIBYTE
     max_queued_jobs: PositiveInt = 1000
     requests_per_second: PositiveFloat = 1000
+    failed_sign_ins_per_second: PositiveFloat = 2
 
     concurrency: PositiveInt = 2
     quick_seconds: PositiveFloat = 5
@@ -51,10 +55,17 @@ class Settings(BaseSettings):
     def _forever(cls, given: object) -> object:
         return math.inf if given == "forever" else given
 
-    @field_validator("cors_origins", mode="before")
+    @field_validator("cors_origins", "trusted_proxies", mode="before")
     @classmethod
     def _split(cls, given: object) -> object:
         return given.replace(",", " ").split() if isinstance(given, str) else given
+
+    @field_validator("trusted_proxies")
+    @classmethod
+    def _addresses(cls, given: tuple[str, ...]) -> tuple[str, ...]:
+        for each in set(given) - {"*"}:
+            ipaddress.ip_network(each)
+        return given
 
     @model_validator(mode="after")
     def _agree(self) -> Self:

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +17,7 @@ from typing import IO, Any
 import structlog
 from pydantic import SecretStr
 from sqlalchemy import Engine
+from sqlalchemy.exc import ProgrammingError
 from sqlalchemy.orm import Session
 
 from creditcycle_service import migrations
@@ -30,7 +31,7 @@ from creditcycle_service.embedded.folder import (
 from creditcycle_service.embedded.processes import Child
 from creditcycle_service.errors import SetupError
 from creditcycle_service.settings import Settings
-from creditcycle_service.store import database, keys, retention, sweeps, workers
+from creditcycle_service.store import database, grants, keys, retention, sweeps, workers
 
 _START_SECONDS = 180
 
@@ -151,11 +152,16 @@ def _command(settings: Settings, arguments: list[str], **options: Any) -> Child:
     )
 
 
-def set_up_database(engine: Engine, settings: Settings) -> str | None:
+def set_up_database(engine: Engine, settings: Settings, grant_to: Iterable[str] = ()) -> str | None:
     """Migrate, and see that there is an admin key. Returns that key if it was made now."""
     migrations.wait_for_database(engine, migrated=False)
     with Session(engine) as db, db.begin():
-        migrations.upgrade(db.connection())
+        try:
+            migrations.upgrade(db.connection())
+            grants.grant(db.connection(), grant_to)
+        except ProgrammingError as error:
+            cause = str(error.orig).splitlines()[0]
+            raise SetupError(f"This role cannot migrate the database: {cause}.") from None
         retention.adopt(db, settings, may_shorten=True)
         return keys.ensure_first(db, settings.api_key)
 

@@ -159,7 +159,9 @@ def settings_for_tests():
     """For the embedded servers, or for a scratch database on servers that the environment names."""
     url = os.environ.get("CREDITCYCLE_TEST_DATABASE_URL")
     broker = os.environ.get("CREDITCYCLE_TEST_BROKER_URL")
-    settings = settings_with(requests_per_second=100_000, lease_seconds=60)
+    settings = settings_with(
+        requests_per_second=100_000, failed_sign_ins_per_second=1000, lease_seconds=60
+    )
     if not (url or broker):
         yield settings
         return

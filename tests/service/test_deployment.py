@@ -38,6 +38,9 @@ def test_the_compose_commands_make_a_working_service(service):
             "CREDITCYCLE_BROKER_URL": service.settings.broker,
         }
         assert all(set(servers) < set(SERVICES[n]["environment"]) for n in ("api", "worker"))
+        assert {SERVICES[n]["env_file"][0]["path"] for n in ("migrate", "api", "worker")} == {
+            ".env"
+        }
         assert KEY not in output(
             *SERVICES["migrate"]["command"], CREDITCYCLE_API_KEY=KEY, **servers
         )

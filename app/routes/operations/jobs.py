@@ -21,7 +21,6 @@ from creditcycle_service.store.tables import JobRow
 
 router = api_router("jobs")
 
-_LOOK_AGAIN_SECONDS = 1
 _ANY_FILE = {"schema": {"type": "string", "format": "binary"}}
 
 
@@ -77,12 +76,13 @@ async def get_job(
     ends, deadline = call.backend.job_ends, time.monotonic() + wait
     with ends.watch(id) as ended:
         while True:
-            job = await run_in_threadpool(_read, call, id)
+            async with call.backend.capacity.look_ups.hold(call.workspace):
+                job = await run_in_threadpool(_read, call, id)
             left = deadline - time.monotonic()
             if job.finished_at or left <= 0 or ends.closing or await call.request.is_disconnected():
                 return json_answer(job)
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(ended.wait(), min(left, _LOOK_AGAIN_SECONDS))
+                await asyncio.wait_for(ended.wait(), min(left, ends.look_again_seconds))
             ended.clear()
 
 

@@ -153,12 +153,18 @@ def health(part: Literal["api", "worker"], port: Port = 8000) -> None:
 
 
 @commands.command(rich_help_panel=PANEL)
-def migrate(data_dir: DataDir = None) -> None:
+def migrate(
+    data_dir: DataDir = None,
+    grant_to: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ROLE", help="Let this Postgres role run the API and the workers."),
+    ] = None,
+) -> None:
     """Bring the database's schema up to date, and see that there is an admin key."""
     from creditcycle_service.supervisor import set_up_database
 
     with open_database(data_dir, create=True) as engine:
-        show_key(set_up_database(engine, read_settings()))
+        show_key(set_up_database(engine, read_settings(), grant_to or ()))
     print("The database is up to date.")
 
 

@@ -1,10 +1,12 @@
 """API keys. Only a hash of each is kept; keys are long and random, so a fast hash is enough."""
 
 import hashlib
+import re
 import secrets
 from datetime import UTC, datetime
 from enum import StrEnum
 
+import structlog
 from pydantic import SecretStr
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
@@ -15,6 +17,8 @@ from creditcycle_service.store.tables import KeyRow
 
 DEFAULT_WORKSPACE = "default"
 WORKSPACE_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,62}$"
+
+log = structlog.get_logger()
 
 
 class Scope(StrEnum):
@@ -33,6 +37,15 @@ _RANKS = {scope: rank for rank, scope in enumerate(Scope)}
 
 def digest(secret: str) -> str:
     return hashlib.sha256(secret.encode()).hexdigest()
+
+
+def is_weak(secret: str) -> bool:
+    return len(secret) < 20 or len(set(secret)) < 8
+
+
+def is_generated(secret: str) -> bool:
+    """Whether it has the form of the keys that `create` makes, which cannot be guessed."""
+    return bool(re.fullmatch(r"cc_[\w-]{43}", secret))
 
 
 def create(
@@ -75,6 +88,11 @@ def ensure_first(db: Session, api_key: SecretStr | None) -> str | None:
     """
     db.execute(select(func.pg_advisory_xact_lock(func.hashtext("creditcycle first key"))))
     given = api_key.get_secret_value().strip() if api_key else None
+    if given and is_weak(given):
+        log.error(
+            "CREDITCYCLE_API_KEY IS SHORT ENOUGH TO GUESS, and it is an admin key. Make another "
+            "with `creditcycle keys create NAME --scope admin`, then revoke this one."
+        )
     known = select(KeyRow.id).limit(1)
     if db.scalar(known.where(KeyRow.digest == digest(given)) if given else known):
         return None

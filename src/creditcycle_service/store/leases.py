@@ -11,6 +11,7 @@ from itertools import pairwise
 from sqlalchemy import ColumnElement, and_, func, select, update
 from sqlalchemy.orm import Session
 
+from creditcycle_service.store import turns
 from creditcycle_service.store.tables import JobRow, WorkerRow
 
 
@@ -54,18 +55,28 @@ def _has_room(db: Session, worker: str) -> bool | None:
     return db.execute(running).scalar_one() < concurrency
 
 
-def claim(db: Session, worker: str, seconds: float, preferred: str | None) -> JobRow | None:
-    """Take the preferred job if it is queued, or else the one that has waited longest.
+def claim(db: Session, worker: str, seconds: float) -> JobRow | None:
+    """Take the oldest job of the workspace whose turn it is.
 
     A worker that is full takes only jobs that may be short, in its express process.
     """
     room = _has_room(db, worker)
     if room is None:
         return None
-    queued = select(JobRow.id).where(JobRow.finished_at.is_(None), JobRow.state == "queued")
+    for workspace in turns.waiting(db, express=not room):
+        if job := _claim_oldest(db, workspace, worker, seconds, room):
+            turns.take(db, workspace, express=not room)
+            return job
+    return None
+
+
+def _claim_oldest(
+    db: Session, workspace: str, worker: str, seconds: float, room: bool
+) -> JobRow | None:
+    queued = select(JobRow.id).filter_by(workspace=workspace, finished_at=None, state="queued")
     if not room:
         queued = queued.where(~JobRow.long)
-    chosen = queued.order_by((JobRow.id != (preferred or "")).asc(), JobRow.created_at).limit(1)
+    chosen = queued.order_by(JobRow.created_at).limit(1)
     return db.scalar(
         update(JobRow)
         .where(JobRow.id == chosen.with_for_update(skip_locked=True).scalar_subquery())
@@ -89,11 +100,14 @@ def renew(db: Session, lease: Lease, seconds: float, progress: float) -> bool:
     return db.scalar(renewed.returning(JobRow.id)) is not None
 
 
-def promote(db: Session, lease: Lease, worker: str) -> bool:
-    """Let an express job run on as an ordinary one, if its worker now has room."""
+def promote(db: Session, lease: Lease, worker: str, workspace: str) -> bool:
+    """Let an express job run on as an ordinary one, if there is room and it is its turn."""
     if not _has_room(db, worker):
         return False
+    if turns.waiting(db, express=False, besides=lease.job)[:1] != [workspace]:
+        return False
     db.execute(update(JobRow).where(lease.held).values(express=False))
+    turns.take(db, workspace, express=False)
     return True
 
 

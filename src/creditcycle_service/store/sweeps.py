@@ -1,8 +1,9 @@
 """Recovering lost jobs. Any number of workers may sweep at once."""
 
 from collections.abc import Callable
+from datetime import datetime
 
-from sqlalchemy import delete, func, select, update
+from sqlalchemy import ColumnElement, delete, func, select, update
 from sqlalchemy.orm import Session
 
 from creditcycle_service.errors import ApiError
@@ -23,17 +24,24 @@ def expire_dead_processes(db: Session, worker: str, is_alive: Callable[[int], bo
     )
     for id, attempt, process in db.execute(mine).all():
         if process and not is_alive(process):
-            leases.renew(db, Lease(id, attempt, None), seconds=-1, progress=0.0)
+            db.execute(update(JobRow).where(Lease(id, attempt, None).held).values(lease_until=None))
 
 
 def forget_all_workers(db: Session) -> None:
     db.execute(delete(WorkerRow))
-    db.execute(update(JobRow).where(*_RUNNING).values(lease_until=from_now(-1)))
+    db.execute(update(JobRow).where(*_RUNNING).values(lease_until=None))
 
 
-def recover_expired(sessions: Sessions, max_attempts: int) -> list[str]:
-    """Queue again the jobs whose leases ran out, or fail them if that happened too often."""
-    expired = JobRow.lease_until < func.clock_timestamp()
+def recover_expired(
+    sessions: Sessions, max_attempts: int, ran_out_by: datetime | None
+) -> list[str]:
+    """Queue again the jobs that lost their processes, or fail them if that happened too often.
+
+    They are those with no lease, and those whose leases ran out by the time given, if one is.
+    """
+    expired: ColumnElement[bool] = JobRow.lease_until.is_(None)
+    if ran_out_by:
+        expired |= JobRow.lease_until < ran_out_by
     with sessions() as db:
         found = select(JobRow.id, JobRow.attempt, JobRow.parent).where(*_RUNNING, expired)
         candidates = [Lease(*row) for row in db.execute(found.limit(_BATCH))]

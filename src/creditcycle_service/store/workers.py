@@ -8,9 +8,11 @@ from creditcycle_service.store.leases import from_now
 from creditcycle_service.store.tables import WorkerRow
 
 
-def announce(db: Session, name: str, concurrency: int, seconds: float, started: int) -> None:
+def announce(
+    db: Session, name: str, concurrency: int, seconds: float, started: int, reaches_broker: bool
+) -> None:
     """`started` is the count of processes to record if the worker's row is missing."""
-    alive = {"alive_until": from_now(seconds)}
+    alive = {"alive_until": from_now(seconds), "reaches_broker": reaches_broker}
     db.execute(
         insert(WorkerRow)
         .values(name=name, concurrency=concurrency, processes_started=started, **alive)
@@ -37,9 +39,10 @@ def remove(db: Session, name: str) -> None:
 
 
 def ready(db: Session) -> list[WorkerRow]:
-    """Those that are alive, have started all their processes and take jobs."""
+    """Those that are alive, have started all their processes, reach the broker and take jobs."""
     query = select(WorkerRow).where(
         WorkerRow.alive_until > func.clock_timestamp(),
+        WorkerRow.reaches_broker,
         WorkerRow.leaving_at.is_(None),
         WorkerRow.processes_started > WorkerRow.concurrency,
     )

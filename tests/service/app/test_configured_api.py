@@ -1,8 +1,10 @@
-"""A second API process on the same database, with OIDC, CORS and tight limits configured."""
+"""A second API process on the same database, with OIDC, CORS, a proxy and tight limits."""
 
+import itertools
 import json
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import httpx
@@ -11,10 +13,11 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
 from creditcycle_service import supervisor
-from tests.service.harness import Api, eventually, expect, new_caller, small_rows
+from tests.service.harness import PATIENCE, Api, eventually, expect, new_caller, small_rows
 
 SIGNING_KEY = rsa.generate_private_key(65537, 2048)
 ORIGIN = "https://risk.bank.test"
+HOSTS = itertools.count(1)
 
 
 @pytest.fixture(scope="module")
@@ -23,6 +26,8 @@ def provider():
 
     class Documents(BaseHTTPRequestHandler):
         def do_GET(self):
+            server.asked.set()
+            server.answering.wait(PATIENCE)
             found = {"keys": server.keys} if self.path == "/keys" else {"jwks_uri": f"{url}/keys"}
             self.send_response(200)
             self.end_headers()
@@ -34,6 +39,8 @@ def provider():
     with HTTPServer(("127.0.0.1", 0), Documents) as server:
         url = server.url = f"http://127.0.0.1:{server.server_port}"
         public = jwt.algorithms.RSAAlgorithm.to_jwk(SIGNING_KEY.public_key(), as_dict=True)
+        server.asked, server.answering = threading.Event(), threading.Event()
+        server.answering.set()
         server.keys = [public | {"kid": "first"}]
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
@@ -41,17 +48,19 @@ def provider():
 
 
 @pytest.fixture(scope="module")
-def url(service, provider):
+def url(service, service_log, provider):
     chosen = {
         "oidc_issuer": provider.url,
         "oidc_audience": "creditcycle",
         "cors_origins": (ORIGIN,),
+        "root_path": "/risk/",
         "requests_per_second": 4,
+        "failed_sign_ins_per_second": 0.4,
         "max_json_bytes": 5000,
         "max_upload_bytes": 20_000,
     }
-    with supervisor.listen("127.0.0.1", 0) as listener:
-        process = supervisor.api_process(service.settings.model_copy(update=chosen), listener, None)
+    with supervisor.listen("127.0.0.1", 0) as listener, service_log.open("ab") as log:
+        process = supervisor.api_process(service.settings.model_copy(update=chosen), listener, log)
         process.start()
         address = f"http://127.0.0.1:{listener.getsockname()[1]}"
         try:
@@ -59,6 +68,13 @@ def url(service, provider):
             yield address
         finally:
             process.stop()
+
+
+def from_elsewhere(caller, address=None):
+    """As a proxy on this machine would pass its requests on. By default, from a new address."""
+    caller.headers["X-Forwarded-For"] = address or f"192.0.2.{next(HOSTS)}"
+    caller.headers["X-Forwarded-Proto"] = "https"
+    return caller
 
 
 @pytest.fixture
@@ -78,7 +94,7 @@ def bearer(url, provider, team):
             "scope": "openid creditcycle:write",
         } | changes
         claims = {name: value for name, value in claims.items() if value is not None}
-        return Api(url, jwt.encode(claims, key, algorithm, {"kid": kid}))
+        return from_elsewhere(Api(url, jwt.encode(claims, key, algorithm, {"kid": kid})))
 
     return with_token
 
@@ -105,11 +121,45 @@ def test_a_token_gives_its_workspace_and_scope(bearer, team):
         (401, {"kid": "unknown"}),
         (403, {"scope": "openid admin"}),
         (403, {"workspace": None}),
+        (403, {"workspace": []}),
+        (403, {"workspace": ["one", "another"]}),
         (403, {"workspace": "a, default"}),
     ],
 )
 def test_a_bad_token_is_refused(bearer, status, changes):
     expect(status, bearer(**changes).get("/v1/models"))
+
+
+@pytest.mark.parametrize(
+    ("scope", "claims"),
+    [
+        ("admin", {"scope": "openid", "realm_access": {"roles": ["user", "creditcycle:admin"]}}),
+        ("admin", {"scope": None, "scp": "access_as_user", "roles": ["creditcycle:admin"]}),
+        ("admin", {"scope": None, "scp": "creditcycle:admin", "roles": ["Reader"]}),
+        ("read", {"scope": "creditcycle:read", "roles": ["creditcycle:admin"]}),
+    ],
+)
+def test_the_first_claim_that_names_a_scope_decides(bearer, team, scope, claims):
+    caller = bearer(workspace=[team.workspace], **claims)
+    caller.read("/v1/models")
+    assert caller.get("/v1/keys").status_code == {"admin": 200, "read": 403}[scope]
+
+
+def test_a_provider_that_hangs_holds_up_only_tokens_with_unknown_keys(bearer, provider, limited):
+    bearer().read("/v1/models")
+    stranger = bearer(kid="not yet seen")
+    provider.asked.clear()
+    provider.answering.clear()
+    with ThreadPoolExecutor(50) as pool:
+        try:
+            time.sleep(1.1)  # The pause between two requests to the provider.
+            waiting = [pool.submit(stranger.get, "/v1/models") for _ in range(50)]
+            assert provider.asked.wait(PATIENCE)
+            limited.read("/v1/models")
+            bearer(sub="another analyst").read("/v1/models")
+        finally:
+            provider.answering.set()
+    assert {each.result().status_code for each in waiting} <= {401, 429, 503}
 
 
 def test_a_key_that_the_provider_rotates_in_is_found(bearer, provider):
@@ -153,3 +203,30 @@ def test_too_large_a_body_is_refused_whether_or_not_it_says_its_length(limited):
     expect(413, limited.post("/v1/models", content=iter([b" " * 3000] * 2), headers=as_json))
     expect(413, limited.post("/v1/panels", files={"macro": b"1" * 20_000}))
     expect(422, limited.post("/v1/panels", files={"macro": b"1\n" * 5000}))
+
+
+def test_wrong_keys_are_slowed_and_logged_by_address_and_right_ones_are_not(url, team, service_log):
+    guesser = from_elsewhere(Api(url, "a guess"), "198.51.100.7")
+    with ThreadPoolExecutor(12) as pool:
+        answers = [pool.submit(guesser.get, "/v1/models") for _ in range(12)]
+        eventually(lambda: any(a.done() and a.result().status_code == 429 for a in answers))
+        from_elsewhere(Api(url, team.key), "198.51.100.7").read("/v1/models")
+        expect(401, from_elsewhere(Api(url, "a guess")).get("/v1/models"))
+    assert {answer.result().status_code for answer in answers} == {401, 429}
+    lines = [line for line in service_log.read_text().splitlines() if '"status":401' in line]
+    assert any('"client":"198.51.100.7"' in line for line in lines)
+
+
+@pytest.mark.parametrize("prefix", ["", "/risk"], ids=["stripped", "passed on"])
+def test_addresses_keep_the_proxys_scheme_and_prefix(limited, prefix):
+    caller = from_elsewhere(limited)
+    assert (
+        caller.get(f"{prefix}/v1/models/?limit=1").headers["Location"] == "/risk/v1/models?limit=1"
+    )
+    made = caller.post(f"{prefix}/v1/portfolios", json={"rows": [{"ead": 1, "pd": 0.1, "lgd": 1}]})
+    assert caller.read(made.headers["Location"])["id"] == made.json()["id"]
+    assert made.headers["Location"].startswith("/risk/v1/")
+    assert "openapi.json" in caller.get(f"{prefix}/docs").text
+    assert caller.get(f"{prefix}/static-offline-docs/swagger-ui.css").is_success
+    assert caller.read(f"{prefix}/openapi.json")["servers"] == [{"url": "/risk"}]
+    expect(401, from_elsewhere(Api(limited.url, "wrong")).get(f"{prefix}/v1/models"))

@@ -1,14 +1,10 @@
 """Malformed requests, and the open routes."""
 
-import json
 import re
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from creditcycle_service.app.http import bodies
-from creditcycle_service.errors import ApiError
 from tests.service.harness import expect
 
 
@@ -53,23 +49,6 @@ def test_an_unknown_query_parameter_is_refused(api):
     expect(405, api.patch("/v1/models"))
 
 
-TRICKY_TEXT = st.text('[]{}"\\u0n', max_size=8)
-
-
-@settings(derandomize=True, max_examples=100, deadline=None)
-@given(st.lists(st.tuples(TRICKY_TEXT, st.booleans()), min_size=30, max_size=35))
-def test_nesting_is_counted_outside_strings_only(levels):
-    value = 1
-    for text, as_list in levels:
-        value = [text, value, text] if as_list else {text: value}
-    body = json.dumps(value).encode()
-    if len(levels) <= bodies.MOST_NESTING:
-        assert bodies.parse(body) == value
-    else:
-        with pytest.raises(ApiError, match="nests"):
-            bodies.parse(body)
-
-
 def test_readiness_and_metrics_know_of_the_worker_and_its_jobs(api):
     api.small_model()
     assert api.read("/readyz") == {"ready": True, "database": True, "broker": True, "workers": 1}
@@ -83,8 +62,8 @@ def test_readiness_and_metrics_know_of_the_worker_and_its_jobs(api):
 def test_the_docs_page_needs_no_other_host(api):
     page = api.get("/docs").text
     assets = re.findall(r'(?:src|href)="([^"]+)"', page)
-    assert assets and all(api.get(asset).is_success for asset in assets if asset.startswith("/"))
-    assert "//" not in "".join(assets)
+    assert assets and all(api.get(asset).is_success for asset in assets)
+    assert "//" not in "".join(assets) and not any(asset.startswith("/") for asset in assets)
 
 
 def test_a_misspelt_query_parameter_suggests_the_right_one(api):

@@ -2,14 +2,23 @@
 
 import os
 import signal
+import time
 
 import psutil
 import pytest
 
 from creditcycle_service.broker import TASK, celery_app, redis_client
 from creditcycle_service.store.tables import JobRow
-from tests.service.cluster import ESTIMATED_SPEC, family, is_gone, kill, signal_all, start_cluster
-from tests.service.harness import eventually, expect, small_rows
+from tests.service.cluster import (
+    BRISK,
+    ESTIMATED_SPEC,
+    family,
+    is_gone,
+    kill,
+    signal_all,
+    start_cluster,
+)
+from tests.service.harness import PATIENCE, SMALL_SPEC, eventually, expect, new_caller, small_rows
 
 pytestmark = pytest.mark.own_servers
 
@@ -70,6 +79,7 @@ def test_while_the_broker_is_down_reads_work_and_jobs_wait(cluster):
     model = cluster.undisturbed["id"]
     assert cluster.api.read(f"/v1/models/{model}/factors")["rows"]
     assert cluster.api.get("/readyz").json()["broker"] is False
+    eventually(lambda: not cluster.ready_workers())
     assert cluster.api.read(f"/v1/jobs/{jobs[0]}", wait=0.5)["status"] == "queued"
     cluster.mend()
     for job in jobs:
@@ -130,6 +140,49 @@ def test_a_restart_of_postgres_loses_no_job_and_no_write(cluster, stop):
     assert api.read(f"/v1/models/{model}")["panel"] == update["panel"]
     cluster.assert_fitted_once(running)
     cluster.assert_fitted_once(queued)
+
+
+def test_an_outage_longer_than_a_lease_costs_no_attempt_and_no_result(cluster):
+    running = cluster.submit("running", "hold")
+    slow = psutil.Process(cluster.reached("running"))
+    finishing = cluster.submit("finishing", "hold")
+    cluster.reached("finishing")
+    cluster.postgres.stop()
+    cluster.release("finishing")
+    # Its heartbeat loses the race: it is suspended until its worker has swept again.
+    slow.suspend()
+    try:
+        time.sleep(BRISK["lease_seconds"])
+        cluster.postgres.start()
+        eventually(lambda: cluster.api.get("/readyz").is_success)
+        time.sleep(2 * BRISK["sweep_seconds"])
+    finally:
+        slow.resume()
+    cluster.release("running")
+    assert [cluster.assert_fitted_once(job)["attempts"] for job in (running, finishing)] == [1, 1]
+
+
+def test_a_workspace_with_many_jobs_keeps_no_other_waiting(cluster):
+    first = cluster.submit("first", "hold")
+    cluster.reached("first")
+    many = [cluster.submit("many", "hold") for _ in range(7)]
+    with new_caller(cluster.service) as other:
+        body = {"panel": other.small_panel(), "spec": SMALL_SPEC}
+        assert other.wait(other.post("/v1/models", json=body))["status"] == "succeeded"
+        assert cluster.job(many[-1])["attempts"] == 0
+
+        cluster.arrange("long", "hold")
+        long = expect(202, other.post("/v1/models", json=body | {"name": "long"}))["id"]
+        eventually(lambda: cluster.rows(JobRow.id == long, JobRow.long))
+        cluster.release("first")
+        cluster.assert_fitted_once(first)
+        (next_up,) = eventually(lambda: cluster.rows(JobRow.state == "running", ~JobRow.express))
+        assert next_up.id == long
+        cluster.release("long")
+        cluster.release("many")
+        assert other.read(f"/v1/jobs/{long}", wait=PATIENCE)["status"] == "succeeded"
+    for job in many:
+        cluster.assert_fitted_once(job)
 
 
 def test_a_job_that_crashes_every_time_fails_and_says_so(cluster):

@@ -1,0 +1,160 @@
+"""JSON that is measured before it is parsed, and parsed a piece at a time.
+
+A parser holds the interpreter's lock until it returns, so one call on a large body would stop
+every other request.
+"""
+
+import re
+from bisect import bisect_left
+from collections import defaultdict
+from itertools import pairwise
+from mmap import mmap
+from typing import Any
+
+import numpy as np
+import orjson
+
+from creditcycle_service.errors import ApiError
+
+MOST_NESTING = 32
+CHUNK_BYTES = 256 * 1024
+
+_IS_MARK = np.isin(np.arange(256), list(b'[]{},"'))
+_BOM = b"\xef\xbb\xbf"
+_SPACE = b" \t\r\n"
+_LEADING_SPACE = re.compile(rb"[ \t\r\n]*+")
+_KEY = re.compile(rb'[ \t\r\n]*+("(?:[^"\\]++|\\.)*+")[ \t\r\n]*+:')
+_CLOSERS = {b"[": b"]", b"{": b"}"}
+
+
+class Outline:
+    """What the brackets and commas of a text say, from its chunks in order."""
+
+    def __init__(self) -> None:
+        self.size = self.nesting = 0
+        self.longest_field = 0
+        """The most items in one field of the outermost object, such as the rows of a table."""
+        self.cuts: defaultdict[int, list[int]] = defaultdict(list)
+        """By depth, the positions of each chunk's first and last comma."""
+        self._commas = self._containers = self._depth = self._commas_in_field = 0
+        self._in_string = self._escaped = False
+
+    @property
+    def memory(self) -> int:
+        """About how many bytes it takes once parsed."""
+        return 2 * self.size + 60 * self._commas + 200 * self._containers
+
+    def add(self, chunk: bytes) -> None:
+        if not chunk:
+            return
+        places, marks = self._marks(chunk)
+        is_comma = marks == ord(",")
+        # [ and { have the bit of value 2 set, and ] and } have not.
+        steps = np.where(is_comma, 0, (marks & 2).astype(np.int8) - 1)
+        depths = self._depth + np.cumsum(steps)
+        self._depth += int(steps.sum())
+        self.nesting = max(self.nesting, int(depths.max(initial=0)))
+        self._containers += int((steps > 0).sum())
+        self._add_commas(self.size + places[is_comma], depths[is_comma])
+        self.size += len(chunk)
+
+    def _marks(self, chunk: bytes) -> tuple[np.ndarray, np.ndarray]:
+        """The positions and the bytes of the brackets and commas outside strings."""
+        if self._escaped:
+            chunk = b"_" + chunk[1:]
+        chunk = chunk.replace(b"\\\\", b"__").replace(b'\\"', b"__")
+        self._escaped = chunk.endswith(b"\\")
+        text = np.frombuffer(chunk, np.uint8)
+        places = np.flatnonzero(_IS_MARK[text])
+        is_quote = text[places] == ord('"')
+        in_string = np.logical_xor.accumulate(is_quote) ^ self._in_string
+        self._in_string ^= bool(is_quote.sum() % 2)
+        places = places[~(in_string | is_quote)]
+        return places, text[places]
+
+    def _add_commas(self, places: np.ndarray, depths: np.ndarray) -> None:
+        self._commas += len(places)
+        for depth in range(1, min(int(depths.max(initial=0)), MOST_NESTING) + 1):
+            if len(found := places[depths == depth]):
+                self.cuts[depth] += sorted({int(found[0]), int(found[-1])})
+        fields = np.cumsum(depths == 1)
+        counts = np.bincount(fields[depths == 2], minlength=fields.max(initial=0) + 1)
+        counts[0] += self._commas_in_field
+        self._commas_in_field = int(counts[-1])
+        self.longest_field = max(self.longest_field, int(counts.max()) + 1)
+
+
+class _Parser:
+    def __init__(self, text: bytes | mmap, outline: Outline, what: str, piece_bytes: int) -> None:
+        self._text, self._cuts, self._what, self._piece = text, outline.cuts, what, piece_bytes
+
+    def value(self, start: int, end: int, depth: int) -> Any:
+        """Of `text[start:end]`, which lies inside `depth` containers."""
+        if end - start <= self._piece:
+            return self._loads(start, end)
+        start, end = self._stripped(start, end)
+        opener = self._text[start : start + 1]
+        if end - start <= self._piece or opener not in _CLOSERS:
+            return self._loads(start, end)
+        if self._text[end - 1 : end] != _CLOSERS[opener]:
+            raise self._malformed("a bracket is not closed", start)
+        cuts = self._cuts[depth + 1]
+        cuts = cuts[bisect_left(cuts, start) : bisect_left(cuts, end)]
+        whole: Any = [] if opener == b"[" else {}
+        for before, after in pairwise([start, *cuts, end - 1]):
+            items = self._items(before + 1, after, opener, depth + 1)
+            if cuts and not items:
+                raise self._malformed("a value is missing", after)
+            (whole.extend if opener == b"[" else whole.update)(items)
+        return whole
+
+    def _items(self, start: int, end: int, opener: bytes, depth: int) -> Any:
+        start, end = self._stripped(start, end)
+        if end - start <= self._piece:
+            return self._loads(start, end, opener)
+        # It is longer than a chunk and has no cut, so it is one item.
+        if opener == b"[":
+            return [self.value(start, end, depth)]
+        if not (key := _KEY.match(self._text, start, end)):
+            raise self._malformed("a key is missing", start)
+        return {self._loads(*key.span(1)): self.value(key.end(), end, depth)}
+
+    def _stripped(self, start: int, end: int) -> tuple[int, int]:
+        space = _LEADING_SPACE.match(self._text, start, end)
+        start = space.end() if space else start
+        while end > start and self._text[end - 1] in _SPACE:
+            first = max(start, end - 4096)
+            end = first + len(self._text[first:end].rstrip(_SPACE))
+        return start, end
+
+    def _loads(self, start: int, end: int, opener: bytes = b"") -> Any:
+        piece = self._text[start:end]
+        if b"\\u0000" in piece and b"\\u0000" in piece.replace(b"\\\\", b""):
+            raise ApiError(422, f"{self._what} holds a NUL character.")
+        try:
+            return orjson.loads(opener + piece + _CLOSERS[opener] if opener else piece)
+        except orjson.JSONDecodeError as error:
+            if len(piece) < len(self._text) - len(_BOM):
+                raise self._malformed(error.msg, start + error.pos - len(opener)) from None
+            raise ApiError(422, f"{self._what} is not JSON: {error}.") from None
+
+    def _malformed(self, cause: str, place: int) -> ApiError:
+        return ApiError(422, f"{self._what} is not JSON: {cause}, near byte {place:,}.")
+
+
+def parse_outlined(
+    text: bytes | mmap, outline: Outline, what: str = "The body", chunk_bytes: int = CHUNK_BYTES
+) -> Any:
+    """`outline` must be from chunks of at most `chunk_bytes`."""
+    if outline.nesting > MOST_NESTING:
+        raise ApiError(422, f"{what} nests more than {MOST_NESTING} levels deep.")
+    start = len(_BOM) if text[: len(_BOM)] == _BOM else 0
+    return _Parser(text, outline, what, chunk_bytes).value(start, len(text), 0)
+
+
+def parse(text: bytes, what: str = "The body", chunk_bytes: int = CHUNK_BYTES) -> Any:
+    """JSON, refused if it nests too deeply or holds what Postgres cannot store."""
+    outline = Outline()
+    for start in range(0, len(text), chunk_bytes):
+        outline.add(text[start : start + chunk_bytes])
+    return parse_outlined(text, outline, what, chunk_bytes)
