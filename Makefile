@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint sanitize bench
+.PHONY: install demo test lint lowest sanitize bench
 
 $(BIN)/uv:
 	$(PYTHON) -m venv .venv
@@ -25,6 +25,17 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The tests on the lowest version of each dependency that pyproject.toml allows and that has a wheel.
+LOWEST := build/lowest
+lowest: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: \
+		pyproject.toml > $(LOWEST)/versions.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --requirements $(LOWEST)/versions.txt --group dev
+	PATH="$(CURDIR)/$(LOWEST)/bin:$$PATH" $(BIN)/uv pip install --quiet --python $(LOWEST) \
+		--no-deps --no-build-isolation --config-setting build-dir=build/lowest-kernel .
+	$(LOWEST)/bin/pytest $(TESTS)
 
 # The kernels' tests under AddressSanitizer and UBSan. SETS='portable;avx2' checks other builds.
 SETS ?= $(shell $(BIN)/python -c 'from creditcycle import kernel; print(kernel.available()[0])')
