@@ -11,7 +11,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import Connection, Engine, func, select
+from sqlalchemy import Connection, Engine, func, select, text
 from sqlalchemy.exc import OperationalError, ProgrammingError
 
 from creditcycle_service.errors import SetupError
@@ -42,8 +42,21 @@ def current(connection: Connection) -> str | None:
 def upgrade(connection: Connection, revision: str = "head") -> None:
     """Migrate within the caller's transaction. Of several callers, one migrates at a time."""
     connection.execute(select(func.pg_advisory_xact_lock(func.hashtext("creditcycle migration"))))
-    current(connection)
+    before = current(connection)
     command.upgrade(config(connection), revision)
+    if before not in (None, current(connection)):
+        _restart_unfinished_jobs(connection)
+
+
+def _restart_unfinished_jobs(connection: Connection) -> None:
+    """Parts that one version computed must not be merged with another's."""
+    connection.execute(text("DELETE FROM jobs WHERE parent IS NOT NULL"))
+    connection.execute(
+        text(
+            "UPDATE jobs SET state = 'queued', split = false, progress = 0, lease_until = NULL "
+            "WHERE finished_at IS NULL"
+        )
+    )
 
 
 def wait_for_database(engine: Engine, *, migrated: bool, seconds: float = 60) -> None:

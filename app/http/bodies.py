@@ -23,8 +23,8 @@ from creditcycle_service.errors import ApiError
 from creditcycle_service.settings import MEBIBYTE, Settings
 
 MOST_FILES = 5000
-MOST_QUESTION_BYTES = 128 * MEBIBYTE
 
+_MOST_QUESTION_JSON, _MOST_QUESTION_UPLOAD = 128 * MEBIBYTE, 64 * MEBIBYTE
 _SMALL_BYTES = 64 * 1024
 _UPLOADS_ON_DISK = 4
 # Memory as a multiple of size: the most for JSON, and the usual for files once they are read.
@@ -44,13 +44,13 @@ class BoundedRequest(Request):
         self.is_multipart = content_type.startswith("multipart/form-data")
         self._is_json = "json" in content_type
         self._most_on_disk = _UPLOADS_ON_DISK * max(settings.max_upload_bytes, BODY_BYTES)
-        self._most_bytes = settings.max_upload_bytes
+        self._most_bytes = (
+            settings.max_upload_bytes if self.is_multipart else settings.max_json_bytes
+        )
         self._most_memory = max(_MOST_JSON_EXPANSION * settings.max_json_bytes, BODY_BYTES)
-        if not self.is_multipart:
-            self._most_bytes = settings.max_json_bytes
-            if is_question:
-                self._most_bytes = min(self._most_bytes, MOST_QUESTION_BYTES)
-                self._most_memory = BODY_BYTES
+        if is_question:
+            most = _MOST_QUESTION_UPLOAD if self.is_multipart else _MOST_QUESTION_JSON
+            self._most_bytes, self._most_memory = min(self._most_bytes, most), BODY_BYTES
         self._file = SpooledTemporaryFile(_SMALL_BYTES)  # noqa: SIM115
         self._size, self._outline = 0, json_text.Outline()
         self._is_replayed = not self.is_multipart
@@ -103,8 +103,8 @@ class BoundedRequest(Request):
 
     def _check(self, size: int) -> None:
         if size > self._most_bytes:
-            kind = "An upload" if self.is_multipart else "A JSON body for this route"
-            raise ApiError(413, f"{kind} may have at most {self._most_bytes:,} bytes.")
+            kind = "An upload" if self.is_multipart else "A JSON body"
+            raise ApiError(413, f"{kind} may have at most {self._most_bytes:,} bytes here.")
         if self._is_question and self._outline.longest_field > MAX_EXPOSURES:
             raise ApiError(413, f"The rows are over the limit of {MAX_EXPOSURES:,} in one request.")
         if self._outline.memory > self._most_memory:

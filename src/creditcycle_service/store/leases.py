@@ -139,7 +139,8 @@ def split(db: Session, job: JobRow, parts: int, children: int) -> list[str]:
             request={},
             model=job.model,
             revision=job.revision,
-            long=True,
+            # If every place was taken when it began, its parts may need the express processes.
+            long=not job.express,
             parent=job.id,
             first_part=first,
             end_part=end,

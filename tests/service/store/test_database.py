@@ -57,3 +57,20 @@ def test_a_restore_takes_a_whole_backup_into_an_empty_database_or_nothing(
                 assert copy.execute(ordered).all() == original.execute(ordered).all()
     with pytest.raises(SetupError, match="empty database"):
         backups.restore(empty, whole)
+
+
+def test_an_upgrade_starts_a_split_job_again_without_its_parts(empty):
+    job = """
+        INSERT INTO jobs (id, parent, state, split, workspace, kind, request, uses, actor, progress,
+                          attempt, crashes, express, long)
+        VALUES (:id, :parent, :state, :split, 'w', 'backtest', '{}', '{}', '', 0, 1, 0, false, true)
+    """
+    with empty.begin() as connection:
+        migrations.upgrade(connection, "0001")
+        connection.execute(text("INSERT INTO workspaces VALUES ('w', 0)"))
+        whole = {"id": "whole", "parent": None, "state": "waiting", "split": True}
+        part = {"id": "part", "parent": "whole", "state": "running", "split": False}
+        connection.execute(text(job), [whole, part])
+        migrations.upgrade(connection)
+        left = connection.execute(text("SELECT id, state, split, crashes, kept FROM jobs")).all()
+    assert left == [("whole", "queued", False, 0, False)]
