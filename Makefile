@@ -28,13 +28,13 @@ lint: install
 
 # The tests on the lowest version of each dependency that pyproject.toml allows and that has a wheel.
 LOWEST := build/lowest
-lowest: $(BIN)/uv
+lowest: install
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip compile --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: \
 		pyproject.toml > $(LOWEST)/versions.txt
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --requirements $(LOWEST)/versions.txt --group dev
-	PATH="$(CURDIR)/$(LOWEST)/bin:$$PATH" $(BIN)/uv pip install --quiet --python $(LOWEST) \
-		--no-deps --no-build-isolation --config-setting build-dir=build/lowest-kernel .
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/uv build --quiet --wheel --no-build-isolation -o $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --no-deps $(LOWEST)/*.whl
 	$(LOWEST)/bin/pytest $(TESTS)
 
 # The kernels' tests under AddressSanitizer and UBSan. SETS='portable;avx2' checks other builds.
