@@ -77,7 +77,7 @@ def judge_beta(mean: float, precision: float, question: Question) -> Verdict:
     verdict = question.verdict(Distribution(counts, tails / (tails[0] + chances[0]), 1.0))
     if np.isnan(question.rate):
         return verdict
-    return verdict._replace(log_score=float(log_chance(question.count)), log_score_se=0.0)
+    return verdict._replace(log_score=float(log_chance(question.defaults)), log_score_se=0.0)
 
 
 def _of_rates(mean: float, past: Floats, question: Question) -> Verdict:

@@ -41,7 +41,7 @@ class Question(NamedTuple):
     level: float
 
     @property
-    def count(self) -> float:
+    def defaults(self) -> float:
         return float(np.round(self.rate * self.firms)) if self.step else self.rate
 
     @property
@@ -50,12 +50,12 @@ class Question(NamedTuple):
 
     @property
     def just_below(self) -> float:
-        return self.count - max(self.step, 1e-12 * self.count, 1e-300)
+        return self.defaults - max(self.step, 1e-12 * self.defaults, 1e-300)
 
     @property
     def points(self) -> Floats:
         """Those that a table of the distribution must have."""
-        near = [self.just_below, self.count, np.floor(self.rate * self.firms) * self.step]
+        near = [self.just_below, self.defaults, np.floor(self.rate * self.firms) * self.step]
         return np.nan_to_num([0.0, self.firms, *near, near[-1] + 1]).clip(0, self.firms)
 
     def verdict(self, distribution: Distribution) -> Verdict:
@@ -72,7 +72,7 @@ class Question(NamedTuple):
         return verdict._replace(
             crps=distribution.crps(self.rate * self.firms) / self.firms,
             pit=1 - at_least,
-            p_value=(at_least + distribution.tail(self.count)) / 2,
+            p_value=(at_least + distribution.tail(self.defaults)) / 2,
         )
 
 
@@ -150,8 +150,10 @@ def judge_paths(
     # Among very many defaults the count's probability is too narrow to meet any path, and is
     # widened to a twentieth of the paths' spread.
     excess = (dispersions - 1) * asked.firms * mixing * (1 - mixing)
-    chances = family.log_chance(asked.count, asked.firms, mixing, excess, logit(mixing).var() / 400)
-    if 0 < asked.count < asked.firms:  # a density of rates, where the other models count firms
+    chances = family.log_chance(
+        asked.defaults, asked.firms, mixing, excess, logit(mixing).var() / 400
+    )
+    if 0 < asked.defaults < asked.firms:  # a density of rates, where the other models count firms
         chances -= np.log(question.firms / asked.firms)
     mean = logsumexp(chances) - np.log(paths)
     error = np.exp(chances - mean).std(ddof=1) / np.sqrt(paths) if paths > 1 else 0.0
