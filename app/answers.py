@@ -1,10 +1,11 @@
 """Answers, as JSON or as CSV, written straight to bytes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fastapi import Request, Response
 
+from creditcycle.errors import Notice
 from creditcycle.records import Result
 from creditcycle_service import rendering
 
@@ -26,11 +27,10 @@ def table_answer(request: Request, result: Result, *headings: Mapping[str, Any])
     document = rendering.document(result, *headings)
     if not wants_csv(request):
         return json_answer(document)
-    codes = [warning.code for warning in result.warnings]
-    return csv_answer(rendering.to_csv(result.rows), document, codes)
+    return csv_answer(rendering.to_csv(result.rows), document, result.warnings)
 
 
-def csv_answer(content: bytes, heading: Mapping[str, Any], warning_codes: list[str]) -> Response:
+def csv_answer(content: bytes, heading: Mapping[str, Any], warnings: Sequence[Notice]) -> Response:
     """CSV has room for rows only, so headers say where they come from."""
     heading = {**heading.get("lineage", {}), **heading}
     headers = {
@@ -38,9 +38,15 @@ def csv_answer(content: bytes, heading: Mapping[str, Any], warning_codes: list[s
         for name in _IN_HEADERS
         if heading.get(name) is not None
     }
-    if warning_codes:
-        headers["Creditcycle-Warnings"] = ", ".join(dict.fromkeys(warning_codes))
-    return Response(content, headers=headers, media_type=CSV)
+    return Response(content, headers=headers | warning_headers(warnings), media_type=CSV)
+
+
+def warning_headers(warnings: Sequence[Notice]) -> dict[str, str]:
+    """The codes of warnings that come gravest first, and the severity of the gravest."""
+    if not warnings:
+        return {}
+    codes = ", ".join(dict.fromkeys(warning.code for warning in warnings))
+    return {"Creditcycle-Warnings": codes, "Creditcycle-Severity": warnings[0].severity}
 
 
 def wants_csv(request: Request) -> bool:

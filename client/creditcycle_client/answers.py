@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
+_GRAVEST_FIRST = ("critical", "caution", "info")
+
 
 class Answer(Mapping[str, Any]):
     """A mapping with the fields of the JSON answer. It stands wherever its id does."""
@@ -50,14 +52,23 @@ class Answer(Mapping[str, Any]):
         else:
             plain = (f"{k}={v!r}" for k, v in self.items() if not isinstance(v, list | dict))
             shown = f"Answer({', '.join(plain)})"
-        return "\n".join([shown, *(f"Warning: {each['message']}" for each in self.warnings)])
+        return "\n".join([shown, *map(_line, self.warnings)])
+
+
+def _severity(warning: Mapping[str, str]) -> str:
+    return warning.get("severity", "caution")  # an older service gives none
+
+
+def _line(warning: Mapping[str, str]) -> str:
+    return f"Warning: [{_severity(warning)}] {warning['message']}"
 
 
 def with_warnings(answer: Answer, more: Iterable[dict[str, str]]) -> Answer:
     """With those of `more` that it does not have."""
     codes = {warning["code"] for warning in answer.warnings}
     new = [warning for warning in more if warning["code"] not in codes]
-    return Answer({**answer, "warnings": new + answer.warnings}) if new else answer
+    both = sorted(new + answer.warnings, key=lambda each: _GRAVEST_FIRST.index(_severity(each)))
+    return Answer({**answer, "warnings": both}) if new else answer
 
 
 def flat_rows(rows: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:

@@ -1,8 +1,11 @@
 """How the library refuses bad input, and how it says what it assumed."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from difflib import get_close_matches
+from typing import Any, cast
+
+from creditcycle.severities import GRAVEST_FIRST, SEVERITIES, Severity
 
 
 @dataclass(frozen=True)
@@ -11,6 +14,27 @@ class Notice:
 
     code: str
     message: str
+    severity: Severity = field(default_factory=lambda: cast(Severity, None))
+    """`critical`: do not use the figure. `caution`: it may be far off. `info`: for the record."""
+
+    def __post_init__(self) -> None:
+        # Most warnings, and all that were stored without a severity, have that of their code.
+        if self.severity is None:
+            object.__setattr__(self, "severity", SEVERITIES.get(self.code, "caution"))
+
+    def __str__(self) -> str:
+        return f"Warning: [{self.severity}] {self.message}"
+
+
+def gravest_first(notices: Iterable[Notice]) -> tuple[Notice, ...]:
+    """Each once. Those of one severity keep their order."""
+    distinct = dict.fromkeys(notices)
+    return tuple(sorted(distinct, key=lambda notice: GRAVEST_FIRST.index(notice.severity)))
+
+
+def stored_notices(stored: Iterable[Mapping[str, Any]]) -> tuple[Notice, ...]:
+    """From their JSON, which has no severities if an early release wrote it."""
+    return gravest_first(Notice(**each) for each in stored)
 
 
 @dataclass(frozen=True, kw_only=True)

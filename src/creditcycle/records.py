@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from creditcycle.errors import InputError, Notice, Problem, listing, suggestion
+from creditcycle.errors import InputError, Notice, Problem, gravest_first, listing, suggestion
 from creditcycle.notebook.summaries import result_html
 
 if TYPE_CHECKING:
@@ -79,7 +79,8 @@ def _record_at(hint: Any, path: Sequence[str | int]) -> type[BaseModel] | None:
 
 @dataclass(frozen=True)
 class Result:
-    """A table of figures. A figure that does not exist is NaN, and `warnings` says why.
+    """A table of figures. A figure that does not exist is NaN, and `warnings` says why. The
+    gravest warnings come first.
 
     `details` holds what is not a row, such as histograms, as JSON values or further data frames.
     A column named `cell.rating` is the field `rating` of the object `cell` in JSON.
@@ -91,8 +92,11 @@ class Result:
     kind: str | None = field(default=None, kw_only=True, compare=False)
     """The name of the function that gave it, which decides how it is shown and plotted."""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", gravest_first(self.warnings))
+
     def __repr__(self) -> str:
-        return "\n".join([repr(self.rows), *(f"Warning: {w.message}" for w in self.warnings)])
+        return "\n".join([repr(self.rows), *map(str, self.warnings)])
 
     def _repr_html_(self) -> str:
         return result_html(self.kind, self.rows, self.details, self.warnings)

@@ -1,6 +1,7 @@
 """What each release stored still opens, answers as it did, and takes new work."""
 
 import json
+import re
 
 import pytest
 
@@ -59,7 +60,12 @@ def test_a_backup(restored):
     release, api = restored
     stored = read(release, "backup")
     for path, then in stored["figures"].items():
-        assert_none_moved(release, moved(then, flatten(api.read(path), path)))
+        now = api.read(path)
+        if "warnings" in now:  # A release promised its warnings, but no order and not their number.
+            codes = [code for key, code in then.items() if re.search(r"/warnings/\d+/code$", key)]
+            found = {warning["code"]: warning for warning in now["warnings"]}
+            now["warnings"] = [found.get(code) for code in codes]
+        assert_none_moved(release, moved(then, flatten(now, path)))
     with Client(api.url, api.key) as client:
         for engine in ENGINES:
             alias = engine.replace("_", "-")

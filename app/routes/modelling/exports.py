@@ -38,7 +38,5 @@ def create_import(
     stored = objects.add_model(change.db, change.workspace, model, panel.id, name)
     change.record("panel.create", panel.id, name=name, data_hash=model.panel.digest)
     change.record("model.import", stored.id, name=name, checksum=export["checksum"])
-    differs = [warning for warning in model.panel.warnings if warning.code == "import_differs"]
     answer = describe(change.find(ModelRow, stored.id), stored)
-    answer["warnings"] = [*differs, *model.warnings]
     return change.commit(answer, location=f"/v1/models/{stored.id}")

@@ -2,7 +2,7 @@
 
 from fastapi import Response
 
-from creditcycle.errors import Notice
+from creditcycle.errors import Notice, gravest_first
 from creditcycle_service import rendering
 from creditcycle_service.app.dependencies import Writing
 from creditcycle_service.app.model_at import ModelName
@@ -47,6 +47,6 @@ def add_observations(change: Writing, id: ModelName, body: Uploaded) -> Response
         **rendering.heading(stored),
         "panel": stored.panel_id,
         "factors": factors.rows.groupby("factor", sort=False).tail(1),
-        "warnings": (*model.panel.warnings, *factors.warnings),
+        "warnings": gravest_first((*model.panel.warnings, *factors.warnings)),
     }
     return change.commit(answer, location=f"/v1/models/{row.id}?revision={stored.revision}")

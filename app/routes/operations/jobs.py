@@ -5,13 +5,15 @@ import contextlib
 import time
 from typing import Annotated
 
+import orjson
 import pyarrow as pa
 from fastapi import Query, Response
 from sqlalchemy import ColumnElement, and_, or_
 from starlette.concurrency import run_in_threadpool
 
+from creditcycle.errors import stored_notices
 from creditcycle_service import rendering
-from creditcycle_service.app.answers import CSV, json_answer
+from creditcycle_service.app.answers import CSV, json_answer, warning_headers
 from creditcycle_service.app.dependencies import Call, Change, Reading, Writing
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Job, JobStatus, Page, Paging
@@ -132,9 +134,11 @@ def delete_job(change: Writing, id: str) -> Response:
 def get_job_file(call: Reading, id: str, name: str) -> Response:
     """One of the `files` of a job's result, such as the draws of a simulation."""
     with call.db:
-        file = jobs.file(call.db, _find(call, id), name)
+        job = _find(call, id)
+        file, result = (jobs.file(call.db, job, each) for each in (name, jobs.RESULT_JSON))
     content, media_type = file.content, file.media_type
     if media_type == jobs.FRAME:
         content, media_type = rendering.to_csv(pa.ipc.open_stream(content).read_pandas()), CSV
     headers = {"Content-Disposition": f'attachment; filename="{file.name}"'}
+    headers |= warning_headers(stored_notices(orjson.loads(result.content)["warnings"]))
     return Response(content, headers=headers, media_type=media_type)

@@ -8,7 +8,8 @@ from fastapi import Query, Response
 from fastapi.responses import HTMLResponse
 from sqlalchemy import select
 
-from creditcycle import Notice, Result, report
+from creditcycle import Result, report
+from creditcycle.errors import stored_notices
 from creditcycle.validation.backtests.request import DEFAULT_SPECS
 from creditcycle.validation.reports import names_of
 from creditcycle_service.app.dependencies import Call, Reading
@@ -56,5 +57,5 @@ def _latest_backtest(call: Call, stored: StoredModel) -> str | None:
 
 def _result(stored: bytes) -> Result:
     details = orjson.loads(stored)
-    warnings = tuple(Notice(**warning) for warning in details["warnings"])
+    warnings = stored_notices(details["warnings"])
     return Result(pd.DataFrame(details["rows"]), details, warnings)

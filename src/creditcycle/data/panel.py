@@ -36,7 +36,7 @@ from creditcycle.data.readers.read_log import notices
 from creditcycle.data.readers.sources import Sources
 from creditcycle.data.summary import summarise
 from creditcycle.data.tables import frames, macro
-from creditcycle.errors import InputError, Notice, Problem, listing
+from creditcycle.errors import InputError, Notice, Problem, gravest_first, listing, stored_notices
 from creditcycle.notebook import html
 
 if TYPE_CHECKING:
@@ -64,11 +64,14 @@ class Panel:
     """What that reading or update understood, as JSON values."""
     _provenance: Provenance = field(default_factory=Provenance)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", gravest_first(self.warnings))
+
     def __repr__(self) -> str:
         sizes = ", ".join(f"{name}: {len(rows):,} rows" for name, rows in self._tables.items())
         span = f", {self.first_period} to {self.last_period}" if self._tables else ""
         lines = [f"Panel({self.frequency}{span}; {sizes})"]
-        return "\n".join(lines + [f"Warning: {notice.message}" for notice in self.warnings])
+        return "\n".join(lines + [str(notice) for notice in self.warnings])
 
     def _repr_html_(self) -> str:
         figures = {"Frequency": self.frequency, "Ratings": " ".join(self.ratings) or None}
@@ -257,7 +260,7 @@ class Panel:
             tuple(manifest["ratings"]),
             tables,
             manifest["edf_years"],
-            tuple(Notice(**notice) for notice in manifest["warnings"]),
+            stored_notices(manifest["warnings"]),
             manifest["report"],
             Provenance(PanelMetadata.model_validate(manifest["memory"]), sources, raw),
         )

@@ -14,7 +14,7 @@ from creditcycle.data.tapes.options import PortfolioOptions as PortfolioOptions
 from creditcycle.data.tapes.plain import plain_rows
 from creditcycle.data.tapes.reading import read_tape
 from creditcycle.data.tapes.terms import in_percent
-from creditcycle.errors import InputError, Notice, Problem, listing
+from creditcycle.errors import InputError, Notice, Problem, gravest_first, listing, stored_notices
 from creditcycle.notebook import html
 from creditcycle.records import Floats, Indices
 
@@ -54,7 +54,7 @@ class Portfolio:
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        return self._warnings
+        return gravest_first(self._warnings)
 
     @cached_property
     def obligors(self) -> int:
@@ -98,7 +98,7 @@ class Portfolio:
     @classmethod
     def from_bytes(cls, stored: bytes) -> "Portfolio":
         manifest, frames = storage.unpack(stored, "portfolio")
-        warnings = tuple(Notice(**notice) for notice in manifest["warnings"])
+        warnings = stored_notices(manifest["warnings"])
         unreadable = manifest.get("unreadable") and {
             name: InputError(message, [Problem(**problem) for problem in problems])
             for name, (message, problems) in manifest["unreadable"].items()

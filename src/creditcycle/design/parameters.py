@@ -89,6 +89,16 @@ def with_fixed(
     return result
 
 
+def ar_autocorrelation(coefficients: Floats) -> float:  # (lags,)
+    """The first one of an autoregression, from the Yule-Walker equations."""
+    system = np.eye(max(len(coefficients), 1) + 1)
+    for k in range(1, len(system)):
+        for lag, coefficient in enumerate(coefficients, 1):
+            system[k, abs(k - lag)] -= coefficient
+    # Row 0 says that the correlation at lag 0 is 1. Unit roots can make the others singular.
+    return float(np.clip(np.linalg.lstsq(system, system[0])[0][1], -1, 1))
+
+
 def spectral_radius(coefficients: Floats) -> float:  # (lags,)
     """The rate at which an autoregression forgets. It is stationary where this is under 1."""
     return float(np.abs(np.roots([1.0, *-coefficients])).max(initial=0.0))

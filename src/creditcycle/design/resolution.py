@@ -72,6 +72,8 @@ def resolve(panel: Panel, given: Spec, engine: EngineTraits) -> Design:
     every = [*columns.values(), *(each.drives + each.shifts for each in moving.values())]
     measures = [m for each in every for column in each for m in column.measures]
     recipe = learn_recipe(panel, spec, measures, periods)
+    if "factors" not in given.model_fields_set:
+        warnings.append(_static(recipe))
     setting = Setting(panel, periods, observe_covariates(panel, recipe, periods))
     resolved = {b: _supported(setting, spec, recipe, b, each) for b, each in columns.items()}
     anchors = find_anchors(
@@ -120,11 +122,15 @@ def resolve(panel: Panel, given: Spec, engine: EngineTraits) -> Design:
     )
 
 
+def _static(recipe: Recipe) -> Notice:
+    if recipe.forecast_variables or recipe.contagion:
+        return Notice("static_model", "The spec has no factors: only covariates move PDs.", "info")
+    message = "The spec has no factors, so the model is static: it has no credit cycle."
+    return Notice("static_model", message)
+
+
 def _unused_settings(spec: Spec, blocks: Sequence[str]) -> list[Notice]:
     warnings = []
-    if "factors" not in spec.model_fields_set:
-        message = "The spec has no factors, so the model is static: it has no credit cycle."
-        warnings.append(Notice("static_model", message))
     settings = {block: spec.block(block) for block in BLOCKS if block not in blocks}
     if unused := [block for block, each in settings.items() if each.terms or each.anchors]:
         message = f"The terms and anchors of {listing(unused)} are unused: it is not in blocks."

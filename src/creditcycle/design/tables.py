@@ -22,7 +22,6 @@ SHAPED_BY = {"macro": "series", "transitions": "rating", "edf": "firm"}
 
 _MOST_SIZED_CELLS = 64
 
-PERIODS_APART = "periods_apart"
 """The code of the warning that counts may cover more than the panel's periods."""
 NO_EXPOSURES = "no_exposures"
 
@@ -204,7 +203,7 @@ def _periods_apart(panel: Panel, table: str, rows: pd.DataFrame) -> tuple[Notice
         f"covers all those months, its rates are taken as about {gap} times too high, and PDs "
         "with them. Give the panel the counts' frequency, or leave those periods out of the sample."
     )
-    return (Notice(PERIODS_APART, message),)
+    return (Notice("periods_apart", message),)
 
 
 def _exposed(panel: Panel, periods: range) -> pd.DataFrame:

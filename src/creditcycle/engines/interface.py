@@ -17,9 +17,6 @@ from creditcycle.work import Progress
 
 FactorEstimate = Literal["predicted", "filtered", "smoothed"]
 
-OVERDISPERSED = "scores_overdispersed"
-"""The code of an estimate's warning that its factors vary more than the parameters imply."""
-
 
 @dataclass(frozen=True)
 class Estimate:

@@ -13,14 +13,15 @@ from creditcycle.design.cells import Cells, latest_cells
 from creditcycle.design.design import Design
 from creditcycle.design.design_matrix import Evaluator
 from creditcycle.design.drivers import Drivers
+from creditcycle.design.outliers import outliers
 from creditcycle.design.parameters import MAX_PERSISTENCE, spectral_radius
-from creditcycle.design.resolution import SHOCKS_AS_NOISE
 from creditcycle.design.sample import Sample, for_estimation, group_of, observe
-from creditcycle.design.tables import NO_EXPOSURES, PERIODS_APART
-from creditcycle.engines.interface import OVERDISPERSED, FactorEstimate, Process
+from creditcycle.design.tables import NO_EXPOSURES
+from creditcycle.engines.interface import FactorEstimate, Process
 from creditcycle.engines.registry import engine_of
-from creditcycle.errors import InputError, Notice
+from creditcycle.errors import InputError, Notice, gravest_first
 from creditcycle.estimation.posterior import Posterior
+from creditcycle.model import doubts
 from creditcycle.model.document import Document, FitSummary, PoolDocument
 from creditcycle.records import Floats, Mask
 from creditcycle.simulation.forecast_inputs import Start, check_start, forecast_inputs
@@ -28,8 +29,6 @@ from creditcycle.simulation.member import Member
 from creditcycle.simulation.paths import Ensemble, RunOff
 from creditcycle.simulation.simulator import Future
 from creditcycle.spec.fields import Parameters, Spec
-
-_CAVEATS = (OVERDISPERSED, PERIODS_APART, NO_EXPOSURES, SHOCKS_AS_NOISE.code, "few_parameter_draws")
 
 
 class Weighted(NamedTuple):
@@ -137,15 +136,41 @@ class Fitted:
             covariance[roots] = (factors.T @ factors / len(factors))[roots]
         return covariance
 
-    @property
-    def caveats(self) -> tuple[Notice, ...]:
-        """The model's warnings that answers repeat: its PDs' level or spread may be far off."""
-        warnings = dict.fromkeys(
+    @cached_property
+    def warnings(self) -> tuple[Notice, ...]:
+        """Of the estimation and of the data seen. One that only some members have names them."""
+        each = [member.fitted._own_warnings() for member in self.members]
+        named = (
             notice
-            for _, _, own in self.members
-            for notice in (*own.design.warnings, *own.document.warnings, *own.sample.warnings)
+            if all(notice in others for others in each)
+            else replace(notice, message=f"In the member {member.name}: {notice.message}")
+            for member, own in zip(self.members, each, strict=True)
+            for notice in own
         )
-        return tuple(each for each in warnings if each.code in _CAVEATS)
+        return gravest_first((*self.stored.warnings, *named))
+
+    def _own_warnings(self) -> tuple[Notice, ...]:
+        sample = self.sample
+        return (
+            *self.document.warnings,
+            *self.design.warnings,
+            *sample.warnings,
+            *outliers(sample),
+            *doubts.staleness(sample),
+            *doubts.negative_persistence(sample, self.document.estimates),
+        )
+
+    @cached_property
+    def caveats(self) -> tuple[Notice, ...]:
+        """The warnings that every answer repeats: all of the model's and its panel's that make a
+        figure doubtful, and the one that explains a null."""
+        codes = {each.code for each in self.warnings}
+        read = (each for each in self.panel.warnings if each.code not in codes)
+        return gravest_first(
+            each
+            for each in (*self.warnings, *read)
+            if each.severity != "info" or each.code == NO_EXPOSURES
+        )
 
     @property
     def factors(self) -> Floats:  # (periods, factors)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
@@ -11,9 +10,8 @@ import pandas as pd
 from creditcycle.data import Panel, PanelOptions, Sources
 from creditcycle.data.attributes import attributes
 from creditcycle.design.design import Design
-from creditcycle.design.outliers import outliers
 from creditcycle.engines.interface import FactorEstimate
-from creditcycle.errors import InputError, Notice, listing
+from creditcycle.errors import InputError, Notice, gravest_first, listing
 from creditcycle.model.document import FitSummary, read_document
 from creditcycle.model.fitted import Fitted, Weighted
 from creditcycle.model.fitting import estimated
@@ -54,19 +52,10 @@ class Model:
     def fit(self) -> FitSummary:
         return self._fitted.fit
 
-    @cached_property
+    @property
     def warnings(self) -> tuple[Notice, ...]:
-        """What was dropped, moved or assumed, and which estimates cannot be relied on."""
-        members = self._fitted.members
-        each = [_warnings(member.fitted) for member in members]
-        named = (
-            notice
-            if all(notice in others for others in each)
-            else replace(notice, message=f"In the member {member.name}: {notice.message}")
-            for member, own in zip(members, each, strict=True)
-            for notice in own
-        )
-        return tuple(dict.fromkeys((*self._fitted.stored.warnings, *named)))
+        """What was dropped, moved or assumed, and what cannot be relied on, the gravest first."""
+        return gravest_first((*self._fitted.warnings, *self._fitted.caveats))
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -95,7 +84,7 @@ class Model:
             "value": np.hstack([each.means for each in found]).ravel(),
             "std_error": np.hstack([each.std_errors for each in found]).ravel(),
         }
-        warnings = tuple(dict.fromkeys(notice for each in found for notice in each.warnings))
+        warnings = (*self._fitted.caveats, *(notice for each in found for notice in each.warnings))
         return Result(pd.DataFrame(rows), {"estimate": kind}, warnings, kind="factors")
 
     def update(
@@ -190,11 +179,6 @@ def _lacking(design: Design, panel: Panel) -> list[str]:
 
 def _named(member: Weighted, name: str) -> str:
     return f"{member.name}/{name}" if member.name else name
-
-
-def _warnings(fitted: Fitted) -> tuple[Notice, ...]:
-    about_data = (*fitted.sample.warnings, *outliers(fitted.sample))
-    return (*fitted.document.warnings, *fitted.design.warnings, *about_data)
 
 
 def _parameters(member: Weighted) -> pd.DataFrame:

@@ -30,7 +30,7 @@ def summarise(
     for name, estimate, *errors, fixed in parameters.itertuples(index=False):
         texts = ["fixed"] if fixed else ["-" if pd.isna(e) else f"{e:.4g}" for e in errors]
         lines.append(f"{name:{width}} {estimate:11.5g} " + " ".join(f"{t:>11}" for t in texts))
-    lines += ["", *(textwrap.fill(f"Warning: {w.message}", 100) for w in warnings)]
+    lines += ["", *(textwrap.fill(str(w), 100) for w in warnings)]
     return "\n".join(lines).rstrip()
 
 

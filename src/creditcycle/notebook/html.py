@@ -13,7 +13,8 @@ MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 20, 24, 200
 # Inline, and without a colour of text, so that they suit light and dark notebooks.
 _MUTED = "opacity:.65;font-size:85%"
 _CELL = "padding:2px 8px;text-align:right;white-space:nowrap"
-_WARNING = "border-left:4px solid #d97706;background:#d9770622;padding:4px 8px;margin:4px 0"
+_WARNING = "border-left:4px solid {0};background:{0}22;padding:4px 8px;margin:4px 0"
+_COLOURS = {"critical": "#dc2626", "caution": "#d97706", "info": "#888888"}
 
 
 def page(title: str, figures: Mapping[str, object], warnings: Iterable[Notice], *parts: str) -> str:
@@ -24,7 +25,9 @@ def page(title: str, figures: Mapping[str, object], warnings: Iterable[Notice], 
         if value is not None
     )
     warned = "".join(
-        f'<div style="{_WARNING}"><b>Warning:</b> {escape(each.message)}</div>' for each in warnings
+        f'<div style="{_WARNING.format(_COLOURS[each.severity])}"><b>Warning:</b> '
+        f"[{each.severity}] {escape(each.message)}</div>"
+        for each in warnings
     )
     return (
         # The classes keep MathJax from reading the text between two dollar signs as a formula.

@@ -76,7 +76,7 @@ class Futures:
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        return (*self.future.warnings, *staleness(self.fitted))
+        return self.future.warnings
 
     def check_cost(self, cells: int, signals_a_path: int) -> None:
         if (cost := signals_a_path * self.request.paths) > MAX_SIGNALS:
@@ -144,21 +144,6 @@ def _refuse_wrong_units(fitted: Fitted, scenario: pd.DataFrame) -> None:
                 f"panel's, which runs from {past[name].min():g} to {past[name].max():g}. "
                 "Check its unit."
             )
-
-
-def staleness(fitted: Fitted) -> tuple[Notice, ...]:
-    """A warning where the defaults end a year or more before the model's today."""
-    frequency, sample = fitted.design.frequency, fitted.sample
-    last = int(sample.block(fitted.pd_block).rows["period"].iloc[-1])
-    if (gap := sample.periods[-1] - last) < frequency.per_year:
-        return ()
-    message = (
-        f"The {fitted.pd_block} end in {frequency.label(last)}, {gap} periods before the model's "
-        f"last period, {fitted.document.last_period}. The firms at risk are those of then, and "
-        "factors that only credit data reveals have drifted towards their mean since. Send later "
-        "data, or set sample.to."
-    )
-    return (Notice("stale_credit_data", message),)
 
 
 def jolt_notice(share_of_paths: float, share_of_figure: float, figure: str) -> tuple[Notice, ...]:

@@ -8,6 +8,7 @@ from scipy.interpolate import CubicSpline, RectBivariateSpline
 from scipy.linalg import block_diag
 from scipy.special import logit, softmax
 
+from creditcycle.design.parameters import ar_autocorrelation
 from creditcycle.model import Fitted
 from creditcycle.model.cache import cached
 from creditcycle.records import Floats
@@ -109,16 +110,6 @@ def mean_for(pds: Floats, deviation: Floats, per_year: int) -> Floats:
         rising = np.abs(found) < 100
         means[:, k] = CubicSpline(found[rising], tried[rising])(targets)
     return RectBivariateSpline(targets, deviations, means, kx=5, ky=5).ev(logit(pds), deviation)
-
-
-def ar_autocorrelation(coefficients: Floats) -> float:  # (lags,)
-    """The first one of an autoregression, from the Yule-Walker equations."""
-    system = np.eye(max(len(coefficients), 1) + 1)
-    for k in range(1, len(system)):
-        for lag, coefficient in enumerate(coefficients, 1):
-            system[k, abs(k - lag)] -= coefficient
-    # Row 0 says that the correlation at lag 0 is 1. Unit roots can make the others singular.
-    return float(np.clip(np.linalg.lstsq(system, system[0])[0][1], -1, 1))
 
 
 def _grid(values: Floats) -> Floats:

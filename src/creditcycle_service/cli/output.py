@@ -21,6 +21,11 @@ Rows = Sequence[Mapping[str, Any]]
 # A stored name must not move the cursor, recolour the terminal or reverse the text after it.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _DIGITS = 4
+_STYLES: dict[str, dict[str, Any]] = {
+    "critical": {"fg": "red", "bold": True},
+    "caution": {"fg": "yellow"},
+    "info": {"dim": True},
+}
 
 
 class Format(StrEnum):
@@ -65,7 +70,8 @@ def say(*lines: str, err: bool = False) -> None:
 
 def warn(warnings: Iterable[Mapping[str, str]]) -> None:
     for warning in warnings:
-        label = typer.style("Warning:", fg="yellow")
+        severity = warning.get("severity", "caution")  # an older service gives none
+        label = typer.style(f"Warning: [{severity}]", **_STYLES[severity])
         typer.echo(f"{label} {_printable(warning['message'])}", err=True)
 
 

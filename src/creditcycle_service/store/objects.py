@@ -9,6 +9,7 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from creditcycle.data import Panel
+from creditcycle.errors import stored_notices
 from creditcycle.model import Model
 from creditcycle.model.document import read_document
 from creditcycle.risk.portfolio import Portfolio, read_portfolio
@@ -63,7 +64,8 @@ def _memory_of_rows(portfolio: Any) -> int:
 
 
 def describe(row: BlobRow) -> dict[str, Any]:
-    return {"id": row.id, "name": row.name, "created_at": row.created_at, **row.summary}
+    own = {"id": row.id, "name": row.name, "created_at": row.created_at, **row.summary}
+    return own | {"warnings": stored_notices(own["warnings"])}
 
 
 def load_panel(db: Session, workspace: str, id: str) -> Panel:

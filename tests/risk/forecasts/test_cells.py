@@ -110,7 +110,7 @@ def test_ages_advance_and_a_model_without_lgds_says_so():
     survival = np.prod(expit(5 - 0.3 * (3 + np.arange(1, 25) / 12)))
     assert result.rows["pd"].tolist() == pytest.approx([1 - survival])
     assert result.rows[["lgd", "expected_loss_rate"]].isna().all(axis=None)
-    assert codes(result) == {"no_lgd"}
+    assert codes(result) == {"no_lgd", "static_model"}
     with pytest.raises(InputError, match="no transitions block"):
         transition_matrix(model)
 

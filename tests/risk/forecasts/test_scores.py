@@ -15,7 +15,8 @@ from creditcycle import (
     read_panel,
     scores,
 )
-from creditcycle.risk.through_the_cycle import ar_autocorrelation, mean_for
+from creditcycle.design.parameters import ar_autocorrelation
+from creditcycle.risk.through_the_cycle import mean_for
 from tests import simulated
 from tests.cases import case_model
 from tests.notices import codes

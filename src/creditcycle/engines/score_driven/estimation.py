@@ -7,7 +7,7 @@ import numpy as np
 from creditcycle.design.design import Design
 from creditcycle.design.parameters import MAX_PERSISTENCE
 from creditcycle.design.sample import Sample
-from creditcycle.engines.interface import OVERDISPERSED, Estimate
+from creditcycle.engines.interface import Estimate
 from creditcycle.engines.score_driven import filter
 from creditcycle.engines.score_driven.filter import Dynamics
 from creditcycle.errors import InputError, Notice, listing
@@ -196,4 +196,4 @@ def _overdispersion(sample: Sample, dynamics: Dynamics, values: Floats) -> list[
         "times less than the sample's did, so bands and loss tails are too narrow, and sri and cbi "
         "too extreme. The state_space engine estimates the size of the factors' shocks instead."
     )
-    return [Notice(OVERDISPERSED, message)]
+    return [Notice("scores_overdispersed", message)]

@@ -15,6 +15,7 @@ import numpy as np
 
 from creditcycle.errors import Notice
 from creditcycle.records import Floats, Indices
+from creditcycle.severities import Severity
 
 _SHORTEST_SEGMENT = 48
 _SEGMENT_VARIANCE = 0.25  # of a segment's log-weight, unless it is of the shortest length
@@ -95,6 +96,8 @@ def complaints(found: Quality) -> list[Notice]:
         faults.append(f"the log-likelihood's Monte Carlo error is {found.log_likelihood_se:.2g}")
     if found.effective_sample_size < _FEWEST_EFFECTIVE:
         faults.append(f"the draws count for only {found.effective_sample_size:.0f}")
+    # The tail index is itself so noisy that it falls under 2 in some good fits.
+    severity: Severity = "caution" if faults else "info"
     if found.tail_index is not None and found.tail_index < 2:
         faults.append(
             f"the weights' tail index is {found.tail_index:.2g}, and under 2 they have no "
@@ -104,7 +107,7 @@ def complaints(found: Quality) -> list[Notice]:
         f"Importance sampling is poor here: {'; '.join(faults)}. Raise estimation.draws, and see "
         "whether another estimation.seed changes the estimates."
     )
-    return [Notice("poor_importance_weights", message)] if faults else []
+    return [Notice("poor_importance_weights", message, severity)] if faults else []
 
 
 def _windows(log_weights: Floats) -> tuple[Floats, Floats]:

@@ -202,7 +202,7 @@ class _Means:
             + ",".join(f"{k}={v if isinstance(v, str) else f'{v:g}'}" for k, v in cell.items())
             for cell in listed.to_dict("records")
         ]
-        self.warnings += [*self._chains.warnings, *path_cache.staleness(fitted)]
+        self.warnings += self._chains.warnings
         self.effort += steps * len(read) * (1 + self._chains.states**2 / 32)
 
     def on(self, drivers: Floats) -> Floats:  # (variables, horizon, paths)

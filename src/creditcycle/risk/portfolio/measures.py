@@ -88,6 +88,7 @@ def thin_tails(levels: tuple[float, ...], paths: int) -> list[Notice]:
             f"Only {count:.3g} of the {paths:,} paths lie beyond the level {level}, so "
             + ("it has no figures" if count < 1 else "its figures and their errors are rough")
             + f". {FEW} would take {round(FEW / (1 - level)):,} paths.",
+            "caution" if count < FEW / 10 else "info",
         )
         for level in levels
         if (count := beyond(level, paths)) < FEW

@@ -163,7 +163,6 @@ class LossSimulation:
         warnings = (
             *self._loss_model.warnings,
             *self._loss_model.future.warnings,
-            *path_cache.staleness(self._fitted),
             *assessment.warnings,
             *([] if self._by_obligor else [_BY_SEGMENT_ONLY]),
             *measures.thin_tails(request.levels, request.paths),

@@ -16,7 +16,6 @@ from creditcycle.model import Fitted
 from creditcycle.records import Floats
 from creditcycle.risk.attribution import CELL, source_of_column
 from creditcycle.risk.chains import default_cutoffs
-from creditcycle.risk.path_cache import staleness
 from creditcycle.risk.selection import Selection, Where, at_risk
 
 
@@ -94,7 +93,7 @@ def _history(fitted: Fitted, where: Where, estimate: FactorEstimate) -> History:
     cutoffs, effects = default_cutoffs(fitted, rows), fitted.effects(block, rows, estimate)
     signals = offsets + np.sum(loadings * factors[period], axis=1) - cutoffs + effects
     labels = [design.frequency.label(each) for each in periods]
-    warnings = staleness(fitted)
+    warnings = fitted.caveats
     rate = np.minimum(mean @ expit(signals), 1 - 1e-16)
     if unknown := [label for label, each in zip(labels, rate, strict=True) if np.isnan(each)]:
         message = (

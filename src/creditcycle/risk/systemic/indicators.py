@@ -59,7 +59,7 @@ def indicators(model: Model, asked: IndicatorRequest) -> Result:
         rows = _side_by_side(asked.by, {g: _rows(fitted, h, asked) for g, h in groups.items()})
         details["variance_shares_by"] = {g: h.variance_shares or None for g, h in groups.items()}
     known = rows[rows["failure_rate"].notna()]
-    warnings = (*fitted.caveats, *history.warnings)
+    warnings = history.warnings
     warnings += (FIRMS_UNKNOWN,) * (not history.family.counts_firms)
     warnings += (_NO_SRI,) * bool(known["sri"].isna().any())
     warnings += (_NO_DEVIATION,) * bool(known["deviation"].isna().any())

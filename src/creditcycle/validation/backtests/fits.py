@@ -56,15 +56,15 @@ def _notices(name: str, refits: dict[str, Refit]) -> list[Notice]:
             "like the others, since a user would have had no better."
         )
         notices.append(Notice("fit_not_converged", message))
-    messages: dict[str, dict[str, str]] = defaultdict(dict)
+    messages: dict[str, dict[str, Notice]] = defaultdict(dict)
     for origin, refit in refits.items():
         for warning in refit.warnings:
-            messages[warning.code][origin] = warning.message
+            messages[warning.code][origin] = warning
     if messages.pop(_CHOICE, None):
         message = f"{name} chose afresh at each origin. The table `fits` has its `choices`."
         notices.append(Notice(_CHOICE, message))
     for code, at in messages.items():
         last = list(at)[-1]
         where = f"at {len(at)} of {len(refits)} origins, last at {last}"
-        notices.append(Notice(code, f"{name}, {where}: {at[last]}"))
+        notices.append(Notice(code, f"{name}, {where}: {at[last].message}", at[last].severity))
     return notices

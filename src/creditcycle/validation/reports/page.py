@@ -9,7 +9,7 @@ import jinja2
 import pandas as pd
 
 from creditcycle.data import DEFAULT_STATE, Panel
-from creditcycle.errors import InputError
+from creditcycle.errors import InputError, Notice, gravest_first
 from creditcycle.lineage import lineage
 from creditcycle.model import Model, check, fitted_of
 from creditcycle.records import Result
@@ -43,11 +43,7 @@ def report(
         factors=fitted.factor_names,
         choices=[w.message for w in model.warnings if w.code == "preset_choice"],
         has_priors=any(each.estimation.priors != "flat" for each in members),
-        warnings={
-            "Model": [w for w in model.warnings if w.code != "preset_choice"],
-            "Diagnostics": [w for w in diagnosed.warnings if w.code != "rows_left_out"],
-            "Data": model.panel.warnings,
-        },
+        warnings=_warnings(model, diagnosed),
         tables=[_described(model.panel, table) for table in model.panel.tables],
         spec=_spec_text(spec),
         parameters=model.parameters.to_dict("records"),
@@ -95,6 +91,15 @@ def _figure(value: float | None, form: str = ".4g", scale: float = 1) -> str:
 
 def _p_value(value: float | None) -> str:
     return "<0.001" if value is not None and value < 0.001 else _figure(value, ".3f")
+
+
+def _warnings(model: Model, diagnosed: Result) -> dict[Notice, str]:
+    """The gravest first, each with its source. A model repeats its data's, so those come last."""
+    tested = [each for each in diagnosed.warnings if each.code != "rows_left_out"]
+    sources = {"Diagnostics": tested, "Model": model.warnings, "Data": model.panel.warnings}
+    found = {notice: source for source, own in sources.items() for notice in own}
+    ordered = gravest_first((*model.warnings, *found))
+    return {notice: found[notice] for notice in ordered if notice.code != "preset_choice"}
 
 
 def _described(panel: Panel, table: str) -> dict[str, Any]:

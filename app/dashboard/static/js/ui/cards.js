@@ -53,19 +53,29 @@ export function failure(error, retry) {
   );
 }
 
-/** A few short warnings stand open; more are folded, so that they do not bury the figures. */
+const SEVERITIES = [
+  ["critical", "bad", "critical warning"],
+  ["caution", "caution", "warning"],
+  ["info", "neutral", "note"],
+];
+
+/** The gravest come first and stand open. Long notes are folded, so that they bury nothing. */
 export function warnings(list, { open } = {}) {
-  const messages = [...new Set(list.map((warning) => warning.message))];
-  if (!messages.length) return null;
-  return h(
-    "details.notice.caution.small",
-    { open: open ?? messages.join("").length < 400 },
-    h("summary", count(messages.length, "warning")),
-    h(
-      "ul",
-      messages.map((message) => h("li", withCode(message))),
-    ),
-  );
+  const boxes = SEVERITIES.map(([severity, tone, noun]) => {
+    const own = list.filter((warning) => (warning.severity ?? "caution") === severity);
+    const messages = [...new Set(own.map((warning) => warning.message))];
+    if (!messages.length) return null;
+    return h(
+      `details.notice.${tone}.small`,
+      { open: severity !== "info" || (open ?? messages.join("").length < 400) },
+      h("summary", count(messages.length, noun)),
+      h(
+        "ul",
+        messages.map((message) => h("li", withCode(message))),
+      ),
+    );
+  });
+  return list.length ? boxes : null;
 }
 
 /** The service puts the names of options between backticks. */
