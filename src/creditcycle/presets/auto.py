@@ -92,7 +92,7 @@ class _Choice:
         )
 
     def _draws(self) -> int:
-        """The more data there is, the more a draw costs and the less the parameters are in doubt."""
+        """With more data a draw costs more, and the parameters are less in doubt."""
         periods = [self._panel.frame(block)["period"] for block in self._blocks if block != "lgd"]
         return 128 if sum(each.isin(self._periods).sum() for each in periods) > _LARGE else 384
 
