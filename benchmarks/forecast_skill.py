@@ -38,7 +38,12 @@ CASES = {
     "banks": Case("cases/us_banks/defaults.csv", 2000, 2017),
     "charge_offs": Case("panels/charge_offs.csv", 2000, 2021, "loan_type", options=_ANNUALISED),
     "sp_rates": Case(
-        "panels/sp_rates.csv", 1995, 2023, "rating", ("BB", "B", "CCC/C"), (("frequency", "annual"),)
+        "panels/sp_rates.csv",
+        1995,
+        2023,
+        "rating",
+        ("BB", "B", "CCC/C"),
+        (("frequency", "annual"),),
     ),
     "bankruptcies": Case("panels/bankruptcies.csv", 2012, 2023, "state"),
 }

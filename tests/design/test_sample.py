@@ -78,7 +78,7 @@ def test_a_jump_is_followed_at_the_pace_allowed():
         ({"factor_terms": {"frailty1": {"drives": ["time"]}}}, "cannot move a factor"),
         ({"macro": {"signs": {"gdp": -1}}}, "macro.signs names gdp"),
         ({"sample": {"exclude": [{"from": "2003-Q1", "to": "2002-Q1"}]}}, "ends before it begins"),
-        ({"volatility": 0.3, "factors": {"macro": 1}}, "cannot have a macro block"),
+        ({"volatility": 2, "factors": {"macro": 1}}, "cannot have a macro block"),
         ({"defaults": {"terms": ["frailty1:region"], "deviations": {"by": []}}}, "their loadings"),
     ],
 )

@@ -101,7 +101,7 @@ TERMS = (*MEMBER, "design", "factor_columns")
     [
         (("model", "members"), [], "one model for each"),
         (("model", "spec", "pool", 0, "weight"), 0.9, "weights"),
-        (("model", "spec", "volatility"), 0.9, "members are not"),
+        (("model", "spec", "volatility"), 9.0, "members are not"),
         ((*MEMBER, "last_period"), "2001", "same last period"),
         ((*MEMBER, "draws"), None, "no draws"),
         ((*MEMBER, "draws"), "", "as many draws"),

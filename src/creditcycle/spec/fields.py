@@ -159,9 +159,9 @@ class Spec(Record):
     """State-space only: the autoregressive order of all factors, or of each. 1 by default."""
     factor_terms: dict[_Name, FactorTerms] = Field(default_factory=dict)
     """By the factor's name."""
-    volatility: Annotated[float, Field(gt=0, le=1)] | None = None
-    """State-space only: each path's shocks are scaled by a log-normal draw with a median of 1 and
-    this standard deviation in logarithms."""
+    volatility: Annotated[float, Field(gt=1, le=10)] | None = None
+    """State-space only: by up to what multiple, either way, the coming shocks may differ in size
+    from the sample's. Each path draws its own, which fades over a few years."""
     blocks: tuple[BlockName, ...] | None = None
     pd_from: PdBlock | None = None
     """The block behind the PDs. By default, the first of these that the model has."""

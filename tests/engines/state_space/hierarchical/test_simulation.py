@@ -77,12 +77,12 @@ def test_starts_set_the_first_periods_factor():
 
 def test_volatility_scales_each_paths_shocks():
     fixed = {"defaults[intercept]": -4, "defaults[frailty1]": 0.5}
-    spec = {**BASE, "ar": 0, "volatility": 0.4, "defaults": {"terms": ["intercept", "frailty1"]}}
+    spec = {**BASE, "ar": 0, "volatility": 3, "defaults": {"terms": ["intercept", "frailty1"]}}
     factors = drawn(fitted_of(fit(panel("defaults"), {**spec, "fixed": fixed})).future(30))[:, 0]
-    assert np.mean(factors**2) == pytest.approx(np.exp(2 * 0.4**2), rel=0.03)
-    # The log of 30 normals' root mean square has a variance of about 1/58 by itself.
-    logs = np.log(np.mean(factors**2, axis=0)) / 2
-    assert logs.var() == pytest.approx(0.4**2 + 1 / 58, rel=0.05)
+    # The mean of exp(2·a·u) over a uniform u from −1 to 1 is sinh(2a) / 2a.
+    twice = 2 * np.log(3) * np.exp(-np.arange(30) / 12)
+    assert np.mean(factors**2, axis=1) == pytest.approx(np.sinh(twice) / twice, rel=0.07)
+    assert np.corrcoef(np.abs(factors[:2]))[0, 1] > 0.2
 
 
 def test_an_obligor_follows_its_cells_deviation():

@@ -9,6 +9,7 @@ from creditcycle.engines.interface import FactorEstimate, FactorEstimates
 from creditcycle.engines.state_space.hierarchical import laplace
 from creditcycle.engines.state_space.hierarchical.layout import lay_out
 from creditcycle.engines.state_space.hierarchical.simulation import HierarchicalEnsemble
+from creditcycle.engines.state_space.hierarchical.volatility import draw_scales
 from creditcycle.errors import InputError
 from creditcycle.records import Floats
 from creditcycle.simulation.paths import Ensemble
@@ -71,12 +72,11 @@ class HierarchicalProcess:
         layout, found, rng = self._layout, self._filter(_PREDICTIVE_PAIRS), np.random.default_rng(0)
         (deviation, noise), m = layout.effects.sizes(self._values), layout.factors
         errors = np.sum(found.errors * self._phi, axis=-1)  # (periods + 1, pairs, series)
-        errors += self._innovations * rng.standard_normal(errors.shape)
+        scale = draw_scales(self._sample.design, rng, 1, _PREDICTIVE_PAIRS).T
+        errors += scale * self._innovations * rng.standard_normal(errors.shape)
         effects = np.pad(errors, ((0, 0), (0, 0), (0, 1)))[..., layout.series] * deviation
-        effects += noise * rng.standard_normal(effects.shape)
+        effects += scale * noise * rng.standard_normal(effects.shape)
         errors = np.concatenate([errors[..., :m], effects], axis=-1)
-        if spread := self._sample.design.spec.volatility:
-            errors *= np.exp(spread * rng.standard_normal((*errors.shape[:2], 1)))
         predicted = self.estimates("predicted")
         means = np.hstack([predicted.means, predicted.effects])
         return means[..., None] + np.hstack([errors, -errors]).swapaxes(1, 2)

@@ -17,6 +17,7 @@ from creditcycle.engines.state_space import simulation
 from creditcycle.engines.state_space.expectation_propagation import State
 from creditcycle.engines.state_space.hierarchical import laplace
 from creditcycle.engines.state_space.hierarchical.layout import Layout
+from creditcycle.engines.state_space.hierarchical.volatility import draw_scales
 from creditcycle.engines.state_space.simulation_inputs import build_plan
 from creditcycle.errors import InputError
 from creditcycle.records import Floats, Indices
@@ -112,8 +113,7 @@ class _Simulator:
         pair, side = np.divmod(starts.integers(2 * self._start.errors.shape[1], size=count), 2)
         errors = self._start.errors[draw, pair] * (2 * side - 1)[:, None, None]
         now, before = np.moveaxis(self._start.means[draw] + errors, -1, 0)  # (paths, series)
-        volatility = model.sample.design.spec.volatility or 0.0
-        scale = np.exp(volatility * scales.standard_normal((count, 1)))
+        scale = draw_scales(model.sample.design, scales, horizon, count)[..., None]
         phi, sizes = np.moveaxis(model.phi[draw], -1, 0), model.innovations[draw]
         deviation, noise = (each[draw] for each in layout.effects.sizes(model.points))
         macro_part = self._macro_part(variables, draw)
@@ -121,7 +121,7 @@ class _Simulator:
         m, n = layout.factors, len(layout.lags)
         effects = np.empty((horizon, len(layout.series), count))
         for step, rng in enumerate(steps):
-            normals = scale * rng.standard_normal((count, n + len(layout.series)), np.float32)
+            normals = scale[step] * rng.standard_normal((count, n + len(layout.series)), np.float32)
             if step or not self._in_sample:
                 now, before = phi[0] * now + phi[1] * before + sizes * normals[:, :n], now
             if step == 0:
