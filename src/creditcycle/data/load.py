@@ -48,7 +48,7 @@ def open_tables(
         sheet.habit = metadata.habits.get(sheet.signature, sheet.habit)
         sheet.apply_options()
         if sheet.read_log.table == "macro":
-            shape_macro(sheet, known, others)
+            shape_macro(sheet, known, others, loosely=only_known)
         else:
             _SHAPES[sheet.read_log.table](sheet, options)
 

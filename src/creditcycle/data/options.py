@@ -174,6 +174,16 @@ class HistoryOptions(ReadOptions):
     """Whether each date lists all firms that are rated, so that one that is absent is withdrawn."""
     parent_days: int = Field(0, ge=0, le=3_660)
     """A default within this many days of the parent's is left out."""
+    bands: Annotated[
+        tuple[Annotated[int, Field(ge=1, le=3_660)], ...],
+        Field(max_length=limits.RATINGS),
+        AfterValidator(lambda days: tuple(sorted(set(days)))),
+    ] = ()
+    """For a history of `days_past_due`: where each band after the first begins. The last is
+    default. They are 30, 60 and 90 unless the file has ratings."""
+    probation: int | None = Field(None, ge=0, le=120)
+    """The months out of default after which a firm is cured, and can default again. By default 0
+    for days past due, while a rated firm is never cured."""
 
 
 class PanelOptions(ReadOptions):

@@ -36,6 +36,7 @@ from creditcycle.data.readers.read_log import notices
 from creditcycle.data.readers.sources import Sources
 from creditcycle.data.summary import summarise
 from creditcycle.data.tables import frames, macro
+from creditcycle.data.tables.arrears import with_bands
 from creditcycle.errors import InputError, Notice, Problem, gravest_first, listing, stored_notices
 from creditcycle.notebook import html
 
@@ -297,6 +298,7 @@ def read_panel(
     sheets = open_tables(tables, given, PanelMetadata())
     if not sheets:
         raise InputError(f"A panel needs rows in at least one of {listing(TABLES)}.")
+    given = with_bands(given, sheets)
     frequency = given.frequency or find_frequency(sheets)
     builder = PanelBuilder(
         frequency, Scale(given.ratings, {}), {}, {}, PanelMetadata(options=given), given
@@ -327,7 +329,15 @@ def _refuse_changes(
         )
     if "ratings" in tables:
         was, now = stored.history, options.history
-        for name in ("start", "age", "initial_rating", "snapshots", "parent_days"):
+        for name in (
+            "start",
+            "age",
+            "initial_rating",
+            "snapshots",
+            "parent_days",
+            "bands",
+            "probation",
+        ):
             fixed[f"history.{name}"] = (getattr(was, name), getattr(now, name))
     for name in options.macro.series.keys() & set(series):
         recipe = stored.macro.series.get(name, Series())

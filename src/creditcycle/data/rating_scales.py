@@ -33,6 +33,7 @@ _ENDS = {
         ("D", "SD", "RD", "DD", "DDD", "LD", "DEF", "DEFAULT", "DEFAULTED"), DEFAULT_STATE
     ),
     **dict.fromkeys(("NR", "WR", "WD", "N.R", "WITHDRAWN", "NOT RATED", "PIF"), WITHDRAWN),
+    **dict.fromkeys(("WITHDRAWAL", "WITHDRAWALS"), WITHDRAWN),
 }
 _REMARKS = re.compile(
     r"\([^()]*\)|\[[^\[\]]*\]|/?\s*\*[-+]?|/\s*(?:A-[123]\+?|[BCD]|F[123]\+?|P-[123]|NP)$|-PD\b|"

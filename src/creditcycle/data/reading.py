@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from creditcycle.data import limits
+from creditcycle.data import limits, units
 from creditcycle.data.builder import MODELLED, SOURCES, PanelBuilder, Sheets
 from creditcycle.data.inference import find_scale
 from creditcycle.data.options import DEFAULT_STATE, ReadOptions
@@ -90,12 +90,13 @@ def _learn_habits(builder: PanelBuilder) -> None:
     habits = dict(builder.metadata.habits)
     for sheet in builder.sheets:
         found = {name: sheet.read_log.found.get(name) for name in ("decimal", "day_first")}
-        found["unit"] = sheet.options.unit
+        found |= {"unit": sheet.options.unit, "units": sheet.options.units or None}
         habit = sheet.habit.model_copy(update={k: v for k, v in found.items() if v is not None})
         if habit != ReadOptions():
             habits[sheet.signature] = habit
-        if sheet.options.unit not in (None, "fraction"):
-            habits[sheet.read_log.table] = ReadOptions(unit=sheet.options.unit)
+        for unit in (sheet.options.unit, *map(units.share_in, sheet.options.units.values())):
+            if unit in ("percent", "basis_points"):
+                habits[sheet.read_log.table] = ReadOptions.of(unit=unit)
     builder.update_metadata(habits=habits)
 
 

@@ -11,6 +11,7 @@ from creditcycle.model import Fitted, Future, cache
 from creditcycle.records import Floats, Mask
 from creditcycle.risk.requests import Draws, Simulation
 from creditcycle.simulation.paths import CHUNK
+from creditcycle.simulation.scenario import after_today
 from creditcycle.simulation.simulator import Alteration, chunks_of
 from creditcycle.work import in_threads
 
@@ -130,6 +131,7 @@ def scenario_of(fitted: Fitted, request: Simulation) -> pd.DataFrame | None:
         rows = given  # it has been read, and must not be transformed again
     else:
         rows = given.assign(period=given["period"].map(fitted.design.frequency.parse))
+    rows = after_today(fitted.sample, rows)
     _refuse_wrong_units(fitted, rows)
     return rows
 

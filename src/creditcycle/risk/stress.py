@@ -19,6 +19,7 @@ from creditcycle.risk.path_cache import Futures, scenario_of
 from creditcycle.risk.requests import Simulation
 from creditcycle.risk.term_structure import buckets_of, on_paths
 from creditcycle.simulation.forecast_inputs import Start
+from creditcycle.simulation.scenario import after_today
 
 _PILOT_PATHS = 2048
 _MOST_PILOT_CELLS = 256
@@ -51,7 +52,8 @@ def check_scenario(
 ) -> Result:
     """A scenario's file as tidy rows of the macro table, with the detail `scenario`: how far it
     lies from the sample, and how the PD responds over its length."""
-    fitted, rows = fitted_of(model), model.panel.read_scenario(source, options)
+    fitted = fitted_of(model)
+    rows = after_today(fitted.sample, model.panel.read_scenario(source, options))
     length = int(rows["period"].max() - rows["period"].min() + 1)
     assessment = assess(fitted, Simulation(scenario=rows), length)
     tidy = rows.assign(period=rows["period"].map(fitted.design.frequency.label))

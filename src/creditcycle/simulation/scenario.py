@@ -14,6 +14,9 @@ from creditcycle.design.sample import Sample
 from creditcycle.errors import InputError, Notice, listing
 from creditcycle.records import Floats
 
+_REVISION = 0.25
+"""In standard deviations: how far a later vintage of a series usually stays from the panel's."""
+
 
 class Reading(NamedTuple):
     """values = matrix @ covariates + noise, for one period. Given series have no noise."""
@@ -39,10 +42,32 @@ def no_scenario(sample: Sample, horizon: int) -> Scenario:
     return Scenario(np.empty((0, len(modelled))), readings)
 
 
+def after_today(sample: Sample, rows: pd.DataFrame) -> pd.DataFrame:
+    """Without the jump-off period, or the history, that a scenario begins with. Other early rows
+    stay, to be refused: they are those of a scenario for another date."""
+    first, label = sample.periods.stop, sample.design.frequency.label
+    past = rows[rows["period"] < first]
+    if len(past) in (0, len(rows)):
+        return rows
+    begins = int(past["period"].min())
+    if first - begins >= 2 * rows.attrs.get("span", 1):
+        history = sample.setting.panel.frame("macro").set_index("period")
+        misses = ((past.set_index("period") - history).abs() / history.std()).median()
+        if not misses.max() < _REVISION:
+            return rows
+    later = rows[rows["period"] >= first].reset_index(drop=True)
+    message = (
+        f"The scenario begins in {label(begins)}. Its values up to {label(first - 1)}, the model's "
+        "last period, were skipped, and the panel's stand."
+    )
+    later.attrs["warnings"] = (*rows.attrs["warnings"], Notice("scenario_jump_off", message))
+    return later
+
+
 def interpret(sample: Sample, rows: pd.DataFrame) -> Scenario:
     """`rows` are rows of the macro table, with integer periods."""
     design, recipe = sample.design, sample.design.recipe
-    label, first = design.frequency.label, sample.periods.stop
+    label, first, year = design.frequency.label, sample.periods.stop, design.frequency.per_year
     series = [name for name in rows.columns if name != "period" and rows[name].notna().any()]
     if not series:
         raise InputError("The scenario has no values.")
@@ -74,7 +99,8 @@ def interpret(sample: Sample, rows: pd.DataFrame) -> Scenario:
         warnings.append(Notice("scenario_series_unused", message))
     return Scenario(
         given=recipe.standardised(rows, modelled, periods),
-        readings=_readings(sample, rows, periods, modelled),
+        # The last value of a slower series stands beyond its row, until the next is due.
+        readings=_readings(sample, rows, range(first, periods.stop + year - 1), modelled),
         warnings=tuple(warnings),
     )
 

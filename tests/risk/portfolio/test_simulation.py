@@ -227,7 +227,8 @@ def test_losses_are_discounted_and_end_at_maturity():
     result = simulate_losses(
         static_model(0.1), rows, horizons=[3, 9], levels=[0.9], discount_rate=0.2
     )
-    exact = 50 * sum(0.1 * 0.9 ** (year - 1) / 1.2**year for year in (1, 2, 3))
+    parts = {1: 1, 2: 1, 3: 0.5}
+    exact = 50 * sum(part * 0.1 * 0.9 ** (year - 1) / 1.2**year for year, part in parts.items())
     assert_near(result.rows.iloc[0], "mean", exact)
     assert result.rows["mean"][0] == result.rows["mean"][1]
 

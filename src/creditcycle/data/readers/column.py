@@ -94,6 +94,11 @@ class SheetColumn:
         texts = rewritten(pc.ascii_trim_whitespace(texts), normal)
         return cls(codes, texts, typed).without(pc.equal(texts, "").to_numpy(False))
 
+    def with_formats(self, formats: pa.Array) -> "SheetColumn":
+        """For the values that have none."""
+        own = self.all_formats()
+        return replace(self, formats=pc.if_else(pc.equal(own, ""), formats, own))
+
     def all_formats(self) -> pa.Array:
         return pa.repeat("", len(self.texts)) if self.formats is None else self.formats
 

@@ -111,6 +111,9 @@ def _find_separator(sample: list[str]) -> str:
         return max(counts.values(), default=0) * (0.6 if separator == "," else 1)
 
     best = max(_SEPARATORS[::-1], key=agreeing_lines)
+    commas = {line.count(",") for line in unquoted if line}
+    if len(commas) == 1 and min(commas) > 2 and best not in unquoted[0]:
+        return ","  # the other mark is part of the rows' names, as in `World|GDP`
     words = {len(line.split()) for line in unquoted} - {0}
     return " " if not agreeing_lines(best) and len(words) == 1 and words != {1} else best
 

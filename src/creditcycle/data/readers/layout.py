@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
 
@@ -28,6 +29,20 @@ def key(header: str) -> str:
     """A header without its case, punctuation and bracketed unit: `LGD (%)` is `lgd`."""
     plain = re.sub(r"\([^()]*\)|\[[^\[\]]*\]|\b(in )?(percent|pct)$|\bin %", "", header.casefold())
     return re.sub(r"[\W_]+", "", plain) or header.casefold()
+
+
+def remarks(header: str) -> str:
+    """What stands in its brackets, and any percent sign."""
+    return " ".join(re.findall(r"(?<=[(\[])[^()\[\]]*(?=[)\]])|%", header))
+
+
+def joined(above: Sequence[str], headers: Sequence[str]) -> list[str]:
+    """A header of two rows, where a name above stands for the columns up to the next."""
+    spans = accumulate(above, lambda earlier, name: name or earlier)
+    return [
+        f"{span} {name}".strip() if name else own
+        for span, own, name in zip(spans, above, headers, strict=True)
+    ]
 
 
 def is_value(text: str) -> bool:

@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from creditcycle.data import limits
+from creditcycle.data import limits, units
 from creditcycle.data.options import ReadOptions
 from creditcycle.data.readers import layout
 from creditcycle.data.readers.column import EMPTY, NULL, CellGrid, SheetColumn
@@ -73,6 +74,8 @@ class Sheet:
                 "title_skipped", f"The header is line {row}; those above were skipped."
             )
         headers = [column.text_at(row - 1) for column in grid.columns]
+        if row > 1 and len(set(filter(None, headers))) < sum(map(bool, headers)):
+            headers = layout.joined([column.text_at(row - 2) for column in grid.columns], headers)
         return headers, [column.take(slice(row, None)) for column in grid.columns]
 
     def _drop_margins(self, headers: Sequence[str], columns: list[SheetColumn]) -> None:
@@ -166,9 +169,12 @@ class Sheet:
         return found
 
     def unit_option(self, name: str) -> str:
-        """What `units` says of a column, by its name or its header."""
+        """What `units` says of a column, by its name or its header, now or for an earlier file
+        with the same `signature`."""
         names = {name.casefold(), self.headers[name].casefold()}
-        said = (unit for column, unit in self.options.units.items() if column.casefold() in names)
+        general = self.options.unit or self.options.units
+        chosen = self.options.units if general else self.habit.units
+        said = (unit for column, unit in chosen.items() if column.casefold() in names)
         return next(said, "")
 
     def claim(self, role: str, aliases: Iterable[str] = ()) -> bool:
@@ -205,7 +211,7 @@ class Sheet:
     def melt(self, wide: Mapping[str, Sequence[str]], name: str, labels: Sequence[str]) -> None:
         """Stack each list of columns into one, and put their `labels` in the column `name`."""
         stacked = {
-            new: SheetColumn.stacked([self.columns.pop(n) for n in old])
+            new: SheetColumn.stacked([self._pop_with_unit(n) for n in old])
             for new, old in wide.items()
         }
         present = np.flatnonzero(layout.filled(list(stacked.values())))
@@ -222,6 +228,13 @@ class Sheet:
             self.add(new, column.take(present))
         self.add(name, SheetColumn.of_values(labels).take(which))
         self.read_log.found["layout"] = "wide"
+
+    def _pop_with_unit(self, name: str) -> SheetColumn:
+        """Once stacked, its cells must carry the unit that their header gave them."""
+        header = self.headers[name]
+        said = f"{self.unit_option(name)} {layout.remarks(header)} {self.units.get(header, '')}"
+        column, unit = self.columns.pop(name), units.share_in(said)
+        return column.with_formats(pa.repeat(unit, len(column.texts))) if unit else column
 
     def remove(self, rows: Mask, reason: str) -> None:
         """Drop rows so that nothing of them is parsed."""

@@ -15,8 +15,9 @@ import pandas as pd
 
 from creditcycle.data import limits
 from creditcycle.data.options import ReadOptions
-from creditcycle.data.readers import delimited, documents, workbook
+from creditcycle.data.readers import delimited, documents, statistical
 from creditcycle.data.readers.column import CellGrid
+from creditcycle.data.readers.workbooks import reading as workbooks
 from creditcycle.data.text import normal
 from creditcycle.errors import InputError, LimitError
 
@@ -64,14 +65,14 @@ def read_grids(source: Source, options: ReadOptions) -> Iterator[CellGrid]:
         yield documents.read_rows(source)
     else:
         with _opened(source.content if isinstance(source, Upload) else Path(source)) as stream:
-            start = stream.read(8)
+            start = stream.read(32)
             stream.seek(0)
-            if start.startswith(b"PK\x03\x04"):
-                yield from workbook.read(stream, options.sheet)
+            if start.startswith((workbooks.ZIPPED, workbooks.COMPOUND)):
+                yield from workbooks.read(stream, options.sheet)
             elif start.startswith(b"PAR1"):
                 yield documents.read_parquet(stream)
-            elif start.startswith(b"\xd0\xcf\x11\xe0"):
-                raise InputError("It is an old or a protected workbook: save it as xlsx or CSV.")
+            elif kind := statistical.format_of(start):
+                yield statistical.read(stream, kind, options.encoding)
             else:
                 yield _read_text(stream, options)
 

@@ -14,8 +14,8 @@ _WORDS = (
     "(?:sub|grand|sous)?-?tota(?:l|ls|le|al|ux)|sum|summa|suma|somme|(?:zwischen|gesamt)?summe|"
     "(?:ins)?gesamt|(?:gesamt|teil)?ergebnis|overall|all|alle|razem|итого|合计|合計"
 )
-_LABEL = rf"(?i)(?:.*[^\pL])?(?:{_WORDS})(?:[^\pL].*)?"
-_PLAIN_LABEL = re.compile(r"(.*\W)?(sub-?|grand )?total\W*", re.IGNORECASE)
+LABEL = rf"(?i)(?:.*[^\pL])?(?:{_WORDS})(?:[^\pL].*)?"
+_PLAIN = re.compile(r"(.*\W)?(sub-?|grand )?total\W*", re.IGNORECASE)
 _ROUNDING = 0.01
 """By what share a labelled total may miss the sum of figures that were rounded for print."""
 _MOST_GROUPS = 1_000
@@ -25,7 +25,7 @@ def labelled(columns: Sequence[SheetColumn], rows: int) -> Mask:
     """(rows,) where a cell has a word such as `Total`, which a firm's name may have too."""
     found = np.zeros(rows, bool)
     for column in columns:
-        found |= column.spread(column.matches(_LABEL), False)
+        found |= column.spread(column.matches(LABEL), False)
     return found
 
 
@@ -33,12 +33,12 @@ def any_labelled(texts: list[str]) -> bool:
     joined = " ".join(texts).lower()
     if not any(stem in joined for stem in _STEMS):
         return False
-    return bool(SheetColumn.of_values(list(set(texts))).matches(_LABEL).any())
+    return bool(SheetColumn.of_values(list(set(texts))).matches(LABEL).any())
 
 
 def says_total(text: str) -> bool:
     """Whether a label ends as only that of a total does."""
-    return _PLAIN_LABEL.fullmatch(text) is not None
+    return _PLAIN.fullmatch(text) is not None
 
 
 def summing(amounts: Floats, named: Mask, unnamed: Mask, groups: Sequence[SheetColumn]) -> Mask:

@@ -133,7 +133,7 @@ def _own_divisors(sheet: Sheet, name: str) -> np.ndarray:
     if column.formats is not None:
         shown = column.formats.dictionary_encode()
         each = [units.SHARES.get(units.share_in(f) or "", 0) for f in shown.dictionary.to_pylist()]
-        marks = np.maximum(marks, np.array(each, int)[shown.indices.to_numpy()])
+        marks = np.where(marks > 0, marks, np.array(each, int)[shown.indices.to_numpy()])
     return column.spread(marks, 0)
 
 
@@ -164,8 +164,8 @@ def rates(sheet: Sheet, name: str, probability: bool, unit_before: str | None = 
     chosen = units.share_in(sheet.unit_option(name)) or (general == "fraction" and general)
     unit = chosen or stated(sheet, name, units.share_in) or general
     if unit is None and bare.any():
-        habit = units.share_in(sheet.habit.units.get(name, "")) or sheet.habit.unit
-        if (unit := habit) and unit != "fraction":
+        unit = sheet.habit.unit
+        if unit not in (None, "fraction"):
             sheet.read_log.warn("unit_assumed", f"Read in {unit}, as was an earlier file like it.")
     if unit in (None, "fraction") and not chosen and bare.any():
         large = bare & (values > (1 if probability else 2))
@@ -198,8 +198,8 @@ def other_rates(sheet: Sheet, name: str) -> Floats:
 
 def _advice(name: str) -> str:
     return (
-        f'Set `units`: {{"{name}": "percent"}}, "fraction" or "basis_points", or `unit` for all '
-        "such columns."
+        'Set `unit` to "fraction", "percent" or "basis_points", or for this column alone '
+        f'`units`: {{"{name}": "percent"}}.'
     )
 
 

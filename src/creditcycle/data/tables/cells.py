@@ -15,6 +15,7 @@ from creditcycle.data.readers.column import SheetColumn, rewritten
 from creditcycle.data.readers.dates import DAILY, spacing_name
 from creditcycle.data.readers.sheet import Sheet
 from creditcycle.data.tables import frames
+from creditcycle.data.tables.free_text import without_free_text
 from creditcycle.data.text import folded, typewritten
 from creditcycle.errors import InputError, Problem, listing
 from creditcycle.records import Floats
@@ -104,7 +105,8 @@ def attribute_names(builder: PanelBuilder, sheet: Sheet, own: Sequence[str]) -> 
     if sheet.options.attributes is not None:
         wanted = {*map(sheet.find, sheet.options.attributes), *sheet.options.constants}
         names = [name for name in names if name in wanted or (name == "firm" and "edf" in own)]
-    return [name for name in names if len(sheet.columns[name].texts)]
+    names = [name for name in names if len(sheet.columns[name].texts)]
+    return names if sheet.read_log.table == "ratings" else without_free_text(sheet, names, old)
 
 
 def attributes(

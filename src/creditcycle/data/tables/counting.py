@@ -11,6 +11,7 @@ from creditcycle.data import limits
 from creditcycle.data.builder import PanelBuilder
 from creditcycle.data.options import DEFAULT_STATE, WITHDRAWN, HistoryOptions
 from creditcycle.data.tables import cells, frames
+from creditcycle.data.tables.cures import split_at_cures
 
 _NEVER = np.iinfo(np.int32).max
 _BORN = "\tborn"
@@ -22,7 +23,10 @@ def count_history(builder: PanelBuilder) -> dict[str, pd.DataFrame]:
         return {}
     options, states = builder.options.history, (*builder.scale.ratings, DEFAULT_STATE)
     if options.snapshots:
-        actions = _with_absences(actions)
+        actions = _with_absences(actions, bool(options.bands))
+    if options.probation is not None:
+        last_day = int(builder.frequency.last_days(end))
+        actions, builder.counting["cures"] = split_at_cures(actions, options.probation, last_day)
     spells = _spells(builder, _effective(builder, actions), end)
     moves = _moves(spells, end, len(builder.scale.ratings))
     if options.start is not None:
@@ -48,10 +52,11 @@ def count_history(builder: PanelBuilder) -> dict[str, pd.DataFrame]:
     return {"transitions": transitions, "defaults": defaults}
 
 
-def _with_absences(actions: pd.DataFrame) -> pd.DataFrame:
-    """A withdrawal on the first date that no longer lists a firm."""
+def _with_absences(actions: pd.DataFrame, with_defaults: bool) -> pd.DataFrame:
+    """A withdrawal on the first date that no longer lists a firm. `with_defaults` says that
+    defaults stand on the snapshots' dates, rather than on days of their own."""
     listed = actions[actions["rating"] != DEFAULT_STATE]
-    dates = np.unique(listed["date"])
+    dates = np.unique((actions if with_defaults else listed)["date"])
     following = np.searchsorted(dates, listed["date"], side="right")
     expected = listed[following < len(dates)].assign(date=dates[following[following < len(dates)]])
     absent = expected[frames.positions_in(actions, expected, ["firm", "date"]) < 0]

@@ -10,9 +10,9 @@ import pandas as pd
 from creditcycle.data.builder import REMOVE, PanelBuilder
 from creditcycle.data.options import DEFAULT_STATE, WITHDRAWN
 from creditcycle.data.readers import date_columns, values
-from creditcycle.data.readers.layout import TOTALS
 from creditcycle.data.readers.sheet import Sheet
 from creditcycle.data.tables import cells, default_rates, frames, headers
+from creditcycle.data.tables.summed_levels import drop_totals
 
 _RATED = ("from", "to", "rating")
 _TOO_MANY = "There are more defaults than exposures."
@@ -45,7 +45,8 @@ def _warn_of_odd_moves(builder: PanelBuilder, moves: pd.DataFrame, key: list[str
         builder.warn("no_stayers", message)
     totals = np.bincount(frames.group_codes(moves, [name for name in key if name != "to"]), counts)
     if len(totals) > 2 and (np.abs(totals - 100) <= 1).all():
-        message = "transitions: each rating's row adds up to 100. They must be counts, not shares."
+        message = "transitions: each rating's row adds up to 100. They must be counts."
+        message += " Shares need a column `issuers` beside their matrix."
         builder.warn("possible_shares", message)
 
 
@@ -80,7 +81,7 @@ def _read(builder: PanelBuilder, sheet: Sheet, like: pd.DataFrame | None) -> pd.
         _refuse_dashes(sheet, "defaults", columns["exposures"] > 0, columns["defaults"])
     elif "rate" in columns:
         _refuse_dashes(sheet, "rate", sheet.kept, columns["rate"])
-    _drop_totals(sheet, names, like)
+    drop_totals(sheet, names, columns, like)
     columns |= cells.attributes(builder, sheet, names, like)
     if builder.options.groups:  # Rows that the groups pool are no duplicates.
         columns |= {f"\t{name}": sheet.columns[name].labels() for name in _RATED if name in columns}
@@ -104,31 +105,13 @@ def _refuse_dashes(sheet: Sheet, name: str, exposed: np.ndarray, defaults: np.nd
         sheet.flag(dashes, name, cause)
 
 
-def _drop_totals(sheet: Sheet, names: Sequence[str], like: pd.DataFrame | None) -> None:
-    """Subtotals among the rows would count each firm twice."""
-    for name in names:
-        column = sheet.columns[name]
-        totals = column.among(TOTALS)
-        known = like[name].unique() if totals.any() and like is not None and name in like else []
-        if (
-            totals.any()
-            and max(len(totals), len(known)) > 1
-            and column.texts[totals.argmax()].as_py() not in known
-        ):
-            sheet.drop(column.spread(totals, False), f"a total over {name}")
-            sheet.columns[name] = column.without(totals)
-        elif column.among(["all"]).any() and len(totals) > 1:
-            message = f"If the level 'all' of {name!r} is a total, leave it out with `where`."
-            sheet.read_log.warn("possible_total", message)
-
-
 def _moves(builder: PanelBuilder, sheet: Sheet, counts: np.ndarray) -> dict[str, Any]:
     moves = {}
     for name in ("from", "to"):
         sheet.flag(sheet.columns[name].codes < 0, name, "The rating is missing.")
         moves[name] = cells.states(builder, sheet, name, builder.scale.named)
     start, end = moves["from"], moves["to"]
-    cured = (start == DEFAULT_STATE) & (end != DEFAULT_STATE) & (counts > 0)
+    cured = (start == DEFAULT_STATE) & (end != DEFAULT_STATE) & (end != WITHDRAWN) & (counts > 0)
     cause = "No transition starts from default. To leave such rows out, filter `from` with `where`."
     sheet.flag(cured, "from", cause)
     sheet.drop(

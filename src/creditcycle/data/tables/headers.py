@@ -70,6 +70,8 @@ def claim_dates(sheet: Sheet, role: str, across: str | None = None) -> bool:
     first = next(iter(sheet.columns), None)
     in_first = first is not None and date_columns.holds_dates(sheet.columns[first])
     headed = [name for name in sheet.columns if looks_like_date(name)]
+    if in_first and len(headed) > 2 and not looks_like_date(sheet.columns[first or ""].text_at(0)):
+        in_first = False  # numbers of rows, which only look like a spreadsheet's days
     if across and headed and not in_first:
         sheet.melt({across: headed}, role, headed)
         return True

@@ -11,12 +11,13 @@ import pyarrow.compute as pc
 from creditcycle.data import limits
 from creditcycle.data.builder import REMOVE, PanelBuilder
 from creditcycle.data.options import DEFAULT_STATE
+from creditcycle.data.periods import Frequency
 from creditcycle.data.readers import date_columns, values
 from creditcycle.data.readers.column import SheetColumn
 from creditcycle.data.readers.layout import key
 from creditcycle.data.readers.numbers import MISSING
 from creditcycle.data.readers.sheet import Sheet
-from creditcycle.data.tables import cells, frames
+from creditcycle.data.tables import arrears, cells, frames
 from creditcycle.errors import listing
 
 _MOST_LEVELS = 100
@@ -76,14 +77,20 @@ def _like_snapshots(rows: pd.DataFrame) -> bool:
 def _read(builder: PanelBuilder, sheet: Sheet, like: pd.DataFrame | None) -> pd.DataFrame:
     days = date_columns.dates(sheet, "date").days
     firms = cells.firms(sheet)
-    column = sheet.columns["rating"]
-    blank = [marker for marker in MISSING if not builder.scale.named(marker)]
-    sheet.columns["rating"] = column.without(column.among(blank))
-    ratings = cells.states(builder, sheet, "rating", builder.scale.of_action)
+    source = "rating" if "rating" in sheet.columns else arrears.DAYS
+    if source == "rating":
+        column = sheet.columns["rating"]
+        blank = [marker for marker in MISSING if not builder.scale.named(marker)]
+        sheet.columns["rating"] = column.without(column.among(blank))
+        ratings = cells.states(builder, sheet, "rating", builder.scale.of_action)
+    else:
+        ratings = arrears.bands_of(builder, sheet)
+        # Loans report on different days, and a month's rows are one snapshot.
+        days = Frequency.MONTHLY.last_days(Frequency.MONTHLY.of_days(days)).astype(days.dtype)
     sheet.read_log.settle()
     ratings = ratings.set_categories(ratings.categories.union([DEFAULT_STATE])).copy()
     ratings[_flagged(sheet)] = DEFAULT_STATE
-    remove = sheet.nulls("rating") & ratings.isna() & builder.is_update
+    remove = sheet.nulls(source) & ratings.isna() & builder.is_update
     sheet.drop(ratings.isna() & ~remove, "no rating, or only an outlook")
     columns = {"firm": firms, "date": days, "rating": ratings}
     if "parent" not in sheet.columns:
@@ -140,8 +147,9 @@ def _in_order_of_time(
 
 def _carried(builder: PanelBuilder, sheet: Sheet, like: pd.DataFrame | None) -> list[str]:
     """Unless options say which: text columns that sort firms into groups."""
+    own = (*frames.OWN_COLUMNS["ratings"], "default", "default_date")
     names = cells.attribute_names(
-        builder, sheet, (*frames.OWN_COLUMNS["ratings"], "default", "default_date")
+        builder, sheet, own + (arrears.DAYS,) * ("rating" not in sheet.columns)
     )
     if like is not None:
         return [name for name in names if name in like]

@@ -2,12 +2,14 @@
 
 import re
 
+from creditcycle.data import units
 from creditcycle.data.options import PanelOptions
 from creditcycle.data.rating_scales import agency_key, notches
 from creditcycle.data.readers import values
 from creditcycle.data.readers.column import SheetColumn
 from creditcycle.data.readers.layout import key
 from creditcycle.data.readers.sheet import UNNAMED, Sheet
+from creditcycle.data.tables import arrears
 from creditcycle.data.tables.headers import ALIASES, BALANCES, claim, require, require_dates, stem
 from creditcycle.data.tables.matrices import shape_matrices
 from creditcycle.errors import listing
@@ -19,12 +21,14 @@ def shape_transitions(sheet: Sheet, options: PanelOptions) -> None:
         require_dates(sheet, "period", across="count")
         require(sheet, "count")
     else:
-        shape_matrices(sheet)
+        shape_matrices(sheet, options.frequency)
 
 
 def shape_defaults(sheet: Sheet, options: PanelOptions) -> None:
     require_dates(sheet, "period", across="rate")
-    if claim(sheet, "defaults") and values.unit_in_header(sheet, "defaults"):
+    if claim(sheet, "defaults") and (
+        values.unit_in_header(sheet, "defaults") or values.marked_as_share(sheet, "defaults").all()
+    ):
         sheet.rename("defaults", "rate")
     # Whether a rate stands for the defaults or is an attribute depends on the panel's table.
     if any([claim(sheet, "exposures"), claim(sheet, "defaults")]) or _has_rates(sheet):
@@ -33,7 +37,13 @@ def shape_defaults(sheet: Sheet, options: PanelOptions) -> None:
     counts = {
         k: n for k, n in _by_level(sheet, "defaults").items() if n not in wide["rate"].values()
     }
-    if counts:
+    if counts and all(_without_unit(name) != name for name in counts.values()):
+        wide = (
+            {"exposures": wide["exposures"], "rate": counts}
+            if wide["exposures"]
+            else {"rate": counts}
+        )
+    elif counts:
         wide = {"exposures": wide["exposures"], "defaults": counts}
     elif not wide["exposures"]:
         wide = {"rate": wide["rate"] or _bare_rates(sheet)}
@@ -52,11 +62,22 @@ def _has_rates(sheet: Sheet) -> bool:
 
 
 def _by_level(sheet: Sheet, role: str) -> dict[str, str]:
-    """The headers such as `defaults BB` or `BB_defaults`, by their level."""
+    """The headers such as `defaults BB`, `BB_defaults (%)` or `BBdefaults`, by their level."""
     names = sorted((role, *ALIASES[role]), key=len, reverse=True)
-    words = "|".join(name.replace("_", "[ _]") for name in names)
-    pattern = re.compile(rf"(?i)(?:{words})[ _.:]+(.+)|(.+?)[ _.:]+(?:{words})")
-    return {m[1] or m[2]: name for name in sheet.columns if (m := pattern.fullmatch(name))}
+    words = "|".join(name.replace("_", "[ _]?") for name in names)
+    long = "|".join(name.replace("_", "[ _]?") for name in names if len(name) > 3)
+    for pattern in (
+        rf"(?i)(?:{words})[ _.:]+(.+)|(.+?)[ _.:]+(?:{words})",
+        rf"(?i)(?:{long})(.+)|(.+?)(?:{long})",
+    ):
+        matches = {name: re.fullmatch(pattern, _without_unit(name)) for name in sheet.columns}
+        if found := {m[1] or m[2]: name for name, m in matches.items() if m}:
+            return found
+    return {}
+
+
+def _without_unit(header: str) -> str:
+    return re.sub(r"(?i)\s*(?:[(\[](?:in )?(?:%|percent|bps?)[)\]]|%)", "", header) or header
 
 
 def _bare_rates(sheet: Sheet) -> dict[str, str]:
@@ -73,7 +94,7 @@ def _bare_rates(sheet: Sheet) -> dict[str, str]:
     if names:
         message = f"Each of these columns was taken as a cell's default rates: {listing(names)}."
         sheet.read_log.warn("rates_assumed", message)
-    return {name: name for name in names}
+    return {_without_unit(name): name for name in names}
 
 
 def shape_exposures(sheet: Sheet, options: PanelOptions) -> None:
@@ -128,7 +149,8 @@ def shape_edf(sheet: Sheet, options: PanelOptions) -> None:
         sheet.rename(fitting[0], "edf")
     for name in horizons:
         sheet.columns.pop(name, None)
-    if "edf" in sheet.columns and horizon_months(sheet.headers["edf"]) not in (None, wanted):
+    years = "edf" in sheet.columns and values.stated(sheet, "edf", units.horizon_in)
+    if years and abs(years * 12 - wanted) > 0.5:
         cause = f"Its EDFs are not over {wanted} months. Set `horizon_months` to theirs."
         raise sheet.read_log.refusal(cause, sheet.headers["edf"])
     if claim(sheet, "firm"):
@@ -155,7 +177,11 @@ def shape_edf(sheet: Sheet, options: PanelOptions) -> None:
 
 def shape_ratings(sheet: Sheet, options: PanelOptions) -> None:
     unnamed = [name for name in sheet.columns if name.startswith(UNNAMED)]
-    sheet.require("firm", (*ALIASES["firm"], *unnamed[:1], "sovereign", "country"))
+    rated = any(key(name) in map(key, ("rating", *ALIASES["rating"])) for name in sheet.columns)
+    by_days = bool(options.history.bands or not (rated or options.history.agency))
+    by_days = by_days and arrears.claim_days(sheet)
+    firms = (*ALIASES["firm"], *unnamed[:1], "sovereign", "country", *arrears.LOANS)
+    sheet.require("firm", (*arrears.LOANS, *firms) if by_days else firms)
     require_dates(sheet, "date", across="rating")
     wanted = agency_key(options.history.agency or "")
     if claim(sheet, "agency"):
@@ -169,7 +195,12 @@ def shape_ratings(sheet: Sheet, options: PanelOptions) -> None:
             sheet.keep_where("agency", chosen)
         del sheet.columns["agency"]
     own = [name for name in sheet.columns if wanted and agency_key(name) == wanted]
-    sheet.require("rating", (*own, *ALIASES["rating"]))
+    if by_days:
+        sheet.columns.pop(sheet.find("rating") or "", None)
+    elif options.history.bands:
+        sheet.require(arrears.DAYS, ["rating"])
+    else:
+        sheet.require("rating", (*own, *ALIASES["rating"]))
     claim(sheet, "parent")
     claim(sheet, "default")
     claim(sheet, "default_date")

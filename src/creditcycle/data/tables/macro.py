@@ -14,6 +14,7 @@ from creditcycle.data.tables.cells import table_refusal
 from creditcycle.data.tables.macro_transforms import choose_recipes
 from creditcycle.data.tables.macro_updates import apply_observations
 from creditcycle.data.tables.observations import read_observations
+from creditcycle.data.tables.scenario_calendar import months_covered, on_calendar
 from creditcycle.errors import listing
 
 
@@ -98,10 +99,15 @@ def _table(
 
 
 def scenario_rows(builder: PanelBuilder, sheets: Sequence[Sheet]) -> pd.DataFrame:
-    """Future rows of the table. The history before their first period feeds their recipes."""
+    """Future rows of the table. The history before their first period feeds their recipes.
+
+    `attrs["span"]` is the most periods that one of the given values covered.
+    """
     frequency, observed = builder.frequency, read_observations(builder, sheets)
     if not observed:
         raise table_refusal("scenario", f"It has no value of {listing(builder.metadata.series)}.")
+    span = max(max(map(months_covered, observed.values())) // frequency.months, 1)
+    observed = on_calendar(builder, observed)
     first = min(int(given.dates.periods(frequency).min()) for given in observed.values())
     eve = int(frequency.last_days(first - 1))
     history = {name: raw.until(eve) for name, raw in builder.raw.items()}
@@ -128,4 +134,6 @@ def scenario_rows(builder: PanelBuilder, sheets: Sequence[Sheet]) -> pd.DataFram
             "scenario",
             "It gives no value of any series. " + " ".join(n.message for n in builder.notices),
         )
-    return _table(names, found, pd.DataFrame({"period": np.zeros(0, np.int64)}))
+    rows = _table(names, found, pd.DataFrame({"period": np.zeros(0, np.int64)}))
+    rows.attrs["span"] = span
+    return rows

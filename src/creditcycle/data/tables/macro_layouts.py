@@ -10,7 +10,8 @@ import pandas as pd
 from creditcycle.data import limits
 from creditcycle.data.readers import date_columns, values
 from creditcycle.data.readers.column import SheetColumn
-from creditcycle.data.readers.layout import key
+from creditcycle.data.readers.dates import looks_like_date
+from creditcycle.data.readers.layout import filled, key
 from creditcycle.data.readers.sheet import UNNAMED, Sheet
 from creditcycle.data.recipes import FRED_CODES
 from creditcycle.data.tables import frames, headers
@@ -21,8 +22,9 @@ _ABOUT_THE_OBSERVATION = re.compile(r"^obs|flag|status|lastupdate|realtime|note|
 _VALUES = ("value", "values", "obsvalue")
 
 
-def shape_macro(sheet: Sheet, known: Collection[str], others: bool) -> None:
-    """To `period`, `series` and `value`, with the `known` series and perhaps `others`."""
+def shape_macro(sheet: Sheet, known: Collection[str], others: bool, loosely: bool = False) -> None:
+    """To `period`, `series` and `value`, with the `known` series and perhaps `others`. `loosely`
+    matches them whatever stands between their words."""
     unnamed = next(iter(sheet.columns), "")
     if (
         unnamed.startswith(UNNAMED)
@@ -33,7 +35,11 @@ def shape_macro(sheet: Sheet, known: Collection[str], others: bool) -> None:
         sheet.rename(unnamed, "series")
     headers.require_dates(sheet, "period", across="value")
     _take_transformation_rows(sheet)
+    _remove_labels(sheet)
+    _warn_of_differences(sheet)
     spelled = {folded(name): name for name in known}
+    if loosely:
+        spelled = _other_spellings(sheet, known) | spelled
     by = _naming_columns(sheet)
     if by is None:
         _melt(sheet, spelled, others)
@@ -52,6 +58,47 @@ def shape_macro(sheet: Sheet, known: Collection[str], others: bool) -> None:
             [folded(name) not in spelled for name in column.texts.to_pylist()], bool
         )
         sheet.remove(column.spread(unwanted, False), "not among the series")
+
+
+def _other_spellings(sheet: Sheet, known: Collection[str]) -> dict[str, str]:
+    """Headers and labels such as `Equity Return`, with the one series that each can mean."""
+
+    def squeezed(name: str) -> str:
+        return re.sub(r"[\s_.-]+", "", folded(name))
+
+    meant: dict[str, list[str]] = {}
+    for name in known:
+        meant.setdefault(squeezed(name), []).append(name)
+    labels = [c.texts[: limits.SERIES] for c in sheet.columns.values() if not c.typed.any()]
+    written = [*sheet.columns, *(text for texts in labels for text in texts.to_pylist())]
+    return {folded(t): names[0] for t in written if len(names := meant.get(squeezed(t), [])) == 1}
+
+
+def _remove_labels(sheet: Sheet) -> None:
+    """Rows such as `Projections` between the dates, and the notes that follow the last date."""
+    period = sheet.columns["period"]
+    others = [column for name, column in sheet.columns.items() if name != "period"]
+    wordy = np.flatnonzero(period.matches(r".*\pL{4}.*"))
+    if not others or not len(wordy) or len(wordy) > limits.PERIODS:
+        return
+    undated = [code for code in wordy if not looks_like_date(period.texts[code].as_py())]
+    words = np.isin(period.codes, undated)
+    labels = words & ~filled(others)
+    dated = np.flatnonzero(~words & (period.codes >= 0))
+    if len(dated) and labels[dated[-1] + 1 :][:1].any():
+        labels[dated[-1] + 1 :] = True
+    sheet.drop(labels, "a label or a note")
+    sheet.remove(labels, "a label or a note")
+
+
+def _warn_of_differences(sheet: Sheet) -> None:
+    """The NGFS publishes most series as differences from a baseline."""
+    if (unit := sheet.find("unit")) and sheet.columns[unit].matches(r"(?i).*difference.*").any():
+        message = (
+            "Its units say that values are differences from a baseline. They were read as they "
+            "are written: add the baseline before a model takes them for levels."
+        )
+        sheet.read_log.warn("differences_from_baseline", message)
 
 
 def _take_transformation_rows(sheet: Sheet) -> None:

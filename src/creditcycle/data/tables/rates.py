@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.data.builder import PanelBuilder
-from creditcycle.data.readers import date_columns, values
+from creditcycle.data.readers import date_columns, quantities, values
 from creditcycle.data.readers.sheet import Sheet
 from creditcycle.data.tables import cells, frames
 from creditcycle.records import Floats
@@ -52,7 +52,9 @@ def _lgds(builder: PanelBuilder, sheet: Sheet) -> Floats:
             message = "It gives no LGDs: name `ead`, and `loss` or `recovery`, in `columns`."
             sheet.read_log.warn("no_lgd", message)
         return np.full(len(sheet.rows), np.nan)
-    amount, ead = values.numbers(sheet, given[0]), values.numbers(sheet, "ead")
+    (amount, one), (ead, other) = (quantities.amounts(sheet, name) for name in (given[0], "ead"))
+    differing = (one.codes >= 0) & (other.codes >= 0) & (one.astype(str) != other.astype(str))
+    sheet.flag(differing, "ead", f"This is not in the currency of the {given[0]}. Convert one.")
     sheet.flag(ead < 0, "ead", "An exposure cannot be negative.")
     like_rates = ((amount > 0) & (amount < 1)).any() and not (amount > 2).any()
     if like_rates and not (ead < 100).any():

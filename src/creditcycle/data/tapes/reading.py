@@ -11,7 +11,7 @@ import pyarrow as pa
 from creditcycle.data import units
 from creditcycle.data.periods import Frequency
 from creditcycle.data.rating_scales import Scale
-from creditcycle.data.readers import date_columns, quantities, values
+from creditcycle.data.readers import date_columns, layout, quantities, values
 from creditcycle.data.readers.dates import DAILY
 from creditcycle.data.readers.numbers import MISSING
 from creditcycle.data.readers.sheet import Sheet
@@ -154,8 +154,7 @@ def _warn_of_remarks(sheet: Sheet, names: set[str]) -> None:
     """What stands in brackets may be a unit that is not known here."""
     for name in sorted(names - {"maturity_date"}):
         header = sheet.headers[name]
-        remarks = " ".join(re.findall(r"[(\[]([^()\[\]]*)[)\]]", header))
-        if units.other_words(remarks) and not sheet.unit_option(name):
+        if units.other_words(layout.remarks(header)) and not sheet.unit_option(name):
             message = (
                 f"The header {header!r} was read as {name}, without all that its brackets say. "
                 "If that is a unit, set it with `units`."
