@@ -14,8 +14,8 @@ from creditcycle.estimation.objective import Evaluation
 from creditcycle.records import Floats
 from creditcycle.work import thread_count
 
-# Of Newton's method. Differences of the gradient need the first, and draws do with the second.
-_EXACT, _ROUGH = 1e-14, 1e-7
+# Of Newton's method. Differences of the gradient need the first, and draws do with the last.
+_EXACT, _FILTERED, _ROUGH = 1e-14, 1e-12, 1e-7
 
 
 class Approximation(NamedTuple):
@@ -52,7 +52,8 @@ def approximate(
 def states(layout: Layout, points: Floats, until: np.ndarray, starts: Floats, draws: int) -> States:
     """For each point in its period `until` (points,), given the data up to there."""
     native = kernel.native().hierarchical_states
-    return States(*native(layout, points, until[:, None] * 1.0, starts, draws, thread_count()))
+    own = until[:, None] * 1.0, starts, draws, _ROUGH if draws else _FILTERED
+    return States(*native(layout, points, *own, thread_count()))
 
 
 def smooth(layout: Layout, values: Floats, starts: Floats) -> tuple[Floats, Floats]:

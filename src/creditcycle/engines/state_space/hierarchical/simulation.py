@@ -25,7 +25,8 @@ from creditcycle.simulation.forecast_inputs import ForecastInputs
 from creditcycle.simulation.paths import BatchSimulator, Paths, RunOff
 
 # Paths start from a stock of exact draws of the last periods, each with its mirror image.
-_START_PAIRS, _FEWEST_PAIRS_A_DRAW = 2_048, 4
+# With many sites a draw costs more, and the start is a smaller part of the uncertainty.
+_START_PAIRS, _FEWEST_PAIRS_A_DRAW, _MANY_SITES = 2_048, 4, 1_000
 
 
 class _Term(NamedTuple):
@@ -44,7 +45,8 @@ class HierarchicalEnsemble:
     def states(self, period: int) -> laplace.States:
         """In a period of the layout, given the data up to there."""
         count = len(self.points)
-        pairs = max(_START_PAIRS // count, _FEWEST_PAIRS_A_DRAW)
+        stock = _START_PAIRS // (4 if len(self.layout.sites) > _MANY_SITES else 1)
+        pairs = max(stock // count, _FEWEST_PAIRS_A_DRAW)
         found = laplace.states(
             self.layout, self.points, np.full(count, period), self._starts, pairs
         )

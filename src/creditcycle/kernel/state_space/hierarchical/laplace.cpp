@@ -51,7 +51,7 @@ void append_ends(const Layout& layout, Lanes until, std::vector<Lanes>& ends, Va
 }
 
 auto states(nb::handle description, Array<double> points, Array<double> untils,
-            Array<double> starts, std::size_t draws, int threads) {
+            Array<double> starts, std::size_t draws, double tolerance, int threads) {
   const Layout layout(description);
   const std::size_t count = points.shape(0), n = layout.series;
   require(starts.shape(0) > 0 && starts.shape(1) == layout.sites.size() && untils.size() == count &&
@@ -68,7 +68,7 @@ auto states(nb::handle description, Array<double> points, Array<double> untils,
       int periods = 0;
       for (int i = 0; i < kLanes; ++i) periods = std::max(periods, int(until[i]) + 1);
       const Mode<Lanes> mode(layout, periods, into_lanes<Lanes>(points, first).data(), until,
-                             into_lanes<Lanes>(starts, first).data(), kTolerance);
+                             into_lanes<Lanes>(starts, first).data(), tolerance);
       const Moments<Lanes> moments(mode);
       std::vector<Lanes> own, second, drawn, x(n * periods);
       append_ends(layout, until, own, [&](int j, int t, int lag) {
