@@ -28,7 +28,7 @@ from creditcycle.simulation.forecast_inputs import Start, check_start, forecast_
 from creditcycle.simulation.member import Member
 from creditcycle.simulation.paths import Ensemble, RunOff
 from creditcycle.simulation.simulator import Future
-from creditcycle.spec.fields import Parameters, Spec
+from creditcycle.spec.fields import Parameters, Spec, is_hierarchical
 
 
 class Weighted(NamedTuple):
@@ -179,6 +179,13 @@ class Fitted:
             : len(self.sample.periods)
         ]
 
+    @cached_property
+    def past(self) -> Floats:  # (periods, factors)
+        """The factors behind the paths. A hierarchical model's paths start from draws of their own
+        and never read these, so one smoothing pass stands in for its costly filter."""
+        smoothed = is_hierarchical(self.design.spec)
+        return self.process.estimates("smoothed").means if smoothed else self.factors
+
     def cells(self, block: str) -> Cells:
         """The block's cells at their latest composition."""
         if block not in self._cells:
@@ -264,7 +271,7 @@ class Fitted:
             drivers = Drivers(own.design, every_variable=True) if every_variable else own.drivers
             autoregression = own.document.autoregression
             inputs = forecast_inputs(
-                own.sample, drivers, autoregression, own.factors, horizon, start, reached
+                own.sample, drivers, autoregression, own.past, horizon, start, reached
             )
             inputs = replace(inputs, census=census)
             own_shock = shock[[names.index(factor) for factor in own.factor_names]]

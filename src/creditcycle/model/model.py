@@ -160,7 +160,7 @@ def _checked(fitted: Fitted) -> Model:
         for name in (block.name for block in own.sample.blocks if not len(block.rows)):
             why = "".join(f" {warning.message}" for warning in own.sample.warnings)
             raise InputError(f"The update would leave the model no usable {name} data.{why}")
-        own.factors  # noqa: B018
+        own.past  # noqa: B018
     return Model(fitted)
 
 

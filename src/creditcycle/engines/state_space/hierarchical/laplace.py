@@ -49,6 +49,10 @@ def approximate(
     return Approximation(*native(layout, points, starts, tolerance, thread_count()))
 
 
+def rough_mode(layout: Layout, values: Floats) -> Approximation:
+    return approximate(layout, values[None], static_signals(layout, values), _ROUGH)
+
+
 def states(layout: Layout, points: Floats, until: np.ndarray, starts: Floats, draws: int) -> States:
     """For each point in its period `until` (points,), given the data up to there."""
     native = kernel.native().hierarchical_states

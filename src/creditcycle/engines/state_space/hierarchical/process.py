@@ -28,14 +28,17 @@ class HierarchicalProcess:
 
     @cached_property
     def _starts(self) -> Floats:
-        static = laplace.static_signals(self._layout, self._values)
-        return laplace.approximate(self._layout, self._values[None], static).signals
+        found = laplace.rough_mode(self._layout, self._values)
+        if not np.isfinite(found.log_likelihoods).all():
+            # The filter's error names the period at fault.
+            self._filter(laplace.static_signals(self._layout, self._values), 0)
+        return found.signals
 
-    def _filter(self, draws: int) -> laplace.States:
+    def _filter(self, starts: Floats, draws: int) -> laplace.States:
         """From the period before the sample to its last."""
         until = np.arange(self._layout.before - 1, self._layout.periods - 1)
         points = np.tile(self._values, (len(until), 1))
-        found = laplace.states(self._layout, points, until, self._starts, draws)
+        found = laplace.states(self._layout, points, until, starts, draws)
         if not (finite := np.isfinite(found.log_likelihoods)).all():
             period = self._sample.periods.start - 1 + int(finite.argmin())
             label = self._sample.design.frequency.label(period)
@@ -44,7 +47,7 @@ class HierarchicalProcess:
 
     @cached_property
     def _filtered(self) -> laplace.States:
-        return self._filter(0)
+        return self._filter(self._starts, 0)
 
     def estimates(self, kind: FactorEstimate) -> FactorEstimates:
         layout, phi = self._layout, self._phi
@@ -69,7 +72,8 @@ class HierarchicalProcess:
         )
 
     def predictive_draws(self) -> Floats:
-        layout, found, rng = self._layout, self._filter(_PREDICTIVE_PAIRS), np.random.default_rng(0)
+        layout, rng = self._layout, np.random.default_rng(0)
+        found = self._filter(self._starts, _PREDICTIVE_PAIRS)
         (deviation, noise), m = layout.effects.sizes(self._values), layout.factors
         errors = np.sum(found.errors * self._phi, axis=-1)  # (periods + 1, pairs, series)
         scale = draw_scales(self._sample.design, rng, 1, _PREDICTIVE_PAIRS).T

@@ -121,7 +121,8 @@ class _Simulator:
         macro_part = self._macro_part(variables, draw)
 
         m, n = layout.factors, len(layout.lags)
-        effects = np.empty((horizon, len(layout.series), count))
+        drivers = np.empty((horizon, inputs.drivers.width, count))
+        effects = drivers[:, len(inputs.drivers.all) :]
         for step, rng in enumerate(steps):
             normals = scale[step] * rng.standard_normal((count, n + len(layout.series)), np.float32)
             if step or not self._in_sample:
@@ -131,7 +132,7 @@ class _Simulator:
             variables[memory + step, :m] = (now[:, :m] + macro_part[step]).T
             lasting = deviation * now[:, layout.series] if n > m else 0.0
             effects[step] = (lasting + noise * normals[:, n:]).T
-        drivers = np.concatenate([inputs.drivers.evaluate(variables, memory), effects], axis=1)
+        drivers[:, : len(inputs.drivers.all)] = inputs.drivers.evaluate(variables, memory)
         return Paths(drivers, np.full(count, float(horizon)), np.empty((horizon, 0, count)))
 
     def _begin(self, now: Floats, before: Floats, macro_part: Floats, draw: Indices) -> None:
