@@ -11,8 +11,9 @@ from creditcycle.severities import SEVERITIES
 from tests.cases import case_panel
 
 ROOT = Path(__file__).parents[1]
-MADE_FROM_PARTS = {"data_added", "data_removed", "data_replaced"}
-KEYED_BY_CODE = ("_ASSUMPTIONS", "findings", "notices")
+MADE_FROM_PARTS = {"data_added", "data_removed", "data_replaced", "rows_changed", "rows_dropped"}
+MADE_FROM_PARTS |= {"scenario_averaged", "scenario_spread"}
+KEYED_BY_CODE = ("_ASSUMPTIONS", "_MESSAGES", "findings", "notices")
 
 
 def codes_in_the_source():

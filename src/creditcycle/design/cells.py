@@ -69,7 +69,9 @@ def with_every_rating(cells: Cells, ratings: tuple[str, ...]) -> Cells:
 
 
 def aged(frame: pd.DataFrame, ageing: dict[str, float], years: Floats | pd.Series) -> pd.DataFrame:
-    return frame.assign(**{a: frame[a] + rate * years for a, rate in ageing.items() if a in frame})
+    """Numeric ages only. Who leaves a band of a past population is replaced from the one below."""
+    numeric = [a for a in ageing if a in frame and pd.api.types.is_numeric_dtype(frame[a])]
+    return frame.assign(**{a: frame[a] + ageing[a] * years for a in numeric})
 
 
 def loss_mix(sample: Sample, known: pd.Index) -> Cells:

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.design import splines
+from creditcycle.design.ageing import advanced, outgrown
 from creditcycle.design.cells import aged
 from creditcycle.design.columns import Column, Level, Measure
 from creditcycle.design.covariates.observed import Variable
@@ -214,11 +215,15 @@ def weights_of(
 ) -> Floats:  # (weights, periods or 1, cells)
     design = sample.design
     rates = (design.spec.ageing or {}) if ageing else {}
+    bands = outgrown(design, block, rates, len(periods))
+    rates = {a: r for a, r in rates.items() if a in bands or a not in design.blocks[block].levels}
     if not any(_changes(weight, rates, periods, design) for weight in weights):
         periods = periods[:1]
     rows = cells.iloc[np.tile(np.arange(len(cells)), len(periods))]
     rows = rows.assign(period=np.repeat(periods, len(cells)))
     rows = aged(rows, rates, (rows["period"] - sample.periods[-1]) / design.frequency.per_year)
+    for column in bands:
+        rows = advanced(sample, block, rows, column)
     evaluator = Evaluator(sample.setting, block, rows)
     values = np.array([evaluator.product(*weight) for weight in weights])
     return values.reshape(len(weights), len(periods), len(cells))

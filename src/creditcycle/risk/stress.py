@@ -1,28 +1,29 @@
 """Judging a stress: whether the model can respond, how strongly, and how new it is to it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from creditcycle.data import ReadOptions, Sources
+from creditcycle.design.ageing import ageing_notices
 from creditcycle.design.covariates.observed import on_calendar
 from creditcycle.design.tables import default_counts
+from creditcycle.engines.registry import engine_of
 from creditcycle.errors import InputError, Notice, listing
 from creditcycle.model import Fitted, Model, fitted_of
 from creditcycle.model.cache import cached
 from creditcycle.records import Floats, Result
-from creditcycle.risk.chains import chains_of
+from creditcycle.risk import checks
+from creditcycle.risk.checks.pilot import pilot_of, universe_of
 from creditcycle.risk.path_cache import Futures, scenario_of
 from creditcycle.risk.requests import Simulation
-from creditcycle.risk.term_structure import buckets_of, on_paths
 from creditcycle.simulation.forecast_inputs import Start
 from creditcycle.simulation.scenario import after_today
 
 _PILOT_PATHS = 2048
-_MOST_PILOT_CELLS = 256
 _FAR_START = 3  # standard deviations
 _SEVERE = 1.5  # the standard deviations that some series must stray for a response to be due
 
@@ -33,18 +34,36 @@ class Assessment:
     warnings: tuple[Notice, ...] = ()
 
 
-def assess(fitted: Fitted, request: Simulation, horizon: int) -> Assessment:
-    """Of the request's start and scenario. One that the model cannot respond to is refused."""
-    scenario, far = scenario_of(fitted, request), _far_start(fitted, request.start)
-    if scenario is None:
-        return Assessment(warnings=far)
-    pilot = Simulation(
-        paths=_PILOT_PATHS, seed=request.seed, start=request.start, parameters=request.parameters
-    )
-    futures = Futures(fitted, pilot.model_copy(update={"scenario": scenario}), horizon)
-    check_reach(fitted, scenario)
-    found = cached(fitted, ("assessment", futures.key), lambda: _assess(futures, pilot, scenario))
-    return Assessment(found.details, (*far, *scenario.attrs["warnings"], *found.warnings))
+def assess(
+    fitted: Fitted,
+    request: Simulation,
+    horizon: int,
+    about: checks.About = None,
+    *,
+    lgds: bool = True,  # whether the answer rests on them
+    lead: str = "",  # for the messages about this stress, in an answer that has several
+) -> Assessment:
+    """What every simulated answer says of the model's figures, and of the request's start and
+    scenario. A scenario that the model cannot respond to is refused."""
+    scenario, parameters, start = scenario_of(fitted, request), request.parameters, request.start
+    found = Assessment()
+    if scenario is not None:
+        pilot = Simulation(
+            paths=_PILOT_PATHS, seed=request.seed, start=start, parameters=parameters
+        )
+        futures = Futures(fitted, pilot.model_copy(update={"scenario": scenario}), horizon)
+        check_reach(fitted, scenario)
+        key = ("assessment", futures.key)
+        found = cached(fitted, key, lambda: _assess(futures, pilot, scenario))
+        found = replace(found, warnings=(*scenario.attrs["warnings"], *found.warnings))
+    always = [*checks.check_pds(fitted, parameters, about), *ageing_notices(fitted.design, horizon)]
+    always += checks.check_lgds(fitted, parameters) if lgds else ()
+    own = [*_far_start(fitted, start), *found.warnings]
+    if scenario is not None or start is not None:
+        further = checks.check_pds(fitted, parameters, about, start=start, scenario=scenario)
+        own += [each for each in further if each.code not in {known.code for known in always}]
+    named = (replace(each, message=lead + each.message) for each in own)
+    return Assessment(found.details, (*always, *named))
 
 
 def check_scenario(
@@ -63,7 +82,7 @@ def check_scenario(
 def check_reach(fitted: Fitted, scenario: pd.DataFrame) -> None:
     """Refuse a scenario whose series reach the PD block neither by a factor nor as covariates."""
     given = _series(scenario)
-    if not any(_reaches(member.fitted, given) for member in fitted.members):
+    if np.isinf(_delay(fitted, given)):
         raise InputError(
             f"The model cannot respond to the scenario: {listing(given)} reach the "
             f"{fitted.pd_block} block neither through a factor nor as covariates. Fit a spec whose "
@@ -71,7 +90,12 @@ def check_reach(fitted: Fitted, scenario: pd.DataFrame) -> None:
         )
 
 
-def _reaches(fitted: Fitted, given: list[str]) -> bool:
+def _delay(fitted: Fitted, given: list[str]) -> float:
+    """The fewest periods that a value of these series takes to reach the PDs, or infinity."""
+    return min(min(_delays(member.fitted, given), default=np.inf) for member in fitted.members)
+
+
+def _delays(fitted: Fitted, given: list[str]) -> Iterator[int]:
     design, recipe = fitted.design, fitted.design.recipe
     columns = list(design.blocks[fitted.pd_block].columns)
     for factor in {c.factor for c in columns if fitted.values[design.index[c.name]]}:
@@ -82,15 +106,23 @@ def _reaches(fitted: Fitted, given: list[str]) -> bool:
     modelled = design.groups("macro") if "macro" in design.blocks else ()
     # The vector autoregression ties the covariates to each other, and to the factors before them.
     covariates = {*recipe.series, *(recipe.components.series if recipe.components else ())}
-    if any(m.source in ("series", "component") for m in measures) and (
-        {*covariates, *modelled} & set(given)
-    ):
-        return True
-    if not (shared := [name for name in given if name in modelled]):
-        return False
-    rows = pd.DataFrame({"period": fitted.sample.periods[-1], "series": shared})
-    moved = np.array(design.factor_names)[(fitted.linear("macro", rows)[1] != 0).any(axis=0)]
-    return any(column.factor in moved for column in acting)
+    if {*covariates, *modelled} & set(given):
+        yield from (m.lag for m in measures if m.source in ("series", "component"))
+    if shared := [name for name in given if name in modelled]:
+        rows = pd.DataFrame({"period": fitted.sample.periods[-1], "series": shared})
+        moved = np.array(design.factor_names)[(fitted.linear("macro", rows)[1] != 0).any(axis=0)]
+        if any(column.factor in moved for column in acting):
+            yield int(engine_of(design.spec).TRAITS.follows_observations)
+
+
+def _too_late(futures: Futures, scenario: pd.DataFrame) -> list[Notice]:
+    if (delay := _delay(futures.fitted, _series(scenario))) < futures.horizon:
+        return []
+    message = (
+        f"The scenario takes {delay} periods to reach the PDs, and the horizon is only "
+        f"{futures.horizon}, so these figures say next to nothing about it. Ask for a longer one."
+    )
+    return [Notice("horizon_before_response", message)]
 
 
 def _far_start(fitted: Fitted, start: Start | None) -> tuple[Notice, ...]:
@@ -112,7 +144,9 @@ def _series(scenario: pd.DataFrame) -> list[str]:
 def _assess(stressed: Futures, pilot: Simulation, scenario: pd.DataFrame) -> Assessment:
     fitted, horizon = stressed.fitted, stressed.horizon
     extent, warnings = _extent(fitted, scenario)
-    under, without = _universe_pds(stressed), _universe_pds(Futures(fitted, pilot, horizon))
+    plain = Futures(fitted, pilot, horizon)
+    under, without = _universe_pds(stressed), _universe_pds(plain)
+    warnings += _too_late(stressed, scenario) or checks.check_direction(stressed, plain, scenario)
     change = abs(np.log(under.mean() / without.mean()))
     if (
         change < _least_response(fitted, horizon)
@@ -150,17 +184,7 @@ def _least_response(fitted: Fitted, horizon: int) -> float:
 
 
 def _universe_pds(futures: Futures) -> Floats:  # (paths,)
-    cells = futures.fitted.cells(futures.fitted.pd_block)
-    # Firms at even steps through the universe stand for one of very many cells.
-    steps = (np.arange(_MOST_PILOT_CELLS) + 0.5) / _MOST_PILOT_CELLS * cells.size.sum()
-    weights = cells.size
-    if len(weights) > _MOST_PILOT_CELLS:
-        weights = np.bincount(np.searchsorted(np.cumsum(weights), steps)).astype(float)
-    chosen = np.flatnonzero(weights)
-    chains = chains_of(futures.fitted, futures.future, cells.frame.iloc[chosen])
-    bucket = buckets_of((futures.horizon,))
-    pds = [on_paths(chains, block.drivers, bucket)[0][:, 0] for block in futures.blocks()]
-    return np.maximum(weights[chosen] @ np.hstack(pds) / weights.sum(), 1e-300)
+    return universe_of(futures.fitted).shares @ pilot_of(futures).pds
 
 
 def _extent(fitted: Fitted, scenario: pd.DataFrame) -> tuple[dict[str, Any], list[Notice]]:

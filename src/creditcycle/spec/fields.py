@@ -172,7 +172,8 @@ class Spec(Record):
     lgd: LgdSpec | None = None
     edf: BlockSpec | None = None
     ageing: dict[_Name, float] | None = None
-    """Numeric columns that grow in forecasts, and by how much a year. By default `age`, by 1."""
+    """Columns of numbers or bands that grow in forecasts, and by how much a year. By default
+    `age`, by 1."""
     fixed: dict[str, float] = Field(default_factory=dict)
     estimation: EstimationSpec = EstimationSpec()
     parameters: Parameters | None = None

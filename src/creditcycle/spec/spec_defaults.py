@@ -8,6 +8,7 @@ from creditcycle.data import Panel
 from creditcycle.data.attributes import attributes
 from creditcycle.errors import InputError, LimitError, listing
 from creditcycle.families.rate import Rate
+from creditcycle.spec.age_bands import band_starts
 from creditcycle.spec.fields import (
     BLOCKS,
     KINDS,
@@ -139,11 +140,21 @@ def sample_with_defaults(panel: Panel, sample: SampleSpec) -> SampleSpec:
 
 
 def _ageing(panel: Panel, spec: Spec, blocks: Sequence[str]) -> dict[str, float]:
-    numeric = {a for block in blocks for a, text in attributes(panel, block).items() if not text}
+    def can_age(column: str) -> bool:
+        return any(
+            not is_text or band_starts(panel.frame(block)[column].unique())
+            for block in blocks
+            for name, is_text in attributes(panel, block).items()
+            if name == column != "rating"
+        )
+
     if spec.ageing is None:
-        return {"age": 1.0} if "age" in numeric else {}
-    if unknown := [column for column in spec.ageing if column not in numeric]:
-        raise InputError(f"ageing names {listing(unknown)}, which is no numeric column of a block.")
+        return {"age": 1.0} if can_age("age") else {}
+    if unknown := [column for column in spec.ageing if not can_age(column)]:
+        raise InputError(
+            f"ageing names {listing(unknown)}, which is no numeric column of a block, nor one of "
+            "bands such as 0-3, 4-5 and 6+."
+        )
     return spec.ageing
 
 

@@ -86,7 +86,7 @@ def test_a_start_sets_the_first_periods_factors(engine):
     model = models.one_factor(engine, 0.8, 0.7)
     result = forecast(model, horizons=[1], paths=100, start={"factors": {"frailty1": 2}})
     far = forecast(model, horizons=[1], paths=100, start={"factors": {"frailty1": 9}})
-    assert codes(far) - codes(result) == {"start_outside_sample"}
+    assert codes(far) - codes(result) == {"start_outside_sample", "pd_outside_history"}
     rows = result.rows
     assert rows["pd"][0] == pytest.approx(expit(-4 + 1.6))
     assert rows["lgd"][0] == pytest.approx(expit(-0.5 + 1.2))

@@ -182,4 +182,4 @@ def test_numeric_lgd_attributes_are_averaged_or_used_and_odd_units_are_flagged()
     model = fit(read_panel(tables, simulated.OPTIONS), spec | {"fixed": fixed})
     result = scores(model, exposures=[{"ead": 1, "cover": x} for x in (0.25, None, 25)], paths=100)
     assert result.rows["lgd"].tolist() == pytest.approx([expit(0.5), 0.5, 0], abs=1e-3)
-    assert codes(result) == {"lgd_averaged", "attribute_outside_sample"}
+    assert codes(result) >= {"lgd_averaged", "attribute_outside_sample"}

@@ -56,7 +56,7 @@ def test_a_static_model_gives_the_binomial_figures():
         for figure, expected in zip(FIGURES, exact, strict=True):
             assert_near(row, figure, expected)
     assert list(result.rows["period"]) == ["2020", "2020", "2021", "2021"]
-    assert not result.warnings
+    assert result.warnings[0].code == "no_systematic_risk"
 
 
 @pytest.mark.parametrize("count", [200, 100_000])
@@ -313,7 +313,7 @@ def test_a_tail_that_the_paths_do_not_reach_is_null_and_says_so():
     beyond = simulate_losses(migration_model(), PAPER, paths=100, levels=[1 - 1e-12])
     assert beyond.details["contributions"] is None
     safe = simulate_losses(static_model(1e-9), [{"ead": 1, "lgd": 1}])
-    assert codes(safe) == {"few_losses"} and not safe.rows[list(FIGURES)].to_numpy().any()
+    assert "few_losses" in codes(safe) and not safe.rows[list(FIGURES)].to_numpy().any()
 
 
 def test_a_tail_that_rests_on_jolted_paths_says_so():

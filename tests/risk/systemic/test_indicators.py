@@ -69,7 +69,7 @@ def test_under_transitions_the_failure_rate_weighs_the_ratings():
     np.testing.assert_allclose(result.rows["failure_rate"], models.monthly_matrix()[1:3, 3].mean())
     assert result.rows[["sri", "regime", "deviation", "cbi", "warning"]].isna().all(axis=None)
     assert result.details["variance_shares"] is None
-    assert codes(result) == {"no_factor_loadings", "no_frailty_loadings", "static_model"}
+    assert codes(result) >= {"no_factor_loadings", "no_frailty_loadings", "static_model"}
 
 
 def test_gaps_and_late_reports_take_the_latest_exposures():

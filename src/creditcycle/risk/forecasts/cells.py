@@ -49,7 +49,7 @@ def forecast(model: Model, asked: ForecastRequest) -> Result:
             "Select cells with `where`."
         )
     futures = Futures(fitted, asked, horizons[-1])
-    assessment = assess(fitted, asked, horizons[-1])
+    assessment = assess(fitted, asked, horizons[-1], asked.where)
     chains = chains_of(fitted, futures.future, cells.frame)
     futures.check_cost(count, chains.cost * horizons[-1] + _COST_OF_SORTING * count * len(horizons))
     figures, jolts = _figures(futures, chains, horizons, asked.level)
@@ -124,7 +124,8 @@ def transition_matrix(model: Model, asked: TransitionMatrixRequest) -> Result:
         )
     horizon, ratings = asked.horizon or fitted.design.frequency.per_year, fitted.design.ratings
     cells = todays_cells(fitted, "transitions", asked.where)
-    futures, assessment = Futures(fitted, asked, horizon), assess(fitted, asked, horizon)
+    futures = Futures(fitted, asked, horizon)
+    assessment = assess(fitted, asked, horizon, asked.where, lgds=False)
     chains = chains_of(fitted, futures.future, cells.frame, block="transitions")
     futures.check_cost(len(cells.size), chains.cost * horizon)
 

@@ -57,7 +57,8 @@ def scores(model: Model, asked: ScoreRequest) -> Result:
             f"limit of {MAX_ROWS:,} rows."
         )
     steps = np.minimum(exposures.at_risk, horizon)
-    futures, assessment = Futures(fitted, asked, horizon), assess(fitted, asked, horizon)
+    futures = Futures(fitted, asked, horizon)
+    assessment = assess(fitted, asked, horizon, exposures.placement.cells)
 
     # Steps are told apart only where some figure ends.
     ends = np.arange(horizon + 1)

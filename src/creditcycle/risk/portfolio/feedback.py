@@ -54,6 +54,7 @@ class LossModel(Protocol):
     """Turns paths into losses. A basis (steps, width, paths) is all that it needs of them."""
 
     future: Future
+    cells: pd.DataFrame  # those that the portfolio has
     run_off: RunOff | None
     effort: float  # the work of `losses` on a path, in units of one default's
     driving: float  # the work that it adds to the simulation of a path's factors
@@ -87,7 +88,7 @@ class ExogenousPortfolio:
             terms.steps, start=terms.start, scenario=terms.scenario, parameters=terms.parameters
         )
         self.book = lay_out(fitted, self.future, holdings, terms.discounts(fitted), spreads)
-        self._seed = terms.seed
+        self._seed, self.cells = terms.seed, holdings.placement.cells
         self.run_off: RunOff | None = None
         self.effort, self.driving = self._effort(terms.steps), 0.0
         self.account: Indices = np.arange(len(holdings.ead), dtype="i4")
@@ -168,7 +169,7 @@ class EndogenousPortfolio:
         )
         kinds = cells.assign(ead=holdings.ead, lgd=holdings.lgd, count=account).drop_duplicates()
         self.effort, self.driving = 0.0, 8.0 * len(kinds) * terms.steps
-        self.warnings = holdings.warnings
+        self.cells, self.warnings = placement.cells, holdings.warnings
 
     def basis(self, paths: Paths) -> Floats:
         return paths.losses * self._weights[:, :, None]

@@ -157,7 +157,8 @@ class ImpulseResponses:
             "seed": request.seed,
             "start": request.start and request.start.model_dump(exclude_none=True),
         }
-        start = stress.assess(self._fitted, Simulation(start=request.start), self._steps)
+        origin = Simulation(start=request.start, parameters=request.parameters)
+        start = stress.assess(self._fitted, origin, self._steps)
         warnings = [*self._future.warnings, *start.warnings, *self._means.warnings]
         of_paths, of_pd = max((piece["jolts"] for piece in pieces), key=lambda shares: shares[1])
         warnings += path_cache.jolt_notice(of_paths, of_pd, "the PD over the horizon")

@@ -12,7 +12,7 @@ from creditcycle.data.portfolio import Portfolio, obligors_of, segments_of
 from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats, Record, Result
-from creditcycle.risk import path_cache, stress
+from creditcycle.risk import checks, path_cache, stress
 from creditcycle.risk.portfolio import contributions, measures
 from creditcycle.risk.portfolio.contributions import Allocation, Shortlist, Tail
 from creditcycle.risk.portfolio.feedback import LossSettings, build_loss_model
@@ -145,7 +145,8 @@ class LossSimulation:
                 tail = Tail.of(losses, ordered, self._shared_level)
         table = pd.DataFrame(rows)
         shared, by_obligor = self._contributions(tail, pieces, progress) if tail else (None, None)
-        assessment = stress.assess(self._fitted, request, self._horizons[-1])
+        cells = self._loss_model.cells
+        assessment = stress.assess(self._fitted, request, self._horizons[-1], cells)
         columns = {f"loss_{h}": losses for h, losses in zip(self._horizons, draws, strict=True)}
         details = {
             "obligors": self._portfolio.obligors,
@@ -164,6 +165,7 @@ class LossSimulation:
             *self._loss_model.warnings,
             *self._loss_model.future.warnings,
             *assessment.warnings,
+            *checks.check_tail(self._fitted, request.parameters, self._horizons, cells),
             *([] if self._by_obligor else [_BY_SEGMENT_ONLY]),
             *measures.thin_tails(request.levels, request.paths),
             *measures.rare_losses(self._horizons, draws),

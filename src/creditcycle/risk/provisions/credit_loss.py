@@ -1,6 +1,6 @@
 """Expected credit loss under IFRS 9 and CECL."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -123,9 +123,10 @@ def expected_credit_loss(model: Model, asked: CreditLossRequest) -> Result:
             }
         )
         name = view.name or f"scenario {number}"
+        lead, cells = f"{name}: " if asked.scenarios else "", loans.placement.cells
         try:
             futures = Futures(fitted, own, horizon)
-            assessment = assess(fitted, own, _judged_over(futures, year))
+            assessment = assess(fitted, own, _judged_over(futures, year), cells, lead=lead)
         except InputError as error:
             if asked.scenarios:
                 raise type(error)(f"{name}: {error}", error.problems) from None
@@ -136,9 +137,8 @@ def expected_credit_loss(model: Model, asked: CreditLossRequest) -> Result:
         mixed = mixed + view.weight * losses
         judged = {"scenario": assessment.details.get("scenario")}
         summaries.append({"name": name, "weight": view.weight, **_totals(losses), **judged})
-        lead = f"{name}: " if asked.scenarios else ""
         warnings += [*futures.warnings, *found.warnings]
-        warnings += [replace(each, message=lead + each.message) for each in assessment.warnings]
+        warnings += assessment.warnings
     details = {"scenarios": summaries} if asked.scenarios else assessment.details
 
     stages = pd.array(terms.stage, "Int64")

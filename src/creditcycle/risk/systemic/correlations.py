@@ -12,6 +12,7 @@ from creditcycle.errors import InputError, Notice
 from creditcycle.model import Fitted, Model, fitted_of
 from creditcycle.records import Floats, Result
 from creditcycle.risk.attribution import CELL, SOURCES, name_of
+from creditcycle.risk.checks import check_pds
 from creditcycle.risk.selection import Selection, cell_columns, todays_cells
 from creditcycle.risk.systemic.history import HistoryRequest, history_of
 from creditcycle.risk.through_the_cycle import annual_log_odds, log_odds_in, long_run, stress_of
@@ -51,7 +52,7 @@ def asset_correlations(model: Model, asked: CorrelationRequest) -> Result:
         f"weights.{name}": 0.0 - each * own for name, each in weights.items()
     }
     rows = pd.concat([rows, pd.DataFrame(columns or {"weights": [{}] * len(rows)})], axis=1)
-    warnings = list(fitted.caveats)
+    warnings = [*fitted.caveats, *check_pds(fitted, "estimated", asked.where)]
     if not weights:
         message = (
             "These cells load on no factor or covariate, so the model takes them as independent."

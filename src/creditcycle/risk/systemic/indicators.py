@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.model import Fitted, Model, fitted_of
 from creditcycle.records import Result
+from creditcycle.risk.checks import check_pds
 from creditcycle.risk.selection import levels_of
 from creditcycle.risk.systemic.history import History, HistoryRequest, history_of
 from creditcycle.risk.systemic.joint_failure import FIRMS_UNKNOWN, Threshold, at_least
@@ -59,7 +60,7 @@ def indicators(model: Model, asked: IndicatorRequest) -> Result:
         rows = _side_by_side(asked.by, {g: _rows(fitted, h, asked) for g, h in groups.items()})
         details["variance_shares_by"] = {g: h.variance_shares or None for g, h in groups.items()}
     known = rows[rows["failure_rate"].notna()]
-    warnings = history.warnings
+    warnings = (*history.warnings, *check_pds(fitted, "estimated", asked.where))
     warnings += (FIRMS_UNKNOWN,) * (not history.family.counts_firms)
     warnings += (_NO_SRI,) * bool(known["sri"].isna().any())
     warnings += (_NO_DEVIATION,) * bool(known["deviation"].isna().any())

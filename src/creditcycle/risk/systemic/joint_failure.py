@@ -12,6 +12,7 @@ from creditcycle.families.family import CountFamily
 from creditcycle.model import Fitted, Model, fitted_of
 from creditcycle.records import Floats, Result
 from creditcycle.risk.chains import chains_of
+from creditcycle.risk.checks import check_tail
 from creditcycle.risk.monte_carlo import Bands, band
 from creditcycle.risk.path_cache import Futures, PathBlock, drawn, jolt_notice
 from creditcycle.risk.requests import Simulation
@@ -70,8 +71,10 @@ def joint_failure(model: Model, asked: JointFailureRequest) -> Result:
         "threshold": np.tile(shares, len(held)),
         "probability": held.ravel(),
     }
-    assessment = assess(fitted, asked, fitted.design.frequency.per_year)
+    year = fitted.design.frequency.per_year
+    assessment = assess(fitted, asked, year, asked.where, lgds=False)
     integrated, warnings = _integrated(fitted, asked)
+    warnings += (*check_tail(fitted, asked.parameters, [year], asked.where),)
     return Result(
         pd.DataFrame(rows),
         {"estimate": history.estimate, "integrated": integrated, **drawn(fitted, asked)}

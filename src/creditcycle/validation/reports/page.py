@@ -13,6 +13,7 @@ from creditcycle.errors import InputError, Notice, gravest_first
 from creditcycle.lineage import lineage
 from creditcycle.model import Model, check, fitted_of
 from creditcycle.records import Result
+from creditcycle.risk import checks
 from creditcycle.spec.fields import Spec, factors_of
 from creditcycle.validation.backtests.schedule import ending_at
 from creditcycle.validation.diagnosis import DiagnosticsRequest, diagnostics
@@ -97,6 +98,9 @@ def _warnings(model: Model, diagnosed: Result) -> dict[Notice, str]:
     """The gravest first, each with its source. A model repeats its data's, so those come last."""
     tested = [each for each in diagnosed.warnings if each.code != "rows_left_out"]
     sources = {"Diagnostics": tested, "Model": model.warnings, "Data": model.panel.warnings}
+    if (fitted := fitted_of(model)).design.spec.pd_from:
+        sources["Answers"] = [*checks.check_pds(fitted, None), *checks.check_lgds(fitted, None)]
+        sources["Losses"] = checks.check_tail(fitted, None, [model.panel.frequency.per_year], None)
     found = {notice: source for source, own in sources.items() for notice in own}
     ordered = gravest_first((*model.warnings, *found))
     return {notice: found[notice] for notice in ordered if notice.code != "preset_choice"}
