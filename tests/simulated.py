@@ -76,6 +76,8 @@ def plausible_values(sample, seed=0):
         for role, usual in (("reaction", [0.08, 0.03, -0.02]), ("persistence", [0.7, 0.15, -0.1])):
             places = design.having(role, factor)
             values[places] = usual[: len(places)] * rng.uniform(0.8, 1.1, len(places))
+    values[design.having("reaction")] *= 0.2 if design.spec.scaling == "identity" else 1
+    values[design.having("first_factor")] = 0.4
     values[design.having("dof")] = 7.0
     return design.with_fixed(values)
 

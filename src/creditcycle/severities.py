@@ -23,9 +23,9 @@ _CODES: dict[Severity, str] = {
         pds_not_checked periods_apart pits_not_uniform poor_importance_weights possible_free_text
         possible_shares possible_snapshots possible_total rare_event_paths rating_unobserved
         ratings_out_of_order response_against_history scenario_gaps scenario_outside_sample
-        scenario_weak_response scores_overdispersed shocks_as_noise spreads_not_rising
-        stale_credit_data start_outside_sample static_model tail_thinner_than_history
-        too_few_origins total_kept unit_doubtful unit_not_understood
+        scenario_weak_response scores_overdispersed shared_variation_diversified shocks_as_noise
+        spreads_not_rising stale_credit_data start_outside_sample static_model
+        tail_thinner_than_history too_few_origins total_kept unit_doubtful unit_not_understood
     """,
     "info": """
         age_bands_advanced bands_assumed cells_not_listed century_assumed codes_applied

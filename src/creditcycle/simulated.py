@@ -116,4 +116,4 @@ def _score(factors: Floats, values: Floats, moves: Floats, losses: Floats) -> Fl
         terms = family.terms(intercept + loadings @ factors, shape, data)
         gradient += terms.score @ loadings
         information += loadings.T * terms.curvature @ loadings
-    return scaled_score(gradient, information)
+    return scaled_score(gradient, information, "inverse_root")

@@ -233,6 +233,14 @@ def test_diagnostics_and_backtests_judge_counts_by_the_family():
     np.testing.assert_allclose(ours["log_score"], exact.logpmf(counts[-3:]), rtol=1e-6)
 
 
+def test_a_numeric_attribute_with_more_values_than_the_panels_is_warned_of():
+    model = cc.fit(simulated.panel("defaults"), {"defaults": FAMILY | {"terms": ["sector", "age"]}})
+    for ages, warned in (([1, 3, 6, 6], False), ([1, 2.5, 3.1, 6], True)):
+        rows = [{"sector": "banks", "age": age, "ead": 1, "lgd": 1} for age in ages]
+        answer = cc.simulate_losses(model, rows, horizons=[1], paths=1000)
+        assert ("shared_variation_diversified" in {w.code for w in answer.warnings}) == warned
+
+
 def test_a_family_must_suit_its_block():
     with pytest.raises(cc.InputError, match=r"choices are binomial.*beta_binomial"):
         cc.fit(panel(), {"defaults": {"family": "beta"}})

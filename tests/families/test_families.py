@@ -15,6 +15,7 @@ EXAMPLES = {
     "beta_binomial": (np.array([35.0]), np.array([200.0, 7.0, np.log(special.comb(200, 7))])),
     "rate": (np.array([80.0, 2.0]), np.array([5.0, 5 * 0.035])),
     "ordered_logit": (CUTOFFS, np.array([2.0, 250.0, 5.0, 0.0, 1.0])),
+    "dirichlet_multinomial": (np.append(CUTOFFS, 35.0), np.array([2.0, 25.0, 5.0, 0.0, 1.0])),
     "beta": (np.array([2.6]), np.array([3, np.log(LGDS).sum(), np.log1p(-LGDS).sum()])),
     "inflated_beta": (
         np.array([2.6, 0.8, 0.3]),
@@ -36,12 +37,16 @@ def slope(function, x, step=1e-5):
 def test_log_density_is_scipys(name):
     signal, mean = -0.7, special.expit(-0.7)
     moves = np.diff([0, *special.expit(CUTOFFS - signal), 1])
+    counts = EXAMPLES["dirichlet_multinomial"][1]
     expected = {
         "gaussian": stats.norm.logpdf(1.1, signal, 0.3**0.5),
         "binomial": stats.binom.logpmf(7, 200, mean),
         "beta_binomial": stats.betabinom.logpmf(7, 200, 35 * mean, 35 * (1 - mean)),
         "rate": stats.binom.logpmf(7, 200, mean) + np.log(200),
         "ordered_logit": EXAMPLES["ordered_logit"][1] @ np.log(moves),
+        # Transitions have no multinomial coefficient.
+        "dirichlet_multinomial": stats.dirichlet_multinomial.logpmf(counts, 35 * moves, 33)
+        - np.log(special.factorial(33) / special.factorial(counts).prod()),
         "beta": stats.beta.logpdf(LGDS, 2.6 * mean, 2.6 * (1 - mean)).sum(),
     }
     kinds = special.log_softmax([np.log(0.8) - signal, 0, np.log(0.3) + signal])

@@ -10,10 +10,12 @@ from creditcycle.data import Frequency
 from creditcycle.design.columns import BlockDesign, FactorColumns
 from creditcycle.design.covariates.observed import Recipe
 from creditcycle.design.parameters import PERSISTENCE, Parameter
+from creditcycle.design.shapes import shape_names
 from creditcycle.design.tables import groups_of
 from creditcycle.errors import Notice
 from creditcycle.families import family_for
 from creditcycle.families.family import CountFamily, Family, LgdFamily
+from creditcycle.families.ordered_logit import OrderedLogit
 from creditcycle.records import Floats, Indices, Mask, Record
 from creditcycle.spec.fields import Factor, Spec, family_of
 
@@ -82,6 +84,16 @@ class Design(Record):
         return block is not None and block != "edf" and self.count_family(block).counts_firms
 
     @property
+    def own_intercepts(self) -> Mask:  # (ratings,), or none without transitions
+        """The ratings whose cut-offs can move together, as an intercept would move them."""
+        unshared = np.bincount(self.cutoffs.ravel(), minlength=len(self.parameters)) == 1
+        return (self.free & unshared)[self.cutoffs].all(axis=1)
+
+    @property
+    def move_family(self) -> OrderedLogit:
+        return cast(OrderedLogit, self.family("transitions"))
+
+    @property
     def lgd_family(self) -> LgdFamily:
         return cast(LgdFamily, self.family("lgd"))
 
@@ -91,6 +103,12 @@ class Design(Record):
 
     def shapes(self, block: str) -> Indices:  # (groups, the family's parameters)
         """The places of each group's variance, cut-offs or precision."""
-        family = self.family(block)
-        names = [family.shape_names(block, group, self.ratings) for group in self.groups(block)]
+        names = shape_names(self.spec, block, self.groups(block), self.ratings)
         return np.array([[self.index[name] for name in each] for each in names], "i4")
+
+    @cached_property
+    def cutoffs(self) -> Indices:  # (ratings, ratings), or no rows without transitions
+        """The places of each rating's cut-offs. Ratings may share some."""
+        if "transitions" not in self.blocks:
+            return np.empty((0, len(self.ratings)), "i4")
+        return self.shapes("transitions")[:, : len(self.ratings)]

@@ -20,6 +20,7 @@ Role = Literal[
     "loading",  # the coefficient of a term with one
     "reaction",  # A
     "persistence",  # B or phi
+    "first_factor",  # its value in the first period
     "variance",
     "precision",
     "odds",  # of an LGD of 0 or 1
@@ -34,6 +35,7 @@ Role = Literal[
 ]
 PERSISTENCE = ("persistence", "deviation_persistence")
 POSITIVE = ("variance", "precision", "odds", "dof", "deviation", "noise")
+DYNAMICS = ("reaction", "persistence", "first_factor")
 
 
 class Parameter(Record):
@@ -66,6 +68,7 @@ def with_fixed(
     fixed: Mapping[str, float],
     dropped: Mapping[str, str],
     allows_unit_root: bool,
+    cutoffs: Sequence[Sequence[str]],  # each rating's, by name
 ) -> tuple[Parameter, ...]:
     """Apply the user's values. `dropped` gives the reason why some names are not parameters."""
     names = {same_name(parameter.name): parameter.name for parameter in parameters}
@@ -85,7 +88,7 @@ def with_fixed(
     for parameter in result:
         if parameter.name in values:
             _check_value(parameter, values[parameter.name])
-    _check_order(result, allows_unit_root)
+    _check_order(result, allows_unit_root, cutoffs)
     return result
 
 
@@ -112,13 +115,16 @@ def _check_value(parameter: Parameter, value: float) -> None:
         raise InputError(f"{parameter.name} is fixed at {value:g}, which is beyond computing with.")
 
 
-def _check_order(parameters: Sequence[Parameter], allows_unit_root: bool) -> None:
+def _check_order(
+    parameters: Sequence[Parameter], allows_unit_root: bool, cutoffs: Sequence[Sequence[str]]
+) -> None:
     """Cut-offs must rise, and fixed dynamics must not explode."""
-    cutoffs = [p for p in parameters if p.role == "cutoff" and p.fixed is not None]
-    for better, worse in pairwise(cutoffs):
-        if better.owner == worse.owner and not (better.fixed or 0.0) < (worse.fixed or 0.0):
+    fixed = {p.name: p.fixed for p in parameters if p.fixed is not None}
+    held = ([name for name in own if name in fixed] for own in cutoffs)
+    for better, worse in (pair for own in held for pair in pairwise(own)):
+        if not fixed[better] < fixed[worse]:
             raise InputError(
-                f"{worse.name} must be above {better.name}: cut-offs rise from the best rating "
+                f"{worse} must be above {better}: cut-offs rise from the best rating "
                 f"towards {DEFAULT_STATE}."
             )
     for own in {(p.role, p.owner) for p in parameters if p.role in PERSISTENCE}:

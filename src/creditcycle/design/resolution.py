@@ -24,6 +24,7 @@ from creditcycle.design.expansion import Vocabulary, expand, spanned
 from creditcycle.design.factor_terms import factor_columns, factor_parameters
 from creditcycle.design.parameters import Parameter, same_name, with_fixed
 from creditcycle.design.sample import for_estimation, read_block, with_covariates
+from creditcycle.design.shapes import cutoff_names, shape_names
 from creditcycle.design.signs import check_signs, loading_signs, macro_signs
 from creditcycle.design.tables import SHAPED_BY, Observed, group_in, groups_of, sized_cells
 from creditcycle.errors import InputError, LimitError, Notice, listing
@@ -95,6 +96,7 @@ def resolve(panel: Panel, given: Spec, engine: EngineTraits) -> Design:
         spec.fixed,
         dropped,
         engine.allows_unit_root,
+        cutoff_names(spec, panel.ratings),
     )
     if (count := sum(p.fixed is None for p in parameters)) > MAX_PARAMETERS:
         raise LimitError(
@@ -288,20 +290,22 @@ def _shapes(panel: Panel, spec: Spec, block: str, resolved: _Resolved) -> list[P
         groups_of(block, resolved.layout),
         group_in(block, resolved.layout, observed.rows),
     )
-    names = [name for each in groups for name in family.shape_names(block, each, panel.ratings)]
+    names = [name for own in shape_names(spec, block, groups, panel.ratings) for name in own]
     fields = family.shape_fields(observed.data, group, groups)
     by_name = dict(zip(names, fields, strict=True))  # groups may share a parameter
     return [Parameter(name=name, **own) for name, own in by_name.items()]
 
 
 def _unheld_ratings(panel: Panel, spec: Spec, observed: Observed) -> list[Notice]:
-    held, family = set(observed.rows["rating"]), family_of(spec, "transitions")
+    held, names = set(observed.rows["rating"]), cutoff_names(spec, panel.ratings)
     unheld = [
         rating
-        for rating in panel.ratings
-        if rating not in held
-        and not set(family.shape_names("transitions", rating, panel.ratings)) <= set(spec.fixed)
+        for rating, own in zip(panel.ratings, names, strict=True)
+        if rating not in held and not set(own) <= set(spec.fixed)
     ]
+    shared = spec.transitions.shared if spec.transitions else ()
+    if sharing := [rating for rating in unheld if any(rating in each.ratings for each in shared)]:
+        raise InputError(f"transitions.shared names {listing(sharing)}, which nobody was rated.")
     message = (
         f"Nobody was rated {listing(unheld)} in the sample, so the data cannot estimate moves from "
         "there. The cut-offs are held at those of the nearest rating with data, and do not follow "

@@ -87,7 +87,7 @@ class Sample:
                 shares = block.size / totals.sum(axis=1)[block.group]
                 at, shape = (block.group, np.arange(len(shares))), (len(totals), len(shares))
                 offsets = (sparse.csr_array((shares, at), shape) @ block.offsets).toarray()
-                builder.add_transitions(totals, block.shapes, offsets, design.ratings)
+                builder.add_transitions(totals, design.cutoffs, offsets, design.ratings)
             elif block.name == "defaults":
                 dummies = [
                     design.index[c.name] for c in design.blocks[block.name].columns if c.dummy

@@ -49,7 +49,7 @@ def _intercepts(sample: Sample, block: Block) -> tuple[Floats, sparse.csr_array]
     moves, dummies = [np.arange(len(free)) == k for k in places], block.offsets[:, places]
     # Coefficients that are integrated out must not take the cut-offs with them.
     if block.name == "transitions" and design.spec.estimation.coefficients != "integrated":
-        ratings = np.flatnonzero(free[block.shapes].all(axis=1))
-        moves += [-1 * np.isin(np.arange(len(free)), block.shapes[k]) for k in ratings]
+        ratings = np.flatnonzero(design.own_intercepts)
+        moves += [-1 * np.isin(np.arange(len(free)), design.cutoffs[k]) for k in ratings]
         dummies = sparse.hstack([dummies, sparse.csr_array(block.group[:, None] == ratings)], "csr")
     return np.array(moves, float).reshape(len(moves), len(free)), dummies

@@ -157,6 +157,6 @@ def _rating_steps(design: Design) -> Floats:  # (steps, parameters)
                 odds[rank] = np.zeros(len(design.parameters))
                 odds[rank][[design.index[name] for name in dummies]] = 1.0
                 if block == "transitions":
-                    odds[rank][design.having("cutoff", rating)[-1]] = -1.0
+                    odds[rank][design.cutoffs[rank, -1]] = -1.0
         steps += [(odds[b] - odds[a]) / (usual * (b - a)) for a, b in pairwise(odds)]
     return np.array(steps).reshape(-1, len(design.parameters))

@@ -97,6 +97,7 @@ class Guess:
                 )
         for deviation, factor in zip(deviations, design.factor_names, strict=True):
             units[design.having("reaction", factor)] = 0.02 * deviation
+            units[design.having("first_factor", factor)] = 2 * deviation
         return units
 
 
@@ -104,9 +105,11 @@ def _fit_static(sample: Sample, block: Block, values: Floats) -> None:
     """Shapes by moments, and then the offsets by a few damped steps of Fisher scoring."""
     family, free = block.family, sample.design.free
     signal, shapes = family.pooled(block.data, block.group, len(block.shapes))
+    settled = ~free
     for places, pooled in zip(block.shapes, shapes, strict=True):
-        held = ~free[places]
+        held = settled[places]
         values[places[~held]] = family.start(pooled, values[places], held)[~held]
+        settled[places] = True  # groups may share a parameter
     if block.dof >= 0 and free[block.dof]:
         values[block.dof] = 50.0
     offsets = _LeastSquares(sample, block.offsets)

@@ -74,8 +74,10 @@ class Transform:
 
         sums = sparse.lil_array(sparse.eye_array(len(free)).tocsc()[:, self.places])
         self._gaps: list[tuple[int, int]] = []  # (a cut-off, the one that it is measured from)
-        for rank, rating in enumerate(design.ratings):
-            self._chain(design.having("cutoff", rating), rank, free, sums)
+        unplaced = free.copy()
+        for rank, cutoffs in enumerate(design.cutoffs):
+            self._chain(cutoffs, rank, unplaced, sums)
+            unplaced[cutoffs] = False  # a later rating that shares one takes it as given
         gaps = self._coordinate[[place for place, _ in self._gaps]]
         self._log[gaps], low[gaps], high[gaps] = True, *_GAPS
         self._sums = sparse.csr_array(sums)
@@ -130,8 +132,6 @@ class Transform:
 
     def _chain(self, cutoffs: Indices, rank: int, free: Mask, sums: sparse.lil_array) -> None:
         """Measure each free cut-off from its neighbour, outwards from a fixed or busy one."""
-        if not len(cutoffs):
-            return
         pivot = rank if free[cutoffs].all() else int(free[cutoffs].argmin())
         for j in [*range(pivot + 1, len(cutoffs)), *range(pivot - 1, -1, -1)]:
             side = 1 if j > pivot else -1

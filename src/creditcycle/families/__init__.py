@@ -6,6 +6,7 @@ from creditcycle.errors import InputError, listing
 from creditcycle.families.beta import Beta
 from creditcycle.families.beta_binomial import BetaBinomial
 from creditcycle.families.binomial import Binomial
+from creditcycle.families.dirichlet_multinomial import DirichletMultinomial
 from creditcycle.families.family import Family, LgdFamily
 from creditcycle.families.gaussian import Gaussian
 from creditcycle.families.inflated_beta import InflatedBeta
@@ -13,7 +14,16 @@ from creditcycle.families.ordered_logit import OrderedLogit
 from creditcycle.families.rate import Rate
 
 # The first for each kind of data is its default.
-_ALL = (Gaussian(), Binomial(), OrderedLogit(), Beta(), BetaBinomial(), Rate(), InflatedBeta())
+_ALL = (
+    Gaussian(),
+    Binomial(),
+    OrderedLogit(),
+    Beta(),
+    BetaBinomial(),
+    Rate(),
+    InflatedBeta(),
+    DirichletMultinomial(),
+)
 BY_NAME: dict[str, Family] = {family.name: family for family in _ALL}
 
 _OBSERVES = {

@@ -12,56 +12,30 @@ from numpy.typing import ArrayLike
 from scipy.special import betainc, betaln, digamma, expit, gammaln, log_expit, zeta
 
 from creditcycle.families import beta
-from creditcycle.families.family import DefaultFamily, Terms, binomial_tail
+from creditcycle.families.family import CountFamily, DefaultFamily, Terms, binomial_tail
 from creditcycle.records import Floats, Indices
 
-_BOUNDS = (0.1, 1e7)
-_MOST_PRECISE = 1e9  # beyond it, differences of log Γ are rounding
+PRECISION: dict[str, Any] = {"role": "precision", "lower": 0.1, "upper": 1e7}
+MOST_PRECISE = 1e9  # beyond it, differences of log Γ are rounding
 _TINY = 1e-300
 # The trapezoid rule in t, for log-odds that lie sinh(t) standard deviations from their mode.
 _NODES = np.linspace(-3.5, 3.5, 41)
 
 
-class BetaBinomial(DefaultFamily):
-    name = "beta_binomial"
+class BetaVariation(CountFamily):
+    """A cell's obligors share a beta distributed PD, whose precision is the last parameter."""
+
     shares_variation = True
-
-    def terms(self, signal: Floats, shape: Floats, data: Floats, observed: bool = False) -> Terms:
-        exposures, defaults, choices = np.moveaxis(data, -1, 0)
-        shape = np.minimum(shape, _MOST_PRECISE)
-        (a, b), precision = beta.shapes(signal, shape), shape[..., 0]
-        failed, survived = a + defaults, b + (exposures - defaults)
-        slope = a * b / precision  # of a in the signal
-        score = slope * ((digamma(failed) - digamma(a)) - (digamma(survived) - digamma(b)))
-        if observed:  # ζ(2, x) is the trigamma function
-            bend = (zeta(2, a) - zeta(2, failed)) + (zeta(2, b) - zeta(2, survived))
-            curvature = slope**2 * bend - score * (b - a) / precision
-        else:
-            curvature = _information(slope, precision, exposures)
-        return Terms(choices + _log_ratio(a, b, defaults, exposures), score, curvature)
-
-    def pooled(self, data: Floats, group: Indices, groups: int) -> tuple[Floats, Floats]:
-        """The start doubles a typical row's variance, where the likelihood is far from flat."""
-        precision = np.clip(np.median(data[:, 0]), 10.0, _BOUNDS[1] / 10)
-        return super().pooled(data, group, groups)[0], np.full((groups, 1), precision)
-
-    def shape_names(self, block: str, group: str, ratings: Sequence[str]) -> list[str]:
-        return [f"{block}.precision"]
-
-    def shape_fields(
-        self, data: Floats, group: Indices, groups: Sequence[str]
-    ) -> list[dict[str, Any]]:
-        return [{"role": "precision", "lower": _BOUNDS[0], "upper": _BOUNDS[1]}]
 
     def draw_pd(self, rng: np.random.Generator, pds: Floats, shape: Floats) -> Floats:
         """A cell's PDs are one Dirichlet process, read at their means. Each is then beta
         distributed about its own mean, and is a beta share of the next riskier one."""
         gaps = -np.diff(pds, axis=0, prepend=1.0)
-        a, b = (np.maximum(shape[..., 0] * each, _TINY) for each in (pds, gaps))
+        a, b = (np.maximum(shape[..., -1] * each, _TINY) for each in (pds, gaps))
         return np.cumprod(rng.beta(a, b), axis=0, dtype=np.float64)
 
     def pd_variance(self, pd: Floats, shape: Floats) -> Floats:
-        return pd * (1 - pd) / (1 + shape[..., 0])
+        return pd * (1 - pd) / (1 + shape[..., -1])
 
     def tail(self, count: ArrayLike, firms: ArrayLike, pd: Floats, excess: ArrayLike) -> Floats:
         """More than `count` fail if the PD exceeds the next one of the firms' ordered uniforms.
@@ -85,25 +59,61 @@ class BetaBinomial(DefaultFamily):
         return choices + _log_ratio(a, b, count, firms)
 
 
-def _information(slope: Floats, precision: Floats, firms: Floats) -> Floats:
-    """Fisher's information is a sum over all counts, so this approximates it.
+class BetaBinomial(BetaVariation, DefaultFamily):
+    name = "beta_binomial"
 
-    The quasi-likelihood's is right for one firm or a large slope. As the slope goes to 0, Fisher's
-    is 1 + g times that. The damping joins the two limits.
+    def terms(self, signal: Floats, shape: Floats, data: Floats, observed: bool = False) -> Terms:
+        exposures, defaults, choices = np.moveaxis(data, -1, 0)
+        shape = np.minimum(shape, MOST_PRECISE)
+        (a, b), precision = beta.shapes(signal, shape), shape[..., 0]
+        failed, survived = a + defaults, b + (exposures - defaults)
+        slope = a * b / precision  # of a in the signal
+        score = slope * ((digamma(failed) - digamma(a)) - (digamma(survived) - digamma(b)))
+        if observed:  # ζ(2, x) is the trigamma function
+            bend = (zeta(2, a) - zeta(2, failed)) + (zeta(2, b) - zeta(2, survived))
+            curvature = slope**2 * bend - score * (b - a) / precision
+        else:
+            curvature = information_weight(slope, precision, exposures) * slope / precision
+        return Terms(choices + _log_ratio(a, b, defaults, exposures), score, curvature)
+
+    def pooled(self, data: Floats, group: Indices, groups: int) -> tuple[Floats, Floats]:
+        precision = first_precision(data[:, 0])
+        return super().pooled(data, group, groups)[0], np.full((groups, 1), precision)
+
+    def shape_names(self, block: str, group: str, ratings: Sequence[str]) -> list[str]:
+        return [f"{block}.precision"]
+
+    def shape_fields(
+        self, data: Floats, group: Indices, groups: Sequence[str]
+    ) -> list[dict[str, Any]]:
+        return [PRECISION]
+
+
+def first_precision(firms: Floats) -> float:
+    """A start that doubles a typical row's variance, where the likelihood is far from flat."""
+    return float(np.clip(np.median(firms), 10.0, PRECISION["upper"] / 10))
+
+
+def information_weight(size: Floats, precision: Floats, firms: Floats) -> Floats:
+    """Fisher's information over that of one firm, where `size` is precision × p × (1 − p).
+
+    It is a sum over all counts, so this approximates it. The quasi-likelihood's is right for one
+    firm or a large size. As the size goes to 0, Fisher's is 1 + g times that. The damping joins the
+    two limits.
     """
-    quasi = firms * slope * (1 + 1 / precision) / (precision + firms)
+    quasi = firms * (precision + 1) / (precision + firms)
     x = np.maximum((firms - 1) / (precision + 1), 1e-9)
     g = np.log1p(x) * (1 + 1 / x) - 1
-    return quasi * (1 + g / (1 + g * slope * (2 + 2 / x - 1 / (1 + slope))))
+    return quasi * (1 + g / (1 + g * size * (2 + 2 / x - 1 / (1 + size))))
+
+
+def log_rising(x: Floats, count: Floats | float) -> Floats:
+    return gammaln(x + count) - gammaln(x)
 
 
 def _log_ratio(a: Floats, b: Floats, defaults: Floats | float, firms: Floats | float) -> Floats:
     """log E[PD^defaults (1 − PD)^survivors]."""
-
-    def rising(x: Floats, count: Floats | float) -> Floats:
-        return gammaln(x + count) - gammaln(x)
-
-    return rising(a, defaults) + rising(b, firms - defaults) - rising(a + b, firms)
+    return log_rising(a, defaults) + log_rising(b, firms - defaults) - log_rising(a + b, firms)
 
 
 def _matched(firms: ArrayLike, pd: Floats, excess: ArrayLike) -> tuple[Floats, Floats]:

@@ -19,11 +19,22 @@ _LIMIT = 300
 
 
 class OrderedLogit(CountFamily):
+    """Firms move independently given their signal. Other families of transitions extend it: they
+    keep its means, and have their own parameters after the cut-offs."""
+
     name = "ordered_logit"
     observes = "transitions"
 
+    def cutoffs(self, shape: Floats) -> Floats:  # (..., n)
+        """With the signal, they give the mean probabilities."""
+        return shape
+
+    def draw_moves(self, rng: np.random.Generator, means: Floats, shape: Floats) -> Floats:
+        """The probabilities (..., n + 1) that one cell's obligors have in a period."""
+        return means / means.sum(axis=-1, keepdims=True)
+
     def terms(self, signal: Floats, shape: Floats, data: Floats, observed: bool = False) -> Terms:
-        cell, upper, lower = _cells(signal, shape)
+        cell, upper, lower = intervals(signal, shape)
         slope = upper + lower - 1  # of each log-probability in the signal
         if observed:
             curvature = np.sum(data * (upper * (1 - upper) + lower * (1 - lower)), axis=-1)
@@ -32,10 +43,8 @@ class OrderedLogit(CountFamily):
         return Terms(np.sum(data * np.log(cell), axis=-1), np.sum(data * slope, axis=-1), curvature)
 
     def draw(self, rng: np.random.Generator, signal: Floats, shape: Floats, size: Floats) -> Floats:
-        cell = probabilities(signal, shape)
-        return rng.multinomial(np.asarray(size, int), cell / cell.sum(-1, keepdims=True)).astype(
-            float
-        )
+        chances = self.draw_moves(rng, probabilities(signal, self.cutoffs(shape)), shape)
+        return rng.multinomial(np.asarray(size, int), chances).astype(float)
 
     def pooled(self, data: Floats, group: Indices, groups: int) -> tuple[Floats, Floats]:
         """A rating that nobody held takes the nearest one's moves, with the two ratings' places
@@ -59,7 +68,7 @@ class OrderedLogit(CountFamily):
         self, data: Floats, group: Indices, groups: Sequence[str]
     ) -> list[dict[str, Any]]:
         """The data cannot estimate the cut-offs of a rating that nobody held."""
-        pooled = self.pooled(data, group, len(groups))[1]
+        pooled = self.cutoffs(self.pooled(data, group, len(groups))[1])
         return [
             {"role": "cutoff", "owner": rating, "fixed": None if k in group else value}
             for k, rating in enumerate(groups)
@@ -82,11 +91,11 @@ class OrderedLogit(CountFamily):
         return FittedFamily("binomial", np.empty((len(shapes), 0)))
 
     def default_cutoff(self, shape: Floats) -> Floats:
-        return shape[..., -1]
+        return self.cutoffs(shape)[..., -1]
 
 
 def probabilities(signal: Floats, shape: Floats) -> Floats:  # (..., n + 1)
-    return _cells(signal, shape)[0]
+    return intervals(signal, shape)[0]
 
 
 def totals(data: Floats, group: Indices, groups: int) -> Floats:  # (groups, n + 1)
@@ -94,7 +103,7 @@ def totals(data: Floats, group: Indices, groups: int) -> Floats:  # (groups, n +
     return np.column_stack([np.bincount(group, moves, groups) for moves in data.T])
 
 
-def _cells(signal: Floats, shape: Floats) -> tuple[Floats, Floats, Floats]:
+def intervals(signal: Floats, shape: Floats) -> tuple[Floats, Floats, Floats]:
     """Each destination's probability, and the distribution function above and below it."""
     ends = np.full((*shape.shape[:-1], 1), np.inf)
     cutoffs = np.concatenate([-ends, shape, ends], axis=-1)

@@ -70,6 +70,22 @@ KERNEL_INLINE Lanes binomial(Random& random, Lanes n, Lanes p, Lanes q) {
   return p > q ? n - count : count;
 }
 
+// Where the firms of rating `from` end, as one binomial for each destination among those not yet
+// placed. Defaults come first, so that theirs rise with the signal, and are returned; those who stay
+// are what is left. `chances` and `counts` (ratings + 1,) may be one array.
+KERNEL_INLINE Lanes multinomial(Random& random, Lanes firms, const Lanes* chances, int ratings,
+                                int from, Lanes* counts) {
+  Lanes unplaced = filled(1.0);
+  for (int j = ratings; j >= 0; --j) {
+    if (j == from) continue;
+    const Lanes p = min(chances[j] / max(unplaced, 1e-300), 1.0);
+    unplaced -= chances[j];
+    firms -= counts[j] = binomial(random, firms, p, 1.0 - p);
+  }
+  counts[from] = firms;
+  return counts[ratings];
+}
+
 // Beta draws with mean logistic(signal) and a + b = precision, by Cheng's method BA.
 template <class V>
 class BetaSampler {

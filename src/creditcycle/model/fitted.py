@@ -125,14 +125,31 @@ class Fitted:
         )
 
     @cached_property
+    def _left_of_first(self) -> Floats:  # (the estimation sample's periods, factors)
+        """What remains of estimated first factors. It is part of the sample's cycle, so the long
+        run counts it with its moments in the sample, as it counts a covariate."""
+        design = self.design
+        left = np.zeros((len(design.periods), len(design.factors)))
+        for k, place in enumerate(design.having("first_factor")):
+            lags = self.values[design.having("persistence", design.factor_names[k])]
+            path = [self.values[place]] * len(lags)
+            for t in range(len(left)):
+                left[t, k] = path[0]
+                path = [lags @ path, *path[:-1]]
+        return left
+
+    @cached_property
+    def means(self) -> Floats:  # (factors,)
+        """The factors' means through the cycle."""
+        return self._left_of_first.mean(axis=0)
+
+    @cached_property
     def covariance(self) -> Floats:  # (factors, factors)
         """The factors' unconditional covariance. A unit root has its sample second moments."""
-        covariance, roots = (
-            self.process.covariance().copy(),
-            np.ix_(self.unit_roots, self.unit_roots),
-        )
+        left, roots = self._left_of_first - self.means, np.ix_(self.unit_roots, self.unit_roots)
+        covariance = self.process.covariance() + left.T @ left / len(left)
         if self.unit_roots.any():
-            factors = self.factors[: len(self.design.periods)]
+            factors = self.factors[: len(self.design.periods)] - self.means
             covariance[roots] = (factors.T @ factors / len(factors))[roots]
         return covariance
 

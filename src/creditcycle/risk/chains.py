@@ -72,7 +72,8 @@ def chains_of(
         state = pd.Index(ratings).get_indexer(cells["rating"])
         reached = groups.merge(pd.DataFrame({"rating": ratings}), how="cross")
         signals = _signals(fitted, future, block, reached)
-        cutoffs = future.shape_sets(block, reached[: len(ratings)])
+        shapes = future.shape_sets(block, reached[: len(ratings)])
+        cutoffs = fitted.design.move_family.cutoffs(shapes)
     else:
         groups, group, state = cells, np.arange(len(cells)), np.zeros(len(cells))
         reached, cutoffs = cells, np.zeros((1, 1, 1))

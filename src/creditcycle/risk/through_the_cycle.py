@@ -138,7 +138,7 @@ def _long_run(fitted: Fitted) -> LongRun:
     squares = np.maximum(np.sum(centred**2, axis=0), 1e-300)
     persistence = np.sum(centred[1:] * centred[:-1], axis=0) / squares
 
-    means[:m], scale[:m] = 0.0, np.sqrt(np.diag(fitted.covariance))
+    means[:m], scale[:m] = fitted.means, np.sqrt(np.diag(fitted.covariance))
     covariance = correlation * np.outer(scale, scale)
     covariance[:m, :m] = fitted.covariance
     for k, factor in enumerate(design.factor_names):

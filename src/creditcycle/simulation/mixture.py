@@ -35,9 +35,9 @@ def _summands(member: Member) -> list[tuple[str, Summand]]:
     own = [
         (block, each) for block in design.blocks for each in member.inputs.drivers.summands(block)
     ]
-    for rating in design.ratings if "transitions" in design.blocks else ():
+    for rating, cutoffs in zip(design.ratings, design.cutoffs, strict=False):
         weight = Weight(frozenset([Level(column="rating", level=rating)]), ())
-        own.append(("transitions", Summand(design.having("cutoff", rating)[-1], -1.0, -1, weight)))
+        own.append(("transitions", Summand(cutoffs[-1], -1.0, -1, weight)))
     return own
 
 
@@ -88,11 +88,11 @@ class Mixture:
         """The family's own parameters, with cut-offs measured from the last one."""
         sets = []
         for member in self._members:
-            design, draws = member.sample.design, member.draws.copy()
-            for rating in design.ratings if block == "transitions" else ():
-                cutoffs = design.having("cutoff", rating)
-                draws[:, cutoffs] -= draws[:, cutoffs[-1:]]
-            sets.append(draws[:, design.shapes(block)[group_of(design, block, cells)]])
+            design = member.sample.design
+            own = member.draws[:, design.shapes(block)[group_of(design, block, cells)]]
+            if block == "transitions":
+                own[..., : len(design.ratings)] -= design.move_family.default_cutoff(own)[..., None]
+            sets.append(own)
         return np.concatenate(sets)
 
     def common(self, member: int, draw: Indices, drivers: Floats) -> Floats:

@@ -22,6 +22,7 @@ MAX_ORDER = 6
 MAX_MEMBERS = 12
 
 Parameters = Literal["uncertain", "estimated"]
+Scaling = Literal["inverse_root", "inverse", "identity"]
 
 _Name = Annotated[str, StringConstraints(min_length=1, max_length=200)]
 _Term = Annotated[str, StringConstraints(min_length=1, max_length=1_000)]
@@ -107,6 +108,22 @@ class MacroSpec(BlockSpec):
     moves. It follows a larger jump at that pace. Scenarios are taken as given."""
 
 
+class SharedMove(Record):
+    """A rare move whose cut-off several ratings have in common."""
+
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    ratings: Annotated[tuple[_Name, ...], Field(min_length=2, max_length=100)] = Field(alias="from")
+    to: _Name
+    """At equal signals, they have the same chance of moving this far or further."""
+
+
+class TransitionsSpec(BlockSpec):
+    """The block of rating transitions."""
+
+    shared: Annotated[tuple[SharedMove, ...], Field(max_length=400, exclude_if=operator.not_)] = ()
+
+
 class LgdSpec(BlockSpec):
     """The block of losses given default."""
 
@@ -155,6 +172,10 @@ class Spec(Record):
     """Score-driven only: the lags of the score. 1 by default."""
     q: _Order | None = None
     """Score-driven only: the lags of the factors. 1 by default."""
+    first_factors: Literal["zero", "estimated"] | None = None
+    """Score-driven only: where the factors stand in the sample's first period. By default, zero."""
+    scaling: Scaling | None = None
+    """Score-driven only: the power of the information that scales the score, −1/2 by default."""
     ar: _ArOrder | dict[_Name, _ArOrder] | None = None
     """State-space only: the autoregressive order of all factors, or of each. 1 by default."""
     factor_terms: dict[_Name, FactorTerms] = Field(default_factory=dict)
@@ -167,7 +188,7 @@ class Spec(Record):
     """The block behind the PDs. By default, the first of these that the model has."""
     sample: SampleSpec = SampleSpec()
     macro: MacroSpec | None = None
-    transitions: BlockSpec | None = None
+    transitions: TransitionsSpec | None = None
     defaults: BlockSpec | None = None
     lgd: LgdSpec | None = None
     edf: BlockSpec | None = None
@@ -183,13 +204,18 @@ class Spec(Record):
 
     def block(self, name: str) -> BlockSpec:
         """The settings of a block, or its defaults where the spec has none."""
-        return getattr(self, name) or {"macro": MacroSpec, "lgd": LgdSpec}.get(name, BlockSpec)()
+        kinds = {"macro": MacroSpec, "transitions": TransitionsSpec, "lgd": LgdSpec}
+        return getattr(self, name) or kinds.get(name, BlockSpec)()
 
 
 def is_hierarchical(spec: Spec) -> bool:
     """Whether it has cell deviations, or factors that do more than follow their own past."""
     deviations = any(spec.block(block).deviations for block in spec.blocks or BLOCKS)
     return deviations or bool(spec.factor_terms or spec.volatility)
+
+
+def scaling_of(spec: Spec) -> Scaling:
+    return spec.scaling or "inverse_root"
 
 
 def family_of(spec: Spec, block: str) -> Family:

@@ -51,5 +51,25 @@ AWKWARD = {
         simulated.panel,
         {"factors": {"macro": 4, "frailty": 3, "industry": 1, "lgd": 1}},
     ),
+    "first factors, inverse scaling and a singular information": (
+        lambda: simulated.panel("transitions", "lgd"),
+        {
+            "factors": {"frailty": 1, "lgd": 1},
+            "q": 2,
+            "first_factors": "estimated",
+            "scaling": "inverse",
+        },
+    ),
+    "unscaled scores, shared variation and a shared cut-off": (
+        lambda: simulated.panel("transitions", periods=12),
+        {
+            "factors": {"frailty": 2},
+            "scaling": "identity",
+            "transitions": {
+                "family": "dirichlet_multinomial",
+                "shared": [{"from": simulated.OPTIONS["ratings"][:2], "to": "D"}],
+            },
+        },
+    ),
     "static": (lambda: simulated.panel("transitions", "lgd"), {"factors": {}}),
 }

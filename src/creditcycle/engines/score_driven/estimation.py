@@ -59,7 +59,13 @@ class _Search:
         self._settings = sample.design.spec.estimation
         self._guesses = Guess.several(sample, _MACRO_GUESSES)
         self._guess = self._guesses[0]
-        self._units = self._guess.units(self._guess.deviations())
+        deviations, aims = (
+            self._guess.deviations(),
+            self._guess.loadings(np.random.default_rng(0), 0),
+        )
+        usual = self._guess.with_loadings([aim / deviations for aim in aims])
+        self._units = self._guess.units(deviations)
+        self._units[dynamics.reaction] /= self._score_deviations(usual)
         self._centred = centred_columns(sample)
         self._marginals = marginals(sample, self._guess.values, self._units)
         self._reporter = ProgressReporter(progress, usual=150)
@@ -76,6 +82,12 @@ class _Search:
         if place is None:
             return self._optimum(design, values)
         return self._optimum_with_heavy_tails(place, values)
+
+    def _score_deviations(self, values: Floats) -> Floats:  # (factors,)
+        """With the factors at 0. A's natural size is in inverse proportion to them."""
+        still = np.zeros((len(self._sample.periods), len(self._design.factors)))
+        covariance = filter.score_covariance(self._sample, self._dynamics, values, still)
+        return filter.deviations_of(covariance)
 
     def _optimum_with_heavy_tails(
         self, place: int, values: Floats
@@ -140,6 +152,7 @@ class _Search:
             values = guess.with_loadings([aim / deviations for aim in aims])
             values[self._dynamics.persistence[0]] = b
             size = np.where(macro, 0.8, rng.uniform(0.3, 1.0, m))
+            size /= self._score_deviations(values)
             values[self._dynamics.reaction[0]] = size * deviations * np.sqrt(1 - b**2)
             values = design.with_fixed(values)
             for lags in self._dynamics.persistence.T if design.spec.q != 1 else ():
@@ -168,7 +181,7 @@ class _Search:
 def _forgetting(sample: Sample, dynamics: Dynamics, exponent: float) -> list[Notice]:
     if exponent < -1e-5:
         return []
-    names = listing(sample.design.parameters[k].name for places in dynamics for k in places.flat)
+    names = listing(sample.design.parameters[k].name for own in dynamics.lags for k in own.flat)
     message = (
         f"The filter does not forget its start: its Lyapunov exponent is {exponent:+.3g}, and must "
         f"be negative. Small changes in old data then grow in today's factors. Lower {names}, or "
@@ -178,9 +191,11 @@ def _forgetting(sample: Sample, dynamics: Dynamics, exponent: float) -> list[Not
 
 
 def _overdispersion(sample: Sample, dynamics: Dynamics, values: Floats) -> list[Notice]:
-    """Scaled scores have unit variance if the model is right, and so they have on every simulated
+    """Standardised scores have unit variance if the model is right, as on every simulated
     path. Where the sample's are larger, A has shrunk to match and the paths move too little."""
-    squares = np.clip(filter.run(sample, dynamics, values).scores, -1e50, 1e50) ** 2
+    _, factors, scores = filter.run(sample, dynamics, values)
+    deviations = filter.deviations_of(filter.score_covariance(sample, dynamics, values, factors))
+    squares = np.clip(scores / deviations, -1e50, 1e50) ** 2
     mean = squares.mean(axis=0)
     # One rare event's huge score is within two standard errors, and paths have those too.
     error = np.sqrt(np.maximum(squares.var(axis=0), 2) / len(squares))  # 2 is a normal's

@@ -47,11 +47,17 @@ class ScoreDrivenProcess:
         return self._filtered.factors[:, :, None]
 
     def covariance(self) -> Floats:
-        """Scaled scores have unit variance, so this is A²/(1 − B²) where p = q = 1."""
-        # The variance is the mean of the spectral density over the unit circle.
+        """Where scaled scores have unit variance and p = q = 1, this is A²/(1 − B²)."""
+        # It is the mean of the spectral density over the unit circle.
         circle = np.exp(1j * np.pi * (np.arange(_FREQUENCIES) + 0.5) / _FREQUENCIES)
-        reaction, persistence = (polyval(circle, self._values[at]) for at in self._dynamics)
-        return np.diag(np.mean(np.abs(reaction / (1 - circle * persistence)) ** 2, axis=1))
+        reaction, persistence = (polyval(circle, self._values[at]) for at in self._dynamics.lags)
+        response = reaction / (1 - circle * persistence)
+        return self._score_covariance * (response @ response.conj().T).real / _FREQUENCIES
+
+    @cached_property
+    def _score_covariance(self) -> Floats:
+        factors = self._filtered.factors
+        return filter.score_covariance(self._sample, self._dynamics, self._values, factors)
 
     def ensemble(self, draws: Floats | None) -> Ensemble:
         sets = (
@@ -65,17 +71,21 @@ class ScoreDrivenProcess:
         return partial(simulation.simulate, self.universe(outlook, shock, run_off))
 
     def universe(self, outlook: ForecastInputs, shock: Floats, run_off: RunOff | None) -> Universe:
-        reaction, persistence = (self._values[places] for places in self._dynamics)
-        factors = outlook.factors
+        reaction, persistence = (self._values[places] for places in self._dynamics.lags)
+        deviations = filter.deviations_of(self._score_covariance)
+        factors, shock = outlook.factors, shock * deviations
         scores = np.zeros_like(reaction)  # the last p, oldest first
         if factors is None:
             factors = self._filtered.factors[outlook.origin]
             # The inputs' own history of the factors is that at the estimates.
             history, past = outlook.history.copy(), self._filtered.factors[: outlook.origin]
             past = past[-len(history) :]
+            if len(self._dynamics.first):
+                history[:, : len(factors)] = self._filtered.factors[0]
             history[len(history) - len(past) :, : len(factors)] = past
             outlook = replace(outlook, history=history)
             scores = np.vstack([scores, self._filtered.scores[: outlook.origin]])[-len(reaction) :]
         scores[-1] += shock
-        state = FilterState(reaction, persistence, factors + reaction[0] * shock, scores[1:])
+        arrays = (reaction, persistence, factors + reaction[0] * shock, scores[1:], deviations)
+        state = FilterState(self._dynamics.scaling, *map(np.ascontiguousarray, arrays))
         return build_universe(self._sample, self._values, outlook, state, run_off)

@@ -7,6 +7,7 @@ from creditcycle.engines.score_driven.filter import scaled_score
 from creditcycle.engines.score_driven.simulation_inputs import Population, Universe
 from creditcycle.families import student_t
 from creditcycle.families.family import CountFamily, LgdFamily
+from creditcycle.families.ordered_logit import OrderedLogit, probabilities
 from creditcycle.records import Floats
 from creditcycle.simulation.paths import Paths
 
@@ -19,6 +20,12 @@ def simulate_twin(universe: Universe, seed: int, first: int, count: int) -> Path
     """`simulate`, vectorised over paths. It has its own random numbers, so the two agree in
     distribution rather than path by path."""
     return _Twin(universe, np.random.default_rng([seed, first]), count).run()
+
+
+def _wholes(block: Population) -> tuple[np.ndarray, np.ndarray]:
+    """The first part of each cell that has a draw of its own, and each part's place among those."""
+    key = block.whole * (block.rating.max() + 1) + block.rating
+    return np.unique(key, return_index=True, return_inverse=True)[1:]
 
 
 class _Twin:
@@ -46,12 +53,12 @@ class _Twin:
             for population in universe.populations:
                 self._observe(population, step, gradient, information)
             drivers.append((self._modifiers(now) * self._factor_of_each_driver(now)).T)
-            scores.append(scaled_score(gradient, information))
+            scores.append(scaled_score(gradient, information, state.scaling))
             for lag, reaction in enumerate(state.reaction):
                 self._path[now + 1, :, :m] += reaction * scores[-1 - lag]
             for lag, persistence in enumerate(state.persistence):
                 self._path[now + 1, :, :m] += persistence * self._path[now - lag, :, :m]
-            huge = (np.abs(scores[-1]) > universe.jolt).any(axis=1)
+            huge = (np.abs(scores[-1]) > universe.jolt * state.score_deviations).any(axis=1)
             jolted[huge] = np.minimum(jolted[huge], step + 1)
         losses = self._path[self._memory : -1, :, self._width :].swapaxes(1, 2)
         return Paths(np.array(drivers), jolted, losses)
@@ -92,8 +99,8 @@ class _Twin:
         if block.tallies.nnz:
             self._path[now] += outcome @ block.tallies[cells]
         if block.whole[-1] + 1 < len(block.whole):  # the factors see each whole cell's data
-            cells = np.unique(block.whole, return_index=True)[1]
-            data, signal = np.add.reduceat(data, cells, axis=1), signal[:, cells]
+            cells, whole = _wholes(block)
+            data, signal = (np.arange(len(cells))[:, None] == whole) @ data, signal[:, cells]
         terms = block.family.terms(signal, block.shapes[cells], data)
         if block.dof:
             terms = student_t.reweigh(terms, block.dof)
@@ -121,10 +128,14 @@ class _Twin:
             )
             return values[..., None], values
         firms = self._firms if block.runs_off and self._firms is not None else size
-        if block.runs_off and family.shares_variation:
-            first = np.unique(block.whole, return_index=True)[1]
+        first, whole = _wholes(block)
+        if block.runs_off and family.shares_variation and isinstance(family, OrderedLogit):
+            means = probabilities(signal[:, first], family.cutoffs(shapes[first]))
+            chances = family.draw_moves(rng, means, shapes[first])[:, whole]
+            data = rng.multinomial(firms.astype(int), chances).astype(float)
+        elif block.runs_off and family.shares_variation:
             pds = family.draw_pd(rng, family.pd(signal, shapes)[None, :, first], shapes[first])[0]
-            failed = rng.binomial(firms.astype(int), pds[:, block.whole])
+            failed = rng.binomial(firms.astype(int), pds[:, whole])
             data = np.stack(np.broadcast_arrays(firms, failed, 0.0), axis=-1)
         else:
             data = family.draw(rng, signal, shapes, firms)
@@ -132,7 +143,7 @@ class _Twin:
         if block.runs_off and family.observes == "defaults":
             self._firms = firms - defaults
         elif block.runs_off:
-            n = shapes.shape[1]
+            n = data.shape[-1] - 1
             self._firms = (
                 data[..., :n].reshape(self._count, -1, n, n).sum(axis=2).reshape(signal.shape)
             )

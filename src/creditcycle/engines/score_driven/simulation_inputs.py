@@ -21,19 +21,22 @@ from creditcycle.records import Floats, Indices
 from creditcycle.simulation.forecast_inputs import ForecastInputs
 from creditcycle.simulation.paths import RunOff
 from creditcycle.simulation.scenario import Reading
+from creditcycle.spec.fields import Scaling
 
 JOLT = 8.0
-"""A scaled score has variance 1. One this large comes from an event that the model finds very
+"""In standard deviations. A scaled score this large comes from an event that the model finds very
 rare: with an expected count kπ near 0, one default gives 1/√(kπ)."""
 MAX_RUN_OFF_GROUPS = 500
 _TERMS = ["ead", "lgd", "count"]  # names that no attribute may have; `count` holds the account
 
 
 class FilterState(NamedTuple):
+    scaling: Scaling
     reaction: Floats  # (p, factors)
     persistence: Floats  # (q, factors)
     first_factors: Floats  # (factors,)
     past_scores: Floats  # (p − 1, factors), oldest first
+    score_deviations: Floats  # (factors,) of the scaled scores
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Population:
     given: Floats  # (horizon or 1, cells) a scenario's values, else NaN
     shapes: Floats  # (cells, the family's parameters)
     rating: Indices  # (cells,) the place on the scale, under transitions
-    whole: Indices  # (cells,) rising; the parts of a portfolio that share a drawn PD have the same
+    whole: Indices  # (cells,) rising; the same in the parts of a portfolio that share their draws
     tallies: sparse.csr_array  # (cells, variables + accounts) where a cell's outcome is added
     routes: sparse.csr_array  # (cells, LGD cells) each one's share of the defaults still left
     dof: float  # or 0
@@ -88,7 +91,7 @@ def build_universe(
     ]
     return Universe(
         horizon=len(outlook.periods),
-        state=FilterState(*map(np.ascontiguousarray, state)),
+        state=state,
         populations=tuple(builder.of(name) for name in sample.design.blocks),
         history=np.ascontiguousarray(outlook.history),
         noises=outlook.noises,
@@ -173,10 +176,12 @@ class _Populations:
 
     @property
     def _shared_by(self) -> list[str] | None:
-        """The attributes that tell apart the cells with a drawn PD each, if the family has such."""
+        """The attributes that tell apart the cells with a draw each, if the family has such.
+        Under transitions, the parts that agree in them share a draw at each rating."""
         name = str(self._pd_from)
         shares = self._design.count_family(name).shares_variation
-        return list(self._design.blocks[name].attributes) if shares else None
+        attributes = self._design.blocks[name].attributes
+        return [a for a in attributes if (name, a) != ("transitions", "rating")] if shares else None
 
     def _tallies(self, name: str, frame: pd.DataFrame) -> sparse.csr_array:
         variables = len(self._outlook.drivers.variables)

@@ -13,7 +13,9 @@ def _defaults(spec: Spec) -> dict[str, Any]:
     if is_hierarchical(spec):
         raise InputError("deviations, factor_terms and volatility need the state_space engine.")
     foreign = ("ar", "method", "draws", "coefficients")
+    imported = any(name.startswith("first[") for name in spec.fixed)
     return {
+        "first_factors": spec.first_factors or ("estimated" if imported else None),
         "estimation": estimation_with(spec, {"starts": 16}, foreign),
         "p": spec.p or _order_in_fixed(spec, "A"),
         "q": spec.q or _order_in_fixed(spec, "B"),
@@ -37,11 +39,14 @@ def _dynamics(spec: Spec) -> list[Parameter]:
         for f in factors
         for lag in range(1, (spec.p or 0) + 1)
     ]
-    return reactions + [
+    persistences = [
         Parameter(name=lag_name("B", lag, f), role="persistence", owner=f)
         for f in factors
         for lag in range(1, (spec.q or 0) + 1)
     ]
+    estimated = factors if spec.first_factors == "estimated" else []
+    firsts = [Parameter(name=f"first[{f}]", role="first_factor", owner=f) for f in estimated]
+    return reactions + persistences + firsts
 
 
 TRAITS = EngineTraits(

@@ -19,7 +19,7 @@ _HIERARCHICAL_ESTIMATION = {"starts": 4, "method": "laplace", "coefficients": "p
 
 
 def _defaults(spec: Spec) -> dict[str, Any]:
-    estimation = estimation_with(spec, _ESTIMATION, ("p", "q"))
+    estimation = estimation_with(spec, _ESTIMATION, ("p", "q", "first_factors", "scaling"))
     if is_hierarchical(spec):
         estimation = estimation_with(spec, _HIERARCHICAL_ESTIMATION, ())
         _check_hierarchical(spec, estimation)

@@ -9,6 +9,7 @@
 #include "families/beta.hpp"
 #include "families/beta_binomial.hpp"
 #include "families/binomial.hpp"
+#include "families/dirichlet_multinomial.hpp"
 #include "families/gaussian.hpp"
 #include "families/inflated_beta.hpp"
 #include "families/ordered_logit.hpp"
@@ -17,8 +18,8 @@
 
 namespace kernel {
 
-using Density =
-    std::variant<Gaussian, Binomial, OrderedLogit, Beta, BetaBinomial, Rate, InflatedBeta>;
+using Density = std::variant<Gaussian, Binomial, OrderedLogit, Beta, BetaBinomial, Rate,
+                             InflatedBeta, DirichletMultinomial>;
 
 template <std::size_t K = 0>
 Density density_named(const std::string& name) {
@@ -45,7 +46,10 @@ KERNEL_INLINE void visit_as(const Density& density, Use use) {
 
 template <class Family>
 constexpr bool shares_variation() {
-  if constexpr (Family::kObserves == Observes::defaults) return Family::kSharesVariation;
+  constexpr Observes kKind = Family::kObserves;
+  if constexpr (kKind == Observes::defaults || kKind == Observes::transitions) {
+    return Family::kSharesVariation;
+  }
   return false;
 }
 

@@ -54,21 +54,44 @@ struct BetaBinomial {
     KERNEL_INLINE V bend() const { return -failed.second - survived.second; }
   };
 
-  // Fisher's information is about quasi × (1 + gain), as beta_binomial.py explains.
+  // Fisher's information is about `firms` × p q × (1 + gain), as beta_binomial.py explains.
   template <class V>
-  struct Information {
-    V quasi, x, log_x, g, damping, gain;
+  struct Spread {
+    V after, all;  // the precision plus 1, and plus the firms
+    V firms;       // the independent ones that would tell as much
+    V x, log_x, g;
 
     template <class Datum>
-    KERNEL_INLINE Information(V slope, V precision, Datum firms)
-        : quasi(firms * slope * (1.0 + 1.0 / precision) / (precision + firms)),
-          x(max((firms - 1.0) / (precision + 1.0), 1e-9)),
+    KERNEL_INLINE Spread(V precision, Datum count)
+        : after(precision + 1.0),
+          all(precision + count),
+          firms(count * after / all),
+          x(max((count - 1.0) / after, 1e-9)),
           log_x(log1p(x)),
-          g(log_x * (1.0 + 1.0 / x) - 1.0),
-          damping(1.0 / (1.0 + g * slope * (2.0 + 2.0 / x - 1.0 / (1.0 + slope)))),
-          gain(g * damping) {}
+          g(log_x * (1.0 + 1.0 / x) - 1.0) {}
 
-    KERNEL_INLINE V value() const { return quasi * (1.0 + gain); }
+    KERNEL_INLINE V log_firms_in_precision() const { return 1.0 / after - 1.0 / all; }
+  };
+
+  // With its derivatives in `size`, which is precision × p q, and in the precision beside that.
+  template <class V>
+  struct Gain {
+    const Spread<V>& s;
+    V size, damping, value;
+
+    KERNEL_INLINE Gain(const Spread<V>& spread, V at)
+        : s(spread),
+          size(at),
+          damping(1.0 / (1.0 + s.g * size * (2.0 + 2.0 / s.x - 1.0 / (1.0 + size)))),
+          value(s.g * damping) {}
+
+    KERNEL_INLINE V in_size() const {
+      return -value * value * (2.0 + 2.0 / s.x - 1.0 / ((1.0 + size) * (1.0 + size)));
+    }
+    KERNEL_INLINE V in_precision() const {
+      const V in_log_x = damping * damping * (1.0 - s.log_x / s.x) + 2.0 * value * value * size / s.x;
+      return -in_log_x / s.after;
+    }
   };
 
   template <Curvature C, class V, class Datum>
@@ -76,9 +99,10 @@ struct BetaBinomial {
     const V precision = ready[0];
     const Row<V> r(signal, precision, data);
     const V p = r.pd.p, q = r.pd.q, score = r.slope * r.residual();
+    const Spread<V> spread(precision, data[0]);
     const V curvature = C == Curvature::observed
                             ? r.slope * r.slope * r.bend() - (q - p) * score
-                            : Information<V>(r.slope, precision, data[0]).value();
+                            : spread.firms * p * q * (1.0 + Gain<V>(spread, r.slope).value);
     return {data[2] + r.failed.value + r.survived.value - r.all.value, score, curvature};
   }
 
@@ -100,15 +124,13 @@ struct BetaBinomial {
     V signal_bar =
         r.slope * (a_bar - b_bar + slope_bar * (q - p) + 2.0 * observed_bar * r.residual() * p * q);
     if (C == Curvature::expected) {
-      const Information<V> i(r.slope, precision, data[0]);
-      const V log_quasi_bar = bar.curvature * i.value(), gain_bar = bar.curvature * i.quasi;
-      const V fall = i.gain * i.gain * r.slope, after = 1.0 + r.slope;
-      const V log_slope_bar = -gain_bar * fall * (2.0 + 2.0 / i.x - 1.0 / (after * after));
-      const V log_x_bar =
-          gain_bar * (i.damping * i.damping * (1.0 - i.log_x / i.x) + 2.0 * fall / i.x);
-      shape_bar[0] += (log_quasi_bar - log_x_bar) / (precision + 1.0) -
-                      log_quasi_bar / (precision + data[0]) + log_slope_bar / precision;
-      signal_bar += (log_quasi_bar + log_slope_bar) * (q - p);
+      const Spread<V> spread(precision, data[0]);
+      const Gain<V> gain(spread, r.slope);
+      const V gain_bar = bar.curvature * spread.firms * p * q;
+      const V log_bar = gain_bar * (1.0 + gain.value), size_bar = gain_bar * gain.in_size();
+      shape_bar[0] += log_bar * spread.log_firms_in_precision() + size_bar * p * q +
+                      gain_bar * gain.in_precision();
+      signal_bar += (log_bar + size_bar * r.slope) * (q - p);
     }
     return signal_bar;
   }

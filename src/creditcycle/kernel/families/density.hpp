@@ -13,6 +13,12 @@
 //   kSharesVariation   whether a cell's obligors share a random PD in each period. If so,
 //   shared_pd(random, mean, riskier, ready)   draws it, given the one of riskier obligors
 //
+// A family of transitions has the ordered logit's data and means, and also
+//   ratings(n)         how many of its n parameters are cut-offs, which come first
+//   probabilities(signal, ready, ratings, to)   those means
+//   kSharesVariation   whether a cell's obligors share random probabilities in each period. If so,
+//   shared_moves(random, ready, ratings, from, to)   replaces the means `to` by a draw
+//
 // A family of LGDs also has
 //   weighted_mean(weight, signal, ready)      weight × the expected LGD
 //   attempt_mean(random, signal, ready, defaults)

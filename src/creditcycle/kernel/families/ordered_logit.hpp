@@ -12,12 +12,14 @@ namespace kernel {
 struct OrderedLogit {
   static constexpr const char* kName = "ordered_logit";
   static constexpr Observes kObserves = Observes::transitions;
+  static constexpr bool kSharesVariation = false;
 
   static constexpr double kLimit = 300;  // on signals and cut-offs: exp of their sum is finite
 
   // For each cut-off, with `gap` the distance from the one before it.
   enum Ready { kCutoff, kInverseOdds, kGapShare, kLogGapShare, kCount };
 
+  static constexpr int ratings(int n) { return n; }
   static int ready_size(int n) { return kCount * n; }
 
   template <class V>
@@ -114,20 +116,10 @@ struct OrderedLogit {
     return signal_bar;
   }
 
-  // A multinomial, as one binomial for each destination among the firms not yet placed. Defaults
-  // come first, so that theirs rise with the signal; those who stay are what is left.
   static KERNEL_INLINE Lanes draw(Random& random, Lanes signal, const Lanes* ready,
                                   const Cell& cell, Lanes* data) {
     probabilities(signal, ready, cell.shapes, data);
-    Lanes firms = cell.size, unplaced = filled(1.0);
-    for (int j = cell.shapes; j >= 0; --j) {
-      if (j == cell.rating) continue;
-      const Lanes p = min(data[j] / max(unplaced, 1e-300), 1.0);
-      unplaced -= data[j];
-      firms -= data[j] = binomial(random, firms, p, 1.0 - p);
-    }
-    data[cell.rating] = firms;
-    return data[cell.shapes];
+    return multinomial(random, cell.size, data, cell.shapes, cell.rating, data);
   }
 };
 

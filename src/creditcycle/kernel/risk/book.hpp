@@ -39,6 +39,8 @@ struct Book {
         discounts(field<double>(book, "discounts")),
         spreads(field<double>(book, "spreads")),
         sharing(field<int>(book, "sharing")),
+        migrating(field<int>(book, "migrating")),
+        move_family(book.attr("move_family")),
         pd_family(book.attr("pd_family")),
         lgd_family(book.attr("lgd_family")),
         lgd_by_rating(nb::cast<bool>(book.attr("lgd_by_rating"))),
@@ -56,8 +58,8 @@ struct Book {
   LinearSignals pd, lgd;
   Array<int> pools, members, crowds, first_facility;
   Array<double> crowd_sizes, odds, facilities, cutoffs, shares, discounts, spreads;
-  Array<int> sharing;
-  FittedFamily pd_family, lgd_family;
+  Array<int> sharing, migrating;
+  FittedFamily move_family, pd_family, lgd_family;
   bool lgd_by_rating;
   int kinds, ratings;
 };

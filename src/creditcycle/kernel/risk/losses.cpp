@@ -4,7 +4,7 @@
 // survived falls below that. A pool's draws are generated from the largest down and dealt to its
 // members by a shuffle, so those who survive are never visited. No draw depends on the drivers or
 // on the horizon: under a worse path the same obligors default, no later, and some more.
-// The exception is a PD that the family draws for a cell, whose distribution follows the drivers.
+// The exception is what the family draws for a cell, whose distribution follows the drivers.
 #include <numeric>
 
 #include "risk/ledger.hpp"
@@ -30,6 +30,7 @@ class Simulation {
         drawn_(n_ + 1),
         log_staying_(steps_),
         shared_(book.sharing.size() ? steps_ : 0),
+        migrating_(shared_.size()),
         deck_(kMostInPool),
         chosen_(kMostInPool),
         dealt_(kMostInPool) {
@@ -75,7 +76,8 @@ class Simulation {
       const bool new_cell = pool.cell != known_.cell;
       if (new_cell) std::fill(shared_.begin(), shared_.end(), SharedPd{});
       look_ahead(pool);
-      if (new_cell || odds != riskier_odds) {
+      if (new_cell && pool.rating == kHazard) recall_migrating_pds(pool.cell);
+      if (pool.rating == kHazard && (new_cell || odds != riskier_odds)) {
         random.stream(book_.sharing.size() + place);
         draw_shared_pds(pool.cell, odds, random);
       }
@@ -86,13 +88,47 @@ class Simulation {
     }
   }
 
+  // Where the obligors of one signal end each step. A signal's draws are the same whoever asks.
+  template <class Use>
+  __attribute__((noinline)) void draw_shared_moves(int signal, Use use) {
+    Random random(seed_, batch_.path);
+    random.stream(2 * book_.sharing.size() + signal);
+    const int from = signal % n_;
+    visit_as<Observes::transitions>(book_.move_family.density, [&](auto family) {
+      for (int t = 0; t < steps_; ++t) {
+        Lanes* to = moves(t, from);
+        OrderedLogit::probabilities(batch_.signal(book_.pd, t, signal), batch_.cutoffs.of(from), n_,
+                                    to);
+        const Lanes mean = to[n_];
+        if constexpr (shares_variation<decltype(family)>()) {
+          family.shared_moves(random, book_.move_family.ready.of(from), n_, from, to);
+        }
+        use(t, SharedPd{mean, to[n_]});
+      }
+    });
+  }
+
+  void recall_migrating_pds(int cell) {
+    std::fill(migrating_.begin(), migrating_.end(), SharedPd{});
+    if (const int signal = book_.migrating.data()[cell]; signal >= 0) {
+      draw_shared_moves(signal, [&](int t, SharedPd pd) { migrating_[t] = pd; });
+    }
+  }
+
   void draw_shared_pds(int cell, double own_odds, Random& random) {
     visit_as<Observes::defaults>(book_.pd_family.density, [&](auto family) {
       if constexpr (shares_variation<decltype(family)>()) {
         for (int t = 0; t < steps_; ++t) {
           const Lanes odds = own_odds * odds_[t], mean = odds / (1.0 + odds);
-          shared_[t] = {mean,
-                        family.shared_pd(random, mean, shared_[t], book_.pd_family.ready.of(cell))};
+          // A PD lies between the riskier one and, if theirs is safer, that of those who migrate.
+          const SharedPd known = migrating_[t], last = shared_[t];
+          const Truth above = mean > known.mean, first_below = ~above & (last.mean > known.mean);
+          const SharedPd low{above ? known.mean : Lanes{}, above ? known.drawn : Lanes{}};
+          const SharedPd high{first_below ? known.mean : last.mean,
+                              first_below ? known.drawn : last.drawn};
+          const SharedPd room{high.mean - low.mean, high.drawn - low.drawn};
+          const Lanes* ready = book_.pd_family.ready.of(cell);
+          shared_[t] = {mean, low.drawn + family.shared_pd(random, mean - low.mean, room, ready)};
         }
       }
     });
@@ -234,10 +270,9 @@ class Simulation {
       Lanes alive = filled(size);
       for (int t = 0; t < steps_; ++t) {
         const Lanes before = t ? max(staying_[t - 1], 1e-300) : filled(1.0);
-        const Lanes q = !shared_.empty() ? 1.0 - shared_[t].drawn
-                        : crowd.rating == kHazard
-                            ? 1.0 / (1.0 + book_.odds.data()[obligor] * odds_[t])
-                            : min(staying_[t] / before, 1.0);
+        const Lanes q = crowd.rating != kHazard ? min(staying_[t] / before, 1.0)
+                        : shared_.empty() ? 1.0 / (1.0 + book_.odds.data()[obligor] * odds_[t])
+                                          : 1.0 - shared_[t].drawn;
         const Lanes defaults = binomial(random, alive, 1.0 - q, q);
         on_each_path(defaults, t, crowd.rating, lose);
         alive -= defaults;
@@ -249,10 +284,7 @@ class Simulation {
     for (int t = 0; t < steps_; ++t) {
       std::fill(next_.begin(), next_.end(), Lanes{});
       for (int r = 0; r < n_; ++r) {
-        const Lanes signal = batch_.signal(book_.pd, t, crowd.cell + r);
-        const Cell cell{held_[r], n_, r};
-        on_each_path(OrderedLogit::draw(random, signal, batch_.cutoffs.of(r), cell, drawn_.data()), t,
-                     r, lose);
+        on_each_path(multinomial(random, held_[r], moves(t, r), n_, r, drawn_.data()), t, r, lose);
         for (int j = 0; j < n_; ++j) next_[j] += drawn_[j];
       }
       held_.swap(next_);
@@ -266,7 +298,11 @@ class Simulation {
   void look_ahead(const Pool& pool) {
     const bool hazard = pool.rating == kHazard;
     const bool same_cell = pool.cell == known_.cell && hazard == (known_.rating == kHazard);
-    for (int t = 0; t < steps_ && !same_cell; ++t) {
+    const bool drawn = !hazard && !shared_.empty();
+    for (int r = 0; r < n_ && drawn && !same_cell; ++r) {
+      draw_shared_moves(pool.cell + r, [](int, SharedPd) {});
+    }
+    for (int t = 0; t < steps_ && !drawn && !same_cell; ++t) {
       if (hazard) odds_[t] = exp(clamp(batch_.signal(book_.pd, t, pool.cell), 300));
       for (int r = 0; r < n_ && !hazard; ++r) {
         OrderedLogit::probabilities(batch_.signal(book_.pd, t, pool.cell + r), batch_.cutoffs.of(r),
@@ -310,6 +346,7 @@ class Simulation {
   std::vector<Lanes> moves_;  // (steps, from, to)
   std::vector<Lanes> odds_, staying_, held_, next_, drawn_, log_staying_;
   std::vector<SharedPd> shared_;                 // (steps,), if the family draws PDs
+  std::vector<SharedPd> migrating_;              // (steps,) of the cell's obligors who migrate
   std::vector<std::uint16_t> deck_;              // in order between shuffles
   std::vector<std::array<int, kLanes>> chosen_;  // the obligor of each rank
   std::vector<Dealt> dealt_;

@@ -6,9 +6,9 @@
 namespace kernel {
 namespace {
 
-auto filter(nb::handle sample, Array<int> reaction, Array<int> persistence, Array<double> values) {
+auto filter(nb::handle sample, nb::handle places, Array<double> values) {
   const auto blocks = blocks_of(sample);
-  const Dynamics dynamics{reaction, persistence};
+  const Dynamics dynamics(places);
   const std::size_t periods = blocks[0].periods(), m = dynamics.factors();
   auto log_likelihood = zeros<double>({periods});
   auto factors = zeros<double>({periods + 1, m}), scores = zeros<double>({periods, m});
@@ -52,10 +52,10 @@ void differentiate(const std::vector<Block>& blocks, const Dynamics& dynamics,
   }
 }
 
-auto likelihood(nb::handle sample, Array<int> reaction, Array<int> persistence,
-                Array<double> points, bool stability, int threads) {
+auto likelihood(nb::handle sample, nb::handle places, Array<double> points, bool stability,
+                int threads) {
   const auto blocks = blocks_of(sample);
-  const Dynamics dynamics{reaction, persistence};
+  const Dynamics dynamics(places);
   const std::size_t count = points.shape(0);
   auto log_likelihood = zeros<double>({count, std::size_t(blocks[0].periods())});
   auto gradient = zeros<double>({count, points.shape(1)}), exponent = zeros<double>({count});

@@ -9,9 +9,16 @@
 
 namespace kernel {
 
-// The places in `values` of A (p, factors) and B (q, factors).
+// `Dynamics` of engines/score_driven/filter.py.
 struct Dynamics {
-  Array<int> reaction, persistence;
+  explicit Dynamics(nb::handle record)
+      : reaction(field<int>(record, "reaction")),
+        persistence(field<int>(record, "persistence")),
+        first(field<int>(record, "first")),
+        scaling(scaling_named(nb::cast<std::string>(record.attr("scaling")))) {}
+
+  Array<int> reaction, persistence, first;
+  Scaling scaling;
 
   int factors() const { return int(reaction.shape(1)); }
   int p() const { return int(reaction.shape(0)); }
@@ -29,13 +36,14 @@ class Filter {
         m_(dynamics.factors()),
         periods_(blocks[0].periods()),
         lags_(std::max(dynamics.p(), dynamics.q())),
-        scaled_score_(m_, rules()),
+        scaled_score_(m_, dynamics.scaling, rules()),
         factors_(history()),
         scores_(history()),
         log_likelihood_(periods_),
         first_entry_(periods_ + 1),
         memos_(new V[std::size_t(periods_) * scaled_score_.memo_size()]) {
     lay_out();
+    each_first([&](int place, int to) { factors_[to] = values_[place]; });
     for (int t = 0; t < periods_; ++t) {
       observe(t);
       scaled_score_(period(t), memo(t), at(scores_, t));
@@ -53,6 +61,7 @@ class Filter {
   void differentiate(V* gradient) const {
     Adjoints bar(*this, gradient);
     for (int t = periods_ - 1; t >= 0; --t) step_back<true>(t, bar);
+    each_first([&](int place, int to) { gradient[place] += bar.factors[to]; });
     for (std::size_t b = 0; b < blocks_.size(); ++b) {
       blocks_[b].scatter_shapes(bar.shapes[b].data(), gradient);
       for (int k = 0; k < blocks_[b].loadings.rows(); ++k) {
@@ -103,7 +112,8 @@ class Filter {
     std::vector<Terms<V>> rows, gaussian;
   };
 
-  // Factors and scores run from `lags_` periods before the sample, where they are zero.
+  // Factors and scores run from `lags_` periods before the sample. There the scores are zero,
+  // and the factors stand at their first values.
   std::size_t history() const { return std::size_t(periods_ + 1 + lags_) * m_; }
   V* at(std::vector<V>& series, int t) const { return series.data() + (t + lags_) * m_; }
 
@@ -129,6 +139,14 @@ class Filter {
       for (int lag = 1; lag <= (score ? dynamics_.p() : dynamics_.q()); ++lag) {
         for (int i = 0; i < m_; ++i) visit(score, *places++, next - lag * m_ + i, next + i);
       }
+    }
+  }
+
+  // visit(the place of a factor's first value, one of the periods that hold it)
+  template <class Visit>
+  void each_first(Visit visit) const {
+    for (int i = 0; i < int(dynamics_.first.size()); ++i) {
+      for (int t = 0; t <= lags_; ++t) visit(dynamics_.first.data()[i], t * m_ + i);
     }
   }
 

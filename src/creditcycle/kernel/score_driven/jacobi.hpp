@@ -65,7 +65,7 @@ template <class T>
 struct Spectrum {
   T* basis;          // (m, m), an eigenvector a row
   T* eigenvalues;    // (m,)
-  T* inverse_roots;  // (m,), zero for an eigenvalue that counts as zero
+  T* inverse_roots;  // (m,) or their squares; zero for an eigenvalue that counts as zero
   T* gradient;       // (m,), ∇ in the basis
 
   Spectrum(T* memory, int m)
@@ -76,7 +76,8 @@ struct Spectrum {
 };
 
 // `latest` (m, m) is any orthogonal basis to start from, and is left holding the eigenvectors.
-template <class V, int M>
+// With `kTwice` the root is applied twice, which gives I⁻¹ ∇.
+template <class V, int M, bool kTwice = false>
 KERNEL_INLINE void root_by_eigenvalues(int m, const Sums<V, M>& sums, double tolerance, V* latest,
                                        Spectrum<V> out, V* score) {
   constexpr double kZeroEigenvalue = 1e-10;  // of the largest
@@ -98,7 +99,8 @@ KERNEL_INLINE void root_by_eigenvalues(int m, const Sums<V, M>& sums, double tol
   for (int i = 0; i < m; ++i) {
     const V eigenvalue = rotated[i][i], along = dot(m, basis[i], sums.gradient);
     const V inverse_root = inverse_sqrt(max(eigenvalue, 1e-300));
-    const V kept = eigenvalue > kZeroEigenvalue * largest ? inverse_root : V{};
+    const V power = kTwice ? inverse_root * inverse_root : inverse_root;
+    const V kept = eigenvalue > kZeroEigenvalue * largest ? power : V{};
     out.eigenvalues[i] = eigenvalue;
     out.inverse_roots[i] = kept;
     out.gradient[i] = along;
@@ -112,15 +114,16 @@ KERNEL_INLINE void root_by_eigenvalues(int m, const Sums<V, M>& sums, double tol
 // In the eigenbasis, the derivative of a function of a matrix multiplies entry (i, j) by the
 // function's divided difference. For λ^(−1/2) that is −1/(rᵢ rⱼ (rᵢ + rⱼ)) with r = √λ, which needs
 // no gap between eigenvalues. Between a kept and a dropped one it is how the null space moves.
-template <class V>
+template <bool kTwice, class V>
 KERNEL_INLINE V divided_difference(const Spectrum<const V>& s, int i, int j) {
   const V a = s.inverse_roots[i], b = s.inverse_roots[j], both = a * b;
   const V gap = max(abs(s.eigenvalues[i] - s.eigenvalues[j]), 1e-300);
+  if (kTwice) return both > 0.0 ? -both : (a + b) / gap;
   return (both > 0.0 ? -both * both : a + b) / (both > 0.0 ? a + b : gap);
 }
 
 // `bar.information` is twice the derivative, which makes it symmetric.
-template <class V, int M>
+template <class V, int M, bool kTwice = false>
 KERNEL_INLINE void reverse_by_eigenvalues(int m, Spectrum<const V> spectrum, const V* score_bar,
                                           Sums<V, M>& bar) {
   const V* basis = spectrum.basis;
@@ -129,7 +132,7 @@ KERNEL_INLINE void reverse_by_eigenvalues(int m, Spectrum<const V> spectrum, con
   for (int i = 0; i < m; ++i) along[i] = dot(m, basis + i * m, score_bar);
   for (int i = 0; i < m; ++i) {
     for (int j = 0; j <= i; ++j) {
-      rotated_bar[i][j] = divided_difference(spectrum, i, j) *
+      rotated_bar[i][j] = divided_difference<kTwice>(spectrum, i, j) *
                           (along[i] * spectrum.gradient[j] + along[j] * spectrum.gradient[i]);
     }
   }

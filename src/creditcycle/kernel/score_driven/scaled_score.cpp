@@ -69,19 +69,11 @@ void forward(int size, const ShiftRules* rules, const Period<V>& period, V* basi
   }
 }
 
+// The reverse of `add_up`.
 template <class V, int M>
-void backward(int size, const ShiftRules* rules, const Period<V>& period, const V* memo,
-              const V* score_bar, Entry<V>* entries_bar, V* loadings_bar) {
-  const int m = M ? M : size;
-  Sums<V, M> bar;
-  if (const int level = int(lane(memo[kLevel], 0))) {
-    Sums<V, M> sums;
-    pair_up(m, sums, memo + kRest, [](V& x, V kept) { x = kept; });
-    reverse_by_shifts(m, (*rules)[level], sums, score_bar, bar);
-  } else {
-    reverse_by_eigenvalues(m, {memo + kRest, m}, score_bar, bar);
-  }
-  const V scale = memo[kScale], square = scale * scale;
+KERNEL_INLINE void spread_back(int m, const Period<V>& period, V scale, const Sums<V, M>& bar,
+                               Entry<V>* entries_bar, V* loadings_bar) {
+  const V square = scale * scale;
   for (int e = 0; e < period.count; ++e) {
     const Entry<V>& entry = period.entries[e];
     const V* z = period.loadings + entry.loadings;
@@ -100,6 +92,50 @@ void backward(int size, const ShiftRules* rules, const Period<V>& period, const 
   }
 }
 
+template <class V, int M>
+void backward(int size, const ShiftRules* rules, const Period<V>& period, const V* memo,
+              const V* score_bar, Entry<V>* entries_bar, V* loadings_bar) {
+  const int m = M ? M : size;
+  Sums<V, M> bar;
+  if (const int level = int(lane(memo[kLevel], 0))) {
+    Sums<V, M> sums;
+    pair_up(m, sums, memo + kRest, [](V& x, V kept) { x = kept; });
+    reverse_by_shifts(m, (*rules)[level], sums, score_bar, bar);
+  } else {
+    reverse_by_eigenvalues(m, {memo + kRest, m}, score_bar, bar);
+  }
+  spread_back(m, period, memo[kScale], bar, entries_bar, loadings_bar);
+}
+
+// The sums are scaled for the root, so the other scalings take 1/√trace once more, or once less.
+template <class V, Scaling S>
+void forward_as(int m, const ShiftRules*, const Period<V>& period, V* basis, V* memo, V* score) {
+  Sums<V, 0> sums;
+  const V scale = memo[kScale] = add_up(m, period, sums);
+  if constexpr (S == Scaling::inverse) {
+    root_by_eigenvalues<V, 0, true>(m, sums, 1e-13, basis, {memo + kRest, m}, score);
+  }
+  for (int i = 0; i < m; ++i) {
+    score[i] = S == Scaling::inverse ? score[i] * scale : sums.gradient[i] / scale;
+  }
+}
+
+template <class V, Scaling S>
+void backward_as(int m, const ShiftRules*, const Period<V>& period, const V* memo,
+                 const V* score_bar, Entry<V>* entries_bar, V* loadings_bar) {
+  Sums<V, 0> bar;
+  Vector<V, 0> scaled_bar;
+  for (int i = 0; i < m; ++i) {
+    scaled_bar[i] = score_bar[i] * memo[kScale];
+    bar.gradient[i] = score_bar[i] / memo[kScale];
+    for (int j = 0; j <= i; ++j) bar.information[i][j] = V{};
+  }
+  if constexpr (S == Scaling::inverse) {
+    reverse_by_eigenvalues<V, 0, true>(m, {memo + kRest, m}, scaled_bar, bar);
+  }
+  spread_back(m, period, memo[kScale], bar, entries_bar, loadings_bar);
+}
+
 template <class V, int... M>
 auto passes(int factors, std::integer_sequence<int, M...>) {
   const std::pair<decltype(&forward<V, 0>), decltype(&backward<V, 0>)> all[] = {
@@ -109,13 +145,25 @@ auto passes(int factors, std::integer_sequence<int, M...>) {
 
 }  // namespace
 
+Scaling scaling_named(const std::string& name) {
+  if (name == "inverse_root") return Scaling::inverse_root;
+  if (name == "inverse") return Scaling::inverse;
+  if (name == "identity") return Scaling::identity;
+  throw std::invalid_argument("there is no scaling called " + name);
+}
+
 template <class V>
-ScaledScore<V>::ScaledScore(int factors, const ShiftRules* rules)
+ScaledScore<V>::ScaledScore(int factors, Scaling scaling, const ShiftRules* rules)
     : m_(factors), rules_(rules), basis_(factors * factors) {
   if (factors > kMaxFactors) throw std::invalid_argument("too many factors");
   const auto chosen = passes<V>(factors, std::make_integer_sequence<int, kLargestUnrolled + 1>{});
   forward_ = chosen.first;
   reverse_ = chosen.second;
+  if (scaling == Scaling::inverse) {
+    forward_ = &forward_as<V, Scaling::inverse>, reverse_ = &backward_as<V, Scaling::inverse>;
+  } else if (scaling == Scaling::identity) {
+    forward_ = &forward_as<V, Scaling::identity>, reverse_ = &backward_as<V, Scaling::identity>;
+  }
   restart();
 }
 

@@ -1,13 +1,18 @@
 // The scaled score s = I^(−1/2) ∇ of one period, with ∇ = Σ g z and I = Σ h z z', and its reverse.
 // Where I is far from singular, s can come from shifted solves (shifts.hpp). Otherwise it comes
-// from the eigenvalues (jacobi.hpp).
+// from the eigenvalues (jacobi.hpp). The other scalings are I⁻¹ ∇ and ∇ itself.
 #pragma once
 
+#include <string>
 #include <vector>
 
 #include "score_driven/shifts.hpp"
 
 namespace kernel {
+
+enum class Scaling { inverse_root, inverse, identity };
+
+Scaling scaling_named(const std::string& name);
 
 // The rows of a period that share their loadings z, summed.
 template <class V>
@@ -26,7 +31,7 @@ class ScaledScore {
   };
 
   // With no `rules` the eigenvalues are always used, until no correlation above 10⁻¹³ is left.
-  ScaledScore(int factors, const ShiftRules* rules);
+  ScaledScore(int factors, Scaling scaling, const ShiftRules* rules);
 
   // How many numbers `operator()` leaves in `memo` for `reverse`.
   int memo_size() const { return 2 + m_ * (m_ + 3); }

@@ -52,6 +52,7 @@ struct Universe {
         persistence(field<double>(universe.attr("state"), "persistence")),
         first_factors(field<double>(universe.attr("state"), "first_factors")),
         past_scores(field<double>(universe.attr("state"), "past_scores")),
+        score_deviations(field<double>(universe.attr("state"), "score_deviations")),
         history(field<double>(universe, "history")),
         knots(field<double>(universe, "knots")),
         atoms(field<int>(universe, "atoms")),
@@ -61,6 +62,7 @@ struct Universe {
         noises(nb::cast<int>(universe.attr("noises"))),
         accounts(nb::cast<int>(universe.attr("accounts"))),
         jolt(nb::cast<double>(universe.attr("jolt"))),
+        scaling(scaling_named(nb::cast<std::string>(universe.attr("state").attr("scaling")))),
         m(int(first_factors.size())),
         memory(int(history.shape(0))),
         variables(int(history.shape(1))),
@@ -68,11 +70,12 @@ struct Universe {
     for (const nb::handle block : universe.attr("populations")) populations.emplace_back(block);
   }
 
-  Array<double> reaction, persistence, first_factors, past_scores, history, knots;
+  Array<double> reaction, persistence, first_factors, past_scores, score_deviations, history, knots;
   Array<int> atoms, driver_factor;
   Sparse equations;
   int horizon, noises, accounts;
   double jolt;
+  Scaling scaling;
   int m, memory, variables, drivers;
   std::vector<Population> populations;
 };
@@ -90,7 +93,7 @@ class Simulation {
       : u_(universe),
         m_(u_.m),
         p_(int(u_.reaction.shape(0))),
-        scaled_score_(m_, &kRules),
+        scaled_score_(m_, u_.scaling, &kRules),
         variables_(std::size_t(u_.memory + u_.horizon + 1) * u_.variables),
         scores_(std::size_t(p_ - 1 + u_.horizon) * m_),
         inputs_(1 + u_.noises),
@@ -106,7 +109,7 @@ class Simulation {
     entries_.resize(cells);
     terms_.resize(cells);
     for (auto* counts : {&firms_, &next_firms_, &defaults_}) counts->resize(cells);
-    data_.resize(width);
+    for (auto* row : {&data_, &chances_, &total_}) row->resize(width);
   }
 
   // The paths from `first`, written from the column `column` of the output.
@@ -133,8 +136,10 @@ class Simulation {
       Lanes* score = scores_.data() + std::size_t(p_ - 1 + step) * m_;
       scaled_score_({entries_.data(), count_, loadings_.data()}, memo_.data(), score);
       advance_factors(score, now);
-      for (int i = 0; i < m_; ++i)
-        jolted = abs(score[i]) > u_.jolt ? min(jolted, step + 1.0) : jolted;
+      for (int i = 0; i < m_; ++i) {
+        const double huge = u_.jolt * u_.score_deviations.data()[i];
+        jolted = abs(score[i]) > huge ? min(jolted, step + 1.0) : jolted;
+      }
     }
     store(out.jolted + column, jolted, count);
   }
@@ -238,29 +243,47 @@ class Simulation {
       entries_[k] = {terms_[k].score, terms_[k].curvature, k * m_};
   }
 
-  // A portfolio splits a cell by exposure and account. Its parts share one PD, and the factors
-  // see their defaults as one observation.
+  // A portfolio splits a cell by exposure and account. Its parts share one draw, and the factors
+  // see them as one observation. Under transitions, each part has a cell for every rating in turn.
   template <class Density>
   void draw_in_parts(Density density, const Population& block, int step, Random& random,
                      std::uint64_t stream, Lanes* now) {
+    constexpr bool kMigrates = Density::kObserves == Observes::transitions;
     const int shapes = int(block.shapes.shape(1)), *whole = block.whole.data();
+    int n = 1;
+    if constexpr (kMigrates) n = density.ratings(shapes);
     begin_run_off(block, step);
-    for (int first = 0, c = 0; first < block.cells; first = c) {
-      random.stream(stream + first);
-      const Lanes signal = signal_of(block, step, first, now), *ready = block.prepared.of(first);
-      const Lanes pd = density.shared_pd(random, Logistic<Lanes>(signal).p, {}, ready);
-      Lanes data[kMostData]{};
-      for (; c < block.cells && whole[c] == whole[first]; ++c) {
-        if (c > first) random.stream(stream + c);
-        const Lanes defaults = binomial(random, firms_[c], pd, 1.0 - pd);
-        data[0] += firms_[c], data[1] += defaults;
-        tally(block, c, defaults, now);
-        route(block, c, random, defaults);
-        next_firms_[c] = firms_[c] - defaults;
+    for (int start = 0, end = 0; start < block.cells; start = end) {
+      while (end < block.cells && whole[end] == whole[start]) ++end;
+      for (int first = start; first < start + n; ++first) {
+        random.stream(stream + first);
+        const Lanes signal = signal_of(block, step, first, now), *ready = block.prepared.of(first);
+        const Cell cell{Lanes{}, shapes, first - start};
+        if constexpr (kMigrates) {
+          density.probabilities(signal, ready, n, chances_.data());
+          density.shared_moves(random, ready, n, cell.rating, chances_.data());
+        } else {
+          chances_[0] = density.shared_pd(random, Logistic<Lanes>(signal).p, {}, ready);
+        }
+        std::fill(total_.begin(), total_.end(), Lanes{});
+        for (int c = first; c < end; c += n) {
+          if (c > first) random.stream(stream + c);
+          if constexpr (kMigrates) {
+            multinomial(random, firms_[c], chances_.data(), n, cell.rating, data_.data());
+          } else {
+            data_[0] = firms_[c];
+            data_[1] = binomial(random, firms_[c], chances_[0], 1.0 - chances_[0]);
+          }
+          for (int j = 0; j <= n; ++j) total_[j] += data_[j];
+          tally(block, c, data_[n], now);
+          route(block, c, random, data_[n]);
+          run_off<Density>(c, cell, data_[n]);
+        }
+        const auto terms =
+            density.template terms<Curvature::expected>(signal, ready, shapes, total_.data());
+        entries_[count_] = {terms.score, terms.curvature, count_ * m_};
+        ++count_;
       }
-      const auto terms = density.template terms<Curvature::expected>(signal, ready, shapes, data);
-      entries_[count_] = {terms.score, terms.curvature, count_ * m_};
-      ++count_;
     }
   }
 
@@ -308,8 +331,9 @@ class Simulation {
   // Under transitions a group's cells are its ratings, in order. Otherwise survivors stay put.
   template <class Density>
   KERNEL_INLINE void run_off(int c, const Cell& cell, Lanes defaults) {
-    if (Density::kObserves == Observes::transitions) {
-      for (int j = 0; j < cell.shapes; ++j) next_firms_[c - cell.rating + j] += data_[j];
+    if constexpr (Density::kObserves == Observes::transitions) {
+      const int n = Density::ratings(cell.shapes);
+      for (int j = 0; j < n; ++j) next_firms_[c - cell.rating + j] += data_[j];
     } else {
       next_firms_[c] = firms_[c] - defaults;
     }
@@ -320,7 +344,7 @@ class Simulation {
   ScaledScore<Lanes> scaled_score_;
   int count_ = 0;  // the cells observed so far in this period
   std::vector<Lanes> variables_, scores_, inputs_, modifiers_, losses_, memo_;
-  std::vector<Lanes> loadings_, data_, firms_, next_firms_, defaults_;
+  std::vector<Lanes> loadings_, data_, chances_, total_, firms_, next_firms_, defaults_;
   std::vector<Entry<Lanes>> entries_;
   std::vector<Terms<Lanes>> terms_;
 };

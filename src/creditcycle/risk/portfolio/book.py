@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from creditcycle.design.drivers import Signals
 from creditcycle.design.tables import distinct
@@ -42,8 +43,10 @@ class Book:
     shares: Floats  # (LGD cells, kinds) cumulative, ending in 1
     lgd_by_rating: bool  # then a group that migrates has an LGD cell for each rating
     lgd_family: FittedFamily
-    # If the family draws a PD that a cell's obligors share, each such cell has its own signal:
-    pd_family: FittedFamily  # with a shape for each signal
+    # If a cell's obligors share a draw of the family, each such cell has its own signal:
+    move_family: FittedFamily  # of those who migrate, with a shape for each signal
+    pd_family: FittedFamily  # of the others, likewise
+    migrating: Indices  # (signals,) for a hazard, that of those who migrate in its cell, or −1
     sharing: Indices  # the pools, and the crowds numbered after them, by cell and riskiest first
     discounts: Floats  # (horizon,) from the end of each period to today
     spreads: Floats  # (ratings,) a period, or empty
@@ -58,18 +61,25 @@ def lay_out(
     own_pd = ~np.isnan(shift)
     family = fitted.design.count_family(fitted.pd_block)
     passes = [(True, ~own_pd), (False, own_pd)]
-    if family.shares_variation:  # obligors with their own PDs share their cell's draw too
-        passes = [(False, np.ones_like(own_pd))]
-    shapes = np.empty((0, 0))
+    migrates = fitted.pd_block == "transitions" and len(fitted.design.ratings) > 1
+    if family.shares_variation and not migrates:
+        passes = [(False, np.ones_like(own_pd))]  # those with their own PDs share their cell's draw
+    sharers = []  # the cell of each signal, where each has a draw
     for migrate, rows in passes:
         if rows.any():
             used, cell = np.unique(placement.cell[rows], return_inverse=True)
             cells = placement.cells.iloc[used].reset_index(drop=True)
-            apart = None
+            chains, apart = chains_of(fitted, future, cells, migrate=migrate), None
             if family.shares_variation:
-                sharers, apart = distinct(cells[list(pd_attributes(fitted))])
-                shapes = future.shapes(fitted.pd_block, sharers)
-            signals.add(chains_of(fitted, future, cells, migrate=migrate), rows, cell, apart)
+                own, apart = _sharers(fitted, chains, cells, migrate)
+                sharers.append(own)
+            signals.add(chains, rows, cell, apart)
+    shapes, migrating = np.empty((0, 0)), np.empty(0)
+    if sharers:
+        every = pd.concat(sharers, ignore_index=True)
+        shapes, place = future.shapes(fitted.pd_block, every), distinct(every)[1]
+        first = np.unique(place, return_index=True)[1][place]
+        migrating = np.where(first < np.arange(len(first)), first, -1)
     log_odds = signals.log_odds + np.where(own_pd, shift, 0.0)
     risk = np.column_stack(
         [signals.cell, signals.rating, np.clip(log_odds, -_LOG_ODDS_LIMIT, _LOG_ODDS_LIMIT)]
@@ -113,12 +123,26 @@ def lay_out(
         shares=_cumulative(signals.shares),
         lgd_by_rating=signals.lgd_by_rating and bool(np.isnan(holdings.lgd).any()),
         lgd_family=lgd_family(fitted, future),
+        move_family=FittedFamily(family.name, np.ascontiguousarray(shapes)),
         pd_family=family.of_defaults(shapes),
+        migrating=migrating.astype("i4"),
         sharing=sharing.astype("i4"),
         discounts=discounts,
         spreads=spreads,
         warnings=tuple(dict.fromkeys(signals.warnings)),
     )
+
+
+def _sharers(
+    fitted: Fitted, chains: Chains, cells: pd.DataFrame, migrate: bool
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The cells that have a draw each, and each group's place among them. Groups that migrate have
+    one at every rating."""
+    frame = cells[list(pd_attributes(fitted))].iloc[np.unique(chains.group, return_index=True)[1]]
+    if not migrate:
+        return distinct(frame)
+    groups, place = distinct(frame.drop(columns="rating"))
+    return groups.merge(pd.DataFrame({"rating": fitted.design.ratings}), how="cross"), place
 
 
 class _Signals:

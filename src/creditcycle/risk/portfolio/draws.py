@@ -8,6 +8,7 @@ from scipy.special import expit
 from creditcycle import kernel
 from creditcycle.families import BY_NAME, lgd_family_named, ordered_logit
 from creditcycle.families.family import CountFamily
+from creditcycle.families.ordered_logit import OrderedLogit
 from creditcycle.records import Floats, Indices
 from creditcycle.risk.portfolio.book import HAZARD, Book
 
@@ -49,18 +50,17 @@ def draw_twin(
     sets = drivers[0, -1].astype(int) if len(book.cutoffs) > 1 else 0
     pd, lgd = book.pd.on(drivers), book.lgd.on(drivers)
     defaults, revaluations = np.zeros((2, horizons[-1], len(paths)))
-    hazards = _hazards(book, units, pd, rng)
+    moves = _moves(book, units, pd, rng, sets)
+    hazards = _hazards(book, units, pd, moves, rng, sets)
     for cell, today, obligor in units:
         facilities = book.facilities[slice(*book.first_facility[obligor : obligor + 2])]
         rating, alive = np.full(len(paths), max(today, 0)), np.ones(len(paths), bool)
         for step in range(horizons[-1]):
-            signal, uniform = pd[step, cell + rating, paths], rng.random(len(paths))
+            uniform = rng.random(len(paths))
             if today == HAZARD:
                 moved, fails = rating, uniform < hazards[obligor][step]
             else:
-                upto = ordered_logit.probabilities(signal, book.cutoffs[sets, rating]).cumsum(
-                    axis=1
-                )
+                upto = moves[step, cell + rating, paths].cumsum(axis=1)
                 moved = (uniform[:, None] > upto[:, :-1]).sum(axis=1)
                 fails = moved == book.cutoffs.shape[1]
             hit, alive = np.flatnonzero(alive & fails), alive & ~fails
@@ -81,8 +81,31 @@ def draw_twin(
     return (defaults.cumsum(axis=0) + revaluations)[np.array(horizons) - 1]
 
 
+def _moves(
+    book: Book,
+    units: list[tuple[int, ...]],
+    signals: Floats,
+    rng: np.random.Generator,
+    sets: np.ndarray | int,
+) -> Floats:  # (steps, signals, paths, ratings + 1)
+    """Where the obligors of each signal that migrates end."""
+    n, family = book.cutoffs.shape[1], cast(OrderedLogit, BY_NAME[book.move_family.name])
+    count = max((cell + n for cell, today, _ in units if today != HAZARD), default=0)
+    moves = np.empty((len(signals), count, signals.shape[2], n + 1))
+    for k in range(count):
+        moves[:, k] = ordered_logit.probabilities(signals[:, k], book.cutoffs[sets, k % n])
+        if family.shares_variation:
+            moves[:, k] = family.draw_moves(rng, moves[:, k], book.move_family.shapes[k])
+    return moves
+
+
 def _hazards(
-    book: Book, units: list[tuple[int, ...]], signals: Floats, rng: np.random.Generator
+    book: Book,
+    units: list[tuple[int, ...]],
+    signals: Floats,
+    moves: Floats,
+    rng: np.random.Generator,
+    sets: np.ndarray | int,
 ) -> dict[int, Floats]:
     """The PDs (steps, paths) of each obligor who does not migrate."""
     family = cast(CountFamily, BY_NAME[book.pd_family.name])
@@ -91,7 +114,16 @@ def _hazards(
         obligors = sorted({k for own, _, k in units if own == cell})  # so the riskiest come first
         pds = expit(signals[:, cell] + np.log(book.odds[obligors])[:, None, None])
         if family.shares_variation:
-            pds = family.draw_pd(rng, pds, book.pd_family.shapes[cell])
+            shape, k = book.pd_family.shapes[cell], book.migrating[cell]
+            pds, means = family.draw_pd(rng, pds, shape), pds
+            if k >= 0:  # each side of the PD of those who migrate is a process of its own
+                mean = expit(signals[:, k] - book.cutoffs[sets, k % book.cutoffs.shape[1], -1])
+                above, below = (
+                    family.draw_pd(rng, np.clip(part / size, 0, 1), shape * size[..., None])
+                    for part, size in ((means - mean, 1 - mean), (means, mean))
+                )
+                drawn = moves[:, k, :, -1]
+                pds = drawn * below + (1 - drawn) * above
         found.update(zip(obligors, pds, strict=True))
     return found
 

@@ -17,6 +17,7 @@ from creditcycle.records import Floats, Indices
 from creditcycle.risk.holdings import Holdings, map_portfolio
 from creditcycle.risk.portfolio.book import HAZARD, lay_out
 from creditcycle.risk.portfolio.draws import draw
+from creditcycle.risk.portfolio.sharing import diversified_away
 from creditcycle.simulation.forecast_inputs import Start
 from creditcycle.simulation.paths import Paths, RunOff
 from creditcycle.spec.fields import Parameters
@@ -93,6 +94,7 @@ class ExogenousPortfolio:
         self.effort, self.driving = self._effort(terms.steps), 0.0
         self.account: Indices = np.arange(len(holdings.ead), dtype="i4")
         ignored = [_NOT_DRIVEN] if terms.drives else []
+        notices += diversified_away(fitted, holdings.placement.cells)
         self.warnings = (*holdings.warnings, *notices, *self.book.warnings, *ignored)
 
     def basis(self, paths: Paths) -> Floats:
@@ -169,7 +171,8 @@ class EndogenousPortfolio:
         )
         kinds = cells.assign(ead=holdings.ead, lgd=holdings.lgd, count=account).drop_duplicates()
         self.effort, self.driving = 0.0, 8.0 * len(kinds) * terms.steps
-        self.cells, self.warnings = placement.cells, holdings.warnings
+        self.cells = placement.cells
+        self.warnings = (*holdings.warnings, *diversified_away(fitted, placement.cells))
 
     def basis(self, paths: Paths) -> Floats:
         return paths.losses * self._weights[:, :, None]

@@ -122,6 +122,7 @@ def _history(fitted: Fitted, where: Where, estimate: FactorEstimate) -> History:
     own = np.isin(kinds, ("frailty", "industry"))
     # Without what macro series add to it, such a factor has unit variance.
     left = fitted.covariance if found.explained is None else np.eye(len(kinds))
+    factors = factors - fitted.means
     return History(
         estimate=estimate,
         periods=labels,

@@ -15,15 +15,15 @@ from creditcycle.design.columns import Column, Level
 from creditcycle.design.design import Design
 from creditcycle.design.design_matrix import Evaluator
 from creditcycle.design.expansion import spanned
-from creditcycle.design.parameters import MAX_PERSISTENCE, Parameter, spectral_radius
+from creditcycle.design.parameters import DYNAMICS, MAX_PERSISTENCE, Parameter, spectral_radius
 from creditcycle.design.sample import Sample
 from creditcycle.design.tables import lgd_values
 from creditcycle.engines.registry import engine_of
 from creditcycle.records import Floats
-from creditcycle.spec.fields import KINDS, MacroSpec
+from creditcycle.spec.fields import KINDS, MacroSpec, scaling_of
 
 _PAIRED_BY_NAME = (
-    *("variance", "precision", "odds", "dof", "cutoff"),
+    *("variance", "precision", "odds", "dof"),
     *("deviation", "noise", "deviation_persistence", "drive", "shift"),
 )
 
@@ -77,9 +77,7 @@ class ModelSpace:
         return reach
 
     def _ratings_with_intercepts(self) -> list[str]:
-        """Free cut-offs can move together, as an intercept would move them."""
-        design = self.design
-        return [r for r in design.ratings if design.free[design.having("cutoff", r)].all()]
+        return [self.design.ratings[k] for k in np.flatnonzero(self.design.own_intercepts)]
 
     def _rows(self, block: str) -> pd.DataFrame:
         sample = self._sample
@@ -111,6 +109,8 @@ def nesting(small: ModelSpace, large: ModelSpace) -> Nesting | None:
     ours, theirs = small.design, large.design
     if ours.spec.engine != theirs.spec.engine or ours.free.sum() >= theirs.free.sum():
         return None
+    if ours.factors and scaling_of(ours.spec) != scaling_of(theirs.spec):
+        return None
     partners = _partners(ours, theirs)
     if partners is None or not _same_structure(ours, theirs):
         return None
@@ -118,6 +118,7 @@ def nesting(small: ModelSpace, large: ModelSpace) -> Nesting | None:
     pairs = _paired_parameters(ours, theirs, partners)
     if not (
         all(_can_vanish(theirs, factor) for factor in absent)
+        and _shares_as_much(ours, theirs)
         and all(_allows(wide, narrow) for narrow, wide in pairs)
         and all(
             large.reach[block, factor and partners[factor]].contains(reach)
@@ -160,6 +161,12 @@ def _partners(small: Design, large: Design) -> dict[str, str] | None:
     return partners
 
 
+def _shares_as_much(small: Design, large: Design) -> bool:
+    """Whether the ratings that share a cut-off in `large` do so in `small` too."""
+    pairs = set(zip(large.cutoffs.flat, small.cutoffs.flat, strict=True))
+    return len(pairs) == len(np.unique(large.cutoffs))
+
+
 def _can_vanish(design: Design, factor: str) -> bool:
     role = engine_of(design.spec).TRAITS.scale_role
     return not any(design.parameters[k].fixed for k in design.having(role, factor))
@@ -175,8 +182,10 @@ def _paired_parameters(
         found: dict[object, Parameter] = {
             p.name: p for p in design.parameters if p.role in _PAIRED_BY_NAME
         }
+        for move, k in np.ndenumerate(design.cutoffs):
+            found[move] = design.parameters[k]
         for own, name in names.items():
-            for role in ("reaction", "persistence"):
+            for role in DYNAMICS:
                 for lag, k in enumerate(design.having(role, own)):
                     found[role, name, lag] = design.parameters[k]
         return found

@@ -50,7 +50,8 @@ def fitted_transitions(fitted: Fitted, block: Block) -> pd.DataFrame:
         signals = _signals(each)
         for first in range(0, len(start), _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
-            probabilities = ordered_logit.probabilities(signals[rows], each.shapes[rows])
+            cutoffs = fitted.design.move_family.cutoffs(each.shapes[rows])
+            probabilities = ordered_logit.probabilities(signals[rows], cutoffs)
             expected += each.weight * (adding[:, rows] @ (block.size[rows, None] * probabilities))
     firms = (adding @ block.size)[:, None]
     starts["from"] = np.array(ratings)[starts["from"]]

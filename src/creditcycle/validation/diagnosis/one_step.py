@@ -147,7 +147,8 @@ class OneStep:
             "upgrades": (0, rating),
         }
         low, high = ends[move]
-        cutoffs = np.pad(period.shapes, ((0, 0), (0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+        cutoffs = self._fitted.design.move_family.cutoffs(period.shapes)
+        cutoffs = np.pad(cutoffs, ((0, 0), (0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
         worse = [
             expit(period.signals - cutoffs[np.arange(len(rating)), :, end]) for end in (low, high)
         ]

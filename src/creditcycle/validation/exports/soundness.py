@@ -7,7 +7,8 @@ import numpy as np
 from creditcycle.design.columns import Column
 from creditcycle.design.covariates.covariate_fit import MAX_VAR_ORDER
 from creditcycle.design.design import Design
-from creditcycle.design.parameters import with_fixed
+from creditcycle.design.parameters import DYNAMICS, with_fixed
+from creditcycle.design.shapes import cutoff_names
 from creditcycle.engines.registry import engine_of
 from creditcycle.errors import InputError
 from creditcycle.model import Fitted
@@ -28,9 +29,9 @@ def check_model(fitted: Fitted) -> None:
         unit_root = engine_of(design.spec).TRAITS.allows_unit_root
         if cause := _fault(own) or hierarchy_fault(design) or draws_fault(own, unit_root):
             raise InputError(f"{where}{cause}.")
-        with_fixed(
-            design.parameters, dict(zip(design.index, own.values, strict=True)), {}, unit_root
-        )
+        values = dict(zip(design.index, own.values, strict=True))
+        cutoffs = cutoff_names(design.spec, design.ratings)
+        with_fixed(design.parameters, values, {}, unit_root, cutoffs)
     for _, _, own in fitted.members:
         # Draws that are not stored would take long to make.
         parameters: Parameters = "estimated" if own.document.draws is None else "uncertain"
@@ -60,7 +61,7 @@ def _fault(fitted: Fitted) -> str | None:
     # An earlier release took no PDs from EDFs, and left `pd_from` empty.
     pd_from = spec.pd_from if filled.pd_from == "edf" else filled.pd_from
     filled = filled.model_copy(update={"sample": spec.sample, "pd_from": pd_from})
-    dynamics = [p for p in design.parameters if p.role in ("reaction", "persistence")]
+    dynamics = [p for p in design.parameters if p.role in DYNAMICS]
     columns = [column for block in design.blocks.values() for column in block.columns]
     least_memory = max(MAX_VAR_ORDER, panel.frequency.per_year * bool(recipe.contagion))
     faults = {

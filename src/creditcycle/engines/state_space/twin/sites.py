@@ -79,7 +79,7 @@ class Sites:
                 up, down = (_rows(part, values + h, shifts) for h in (step, -step))
                 change = sum(b * (u - d) for b, u, d in zip(own, up, down, strict=True))
                 totals = np.bincount(block.group, np.sum(change, axis=1), len(places))
-                values_bar[places] += totals / (2 * step[places])
+                np.add.at(values_bar, places, totals / (2 * step[places]))
         return values_bar, shifts_bar
 
 
