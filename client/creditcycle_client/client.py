@@ -124,7 +124,7 @@ class Client:
         revision: int | None = None,
         **more: Any,
     ) -> Answer:
-        """The factors through time. `estimate` is `predicted`, `filtered` or `smoothed`.
+        """The factors through time. `estimate` is `predicted`, `filtered`, `smoothed` or `mode`.
 
         >>> client.factors(model, estimate="predicted")
         """
@@ -147,6 +147,75 @@ class Client:
         >>> client.indicators(model, where={"rating": "B"})
         """
         return self._read("indicators", _given(locals()))
+
+    def signal_sources(
+        self,
+        model: Named,
+        *,
+        where: Where | None = None,
+        estimate: str | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Answer:
+        """The log-odds of default through time, by source.
+
+        `help(creditcycle.signal_sources)` explains the options.
+
+        >>> client.signal_sources(model, where={"rating": "B"})
+        """
+        return self._read("signal-sources", _given(locals()))
+
+    def asset_correlations(
+        self,
+        model: Named,
+        *,
+        where: Where | None = None,
+        period: str | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Answer:
+        """Each cell's asset correlations, in the long run and over the coming year.
+
+        `help(creditcycle.asset_correlations)` explains the options.
+
+        >>> client.asset_correlations(model, where={"rating": "B"})
+        """
+        return self._read("asset-correlations", _given(locals()))
+
+    def edf_components(
+        self,
+        model: Named,
+        *,
+        where: Where | None = None,
+        components: int | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Answer:
+        """The principal components of the EDFs.
+
+        `help(creditcycle.edf_components)` explains the options.
+
+        >>> client.edf_components(model, components=2)
+        """
+        return self._read("edf-components", _given(locals()))
+
+    def importance_weights(
+        self,
+        model: Named,
+        *,
+        draws: int | None = None,
+        largest: int | None = None,
+        seed: int | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Answer:
+        """Tests of whether the importance weights have a variance.
+
+        `help(creditcycle.importance_weights)` explains the options.
+
+        >>> client.importance_weights(model, draws=20_000)
+        """
+        return self._read("importance-weights", _given(locals()))
 
     def diagnostics(
         self,
@@ -212,6 +281,29 @@ class Client:
         >>> client.transition_matrix(model, horizon=12)
         """
         return self._question(_given(locals())).ask("transition-matrix")
+
+    def macro_forecast(
+        self,
+        model: Named,
+        *,
+        horizon: int | None = None,
+        level: float | None = None,
+        start: Fields | None = None,
+        scenario: "Source | None" = None,
+        scenario_options: Fields | None = None,
+        paths: int | None = None,
+        seed: int | None = None,
+        parameters: str | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Answer:
+        """The macro block's series, with their bands.
+
+        `help(creditcycle.macro_forecast)` explains the options.
+
+        >>> client.macro_forecast(model, horizon=12)
+        """
+        return self._question(_given(locals())).ask("macro-forecast")
 
     def joint_failure(
         self,

@@ -15,13 +15,20 @@ from creditcycle.api.forecasts import (
     covariates,
     expected_credit_loss,
     forecast,
+    macro_forecast,
     scores,
     transition_matrix,
 )
 from creditcycle.api.losses import impulse_responses, read_portfolio, simulate_losses
 from creditcycle.api.modelling import export_model, fit, import_model, read_panel
-from creditcycle.api.systemic import asset_correlations, indicators, joint_failure, signal_sources
-from creditcycle.api.validation import backtest, compare, diagnostics, report
+from creditcycle.api.systemic import (
+    asset_correlations,
+    edf_components,
+    indicators,
+    joint_failure,
+    signal_sources,
+)
+from creditcycle.api.validation import backtest, compare, diagnostics, importance_weights, report
 from creditcycle.data import Panel, PanelOptions, Upload
 from creditcycle.data.portfolio import Portfolio, PortfolioOptions
 from creditcycle.errors import InputError, LimitError, Notice, Problem
@@ -52,14 +59,17 @@ __all__ = [
     "covariate_forecast",
     "covariates",
     "diagnostics",
+    "edf_components",
     "expected_credit_loss",
     "export_model",
     "fit",
     "forecast",
     "import_model",
+    "importance_weights",
     "impulse_responses",
     "indicators",
     "joint_failure",
+    "macro_forecast",
     "read_panel",
     "read_portfolio",
     "report",

@@ -30,7 +30,9 @@ def test_shared_cutoffs_maximise_the_restricted_likelihood(engine):
         return -2 * np.sum((COUNTS + 1) * np.log(np.diff(expit(cutoffs), prepend=0, append=1)))
 
     bounds = [(1, 3.4), (3.5, 5), (5.1, 7), (-4, -2.5), (1, 3), (-2.4, -1), (1, 3)]
-    best = optimize.minimize(loss, np.mean(bounds, axis=1), method="SLSQP", bounds=bounds, tol=1e-12)
+    best = optimize.minimize(
+        loss, np.mean(bounds, axis=1), method="SLSQP", bounds=bounds, tol=1e-12
+    )
     model = cc.fit(panel(), {"engine": engine, "transitions": {"shared": SHARED}})
     assert model.fit.free_parameters == 7
     assert model.fit.log_likelihood == pytest.approx(-best.fun, abs=1e-5)

@@ -70,7 +70,9 @@ def log_likelihood(moves, alpha):
 def test_the_information_is_near_the_variance_of_the_score(precision):
     family = DirichletMultinomial()
     for firms, cutoffs in product((1, 30, 300), (*CUTOFFS, np.array([6.0, 9.0]))):
-        moves = np.array([(a, b, firms - a - b) for a in range(firms + 1) for b in range(firms + 1 - a)])
+        moves = np.array(
+            [(a, b, firms - a - b) for a in range(firms + 1) for b in range(firms + 1 - a)]
+        )
         terms = family.terms(np.zeros(()), np.append(cutoffs, precision), moves.astype(float))
         chances = stats.dirichlet_multinomial.pmf(moves, precision * means(cutoffs), firms)
         assert terms.curvature[0] == pytest.approx(chances @ terms.score**2, rel=0.07)
@@ -138,7 +140,9 @@ def test_those_who_arrive_in_a_rating_share_its_draw(driven):
 def test_the_loss_kernel_agrees_with_its_twin(spreads):
     rows = [{"count": 30}, {"count": 260, "rating": "A"}]
     rows += [{"count": 30, "pd": pd} for pd in (0.3, 0.15, 0.02)]
-    portfolio = cc.read_portfolio([{"rating": "B", "ead": 1, "lgd": 1, "maturity": 5} | r for r in rows])
+    portfolio = cc.read_portfolio(
+        [{"rating": "B", "ead": 1, "lgd": 1, "maturity": 5} | r for r in rows]
+    )
     settings = LossSettings(2, 0, None, spreads=spreads)
     book = build_loss_model(fitted_of(known()), portfolio, settings).book
     drivers = np.empty((2, 0, 2000))
@@ -162,7 +166,13 @@ def test_forecasts_are_the_powers_of_the_mean_matrix_also_under_parameter_draws(
     exact = np.linalg.matrix_power(matrix, 3)[:2, 2]
     rows = cc.forecast(known(), horizons=[3], paths=1000).rows
     np.testing.assert_allclose(rows["pd"], exact, rtol=1e-9)
-    model = cc.fit(panel(), {"transitions": FAMILY, "estimation": {"priors": "weak", "parameter_draws": 32, "starts": 1}})
+    model = cc.fit(
+        panel(),
+        {
+            "transitions": FAMILY,
+            "estimation": {"priors": "weak", "parameter_draws": 32, "starts": 1},
+        },
+    )
     drawn, plain = (
         cc.forecast(model, horizons=[3], paths=1000, parameters=each).rows["pd"]
         for each in ("uncertain", "estimated")
@@ -176,7 +186,10 @@ def test_joint_failure_diagnostics_and_backtests_judge_counts_by_the_family():
     np.testing.assert_allclose(answer.rows["probability"][-3:], exact.sf(shares * FIRMS - 1), 1e-5)
 
     errors = cc.diagnostics(known()).details["errors"].query("group == 'B'")
-    for move, seen, chance in (("defaults", defaults, PD), ("upgrades", counts()[:, 1, 0], expit(-2))):
+    for move, seen, chance in (
+        ("defaults", defaults, PD),
+        ("upgrades", counts()[:, 1, 0], expit(-2)),
+    ):
         pit, cdf = errors["pit"][errors["variable"] == move], law(FIRMS, chance).cdf
         assert ((cdf(seen - 1) - 1e-6 <= pit) & (pit <= cdf(seen) + 1e-6)).all()
 

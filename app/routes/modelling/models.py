@@ -47,6 +47,12 @@ class Parameter(Answer):
     """From the Hessian, or under weak priors from the parameters' draws."""
     sandwich_std_error: float | None
     fixed: bool
+    t_value: float | None
+    p_value: float | None
+    """Two-sided, against zero."""
+    lower: float | None
+    upper: float | None
+    """The ends of a 95% interval, which is asymmetric for a parameter with bounds."""
 
 
 class ListedModel(Answer):

@@ -31,6 +31,10 @@ class CorrelationRow(Answer):
     asset_correlation_basel: float | None
     """β²/(β² + π²/3), which is the one to compare with Basel's and CreditMetrics'."""
     threshold: float | None
+    conditional_signal_std: float | None
+    """That of the coming year's mean log-odds, given today's factors."""
+    conditional_asset_correlation: float | None
+    conditional_asset_correlation_basel: float | None
     weights: dict[str, float | None]
     """The CreditMetrics weight of each factor and covariate."""
 
@@ -54,8 +58,16 @@ class SourceRow(Answer):
     """The cells' own deviations from the cycle, in a model that has them."""
 
 
+class ComponentPart(Answer):
+    period: Period
+    component: str
+    value: float | None
+
+
 class SignalSources(ModelTable[SourceRow]):
     estimate: FactorEstimate
+    components: list[ComponentPart]
+    """What each principal component adds to `covariates`."""
 
 
 @router.get("/models/{id}/asset-correlations", response_model=AssetCorrelations)

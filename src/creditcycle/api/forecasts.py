@@ -10,11 +10,12 @@ from creditcycle.data.portfolio import Portfolio, PortfolioOptions
 from creditcycle.model import Model
 from creditcycle.records import Result
 from creditcycle.risk import stress
-from creditcycle.risk.forecasts import cells
+from creditcycle.risk.forecasts import cells, macro
 from creditcycle.risk.forecasts import covariates as covariate_paths
 from creditcycle.risk.forecasts import scores as scoring
 from creditcycle.risk.forecasts.cells import ForecastRequest, TransitionMatrixRequest
 from creditcycle.risk.forecasts.covariates import CovariateRequest
+from creditcycle.risk.forecasts.macro import MacroForecastRequest
 from creditcycle.risk.forecasts.scores import ScoreRequest
 from creditcycle.risk.provisions import credit_loss
 from creditcycle.risk.provisions.credit_loss import CreditLossRequest, WeightedScenario
@@ -175,6 +176,32 @@ def covariate_forecast(
         >>> result = cc.covariate_forecast(model, horizon=6, level=0.8)
     """
     return covariate_paths.covariate_forecast(model, CovariateRequest.of(request))
+
+
+@keywords_into_request
+def macro_forecast(
+    model: Model,
+    request: MacroForecastRequest | Fields | None = None,
+    /,
+    *,
+    horizon: int | None = None,
+    level: float = 0.9,
+    start: Start | Fields | None = None,
+    scenario: Scenario | None = None,
+    scenario_options: ReadOptions | Fields | None = None,
+    paths: int = 10_000,
+    seed: int = 0,
+    parameters: Parameters | None = None,
+) -> Result:
+    """Forecast the series that the macro factors explain, in the panel's units.
+
+    Rows of `horizon`, `period`, `series` and `value` with its band, in the periods when the series
+    is due. `given` marks a scenario's own values.
+
+    Example:
+        >>> result = cc.macro_forecast(model, horizon=6, level=0.8)
+    """
+    return macro.macro_forecast(model, MacroForecastRequest.of(request))
 
 
 def check_scenario(

@@ -10,6 +10,8 @@ from creditcycle.risk.systemic import correlations
 from creditcycle.risk.systemic import indicators as systemic_indicators
 from creditcycle.risk.systemic import joint_failure as failures
 from creditcycle.risk.systemic.correlations import CorrelationRequest
+from creditcycle.risk.systemic.edf_components import EdfComponentRequest
+from creditcycle.risk.systemic.edf_components import edf_components as components_of_edfs
 from creditcycle.risk.systemic.history import HistoryRequest
 from creditcycle.risk.systemic.indicators import IndicatorRequest
 from creditcycle.risk.systemic.joint_failure import JointFailureRequest
@@ -79,12 +81,39 @@ def signal_sources(
     """A selection's exposure-weighted log-odds of default, split by source.
 
     Each `period` has the `signal` and the parts that add up to it. `fixed` is the part from
-    intercepts, attributes and time.
+    intercepts, attributes and time. The detail `components` has what each principal component adds
+    to the part `covariates`.
 
     Example:
         >>> parts = cc.signal_sources(model, where={"rating": "B"}).rows
     """
     return correlations.signal_sources(model, HistoryRequest.of(request))
+
+
+@keywords_into_request
+def edf_components(
+    model: Model,
+    request: EdfComponentRequest | Fields | None = None,
+    /,
+    *,
+    where: Where = {},
+    components: int = 1,
+) -> Result:
+    """The principal components of the EDFs that a model has seen. `where` selects firms.
+
+    Rows of `period`, `component` and `value`. The details have the `components` with their shares
+    of variance and eigenvalues, and the firms' `loadings`.
+
+    Example:
+        >>> edfs = [
+        ...     {"period": year, "firm": firm, "edf": (year % 7 + 1) / size}
+        ...     for year in range(2000, 2020)
+        ...     for firm, size in (("north", 100), ("south", 500))
+        ... ]
+        >>> of_edfs = cc.fit(cc.read_panel({"edf": edfs}), {"factors": {}})
+        >>> shares = cc.edf_components(of_edfs).details["components"]
+    """
+    return components_of_edfs(model, EdfComponentRequest.of(request))
 
 
 @keywords_into_request

@@ -13,6 +13,8 @@ from creditcycle.validation.backtests.request import Origins
 from creditcycle.validation.comparisons import Comparison, ComparisonRequest, ComparisonResult
 from creditcycle.validation.comparisons.request import Grid
 from creditcycle.validation.diagnosis import DiagnosticsRequest
+from creditcycle.validation.importance_weights import WeightsRequest
+from creditcycle.validation.importance_weights import importance_weights as tail_of_weights
 from creditcycle.work import Progress, complete, no_progress
 
 
@@ -40,6 +42,29 @@ def diagnostics(
         >>> tests = cc.diagnostics(model, first="2023-01", by=["rating"]).rows
     """
     return diagnosis.diagnostics(model, DiagnosticsRequest.of(request))
+
+
+@keywords_into_request
+def importance_weights(
+    model: Model,
+    request: WeightsRequest | Fields | None = None,
+    /,
+    *,
+    draws: int = 100_000,
+    largest: int = 50,
+    seed: int = 0,
+) -> Result:
+    """Test whether a state-space model's importance weights have a variance.
+
+    A row for each `test` and span of periods. A small `p_value` says that they have none. The
+    detail `tail` has the largest weights, which `plot()` draws.
+
+    Example:
+        >>> spec = {"engine": "state_space", "blocks": ["transitions"], "factors": {"frailty": 1}}
+        >>> latent = cc.fit(panel, spec | {"estimation": {"starts": 1, "draws": 256}})
+        >>> tests = cc.importance_weights(latent, draws=2000).rows
+    """
+    return tail_of_weights(model, WeightsRequest.of(request))
 
 
 @keywords_into_request

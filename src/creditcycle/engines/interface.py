@@ -15,7 +15,7 @@ from creditcycle.records import Floats
 from creditcycle.simulation.paths import Ensemble
 from creditcycle.work import Progress
 
-FactorEstimate = Literal["predicted", "filtered", "smoothed"]
+FactorEstimate = Literal["predicted", "filtered", "smoothed", "mode"]
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,10 @@ class Process(Protocol):
 
     def covariance(self) -> Floats:  # (factors, factors)
         """The unconditional covariance that the parameters imply."""
+
+    def responses(self, steps: int) -> Floats:  # (steps, factors)
+        """Of each factor to an innovation of its own of one standard deviation, from the period
+        whose data first show it."""
 
     def ensemble(self, draws: Floats | None) -> Ensemble:
         """To simulate at `draws` (draws, parameters), or else at its own parameters."""

@@ -12,6 +12,7 @@ from creditcycle.data.attributes import attributes
 from creditcycle.design.design import Design
 from creditcycle.engines.interface import FactorEstimate
 from creditcycle.errors import InputError, Notice, gravest_first, listing
+from creditcycle.estimation.intervals import wald
 from creditcycle.model.document import FitSummary, read_document
 from creditcycle.model.fitted import Fitted, Weighted
 from creditcycle.model.fitting import estimated
@@ -59,8 +60,9 @@ class Model:
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """`name`, `estimate`, `std_error`, `sandwich_std_error` and `fixed`. In a pool, each name
-        begins with its member's and a slash."""
+        """`name`, `estimate`, `std_error`, `sandwich_std_error`, `fixed`, `t_value`, `p_value`,
+        and the `lower` and `upper` end of a 95% interval. In a pool, each name begins with its
+        member's and a slash."""
         return pd.concat(map(_parameters, self._fitted.members), ignore_index=True)
 
     def summary(self) -> str:
@@ -71,7 +73,9 @@ class Model:
         """Rows of `period`, `factor`, `value` and `std_error`. In a pool, each factor's name begins
         with its member's and a slash."""
         if estimate not in (None, *get_args(FactorEstimate)):
-            raise InputError(f"estimate is {estimate!r}, not predicted, filtered or smoothed.")
+            raise InputError(
+                f"estimate is {estimate!r}, not predicted, filtered, smoothed or mode."
+            )
         members = self._fitted.members
         kind = estimate or members[0].fitted.process.default_estimate
         found = [member.fitted.process.estimates(kind) for member in members]
@@ -183,12 +187,14 @@ def _named(member: Weighted, name: str) -> str:
 
 def _parameters(member: Weighted) -> pd.DataFrame:
     design, estimates = member.fitted.design, member.fitted.document.estimates
+    std_errors = np.array([each.std_error for each in estimates], float)
     return pd.DataFrame(
         {
             "name": [_named(member, name) for name in design.index],
             "estimate": member.fitted.values.copy(),
-            "std_error": np.array([each.std_error for each in estimates], float),
+            "std_error": std_errors,
             "sandwich_std_error": np.array([each.sandwich_std_error for each in estimates], float),
             "fixed": ~design.free,
+            **wald(design, member.fitted.values, std_errors),
         }
     )

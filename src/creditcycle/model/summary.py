@@ -10,6 +10,13 @@ from creditcycle.model.document import FitSummary
 from creditcycle.notebook import html
 from creditcycle.spec.fields import Spec
 
+_BESIDE = {
+    "std error": ("std_error", ".4g"),
+    "sandwich": ("sandwich_std_error", ".4g"),
+    "t": ("t_value", ".2f"),
+    "p": ("p_value", ".4f"),
+}
+
 
 def summarise(
     spec: Spec,
@@ -25,11 +32,12 @@ def summarise(
         f"Log-likelihood {fit.log_likelihood:.3f}, AIC {fit.aic:.1f}, BIC {fit.bic:.1f}",
         f"{fit.free_parameters} free parameters; {'' if fit.converged else 'NOT '}converged",
         "",
-        f"{'parameter':{width}} {'estimate':>11} {'std error':>11} {'sandwich':>11}",
+        f"{'parameter':{width}}" + "".join(f" {title:>11}" for title in ("estimate", *_BESIDE)),
     ]
-    for name, estimate, *errors, fixed in parameters.itertuples(index=False):
-        texts = ["fixed"] if fixed else ["-" if pd.isna(e) else f"{e:.4g}" for e in errors]
-        lines.append(f"{name:{width}} {estimate:11.5g} " + " ".join(f"{t:>11}" for t in texts))
+    for row in parameters.to_dict("records"):
+        beside = ("-" if pd.isna(row[k]) else f"{row[k]:{form}}" for k, form in _BESIDE.values())
+        texts = [f"{row['estimate']:.5g}", *(["fixed"] if row["fixed"] else beside)]
+        lines.append(f"{row['name']:{width}}" + "".join(f" {text:>11}" for text in texts))
     lines += ["", *(textwrap.fill(str(w), 100) for w in warnings)]
     return "\n".join(lines).rstrip()
 

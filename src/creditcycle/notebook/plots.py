@@ -113,6 +113,24 @@ def _covariate_forecast(rows: pd.DataFrame, details: Details) -> Figure:
     return lines(long, f"Covariate forecast, {_band(details)}")
 
 
+def _macro_forecast(rows: pd.DataFrame, details: Details) -> Figure:
+    long = _banded(rows, "value", x="period", chart="series")
+    return lines(long, f"Macro forecast, {_band(details)}")
+
+
+def _edf_components(rows: pd.DataFrame, details: Details) -> Figure:
+    long = _long(rows, x="period", y="value", chart="component")
+    return lines(long, "Principal components of the EDFs")
+
+
+def _importance_weights(rows: pd.DataFrame, details: Details) -> Figure:
+    tail = details["tail"].assign(span=lambda each: each["from"] + " to " + each["to"])
+    found = _long(tail, x="log_weight", y="log_share_above", chart="span").assign(line="weights")
+    edge = found.assign(y=-2 * found["x"], line="no variance if they lie above")
+    title = "The tail of the importance weights: log of the share that is larger"
+    return lines(pd.concat([found, edge]), title, "Log of the weight")
+
+
 def _scenario(rows: pd.DataFrame, details: Details) -> Figure:
     long = rows.set_index("period").stack().dropna().rename_axis(["x", "chart"])
     return lines(long.reset_index(name="y"), "Scenario")
@@ -144,6 +162,8 @@ def _signal_sources(rows: pd.DataFrame, details: Details) -> Figure:
     parts = rows.drop(columns=["signal", "fixed"]).set_index("period")
     parts = parts.loc[:, parts.fillna(0).any()].reset_index()
     moving = _long(parts.melt("period"), x="period", y="value", line="variable")
+    first = details["components"].query("component == 'pc1'")
+    moving = pd.concat([moving, _long(first, x="period", y="value").assign(line="pc1 alone")])
     signal = _long(rows, x="period", y="signal").assign(line="signal", chart="Signal")
     long = pd.concat([signal, moving.assign(chart="What each source adds")])
     return lines(long, "Log-odds of default")
@@ -210,6 +230,9 @@ _PLOTS: dict[str | None, Callable[[pd.DataFrame, Details], Figure]] = {
     "transition_matrix": _transition_matrix,
     "covariates": _covariates,
     "covariate_forecast": _covariate_forecast,
+    "macro_forecast": _macro_forecast,
+    "edf_components": _edf_components,
+    "importance_weights": _importance_weights,
     "check_scenario": _scenario,
     "indicators": _indicators,
     "joint_failure": _joint_failure,

@@ -69,7 +69,8 @@ def model(answer: Answer, format: Format) -> None:
         f"{fit['free_parameters']} free parameters; {verdict}.",
         "",
     ]
-    brief = [_some(row, "name", "estimate", "std_error", "fixed") for row in answer["parameters"]]
+    shown = ("name", "estimate", "std_error", "t_value", "p_value", "fixed")
+    brief = [_some(row, *shown) for row in answer["parameters"]]
     show(answer, format, rows=answer["parameters"], brief=brief, before=heading)
 
 
@@ -89,6 +90,17 @@ def matrix(answer: Answer, format: Format) -> None:
         line = lines.setdefault(row["from"], {"from": row["from"]})
         line[f"to {row['to']}"] = row["probability"]
     show(answer, format, brief=list(lines.values()), after=_drawn(answer))
+
+
+def correlations(answer: Answer, format: Format) -> None:
+    shown = ("asset_correlation", "asset_correlation_basel", "conditional_asset_correlation")
+    brief = [_some(row, "cell", "through_the_cycle_pd", *shown) for row in answer["rows"]]
+    show(answer, format, brief=brief)
+
+
+def components(answer: Answer, format: Format) -> None:
+    shares = [f"{row['component']} {row['share']:.0%}" for row in answer["components"]]
+    show(answer, format, after=["", f"Shares of the variance: {', '.join(shares)}."])
 
 
 def losses(answer: Answer, format: Format) -> None:

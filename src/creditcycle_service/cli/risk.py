@@ -23,6 +23,7 @@ Last = Annotated[str | None, typer.Option("--to", metavar="PERIOD", help="The la
 Where = Annotated[
     list[str] | None, typer.Option(metavar="NAME=LEVEL", help="Select cells. May repeat.")
 ]
+Estimate = Annotated[str | None, typer.Option(help="predicted, filtered, smoothed or mode.")]
 Loans = Annotated[Path, typer.Argument(help="A file with a row a loan.", show_default=False)]
 Exposures = Annotated[
     Path,
@@ -52,7 +53,7 @@ def indicators(
 @command(rich_help_panel=PANEL)
 def factors(
     model: args.Model,
-    estimate: Annotated[str | None, typer.Option(help="predicted, filtered or smoothed.")] = None,
+    estimate: Estimate = None,
     first: First = None,
     last: Last = None,
     revision: args.Revision = None,
@@ -62,6 +63,67 @@ def factors(
     with connected_client() as client:
         answer = client.factors(model, estimate=estimate, revision=revision)
         show(_between(first, last, answer), format)
+
+
+@command(rich_help_panel=PANEL)
+def signal_sources(
+    model: args.Model,
+    where: Where = None,
+    estimate: Estimate = None,
+    components: Annotated[bool, typer.Option(help="Each principal component's part.")] = False,
+    revision: args.Revision = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """The log-odds of default through time, by source."""
+    with connected_client() as client:
+        answer = client.signal_sources(model, where=where, estimate=estimate, revision=revision)
+        show(answer, format, rows=answer["components" if components else "rows"])
+
+
+@command(rich_help_panel=PANEL)
+def asset_correlations(
+    model: args.Model,
+    where: Where = None,
+    period: Annotated[str | None, typer.Option(help="For loadings that shift with time.")] = None,
+    revision: args.Revision = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """Each cell's asset correlations, in the long run and over the coming year."""
+    with connected_client() as client:
+        answer = client.asset_correlations(model, where=where, period=period, revision=revision)
+        formatters.correlations(answer, format)
+
+
+@command(rich_help_panel=PANEL)
+def edf_components(
+    model: args.Model,
+    where: Where = None,
+    components: Annotated[int | None, typer.Option(help="How many to take.")] = None,
+    revision: args.Revision = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """The principal components of the EDFs, through time."""
+    with connected_client() as client:
+        answer = client.edf_components(model, where=where, components=components, revision=revision)
+        formatters.components(answer, format)
+
+
+@command(rich_help_panel=PANEL)
+def macro_forecast(
+    model: args.Model,
+    horizon: Horizon = None,
+    start: Start = None,
+    scenario: Scenario = None,
+    parameters: args.Parameters = None,
+    revision: args.Revision = None,
+    options: args.More = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """The series that the macro factors explain, with their bands."""
+    request = _stressed(options, start, scenario, horizon=horizon, revision=revision)
+    request |= args.fields(None, parameters=parameters)
+    with connected_client() as client:
+        formatters.table(client.macro_forecast(model, **request), format)
 
 
 @command(rich_help_panel=PANEL)

@@ -6,7 +6,7 @@ import typer
 
 from creditcycle_service.cli import args, formatters
 from creditcycle_service.cli.connection import connected_client, finish, save
-from creditcycle_service.cli.output import Format
+from creditcycle_service.cli.output import Format, show
 
 commands = typer.Typer()
 command = commands.command
@@ -25,6 +25,23 @@ def diagnostics(
     """Tests of a model's one-step predictions."""
     with connected_client() as client:
         formatters.table(client.diagnostics(model, revision=revision), format)
+
+
+@command(rich_help_panel=PANEL)
+def importance_weights(
+    model: args.Model,
+    draws: Annotated[int | None, typer.Option(help="How many weights to draw.")] = None,
+    largest: Annotated[int | None, typer.Option(help="How many make the tail.")] = None,
+    tail: Annotated[bool, typer.Option(help="Print the tail's points instead.")] = False,
+    seed: args.Seed = None,
+    revision: args.Revision = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """Tests of whether a state-space model's importance weights have a variance."""
+    query: dict[str, Any] = {"draws": draws, "largest": largest, "seed": seed, "revision": revision}
+    with connected_client() as client:
+        answer = client.importance_weights(model, **query)
+        show(answer, format, rows=answer["tail" if tail else "rows"])
 
 
 @command(rich_help_panel=PANEL)

@@ -94,5 +94,7 @@ def test_a_sample_that_begins_in_a_crisis_keeps_its_long_run_pd():
     model = cc.fit(panel, {"factors": {"frailty": 1}, "first_factors": "estimated"})
     long_run = cc.asset_correlations(model).rows.set_index("cell.rating")["through_the_cycle_pd"]
     assert 0.05 < long_run["B"] < 0.06
-    own = cc.scores(model, exposures=[{"rating": "B", "pd": 0.03, "ead": 1, "lgd": 1}], horizon=1).rows
+    own = cc.scores(
+        model, exposures=[{"rating": "B", "pd": 0.03, "ead": 1, "lgd": 1}], horizon=1
+    ).rows
     assert own["pd"].item() == pytest.approx(0.03, abs=0.005)

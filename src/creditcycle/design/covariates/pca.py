@@ -1,6 +1,7 @@
 """Principal components of an unbalanced macro panel, by EM (frailty paper, section 4.1)."""
 
 import numpy as np
+import pandas as pd
 
 from creditcycle.errors import InputError
 from creditcycle.records import Floats, Mask, Record
@@ -23,6 +24,21 @@ class Components(Record):
     shares: tuple[float, ...]
     """The share of the series' variance that each component explains."""
 
+    @property
+    def names(self) -> list[str]:
+        return [f"pc{k + 1}" for k in range(len(self.shares))]
+
+    def tables(self, kind: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The shares, and the loadings with the series in a column named `kind`."""
+        shares = np.array(self.shares)
+        loadings = {
+            kind: np.repeat(self.series, len(shares)),
+            "component": np.tile(self.names, len(self.series)),
+            "loading": np.ravel(self.loadings),
+        }
+        sums = {"component": self.names, "share": shares, "cumulative_share": np.cumsum(shares)}
+        return pd.DataFrame(sums), pd.DataFrame(loadings)
+
     def project(self, values: Floats) -> Floats:  # (periods, series) -> (periods, components)
         """Least squares on each period's known series; NaN where they are too few."""
         scores = (values - self.centres) / self.spreads
@@ -41,6 +57,9 @@ class Components(Record):
         return coverage * self.deviations, reading, unexplained * (coverage - coverage @ coverage)
 
 
+NO_COMPONENTS = Components(series=(), centres=(), spreads=(), loadings=(), deviations=(), shares=())
+
+
 def fit_components(values: Floats, series: tuple[str, ...], count: int) -> Components:
     """`values` is (periods, series), with NaN where a value is missing."""
     values = values[~np.isnan(values).all(axis=1)]
@@ -54,7 +73,7 @@ def fit_components(values: Floats, series: tuple[str, ...], count: int) -> Compo
     loadings, variances = _maximise(np.nan_to_num(scores), np.isnan(scores), count)
     projected = _project(scores, loadings)
     if variances[count - 1] < 1e-10 * variances[0] or np.isfinite(projected[:, 0]).sum() < 2:
-        raise InputError(f"The macro series do not vary in {count} separate directions.")
+        raise InputError(f"The series do not vary in {count} separate directions.")
     return Components(
         series=series,
         centres=centres.tolist(),

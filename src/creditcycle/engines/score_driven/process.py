@@ -20,7 +20,7 @@ _FREQUENCIES = 16_384  # enough for a root as large as the bound on persistence
 _EXACT = Notice(
     "no_factor_std_error",
     "Score-driven factors are exact functions of the periods before them. So they have no "
-    "standard errors, and later data does not revise them: predicted, filtered and smoothed agree.",
+    "standard errors, and later data does not revise them: every kind of estimate agrees.",
 )
 
 
@@ -58,6 +58,15 @@ class ScoreDrivenProcess:
     def _score_covariance(self) -> Floats:
         factors = self._filtered.factors
         return filter.score_covariance(self._sample, self._dynamics, self._values, factors)
+
+    def responses(self, steps: int) -> Floats:
+        """A period's score moves the factors of the next."""
+        reaction, persistence = (self._values[places] for places in self._dynamics.lags)
+        path = np.zeros((len(persistence) + steps + len(reaction), reaction.shape[1]))
+        path[len(persistence) + 1 :][: len(reaction)] = reaction
+        for t in range(len(persistence), len(path)):
+            path[t] += np.sum(persistence[::-1] * path[t - len(persistence) : t], axis=0)
+        return path[len(persistence) :][:steps] * filter.deviations_of(self._score_covariance)
 
     def ensemble(self, draws: Floats | None) -> Ensemble:
         sets = (

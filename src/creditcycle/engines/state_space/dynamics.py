@@ -24,6 +24,13 @@ def innovation_deviations(phi: Floats) -> Floats:  # (factors, 2) -> (factors,)
     return np.sqrt((1 - correlation**2) * (1 - phi[:, 1] ** 2))
 
 
+def responses(phi: Floats, steps: int) -> Floats:  # (factors, 2) -> (steps, factors)
+    path = [np.zeros(len(phi)), innovation_deviations(phi)]
+    for _ in range(steps):
+        path.append(phi[:, 0] * path[-1] + phi[:, 1] * path[-2])
+    return np.array(path)[1:-1]
+
+
 def cycle_lengths(design: Design, values: Floats) -> dict[str, float | None]:
     """In years, for each AR(2) factor. Only complex roots make a cycle."""
     lags, lengths = lag_places(design), {}

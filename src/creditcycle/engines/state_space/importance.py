@@ -24,6 +24,7 @@ from creditcycle.records import Floats, Indices
 from creditcycle.work import thread_count
 
 _PILOT_PAIRS = 128
+_PAIRS_AT_ONCE = 4_096
 
 Average = Callable[[Floats], Floats | None]
 """Is shown the log-weights (segments, 2, pairs). Gives the derivatives in them of what it makes of
@@ -87,6 +88,19 @@ class SimulatedLikelihood:
     def at(self, values: Floats) -> Simulated:
         base, log_weights = self._log_weights(values, self.density)
         return Simulated(base + weights.log_mean(log_weights)[0], weights.quality(log_weights))
+
+    def largest_log_weights(
+        self, values: Floats, count: int, seed: int
+    ) -> dict[tuple[int, int], Floats]:
+        """For each of `weights.spans`, (count,) in rising order."""
+        largest: dict[tuple[int, int], Floats] = {}
+        for batch, first in enumerate(range(0, self.density.pairs, _PAIRS_AT_ONCE)):
+            pairs = min(_PAIRS_AT_ONCE, self.density.pairs - first)
+            own = int(np.random.default_rng([seed, batch]).integers(2**63))
+            found = self._log_weights(values, replace(self.density, seed=own, pairs=pairs))[1]
+            for span, logs in weights.spans(found, self.density.segments).items():
+                largest[span] = np.sort(np.append(largest.get(span, []), logs))[-count:]
+        return largest
 
     def _differentiate(self, values: Floats) -> tuple[float, Floats]:
         found = []

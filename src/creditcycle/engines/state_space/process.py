@@ -1,5 +1,6 @@
 """A state-space model's factors: never known, but with a distribution given the data."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -7,9 +8,9 @@ from scipy.special import ndtri
 
 from creditcycle.design.sample import Sample
 from creditcycle.engines.interface import FactorEstimate, FactorEstimates, Process
-from creditcycle.engines.state_space import expectation_propagation, simulation
+from creditcycle.engines.state_space import expectation_propagation, laplace, simulation
 from creditcycle.engines.state_space.conditioning import symmetric_power
-from creditcycle.engines.state_space.dynamics import coefficients, lag_places
+from creditcycle.engines.state_space.dynamics import coefficients, lag_places, responses
 from creditcycle.engines.state_space.expectation_propagation import (
     FILTERED,
     PREDICTED,
@@ -57,10 +58,22 @@ class StateSpaceProcess:
         return found
 
     def estimates(self, kind: FactorEstimate) -> FactorEstimates:
+        if kind == "mode":
+            return self._mode
         found, rows = self._moments, (_KINDS[kind], slice(None if kind == "predicted" else -1))
         variances = np.diagonal(found.covariances[rows], axis1=1, axis2=2)
         warnings = () if found.settled else (_UNSETTLED,)
         return FactorEstimates(found.means[rows], np.sqrt(variances), warnings)
+
+    @cached_property
+    def _mode(self) -> FactorEstimates:
+        """The most likely path given all the data, with the smoothed errors."""
+        smoothed = self.estimates("smoothed")
+        start = smoothed.means.reshape(1, -1).copy()
+        found = laplace.approximate(self._sample, self._lags, self._values[None], start)
+        if not np.isfinite(found.log_likelihoods[0]):
+            raise InputError("At these parameters the factors have no mode.")
+        return replace(smoothed, means=found.modes.reshape(smoothed.means.shape))
 
     def predictive_draws(self) -> Floats:
         """Gaussian, with exactly the predicted means and covariances."""
@@ -75,6 +88,9 @@ class StateSpaceProcess:
 
     def covariance(self) -> Floats:
         return np.eye(len(self._lags))
+
+    def responses(self, steps: int) -> Floats:
+        return responses(coefficients(self._lags, self._values), steps)
 
     def ensemble(self, draws: Floats | None) -> Ensemble:
         sets = (

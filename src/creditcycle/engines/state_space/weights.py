@@ -90,6 +90,14 @@ def quality(log_weights: Floats) -> Quality:
     )
 
 
+def spans(log_weights: Floats, segments: Indices) -> dict[tuple[int, int], Floats]:
+    """The log-weights (draws,) of each window whose mean multiplies the likelihood, by the places
+    of its first and last period."""
+    windows, signs = _windows(log_weights)
+    held = [np.flatnonzero(np.isin(segments, (k, k + 1))) for k in range((signs > 0).sum())]
+    return {(own[0], own[-1]): each.ravel() for own, each in zip(held, windows, strict=False)}
+
+
 def complaints(found: Quality) -> list[Notice]:
     faults = []
     if found.log_likelihood_se > _MOST_ERROR:

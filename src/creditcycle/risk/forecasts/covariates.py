@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.design.covariates.observed import Variable
+from creditcycle.design.covariates.pca import NO_COMPONENTS
 from creditcycle.errors import Notice
 from creditcycle.model import Fitted, Model, fitted_of
 from creditcycle.records import Floats, Result
@@ -37,24 +38,15 @@ def covariates(model: Model) -> Result:
     labels = [fitted.design.frequency.label(period) for period in periods]
     rows = _keys(labels, shown).assign(value=(mean + scale * values).ravel())
 
-    shares = np.array(recipe.components.shares if recipe.components else ())
-    series = recipe.components.series if recipe.components else ()
-    names = [f"pc{k + 1}" for k in range(len(shares))]
-    loadings = {
-        "series": np.repeat(series, len(names)),
-        "component": np.tile(names, len(series)),
-        "loading": np.ravel(recipe.components.loadings if recipe.components else ()),
-    }
+    shares, loadings = (recipe.components or NO_COMPONENTS).tables("series")
     regressions = [
         (name_of(Variable("contagion", column, level)), *coefficients)
         for column, c in recipe.contagion.items()
         for level, *coefficients in zip(c.levels, c.intercepts, c.slopes, c.deviations, strict=True)
     ]
     details = {
-        "components": pd.DataFrame(
-            {"component": names, "share": shares, "cumulative_share": np.cumsum(shares)}
-        ),
-        "loadings": pd.DataFrame(loadings),
+        "components": shares,
+        "loadings": loadings,
         "contagion": pd.DataFrame(
             regressions, columns=["covariate", "intercept", "slope", "scale"]
         ),

@@ -14,6 +14,7 @@ from creditcycle.records import Floats, Result
 from creditcycle.risk.attribution import CELL, SOURCES, name_of
 from creditcycle.risk.checks import check_pds
 from creditcycle.risk.selection import Selection, cell_columns, todays_cells
+from creditcycle.risk.systemic.coming_year import conditional_variance
 from creditcycle.risk.systemic.history import HistoryRequest, history_of
 from creditcycle.risk.through_the_cycle import annual_log_odds, log_odds_in, long_run, stress_of
 
@@ -36,7 +37,7 @@ def asset_correlations(model: Model, asked: CorrelationRequest) -> Result:
         raise InputError(f"period is {asked.period}, not from {first} to {model.last_period}.")
     cells = todays_cells(fitted, block, asked.where)
     level, deviation = stress_of(fitted, cells.frame, period)
-    variance = deviation**2
+    variance, coming = deviation**2, conditional_variance(fitted, cells.frame, period)
     own = 1 / np.sqrt(1 + variance)
     weights = _scaled_loadings(fitted, cells.frame, period)
     annual = annual_log_odds(level, np.sqrt(variance), design.frequency.per_year)
@@ -47,6 +48,9 @@ def asset_correlations(model: Model, asked: CorrelationRequest) -> Result:
         asset_correlation=variance / (1 + variance),
         asset_correlation_basel=variance / (variance + np.pi**2 / 3),
         threshold=level * own,
+        conditional_signal_std=np.sqrt(coming),
+        conditional_asset_correlation=coming / (1 + coming),
+        conditional_asset_correlation_basel=coming / (coming + np.pi**2 / 3),
     )
     columns: dict[str, Any] = {
         f"weights.{name}": 0.0 - each * own for name, each in weights.items()
@@ -89,9 +93,14 @@ def _name(fitted: Fitted, driver: Driver) -> str:
 
 def signal_sources(model: Model, asked: HistoryRequest) -> Result:
     """A selection's exposure-weighted log-odds of default in each `period`: `signal`, and the parts
-    that add up to it. `fixed` is the part from intercepts, attributes and time."""
+    that add up to it. `fixed` is the part from intercepts, attributes and time. The detail
+    `components` has each principal component's share of the part `covariates`."""
     fitted = fitted_of(model)
     history = history_of(fitted, asked.where, asked.estimate)
     parts = {name: np.zeros(len(history.periods)) for name in ("fixed", *SOURCES)} | history.parts
     rows = pd.DataFrame({"period": history.periods, "signal": sum(parts.values()), **parts})
-    return Result(rows, {"estimate": history.estimate}, history.warnings)
+    components = pd.DataFrame({"period": history.periods, **history.components})
+    by_component = components.melt("period", var_name="component")
+    return Result(
+        rows, {"estimate": history.estimate, "components": by_component}, history.warnings
+    )

@@ -1,7 +1,7 @@
 """A selection of cells through time, at the estimated factors."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import expit
 
+from creditcycle.design.columns import Column
 from creditcycle.engines.interface import FactorEstimate
 from creditcycle.errors import Notice, listing
 from creditcycle.families.family import CountFamily
@@ -40,6 +41,7 @@ class History:
     family: CountFamily
     annual_excess: Floats  # the variance of that year's defaults, beyond the binomial's
     parts: dict[str, Floats]  # of the exposure-weighted log-odds, by source
+    components: dict[str, Floats]  # what each principal component adds to the covariates' part
     cycle: Floats  # l'f / √(l'V l), and NaN where nothing loads on the factors
     deviation: Floats  # the same of what frailty and industry factors do beyond the macro series
     variance_shares: dict[str, float]  # of l'V l by kind of factor, in the last period
@@ -62,6 +64,7 @@ def history_of(fitted: Fitted, where: Where, estimate: FactorEstimate | None) ->
 
     zeros = np.zeros(len(shortest.periods))
     sources = dict.fromkeys(source for each in own for source in each.parts)
+    components = dict.fromkeys(name for each in own for name in each.components)
     shares = pd.DataFrame([each.variance_shares for each in own]).mul(weights, axis=0).sum()
     return replace(
         shortest,
@@ -69,6 +72,7 @@ def history_of(fitted: Fitted, where: Where, estimate: FactorEstimate | None) ->
         annual_rate=mean(each.annual_rate for each in own),
         annual_excess=mean(each.annual_excess for each in own),
         parts={s: mean(each.parts.get(s, zeros) for each in own) for s in sources},
+        components={c: mean(each.components.get(c, zeros) for each in own) for c in components},
         cycle=mean((each.cycle for each in own), over_known=True),
         deviation=mean((each.deviation for each in own), over_known=True),
         variance_shares=(shares / shares.sum()).to_dict(),
@@ -114,7 +118,8 @@ def _history(fitted: Fitted, where: Where, estimate: FactorEstimate) -> History:
     explained = np.zeros_like(factors)
     if found.explained is not None:
         explained = found.explained[periods - sample.periods.start]
-    parts = _parts(fitted, (mean @ contributions).toarray(), factors, explained)
+    added = (mean @ contributions).toarray()
+    parts = _parts(fitted, added, factors, explained)
     parts["fixed"] = parts.get("fixed", 0.0) - mean @ cutoffs
     if design.blocks[block].cells:
         parts[CELL] = mean @ effects
@@ -133,6 +138,7 @@ def _history(fitted: Fitted, where: Where, estimate: FactorEstimate) -> History:
         family=family,
         annual_excess=np.bincount(period, excess).astype(float),
         parts=parts,
+        components=_components(columns, added),
         cycle=_z_score(loadings, factors, fitted.covariance),
         deviation=_z_score(loadings[:, own], (factors - explained)[:, own], left[np.ix_(own, own)]),
         variance_shares=_variance_shares(loadings, fitted.covariance, kinds),
@@ -155,6 +161,17 @@ def _parts(
             value = value * (factors - explained)[:, k]
         parts[source] += value
     return dict(parts)
+
+
+def _components(columns: Sequence[Column], contributions: Floats) -> dict[str, Floats]:
+    """Of the terms in which one component, at any lags, is all that moves with the cycle."""
+    parts: dict[str, Floats] = {}
+    for column, value in zip(columns, contributions.T, strict=True):
+        moving = {(m.source, m.name) for m in column.measures if m.random}
+        if not column.factor and [source for source, _ in moving] == ["component"]:
+            name = moving.pop()[1]
+            parts[name] = parts.get(name, 0.0) + value
+    return parts
 
 
 def _z_score(loadings: Floats, factors: Floats, covariance: Floats) -> Floats:

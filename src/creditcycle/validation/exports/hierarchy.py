@@ -76,7 +76,7 @@ def draws_fault(fitted: Fitted, allows_unit_root: bool) -> str | None:
         return "a draw of its parameters is not finite"
     if not np.all(draws[:, [p.role in POSITIVE for p in design.parameters]] >= 1e-100):
         return "a draw has a scale that is not positive"
-    if any(np.any(np.diff(draws[:, design.having("cutoff", r)]) <= 0) for r in design.ratings):
+    if np.any(np.diff(draws[:, design.cutoffs]) <= 0):
         return "a draw has cut-offs that do not rise"
     most = 1 + (1e-9 if allows_unit_root else -1e-9)
     if any(_largest_root(draws[:, lags]) > most for lags in design.autoregressions):

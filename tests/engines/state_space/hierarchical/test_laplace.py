@@ -31,7 +31,9 @@ def test_the_likelihood_and_its_gradient(instruction_set, name, by_period):
     dense = twin.approximate(layout, values)
     assert found.log_likelihoods[0] == pytest.approx(dense.log_likelihood, abs=1e-7)
     variances = np.einsum("jtjt->jt", dense.covariance)
-    assert laplace.smooth(layout, values, starts)[1] == pytest.approx(variances, rel=1e-6)
+    _, ours, mode = laplace.smooth(layout, values, starts)
+    assert ours == pytest.approx(variances, rel=1e-6)
+    assert mode == pytest.approx(dense.mode, abs=1e-6)
 
     steps = 1e-5 * np.eye(len(values))
     up, down = (laplace.approximate(layout, values + h, starts)[0] for h in (steps, -steps))

@@ -55,6 +55,8 @@ function parameters(model) {
     { key: "estimate", format: figure },
     error("std_error", "Standard error"),
     error("sandwich_std_error", "Sandwich error"),
+    error("t_value", "t"),
+    error("p_value", "p"),
   ];
   const help =
     "In the credit blocks a positive loading means that a higher factor brings more risk. " +

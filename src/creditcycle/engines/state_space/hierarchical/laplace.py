@@ -60,8 +60,8 @@ def states(layout: Layout, points: Floats, until: np.ndarray, starts: Floats, dr
     return States(*native(layout, points, *own, thread_count()))
 
 
-def smooth(layout: Layout, values: Floats, starts: Floats) -> tuple[Floats, Floats]:
-    """The means and the variances given all the data, each (series, periods)."""
+def smooth(layout: Layout, values: Floats, starts: Floats) -> tuple[Floats, Floats, Floats]:
+    """The means, the variances and the mode given all the data, each (series, periods)."""
     return kernel.native().hierarchical_smooth(layout, values[None], starts)
 
 

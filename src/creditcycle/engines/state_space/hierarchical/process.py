@@ -6,6 +6,7 @@ import numpy as np
 
 from creditcycle.design.sample import Sample
 from creditcycle.engines.interface import FactorEstimate, FactorEstimates
+from creditcycle.engines.state_space.dynamics import responses
 from creditcycle.engines.state_space.hierarchical import laplace
 from creditcycle.engines.state_space.hierarchical.layout import lay_out
 from creditcycle.engines.state_space.hierarchical.simulation import HierarchicalEnsemble
@@ -51,9 +52,10 @@ class HierarchicalProcess:
 
     def estimates(self, kind: FactorEstimate) -> FactorEstimates:
         layout, phi = self._layout, self._phi
-        if kind == "smoothed":
-            both = laplace.smooth(layout, self._values, self._starts)
-            means, variances = (each.T[layout.before : -1] for each in both)
+        if kind in ("smoothed", "mode"):
+            found = laplace.smooth(layout, self._values, self._starts)
+            means, variances, mode = (each.T[layout.before : -1] for each in found)
+            means = mode if kind == "mode" else means
         elif kind == "filtered":
             means, variances = (
                 self._filtered.means[1:, :, 0],
@@ -89,6 +91,9 @@ class HierarchicalProcess:
         """What the macro series add is taken with its second moments in the sample."""
         moved = self._macro_part[: len(self._sample.design.periods)]
         return np.eye(self._layout.factors) + moved.T @ moved / len(moved)
+
+    def responses(self, steps: int) -> Floats:
+        return responses(self._phi[: self._layout.factors], steps)
 
     def ensemble(self, draws: Floats | None) -> Ensemble:
         points = self._values[None] if draws is None else draws

@@ -101,17 +101,19 @@ auto smooth(nb::handle description, Array<double> point, Array<double> start) {
   const std::size_t n = layout.series, periods = layout.periods;
   require(start.shape(0) > 0 && start.shape(1) == layout.sites.size(), "a site has no start");
   auto means = zeros<double>({n, periods}), variances = zeros<double>({n, periods});
+  auto modes = zeros<double>({n, periods});
   {
     const nb::gil_scoped_release unlocked;
     const Mode<Lanes> mode(layout, periods, into_lanes<Lanes>(point, 0).data(), filled(double(periods)),
                            into_lanes<Lanes>(start, 0).data(), kTolerance);
     const Moments<Lanes> moments(mode);
     for (std::size_t i = 0; i < n * periods; ++i) {
-      means.data()[i] = mode.latent.series[i][0] + moments.skew.series[i][0];
+      modes.data()[i] = mode.latent.series[i][0];
+      means.data()[i] = modes.data()[i] + moments.skew.series[i][0];
       variances.data()[i] = moments.covariance.own[i / periods][i % periods][i % periods][0];
     }
   }
-  return nb::make_tuple(means, variances);
+  return nb::make_tuple(means, variances, modes);
 }
 
 const Export functions([](nb::module_& module) {
