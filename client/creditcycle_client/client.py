@@ -442,6 +442,7 @@ class Client:
         origins: Fields | None = None,
         horizon: int | None = None,
         benchmark: str | None = None,
+        subsets: Fields | None = None,
         by: Sequence[str | Sequence[str]] | None = None,
         level: float | None = None,
         conditional: bool | None = None,

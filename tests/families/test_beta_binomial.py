@@ -241,6 +241,21 @@ def test_a_numeric_attribute_with_more_values_than_the_panels_is_warned_of():
         assert ("shared_variation_diversified" in {w.code for w in answer.warnings}) == warned
 
 
+def test_a_precision_for_each_level_is_that_of_the_level_alone():
+    both = panel(("a", "b"))
+    spec = {"defaults": FAMILY | {"terms": ["sector"], "precision_by": "sector"}}
+    model = cc.fit(both, spec)
+    alone = cc.read_panel({"defaults": both.table("defaults").query("sector == 'b'")})
+    level, precision = fitted_of(cc.fit(alone, {"defaults": FAMILY})).values
+    found = model.parameters.set_index("name")["estimate"]
+    assert found["defaults.precision[sector=b]"] == pytest.approx(precision, rel=1e-3)
+    rows = [{"sector": "b", "count": 3000, "ead": 1, "lgd": 1}]
+    losses = draws_of(cc.import_model(cc.export_model(model)), rows, horizons=[1], paths=4000)[0]
+    assert_distributed(losses, np.cumsum(law(3000, expit(level), precision).pmf(np.arange(3001))))
+    with pytest.raises(cc.InputError, match="does not go with the family binomial"):
+        cc.fit(both, {"defaults": {"precision_by": "sector"}})
+
+
 def test_a_family_must_suit_its_block():
     with pytest.raises(cc.InputError, match=r"choices are binomial.*beta_binomial"):
         cc.fit(panel(), {"defaults": {"family": "beta"}})

@@ -91,6 +91,15 @@ def test_static_estimates_maximise_scipys_likelihood(engine):
     assert found == pytest.approx(np.exp(best.x[4]), rel=1e-3)
 
 
+def test_each_rating_may_have_its_own_precision():
+    best = optimize.minimize(
+        lambda x: -log_likelihood(counts()[:, 1], np.exp(x[2]) * means(x[:2])).sum(), [-2, 2.5, 4]
+    )
+    model = cc.fit(panel(), {"transitions": FAMILY | {"precision_by": "rating"}})
+    found = model.parameters.set_index("name")["estimate"]["transitions.precision[B]"]
+    assert found == pytest.approx(np.exp(best.x[2]), rel=1e-3)
+
+
 def test_the_state_space_likelihood_is_the_integral_over_the_factor():
     spec = {
         "engine": "state_space",

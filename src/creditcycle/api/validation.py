@@ -100,6 +100,7 @@ def backtest(
     origins: Origins | Fields = REQUIRED,
     horizon: int = REQUIRED,
     benchmark: str = "long_run_mean",
+    subsets: Mapping[str, Mapping[str, Sequence[str]]] = {},
     by: Sequence[str | Sequence[str]] | None = None,
     level: float = 0.9,
     conditional: bool = False,

@@ -68,7 +68,7 @@ class BlockDesign(Record):
     cells: tuple[tuple[Level, ...], ...] = ()
     """Those that deviate from the common cycle."""
     sized: tuple[tuple[Level, ...], ...] = ()
-    """Those whose rates have an effective size of their own. The signal needs none of this."""
+    """Those with a precision, or an effective size of their rates, of their own."""
 
     @property
     def attributes(self) -> tuple[str, ...]:

@@ -189,7 +189,8 @@ def _supported(
     """Keep the columns that add something on the sample's rows, or that the user has fixed."""
     panel, kinds = setting.panel, attributes(setting.panel, block)
     deviations = spec.block(block).deviations
-    used = _used(block, columns, kinds, (deviations and deviations.by) or ())
+    by = spec.block(block).precision_by
+    used = _used(block, columns, kinds, [*((deviations and deviations.by) or ()), by or ""])
     observed = read_block(setting, spec, recipe, block, used)
     observed, matrix = with_covariates(setting, block, tuple(columns), observed)
     if not len(observed.rows):
@@ -216,13 +217,16 @@ def _supported(
         levels[SHAPED_BY[block]] = every or ()
     unseen = [c for c in columns if c.dummy and not c.dated and dropped.get(c.name) == _NO_DATA]
     family = family_of(spec, block)
+    sized = sized_cells(panel, observed.rows) if isinstance(family, Rate) else ()
+    if by and block == "defaults":
+        sized = tuple((Level(column=by, level=level),) for level in levels[by])
     layout = BlockDesign(
         columns=kept,
         levels=levels,
         numeric=tuple(a for a in used if not kinds[a]),
         unseen=() if block == "transitions" else tuple(c for c in unseen if len(c.levels) > 1),
         cells=cells_of(block, deviations, levels) if deviations else (),
-        sized=sized_cells(panel, observed.rows) if isinstance(family, Rate) else (),
+        sized=sized,
     )
     return _Resolved(layout, observed, dropped)
 

@@ -12,6 +12,10 @@ def shape_names(
 ) -> list[list[str]]:  # (groups, the family's parameters)
     family = family_of(spec, block)
     names = [family.shape_names(block, group, ratings) for group in groups]
+    if spec.block(block).precision_by:
+        names = [
+            [*own[:-1], f"{own[-1]}[{group}]"] for group, own in zip(groups, names, strict=True)
+        ]
     taken: set[tuple[int, int]] = set()
     for move in spec.transitions.shared if block == "transitions" and spec.transitions else ():
         starts, place = _cutoff_of(move, ratings)

@@ -86,7 +86,7 @@ class BetaBinomial(BetaVariation, DefaultFamily):
     def shape_fields(
         self, data: Floats, group: Indices, groups: Sequence[str]
     ) -> list[dict[str, Any]]:
-        return [PRECISION]
+        return [PRECISION] * len(groups)
 
 
 def first_precision(firms: Floats) -> float:

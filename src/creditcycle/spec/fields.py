@@ -84,6 +84,9 @@ class BlockSpec(Record):
     anchors: tuple[_Name, ...] | None = None
     """A series or rating for each factor of the block's kind. By default, chosen from the data."""
     deviations: DeviationSpec | None = None
+    precision_by: _Name | None = None
+    """Under `beta_binomial` or `dirichlet_multinomial`: a text attribute, such as `rating`, whose
+    levels each have a precision of their own."""
 
 
 class MacroSpec(BlockSpec):

@@ -7,6 +7,7 @@ from typing import Any
 from creditcycle.data import Panel
 from creditcycle.data.attributes import attributes
 from creditcycle.errors import InputError, LimitError, listing
+from creditcycle.families.family import CountFamily
 from creditcycle.families.rate import Rate
 from creditcycle.spec.age_bands import band_starts
 from creditcycle.spec.fields import (
@@ -47,6 +48,8 @@ def with_defaults(panel: Panel, spec: Spec, engine_defaults: EngineDefaults) -> 
             raise InputError(f"The spec has settings for {block}, but the panel has no such table.")
         family_of(spec, block)  # refuses an unknown one
         settings = spec.block(block)
+        if settings.precision_by:
+            _check_precision_by(panel, spec, block)
         if block == "defaults" and block in blocks and panel.has_rates:
             settings = settings.model_copy(update={"family": _family_of_rates(settings.family)})
         if block in blocks and settings.terms is None:
@@ -156,6 +159,15 @@ def _ageing(panel: Panel, spec: Spec, blocks: Sequence[str]) -> dict[str, float]
             "bands such as 0-3, 4-5 and 6+."
         )
     return spec.ageing
+
+
+def _check_precision_by(panel: Panel, spec: Spec, block: str) -> None:
+    family, by = family_of(spec, block), spec.block(block).precision_by
+    if not (isinstance(family, CountFamily) and family.shares_variation):
+        raise InputError(f"{block}.precision_by does not go with the family {family.name}.")
+    texts = [column for column, text in attributes(panel, block).items() if text]
+    if by not in (choices := ["rating"] if block == "transitions" else texts):
+        raise InputError(f"{block}.precision_by is {by}, but can be: {listing(choices) or 'none'}.")
 
 
 def _deviations(panel: Panel, block: str, given: DeviationSpec) -> DeviationSpec | None:

@@ -71,6 +71,8 @@ def model(answer: Answer, format: Format) -> None:
     ]
     shown = ("name", "estimate", "std_error", "t_value", "p_value", "fixed")
     brief = [_some(row, *shown) for row in answer["parameters"]]
+    for row in brief:
+        row["p_value"] = row["p_value"] and round(row["p_value"], 3)
     show(answer, format, rows=answer["parameters"], brief=brief, before=heading)
 
 

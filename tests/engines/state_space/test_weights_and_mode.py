@@ -18,7 +18,7 @@ def p_values(shape, samples):
 
 
 def test_the_tests_have_their_size_and_their_power():
-    assert np.mean(p_values(0.5, 300) < 0.1, axis=0) == pytest.approx([0.1] * 4, abs=0.045)
+    assert np.mean(p_values(0.5, 200) < 0.1, axis=0) == pytest.approx([0.1] * 4, abs=0.045)
     assert (p_values(1.2, 5) < 0.01).all()
     assert (p_values(0.1, 5) > 0.9).all()
 

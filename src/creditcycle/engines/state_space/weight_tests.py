@@ -49,13 +49,15 @@ def variance_tests(log_ratios: Floats) -> list[Test]:
 def _estimate(excess: Floats) -> tuple[float, float]:
     """ξ and the log-likelihood. Given θ = ξ/scale, the best ξ is the mean of log(1 + θ·excess)."""
 
-    def profile(x: float) -> tuple[float, float]:
-        theta = np.expm1(x or 1e-9) / excess.max()
-        shape = float(np.log1p(theta * excess).mean())
+    def profile(x: Floats) -> tuple[Floats, Floats]:
+        theta = np.expm1(np.where(x == 0, 1e-9, x)) / excess.max()
+        shape = np.log1p(theta[..., None] * excess).mean(axis=-1)
         return shape, -len(excess) * (np.log(shape / theta) + shape + 1)
 
     # Below ξ = −1 the likelihood has no bound.
-    grid = [x for x in np.arange(-10, 40 + np.log(excess.max()), 0.25) if profile(x)[0] > -1]
-    best = max(grid, key=lambda x: profile(x)[1])
+    grid = np.arange(-10, 20 + np.log(excess.max()), 0.25)
+    grid = grid[profile(grid)[0] > -1]
+    best = grid[profile(grid)[1].argmax()]
     bounds = (max(best - 0.25, grid[0]), best + 0.25)
-    return profile(optimize.minimize_scalar(lambda x: -profile(x)[1], bounds=bounds).x)
+    shape, height = profile(optimize.minimize_scalar(lambda x: -profile(x)[1], bounds=bounds).x)
+    return float(shape), float(height)

@@ -16,6 +16,10 @@ DEFAULT_SPECS = {"auto": Spec(preset="auto")}
 _Period = Annotated[str, Field(max_length=20)]
 _Column = Annotated[str, Field(min_length=1, max_length=500)]
 _Grouping = _Column | Annotated[tuple[_Column, ...], Field(min_length=1, max_length=5)]
+_Levels = Annotated[
+    dict[_Column, Annotated[tuple[_Column, ...], Field(min_length=1, max_length=1_000)]],
+    Field(min_length=1, max_length=5),
+]
 
 
 class Origins(Record):
@@ -45,6 +49,9 @@ class BacktestRequest(Draws):
     by: Annotated[tuple[_Grouping, ...], Field(max_length=20)] | None = None
     """Groupings, each an attribute or a list of attributes to cross. By default, each text
     attribute. `rating` is always one, where there is such an attribute."""
+    subsets: Annotated[dict[_Column, _Levels], Field(max_length=20)] = Field(default_factory=dict)
+    """Named groups that pool levels, such as `{"SpG": {"rating": ["BB", "B", "CCC"]}}`. Each is
+    scored whole, and by the groupings of the other attributes."""
     level: Annotated[float, Field(ge=0.01, le=0.999)] = 0.9
     """Of the central intervals."""
     conditional: bool = False

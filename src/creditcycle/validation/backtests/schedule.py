@@ -14,7 +14,7 @@ from creditcycle.spec.fields import PD_BLOCKS, Spec
 from creditcycle.spec.pools import member_specs
 from creditcycle.validation.backtests.outcomes import Outcomes, all_counts
 from creditcycle.validation.backtests.request import BacktestRequest
-from creditcycle.validation.groups import Groups
+from creditcycle.validation.groups import ALL, Groups, Subset
 from creditcycle.validation.specs import naming
 
 MAX_FITS = 5_000
@@ -60,7 +60,7 @@ def make_schedule(panel: Panel, request: BacktestRequest) -> Schedule:
             check(last_known, ending_at(spec, labels[-1]))
 
     by, warnings = _groupings(panel, request, tables, counts)
-    groups = Groups.of(counts, by, panel.ratings)
+    groups = Groups.of(counts, by, panel.ratings, _subsets(panel, request, tables, counts))
     _check_size(request, len(origins), len(groups))
     outcomes = Outcomes.of(counts, groups, range(periods.start, periods.stop + horizon))
     realised = outcomes.rates(horizon)[np.array(origins) + horizon - periods.start]
@@ -157,6 +157,28 @@ def _groupings(
             room -= levels
     message = f"There are no groups by {listing(left_out)}, for too many levels. Name them in `by`."
     return by, [Notice("groups_left_out", message)] if left_out else []
+
+
+def _subsets(
+    panel: Panel, request: BacktestRequest, tables: list[str], counts: pd.DataFrame
+) -> list[Subset]:
+    kinds = attributes(panel, tables[0])
+    texts = [a for a, text in kinds.items() if text and a in attributes(panel, tables[-1])]
+    subsets = [Subset(*each) for each in request.subsets.items()]
+    for subset in subsets:
+        name = subset.name
+        if name in (ALL, *kinds) or ":" in name:
+            raise InputError(f"A subset cannot be called {name}, which would read as a grouping.")
+        for column, levels in subset.levels.items():
+            if column not in texts:
+                known = listing(texts) or "none"
+                raise InputError(f"{name} names {column}, but the text attributes are: {known}.")
+            held = {*counts[column].unique(), *(panel.ratings if column == "rating" else ())}
+            if unknown := [level for level in levels if level not in held]:
+                raise InputError(f"{name} names {listing(unknown)}, which {column} never is.")
+        if not subset.holds(counts).any():
+            raise InputError(f"No cell of {tables[0]} is in the subset {name}.")
+    return subsets
 
 
 def _check_size(request: BacktestRequest, origins: int, groups: int) -> None:

@@ -139,7 +139,7 @@ class OneStep:
     def _moves(self, move: str, period: _Period) -> Step:
         """Downgrades are to a worse rating, and leave out defaults."""
         counts, rating = self._block.data[period.rows], self._block.group[period.rows]
-        n = period.shapes.shape[-1]
+        n = len(self._fitted.design.ratings)
         # The move ends in a state from `low` up to but not including `high`; default is state n.
         ends: dict[str, tuple[Any, Any]] = {
             "defaults": (n, n + 1),

@@ -30,9 +30,8 @@ def hierarchy_fault(design: Design) -> str | None:
             return f"the cells of {block} that deviate are not those of its spec"
         expected += parameters_of(block, deviations, layout.cells) if deviations else []
         columns = {tuple(level.column for level in cell) for cell in layout.sized}
-        if layout.sized and not (
-            isinstance(design.family(block), Rate) and len(columns) == 1 and all(columns)
-        ):
+        has_sizes = isinstance(design.family(block), Rate) or design.spec.block(block).precision_by
+        if layout.sized and not (has_sizes and len(columns) == 1 and all(columns)):
             return f"the cells of {block} that have a size do not fit it"
     if _identities(design.parameters, _OF_CELLS) != _identities(expected, _OF_CELLS):
         return "the parameters of its deviations are not those of its spec"
