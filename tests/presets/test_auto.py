@@ -157,3 +157,17 @@ def test_a_thin_history_keeps_the_ratings_in_order(seed):
 def test_refusals_name_their_cause(names, beside, message):
     with pytest.raises(cc.InputError, match=re.escape(message)):
         cc.fit(panel(*names), {**QUICK, **beside})
+
+
+@pytest.mark.parametrize("regions", [4, 14])
+def test_seasons_of_unequal_strength_do_not_pass_for_the_cycle(regions):
+    rng, labels = np.random.default_rng(0), economy(10, 0)["defaults"]["period"]
+    seasons = np.outer(np.tile([-1, 2, 0, -1], 10), np.linspace(0, 0.15, regions))
+    signals = -6 + 0.3 * cycle(rng, 40, 0.95)[:, None] + seasons
+    counts = pd.DataFrame(rng.binomial(10**6, expit(signals)), labels).add_prefix("r")
+    table = counts.reset_index().melt("period", var_name="region", value_name="defaults")
+    model = cc.fit(cc.read_panel({"defaults": table.assign(exposures=10**6)}), QUICK)
+    assert "seasonal terms" in reasons(model)
+    found = model.factors().rows["value"]
+    assert np.corrcoef(found, (signals - seasons)[:, 0])[0, 1] > 0.9
+    assert found.diff().groupby(np.arange(40) % 4).mean().abs().max() < found.diff().std()

@@ -23,7 +23,7 @@ _BESIDE_PRESET = ("preset", "sample", "blocks", "macro", "parameters", "estimati
 _COMPONENTS = 4
 _MAX_STEP = 4.0
 _VOLATILITY = 2.5
-_MOST_CELLS, _MOST_WITH_OWN_SCALES = 300, 64
+_MOST_CELLS, _MOST_WITH_OWN_SCALES, _MOST_WITH_OWN_SEASONS = 300, 64, 12
 _LARGE = 1_000  # rows
 _YEARS_FOR_OWN = 8  # with defaults, in the median cell
 
@@ -154,9 +154,6 @@ class _Choice:
             return {"family": family, "terms": [*terms, FACTOR], "deviations": {"by": [], "ar": 0}}
 
         history = self._history(block)
-        if history.is_seasonal():
-            terms.append("season")
-            self.reasons.append(f"The {block} differ by season, so it has seasonal terms.")
         by: list[str] = []
         for name in texts:
             if prod(counts[each] for each in (*by, name)) <= _MOST_CELLS:
@@ -176,6 +173,12 @@ class _Choice:
             "noise": block != "edf",  # an EDF has a variance of its own already
             "scales": "own" if rich and cells <= _MOST_WITH_OWN_SCALES else "shared",
         }
+        if history.is_seasonal():
+            # With own loadings and common seasons, the cycle would be bent to fit cells whose
+            # seasons are stronger than others'.
+            own = own and counts[by[0]] <= _MOST_WITH_OWN_SEASONS
+            terms.append(f"season:{quote(by[0])}" if own else "season")
+            self.reasons.append(f"The {block} differ by season, so it has seasonal terms.")
         if cells > 1:
             self.reasons.append(_about_cells(block, by, cells, lasting, own))
         loading = f"{FACTOR}:{quote(by[0])}" if own else FACTOR
