@@ -24,14 +24,13 @@ class RedisAddress:
     """Celery's transport options. Empty without Sentinel."""
 
     def client(self, timeout: float) -> redis.Redis:
-        options = {"socket_timeout": timeout, "socket_connect_timeout": timeout, "retry": None}
-        options |= self.tls
+        options = _patience(timeout) | self.tls
         if not self.sentinel:
             url = self.url.replace("redis+socket://", "unix://").replace("virtual_host=", "db=")
             return redis.Redis.from_url(url, **options)
         parts = [urlsplit(each) for each in self.url.split(";")]
         sentinels = redis.Sentinel(
-            [(each.hostname, each.port) for each in parts],
+            [(str(each.hostname), each.port or _SENTINEL_PORT) for each in parts],
             sentinel_kwargs=self.sentinel["sentinel_kwargs"],
         )
         return sentinels.master_for(
@@ -39,7 +38,7 @@ class RedisAddress:
             username=unquote(parts[0].username or "") or None,
             password=unquote(parts[0].password or "") or None,
             db=int(parts[0].path.strip("/") or 0),
-            **({"ssl": True} if self.tls else {}),
+            ssl=bool(self.tls),
             **options,
         )
 
@@ -84,9 +83,8 @@ def _sentinels(url: str, timeout: float) -> RedisAddress:
     if "master_name" not in options:
         raise _bad("must name Sentinel's master, as in sentinel://h1,h2/0?master_name=NAME")
     tls = _tls(options, options.pop("ssl", "").lower() in ("true", "yes", "1"))
-    own: dict[str, Any] = {"socket_timeout": timeout, "socket_connect_timeout": timeout}
+    own = _patience(timeout) | ({"ssl": True, **tls} if tls else {})
     own |= {name: options.pop(f"sentinel_{name}", None) for name in ("username", "password")}
-    own |= {"retry": None, **({"ssl": True, **tls} if tls else {})}
     sentinel = {"master_name": options.pop("master_name"), "sentinel_kwargs": own}
     if options:
         raise _bad(f"has an option that Sentinel does not take: {min(options)}")
@@ -94,6 +92,10 @@ def _sentinels(url: str, timeout: float) -> RedisAddress:
     ports = [host if urlsplit(f"//{host}").port else f"{host}:{_SENTINEL_PORT}" for host in hosts]
     urls = [f"sentinel://{login}{host}/{database}" for host in ports]
     return RedisAddress(";".join(urls), tls, sentinel)
+
+
+def _patience(timeout: float) -> dict[str, Any]:
+    return {"socket_timeout": timeout, "socket_connect_timeout": timeout, "retry": None}
 
 
 def _bad(cause: str) -> SetupError:

@@ -80,9 +80,10 @@ def redis_server(*lines, arguments=()):
     return _server("redis-server", {"redis.conf": config}, *arguments)
 
 
-def tls_redis(certificate, key):
-    lines = ["port 0", "tls-port {port}", "tls-auth-clients no", 'save ""']
-    return redis_server(*lines, f"tls-cert-file {certificate}", f"tls-key-file {key}")
+def tls_redis(certificate, key, *lines, arguments=()):
+    tls = ["port 0", "tls-port {port}", "tls-auth-clients no"]
+    tls += [f"tls-cert-file {certificate}", f"tls-key-file {key}"]
+    return redis_server(*tls, *lines, arguments=arguments)
 
 
 def self_signed(folder, host):

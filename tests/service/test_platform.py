@@ -8,7 +8,6 @@ from urllib.parse import quote
 import pytest
 import redis
 from kombu.exceptions import OperationalError
-from pydantic import SecretStr
 from sqlalchemy import text
 from sqlalchemy.exc import ProgrammingError
 
@@ -174,24 +173,30 @@ def test_the_log_hides_a_password_that_a_library_quotes(said):
     assert "sa" not in line.replace("password", "") and line.endswith(' now"}')
 
 
-def test_tls_to_redis_is_verified_unless_the_url_says_not_to(service, stack, tmp_path):
+def is_reached(settings):
+    """Whether Celery can send, and whether the check of readiness says so."""
+    is_sent = False
+    with celery_app(settings) as app, app.connection() as connection, suppress(OperationalError):
+        connection.ensure_connection(max_retries=0)
+        is_sent = bool(app.send_task(TASK, args=[""], connection=connection))
+    return is_sent, Broker(settings).is_up()
+
+
+def test_tls_to_redis_is_verified_unless_the_url_says_not_to(stack, tmp_path):
     certificate, key = servers.self_signed(tmp_path, "localhost")
     port = stack.enter_context(servers.tls_redis(certificate, key)).port
-    for address, is_accepted in {
-        f"localhost:{port}": False,
-        f"127.0.0.1:{port}?ssl_ca_certs={certificate}": False,
-        f"localhost:{port}/0?ssl_ca_certs={certificate}": True,
-        f"127.0.0.1:{port}?ssl_cert_reqs=CERT_NONE": True,
+    watching = [f"sentinel monitor jobs localhost {port} 1", "tls-replication yes"]
+    names = ["sentinel resolve-hostnames yes", "sentinel announce-hostnames yes"]
+    lines = [*names, *watching, f"tls-ca-cert-file {certificate}"]
+    sentinel = servers.tls_redis(certificate, key, *lines, arguments=["--sentinel"])
+    watched = f"sentinel://localhost:{stack.enter_context(sentinel).port}?master_name=jobs&ssl=true"
+    for url, is_accepted in {
+        f"rediss://localhost:{port}": False,
+        f"rediss://127.0.0.1:{port}?ssl_ca_certs={certificate}": False,
+        f"rediss://localhost:{port}/0?ssl_ca_certs={certificate}": True,
+        f"rediss://127.0.0.1:{port}?ssl_cert_reqs=CERT_NONE": True,
+        watched: False,
+        f"{watched}&ssl_ca_certs={certificate}": True,
     }.items():
-        settings = service.settings.model_copy(
-            update={"broker_url": SecretStr(f"rediss://{address}")}
-        )
-        is_sent = False
-        with (
-            celery_app(settings) as app,
-            app.connection() as connection,
-            suppress(OperationalError),
-        ):
-            connection.ensure_connection(max_retries=0)
-            is_sent = bool(app.send_task(TASK, args=[""], connection=connection))
-        assert (is_sent, Broker(settings).is_up()) == (is_accepted, is_accepted), address
+        settings = settings_with(database_url="postgresql:///none", broker_url=url)
+        assert is_reached(settings) == (is_accepted, is_accepted), url

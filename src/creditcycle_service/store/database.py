@@ -60,7 +60,7 @@ def _in_sqlalchemys_form(url: str) -> dict[str, Any] | None:
             return None
         hosts, ports = (parsed.normalized_query.get(name, ()) for name in ("host", "port"))
         if len(hosts) > 1 and ports:
-            ports = ports * len(hosts) if len(ports) == 1 else ports
+            ports = [*ports] * (len(hosts) if len(ports) == 1 else 1)
             parsed = parsed.update_query_dict({"host": ",".join(hosts), "port": ",".join(ports)})
         return dict(PGDialect_psycopg().create_connect_args(parsed)[1]) or {"conninfo": ""}
     except (ArgumentError, ValueError):

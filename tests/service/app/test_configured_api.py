@@ -11,8 +11,11 @@ import httpx
 import jwt
 import pytest
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
+from sqlalchemy.orm import Session
 
 from creditcycle_service import supervisor
+from creditcycle_service.store import keys
+from creditcycle_service.store.audit import Actor
 from tests.service.harness import PATIENCE, Api, eventually, expect, new_caller, small_rows
 
 SIGNING_KEY = rsa.generate_private_key(65537, 2048)
@@ -206,9 +209,9 @@ def test_too_large_a_body_is_refused_whether_or_not_it_says_its_length(limited):
 
 
 def test_wrong_keys_are_slowed_and_logged_by_address_and_right_ones_are_not(url, team, service_log):
-    guesser = from_elsewhere(Api(url, "a guess"), "198.51.100.7")
+    guessers = [from_elsewhere(Api(url, f"guess {k}"), "198.51.100.7") for k in range(12)]
     with ThreadPoolExecutor(12) as pool:
-        answers = [pool.submit(guesser.get, "/v1/models") for _ in range(12)]
+        answers = [pool.submit(guesser.get, "/v1/models") for guesser in guessers]
         eventually(lambda: any(a.done() and a.result().status_code == 429 for a in answers))
         from_elsewhere(Api(url, team.key), "198.51.100.7").read("/v1/models")
         expect(401, from_elsewhere(Api(url, "a guess")).get("/v1/models"))
@@ -230,3 +233,12 @@ def test_addresses_keep_the_proxys_scheme_and_prefix(limited, prefix):
     assert caller.get(f"{prefix}/static-offline-docs/swagger-ui.css").is_success
     assert caller.read(f"{prefix}/openapi.json")["servers"] == [{"url": "/risk"}]
     expect(401, from_elsewhere(Api(limited.url, "wrong")).get(f"{prefix}/v1/models"))
+
+
+def test_many_requests_with_one_chosen_key_are_not_taken_for_guesses(service, url, team):
+    secret = f"the chosen key of {team.workspace}"
+    with Session(service.engine) as db, db.begin():
+        keys.create(db, Actor(team.workspace, "tests"), "chosen", keys.Scope.READ, secret=secret)
+    caller = from_elsewhere(Api(url, secret))
+    with ThreadPoolExecutor(15) as pool:
+        assert all(answer.is_success for answer in pool.map(caller.get, ["/v1/models"] * 15))
