@@ -33,6 +33,7 @@ class Heartbeat:
         self._began = time.monotonic()
         self._share = 0.0
         self._lost = False
+        self._graces = 1
         self._over = threading.Event()
 
     @contextmanager
@@ -61,7 +62,7 @@ class Heartbeat:
                 continue
         # The work sees the loss at its next chunk. Native code that never gets there cannot be
         # interrupted, so the process ends, and the pool starts another.
-        if not self._over.wait(self._settings.grace_seconds):
+        if not self._over.wait(self._settings.grace_seconds * self._graces):
             log.error("job does not stop; ending its process", job_id=self.lease.job)
             os._exit(1)
 
@@ -82,11 +83,11 @@ class Heartbeat:
             return False
         if self._express and leases.promote(db, lease, self._worker, self._workspace):
             self._express = False
-        if self._express and elapsed > settings.quick_seconds:
-            leases.give_back(db, lease, long=True)
-            return False
-        is_past_start = elapsed > settings.quick_seconds / 5
-        if self._express and is_past_start and turns.keeps_another_waiting(db, self._workspace):
-            leases.give_back(db, lease)
-            return False
+        if self._express and elapsed > settings.quick_seconds / 5:
+            is_long = elapsed > settings.quick_seconds
+            if is_long or turns.keeps_another_waiting(db, self._workspace):
+                leases.give_back(db, lease, long=is_long)
+                # On a busy machine the next chunk comes sooner than a new process would.
+                self._graces = 10
+                return False
         return leases.renew(db, lease, settings.lease_seconds, self._share)
