@@ -17,10 +17,14 @@ from creditcycle_service.store.tables import JobRow
 
 def stored_result(call: Call, kind: str, job_id: str) -> bytes:
     """The JSON that a job of this kind ended with."""
-    content = jobs.file(call.db, _job(call, kind, job_id), jobs.RESULT_JSON).content
+    return with_severities(jobs.file(call.db, _job(call, kind, job_id), jobs.RESULT_JSON).content)
+
+
+def with_severities(content: bytes) -> bytes:
+    """An early release stored its results' warnings without them."""
     if b'"severity":' in content or b'"warnings":[]' in content:
         return content
-    document = orjson.loads(content)  # stored before warnings had severities
+    document = orjson.loads(content)
     return to_json(document | {"warnings": stored_notices(document["warnings"])})
 
 

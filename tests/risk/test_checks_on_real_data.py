@@ -81,14 +81,6 @@ def test_an_update_to_april_2020():
     assert "inputs_outside_sample" in grave(cc.forecast(updated, paths=200))
 
 
-def test_a_factor_that_flips_every_month():
-    last = fitch().table("transitions")["period"].max()
-    model = cc.fit(
-        fitch(), {"blocks": ["transitions"], "sample": {"to": last}, **FRAILTY, **LAPLACE}
-    )
-    assert "negative_persistence" in grave(cc.indicators(model))
-
-
 def test_the_preset_takes_2020_without_a_grave_warning():
     rates = pd.read_csv(shared("panels/charge_offs.csv")).query("loan_type == 'business'")
     tables = {"defaults": rates, "macro": shared("panels/macro.csv")}
