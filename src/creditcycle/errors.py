@@ -32,9 +32,10 @@ def gravest_first(notices: Iterable[Notice]) -> tuple[Notice, ...]:
     return tuple(sorted(distinct, key=lambda notice: GRAVEST_FIRST.index(notice.severity)))
 
 
-def stored_notices(stored: Iterable[Mapping[str, Any]]) -> tuple[Notice, ...]:
-    """From their JSON, which has no severities if an early release wrote it."""
-    return gravest_first(Notice(**each) for each in stored)
+def stored_notices(stored: Iterable[Mapping[str, Any] | Notice]) -> tuple[Notice, ...]:
+    """From their JSON, which has no severities if an early release wrote it. A row that is
+    not yet committed still holds them as they were made."""
+    return gravest_first(each if isinstance(each, Notice) else Notice(**each) for each in stored)
 
 
 @dataclass(frozen=True, kw_only=True)
