@@ -18,7 +18,7 @@ _WIDEST = 3.0  # in the search's coordinates; no weak prior is wider
 
 
 class Posterior(NamedTuple):
-    draws: Floats  # (draws, parameters)
+    draws: Floats  # (draws, parameters), of each chain in turn
     effective_draws: float  # the median over the free parameters
     warnings: tuple[Notice, ...]
 

@@ -20,6 +20,7 @@ from creditcycle.design.tables import NO_EXPOSURES
 from creditcycle.engines.interface import FactorEstimate, Process
 from creditcycle.engines.registry import engine_of
 from creditcycle.errors import InputError, Notice, gravest_first
+from creditcycle.estimation.hmc import CHAINS
 from creditcycle.estimation.posterior import Posterior
 from creditcycle.model import doubts
 from creditcycle.model.document import Document, FitSummary, PoolDocument
@@ -295,7 +296,8 @@ class Fitted:
             simulator = own._ensemble(uncertain).simulator(inputs, own_shock, run_off)
             draws = own.posterior.draws if uncertain else own.values[None]
             warnings += own.posterior.warnings if uncertain else ()
-            members.append(Member(weight, own.sample, draws, inputs, simulator))
+            chains = 1 if len(draws) % CHAINS else CHAINS
+            members.append(Member(weight, own.sample, draws, inputs, simulator, chains))
         return Future(members, warnings)
 
     def treats_parameters(self, asked: Parameters | None) -> Parameters:

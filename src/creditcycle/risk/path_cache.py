@@ -72,6 +72,10 @@ class Futures:
         return (*self._outlook, self.request.seed, self.request.paths)
 
     @property
+    def groups(self) -> int:
+        return self.future.groups
+
+    @property
     def details(self) -> dict[str, object]:
         return drawn(self.fitted, self.request)
 

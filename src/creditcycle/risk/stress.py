@@ -18,6 +18,7 @@ from creditcycle.model.cache import cached
 from creditcycle.records import Floats, Result
 from creditcycle.risk import checks
 from creditcycle.risk.checks.pilot import pilot_of, universe_of
+from creditcycle.risk.monte_carlo import Figure
 from creditcycle.risk.path_cache import Futures, scenario_of
 from creditcycle.risk.requests import Simulation
 from creditcycle.simulation.forecast_inputs import Start
@@ -162,9 +163,9 @@ def _assess(stressed: Futures, pilot: Simulation, scenario: pd.DataFrame) -> Ass
     response = {
         "horizon": horizon,
         "pd": under.mean(),
-        "pd_se": under.std(ddof=1) / np.sqrt(len(under)),
+        "pd_se": float(Figure.of_batches(under, stressed.groups).se),
         "pd_without": without.mean(),
-        "pd_without_se": without.std(ddof=1) / np.sqrt(len(without)),
+        "pd_without_se": float(Figure.of_batches(without, stressed.groups).se),
     }
     return Assessment({"scenario": {**extent, "response": response}}, tuple(warnings))
 

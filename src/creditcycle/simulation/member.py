@@ -15,3 +15,4 @@ class Member:
     draws: Floats  # (draws, parameters), equally likely; one row if the parameters are held
     inputs: ForecastInputs
     simulator: BatchSimulator
+    chains: int = 1  # independent Markov chains, whose draws take turns in `draws`

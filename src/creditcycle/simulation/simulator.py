@@ -1,7 +1,8 @@
 """Paths of a model's future, and the signals that ride on them.
 
-Each path takes a member of the pool and a draw of its parameters at random, so paths are
-independent and alike. The paths of a chunk that share both are simulated as one batch.
+Each path takes a member of the pool and a draw of its parameters at random. The sampler's chains
+take turns to give the draw, so that their disagreement reaches the standard errors.
+The paths of a chunk that share a member and a draw are simulated as one batch.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -45,6 +46,11 @@ class Future:
         return (self._mixture or self.members[0].inputs.drivers).width
 
     @property
+    def groups(self) -> int:
+        """Path k is in group k modulo this. Groups have independent draws of the parameters."""
+        return max(member.chains for member in self.members)
+
+    @property
     def shown(self) -> dict[Variable, int]:
         """The factors and covariates that are drivers themselves, with their places."""
         return (self._mixture or self.members[0].inputs.drivers).shown
@@ -80,7 +86,8 @@ class Future:
         # The whole chunk is simulated, so that a path does not depend on how many follow it.
         rng = np.random.default_rng([seed, chunk])
         owner = rng.choice(len(self.members), CHUNK, p=[member.weight for member in self.members])
-        draw = rng.integers(np.array([len(member.draws) for member in self.members])[owner])
+        draws, chains = np.array([(len(each.draws), each.chains) for each in self.members])[owner].T
+        draw = rng.integers(draws // chains) * chains + np.arange(CHUNK) % chains
         order, batches = np.lexsort((draw, owner)), []
         for k in np.unique(owner):
             own = draw[order][owner[order] == k].astype("i4")

@@ -133,9 +133,8 @@ def test_the_standard_errors_match_the_spread_over_seeds():
 
 def test_the_error_of_a_quantile_between_two_steps_of_a_discrete_loss_is_not_zero():
     rng = np.random.default_rng(0)
-    runs = pd.DataFrame(
-        measures.tail(np.sort(rng.random(5000) < 0.0105).astype(float), 0.99) for _ in range(300)
-    )
+    losses = 1.0 * (rng.random((300, 5000)) < 0.0105)
+    runs = pd.DataFrame(measures.tail(each, np.sort(each), 0.99, groups=1) for each in losses)
     errors = np.sqrt(np.mean(runs["value_at_risk_se"] ** 2))
     assert errors == pytest.approx(runs["value_at_risk"].std(), rel=0.25)
 

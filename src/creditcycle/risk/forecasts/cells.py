@@ -12,7 +12,7 @@ from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats, Result
 from creditcycle.risk import term_structure
 from creditcycle.risk.chains import NO_LGD, Chains, chains_of
-from creditcycle.risk.monte_carlo import Bands, Figure, band
+from creditcycle.risk.monte_carlo import Bands, Figure, band, group_means, with_groups
 from creditcycle.risk.path_cache import Futures, PathBlock, jolt_notice
 from creditcycle.risk.requests import MAX_ROWS, Banded, Horizon, Horizons
 from creditcycle.risk.selection import Selection, cell_columns, todays_cells
@@ -75,19 +75,22 @@ def _figures(
     futures: Futures, chains: Chains, horizons: tuple[int, ...], level: float
 ) -> tuple[dict[str, Floats], tuple[Notice, ...]]:
     """Columns in the order (cells, horizons)."""
-    shape, paths = (len(chains.group), len(horizons)), futures.request.paths
-    pds, jolted, in_tail = Bands(shape, paths), 0, np.zeros(shape[0])
+    shape, paths, groups = (len(chains.group), len(horizons)), futures.request.paths, futures.groups
+    pds, jolted, in_tail = Bands(shape, paths, groups), 0, np.zeros(shape[0])
     loss, loss_variance, covariance = np.zeros((3, *shape))
+    by_group = np.zeros((2, *shape, groups))  # the PD and the loss rate
 
     def summarise(block: PathBlock, cells: slice) -> tuple[Floats, ...]:
         by_step = on_paths(chains.of_cells(cells), block.drivers, buckets_of(horizons))
         failed, lost = (each.cumsum(axis=1) for each in by_step)
-        figures, mean = band(np.minimum(failed, 1), level), lost.mean(axis=-1)
+        figures, mean = band(np.minimum(failed, 1), level, groups), lost.mean(axis=-1)
         tail = failed[:, -1] * (failed[:, -1] >= figures[2, 0, :, -1:].clip(max=1 - 1e-9))
+        means = np.array([group_means(each, groups) for each in (failed, lost)])
         lost -= mean[..., None]
         failed -= figures[0, 0, ..., None]
         products = (np.einsum("chp,chp->ch", lost, other) for other in (lost, failed))
-        return figures, mean, *products, tail @ block.jolted / np.maximum(tail.sum(1), 1e-300)
+        on_jolted = tail @ block.jolted / np.maximum(tail.sum(1), 1e-300)
+        return figures, mean, *products, on_jolted, means
 
     for block in futures.blocks():
         size = len(block.jolted)
@@ -98,18 +101,21 @@ def _figures(
             loss_variance[cells] += found[2] / paths**2
             covariance[cells] += found[3] / paths**2
             in_tail[cells] += found[4] * size / paths
+            by_group[:, cells] += found[5] * size / paths
         jolted += block.jolted.sum()
 
-    pd_mean, pd_se = pds.figures()[0]
+    pd_mean = pds.figures()[0].value
     lgd = loss / pd_mean
-    lgd_variance = loss_variance - 2 * lgd * covariance + (lgd * pd_se) ** 2
+    lgd_variance = loss_variance - 2 * lgd * covariance + lgd**2 * pds.variance_between_paths
     # The three terms cancel where the LGD is the same on every path.
     lgd_variance[lgd_variance < 1e-12 * loss_variance] = 0.0
+    lgd_se = with_groups(np.sqrt(lgd_variance), by_group[1] - lgd[..., None] * by_group[0])
+    loss_se = with_groups(np.sqrt(loss_variance), by_group[1])
     figures = {
         **pds.named("pd"),
         **pds.median.named("pd_median"),
-        **Figure(lgd, np.sqrt(lgd_variance) / pd_mean).tidied().named("lgd"),
-        **Figure(loss, np.sqrt(loss_variance)).tidied().named("expected_loss_rate"),
+        **Figure(lgd, lgd_se / pd_mean).tidied().named("lgd"),
+        **Figure(loss, loss_se).tidied().named("expected_loss_rate"),
     }
     return figures, jolt_notice(jolted / paths, in_tail.max(), "the PD beyond its upper bound")
 
@@ -144,11 +150,12 @@ def transition_matrix(model: Model, asked: TransitionMatrixRequest) -> Result:
         term_structure.add(own, block.drivers, buckets_of((horizon,)), sums)
         return np.tensordot(weights[:, part], np.hstack([sums.ends, sums.defaults]), 1)[..., :size]
 
-    bands, jolted, carried = Bands((len(starts), len(ratings) + 1), asked.paths), 0, 0.0
+    bands = Bands((len(starts), len(ratings) + 1), asked.paths, futures.groups)
+    jolted, carried = 0, 0.0
     for block in futures.blocks():
         parts = slices(chains, len(ratings) * len(block.jolted))
         matrices = np.minimum(sum(in_threads(partial(ends, block), parts)), 1)
-        bands.add(band(matrices, asked.level), len(block.jolted))
+        bands.add(band(matrices, asked.level, futures.groups), len(block.jolted))
         jolted, carried = jolted + block.jolted.sum(), carried + matrices[:, -1] @ block.jolted
     share = np.max(carried / asked.paths / bands.figures()[0].value[:, -1])
     rows = {

@@ -66,10 +66,10 @@ def covariate_forecast(model: Model, asked: CovariateRequest) -> Result:
     futures = Futures(fitted, asked, horizon, every_variable=True)
     places = [futures.future.shown[variable] for variable in shown]
     mean, scale = _units(fitted, shown)
-    bands = Bands((horizon, len(shown)), asked.paths)
+    bands = Bands((horizon, len(shown)), asked.paths, futures.groups)
     for block in futures.blocks() if shown else ():
         values = mean[:, None] + scale[:, None] * block.drivers[:, places]
-        bands.add(band(values, asked.level), len(block.jolted))
+        bands.add(band(values, asked.level, futures.groups), len(block.jolted))
     rows = _keys(futures.labels(range(1, horizon + 1)), shown).assign(**bands.named("value"))
     rows.insert(0, "horizon", np.repeat(np.arange(1, horizon + 1), len(shown)))
     details = {**futures.details, "level": asked.level, "autoregression": _equations(fitted)}

@@ -38,6 +38,7 @@ class Expectations:
     weights: sparse.csr_array  # (risks, nodes)
     defaults: Floats  # (nodes, buckets, batches) the chance of default in the bucket's steps
     losses: Floats  # the same, times the LGD
+    groups: int  # of the paths; the batches are of each in turn
     warnings: tuple[Notice, ...]
 
 
@@ -122,7 +123,7 @@ def _simulate(
         totals += mean * (1 - sizes * batches / paths)
     warnings = dict.fromkeys(warning for part in parts for warning in part.warnings)
     jolts = jolt_notice(jolted / paths, share, "an exposure's PD")
-    return Expectations(weights, sums.defaults, sums.losses, (*warnings, *jolts))
+    return Expectations(weights, sums.defaults, sums.losses, futures.groups, (*warnings, *jolts))
 
 
 def _from_anywhere(

@@ -46,7 +46,7 @@ def macro_forecast(model: Model, asked: MacroForecastRequest) -> Result:
             return deviations[:, sets] * rng.standard_normal(shape)
         return deviations[:, sets] * rng.standard_t(member.draws[sets, dof], shape)
 
-    bands = Bands(due.shape, asked.paths)
+    bands = Bands(due.shape, asked.paths, futures.groups)
     for k, block in enumerate(futures.blocks()):
         paths, figures = len(block.jolted), []
         sets = block.drivers[0, -1].astype(int) if len(member.draws) > 1 else np.zeros(paths, int)
@@ -55,7 +55,7 @@ def macro_forecast(model: Model, asked: MacroForecastRequest) -> Result:
             values = signals.base[at][:, None] + signals.loadings[at] @ drivers
             values += noise(np.random.default_rng([asked.seed, _NOISE, k, step]), sets)
             values = np.where(np.isnan(given[step, :, None]), values, given[step, :, None])
-            figures.append(band(mean + scale * values, asked.level))
+            figures.append(band(mean + scale * values, asked.level, futures.groups))
         bands.add(np.stack(figures, axis=2), paths)
     steps = np.arange(1, horizon + 1)
     rows = {

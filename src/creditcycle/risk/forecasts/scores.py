@@ -141,10 +141,10 @@ def _columns(
     for part in pairs.parts:
         weights = pairs.weights(found, part)
         failed, lost = weights @ defaults, weights @ losses
-        mean, se = Figure.of_batches(failed)
+        mean, se = Figure.of_batches(failed, found.groups)
         pds.append(Figure(np.clip(mean, 0, 1), se))
-        lgds.append(Figure.of_batches(ratio(lost, failed)))
-        rates.append(Figure.of_batches(lost))
+        lgds.append(Figure.of_batches(ratio(lost, failed), found.groups))
+        rates.append(Figure.of_batches(lost, found.groups))
     pd_rows, lgd, rate = (pairs.for_rows(each) for each in (pds, lgds, rates))
     if (defaulted := exposures.defaulted[row]).any():
         pd_rows = Figure(*np.where(defaulted, [[1.0], [0.0]], pd_rows))
@@ -182,7 +182,8 @@ def _explanation(risks: Risks, futures: Futures, bucket: Indices, pairs: _Pairs)
     nothing = Figure(*np.zeros((2, len(pairs.of_row))))
     figures = dict.fromkeys(("through_the_cycle", *SOURCES), nothing)
     for name, totals in shares.items():
-        figures[name] = pairs.for_rows([Figure.of_batches(each @ totals) for each in weights])
+        parts = [Figure.of_batches(each @ totals, futures.groups) for each in weights]
+        figures[name] = pairs.for_rows(parts)
     return {f"explanation.{name}": figure.value for name, figure in figures.items()} | {
         f"explanation_se.{name}": figure.se for name, figure in figures.items()
     }

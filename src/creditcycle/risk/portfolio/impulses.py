@@ -18,6 +18,7 @@ from creditcycle.model import Fitted, Future, Model, fitted_of
 from creditcycle.records import Floats, Result
 from creditcycle.risk import path_cache, stress
 from creditcycle.risk.chains import chains_of
+from creditcycle.risk.monte_carlo import group_means, with_groups
 from creditcycle.risk.portfolio import measures
 from creditcycle.risk.portfolio.feedback import LossSettings, build_loss_model
 from creditcycle.risk.portfolio.simulation import MAX_DRAWS, Levels
@@ -141,11 +142,12 @@ class ImpulseResponses:
         responses = differences.sum(axis=-1) / request.paths
         scatter = differences - responses[..., None] * _batch_sums(np.ones(request.paths), 0)
         errors = np.sqrt((scatter**2).sum(axis=-1) * _BATCHES / (_BATCHES - 1)) / request.paths
+        by_group = group_means(scatter, self._future.groups) * _BATCHES / request.paths
         keys = [self._factors, self._variables, range(1, self._steps + 1)]
         rows = pd.DataFrame(
             {
                 "response": responses.ravel(),
-                "response_se": errors.ravel(),
+                "response_se": with_groups(errors, by_group).ravel(),
                 "baseline": np.tile(plain.sum(axis=-1).ravel() / request.paths, len(self._factors)),
             },
             pd.MultiIndex.from_product(keys, names=["factor", "variable", "horizon"]),

@@ -7,6 +7,7 @@ from scipy.special import betainc
 
 from creditcycle.errors import Notice, listing
 from creditcycle.records import Floats
+from creditcycle.risk.monte_carlo import Figure
 
 FEW = 100
 """With fewer paths than this behind them, figures and their errors are rough."""
@@ -23,19 +24,27 @@ def rank(level: float, paths: int) -> int:
     return paths - 1 - floor(beyond(level, paths))
 
 
-def moments(draws: Floats) -> dict[str, float]:
+def _widening(terms: Floats, groups: int) -> float:  # (paths,)
+    """What the parameters' draws multiply the standard error of the terms' mean by."""
+    if groups == 1:
+        return 1.0
+    plain, whole = (float(Figure.of_batches(terms, each).se) for each in (1, groups))
+    return whole / plain if plain else 1.0
+
+
+def moments(draws: Floats, groups: int) -> dict[str, float]:
     paths, mean = len(draws), draws.mean()
     squares = (draws - mean) ** 2
     std = sqrt(squares.sum() / (paths - 1))
     return {
         "mean": mean,
-        "mean_se": std / sqrt(paths),
+        "mean_se": std / sqrt(paths) * _widening(draws, groups),
         "std": std,
-        "std_se": squares.std(ddof=1) / (2 * std * sqrt(paths)) if std else 0.0,
+        "std_se": float(Figure.of_batches(squares, groups).se) / (2 * std) if std else 0.0,
     }
 
 
-def tail(ordered: Floats, level: float) -> dict[str, float]:
+def tail(draws: Floats, ordered: Floats, level: float, groups: int) -> dict[str, float]:
     """The expected shortfall is the mean of the worst share 1 − level, which holds for discrete
     losses too. Its error is that of the mean excess: the quantile's own drops out."""
     paths, place = len(ordered), rank(level, len(ordered))
@@ -43,21 +52,26 @@ def tail(ordered: Floats, level: float) -> dict[str, float]:
     if count < 1:
         names = ("value_at_risk", "value_at_risk_se", "expected_shortfall", "expected_shortfall_se")
         return dict.fromkeys(names, np.nan)
+    over = np.maximum(draws - ordered[place], 0)
+    # Where losses come in steps, the quantile may be about to move up or down.
+    widening = max(_widening(side, groups) for side in (over > 0, draws < ordered[place]))
+    excess_se = sqrt((excess**2).sum() - excess.sum() ** 2 / paths) / count
     return {
         "value_at_risk": ordered[place],
-        "value_at_risk_se": _order_statistic_error(ordered, place),
+        "value_at_risk_se": _order_statistic_error(ordered, place, widening),
         "expected_shortfall": ordered[place] + excess.sum() / count,
-        "expected_shortfall_se": sqrt((excess**2).sum() - excess.sum() ** 2 / paths) / count,
+        "expected_shortfall_se": excess_se * _widening(over, groups),
     }
 
 
-def _order_statistic_error(ordered: Floats, place: int) -> float:
+def _order_statistic_error(ordered: Floats, place: int, widening: float) -> float:
     """Maritz and Jarrett's: the bootstrap's standard deviation, worked out exactly. It needs no
-    density, so it is right where losses come in steps."""
+    density, so it is right where losses come in steps. A `widening` counts as fewer paths."""
     paths = len(ordered)
-    reach = 10 + ceil(8 * sqrt((place + 1) * (paths - place) / paths))
+    reach = 10 + ceil(8 * widening * sqrt((place + 1) * (paths - place) / paths))
     first, end = max(place - reach, 0), min(place + reach + 1, paths)
-    weights = np.diff(betainc(place + 1, paths - place, np.arange(first, end + 1) / paths))
+    below, above = (place + 1) / widening**2, (paths - place) / widening**2
+    weights = np.diff(betainc(below, above, np.arange(first, end + 1) / paths))
     near = ordered[first:end] - ordered[place]
     return sqrt(np.average((near - np.average(near, weights=weights)) ** 2, weights=weights))
 

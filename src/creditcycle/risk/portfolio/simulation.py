@@ -130,14 +130,14 @@ class LossSimulation:
         request, label = self._request, self._fitted.design.frequency.label
         draws = np.concatenate([piece["losses"] for piece in pieces], axis=1)
         reached = measures.beyond(self._shared_level, request.paths) >= 1
-        rows, histograms, tail = [], [], None
+        rows, histograms, tail, groups = [], [], None, self._loss_model.future.groups
         for horizon, losses in zip(self._horizons, draws, strict=True):
             progress(0.0)
-            ordered, moments = np.sort(losses), measures.moments(losses)
+            ordered, moments = np.sort(losses), measures.moments(losses, groups)
             period = label(self._loss_model.future.periods[horizon - 1])
             for level in request.levels:
                 heading = {"horizon": horizon, "period": period, "level": level}
-                rows.append(heading | moments | measures.tail(ordered, level))
+                rows.append(heading | moments | measures.tail(losses, ordered, level, groups))
             histograms.append(
                 {"horizon": horizon, **measures.histogram(ordered, request.levels[-1])}
             )

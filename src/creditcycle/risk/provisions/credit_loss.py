@@ -136,14 +136,15 @@ def expected_credit_loss(model: Model, asked: CreditLossRequest) -> Result:
         losses = np.stack([np.where(is_lifetime[:, None], both[1], both[0]), *both])
         mixed = mixed + view.weight * losses
         judged = {"scenario": assessment.details.get("scenario")}
-        summaries.append({"name": name, "weight": view.weight, **_totals(losses), **judged})
+        totals = _totals(losses, found.groups)
+        summaries.append({"name": name, "weight": view.weight, **totals, **judged})
         warnings += [*futures.warnings, *found.warnings]
         warnings += assessment.warnings
     details = {"scenarios": summaries} if asked.scenarios else assessment.details
 
-    stages = pd.array(terms.stage, "Int64")
-    rows = pd.DataFrame({"id": pd.Series(ids, dtype=ids.dtype), "stage": stages, **_named(mixed)})
-    heading = {"standard": asked.standard, **futures.details, "total": _totals(mixed)}
+    stages, figures = pd.array(terms.stage, "Int64"), _named(mixed, found.groups)
+    rows = pd.DataFrame({"id": pd.Series(ids, dtype=ids.dtype), "stage": stages, **figures})
+    heading = {"standard": asked.standard, **futures.details, "total": _totals(mixed, found.groups)}
     return Result(rows, heading | details, tuple(dict.fromkeys(warnings)))
 
 
@@ -155,16 +156,17 @@ def _judged_over(futures: Futures, year: int) -> int:
     return int(min(futures.horizon, length + year))
 
 
-def _named(losses: Floats) -> dict[str, Floats]:  # (3, ..., batches)
+def _named(losses: Floats, groups: int) -> dict[str, Floats]:  # (3, ..., batches)
     names = ("ecl", "ecl_12_month", "ecl_lifetime")
     figures = (
-        Figure.of_batches(each).named(name) for name, each in zip(names, losses, strict=True)
+        Figure.of_batches(each, groups).named(name)
+        for name, each in zip(names, losses, strict=True)
     )
     return {name: column for figure in figures for name, column in figure.items()}
 
 
-def _totals(losses: Floats) -> dict[str, float]:
-    return {name: float(total[0]) for name, total in _named(losses.sum(axis=1)).items()}
+def _totals(losses: Floats, groups: int) -> dict[str, float]:
+    return {name: float(total[0]) for name, total in _named(losses.sum(axis=1), groups).items()}
 
 
 def _terms(loans: Holdings, year: int, standard: str) -> tuple[_Terms, list[Notice]]:

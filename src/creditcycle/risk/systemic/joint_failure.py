@@ -114,7 +114,8 @@ def _integrated(
         excess = annual_excess(size[:, None], pds, family.pd_variance(pds, shapes[part]))
         return np.array([mean, excess.sum(axis=0)])
 
-    bands, jolted, carried = Bands(shares.shape, asked.paths), 0, np.zeros(len(shares))
+    bands = Bands(shares.shape, asked.paths, futures.groups)
+    jolted, carried = 0, np.zeros(len(shares))
     for block in futures.blocks():
         size = len(block.jolted)
         mean_count, excess = np.sum(
@@ -123,7 +124,7 @@ def _integrated(
         chances = at_least(
             family, shares[:, None], firms, np.minimum(mean_count / firms, 1), excess
         )
-        bands.add(band(chances, 0.5), size)
+        bands.add(band(chances, 0.5, futures.groups), size)
         jolted, carried = jolted + block.jolted.sum(), carried + chances @ block.jolted
     mean = bands.figures()[0]
     share = np.max(carried / np.maximum(asked.paths * mean.value, 1e-300))
