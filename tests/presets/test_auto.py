@@ -171,3 +171,12 @@ def test_seasons_of_unequal_strength_do_not_pass_for_the_cycle(regions):
     found = model.factors().rows["value"]
     assert np.corrcoef(found, (signals - seasons)[:, 0])[0, 1] > 0.9
     assert found.diff().groupby(np.arange(40) % 4).mean().abs().max() < found.diff().std()
+
+
+def test_defaults_that_alternate_give_no_cycle_that_flips():
+    rng = np.random.default_rng(0)
+    counts = rng.binomial(5_000, expit(-4 + 0.5 * cycle(rng, 60, -0.9)))
+    table = pd.DataFrame({"period": range(1960, 2020), "exposures": 5_000, "defaults": counts})
+    model = cc.fit(cc.read_panel({"defaults": table}, {"frequency": "annual"}), QUICK)
+    phi = model.parameters.set_index("name")["estimate"]
+    assert phi["phi[cycle]"] / (1 - phi["phi2[cycle]"]) > -0.05  # the first autocorrelation

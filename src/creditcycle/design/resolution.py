@@ -107,7 +107,7 @@ def resolve(panel: Panel, given: Spec, engine: EngineTraits) -> Design:
     for why in (_SPANNED, _NO_DATA):
         if names := [name for name in dropped if dropped[name] == why]:
             warnings.append(Notice("terms_dropped", f"Dropped {listing(names, 30)}: {why}."))
-    if spec.engine == "score_driven" and factors and isinstance(family_of(spec, "defaults"), Rate):
+    if engine.follows_observations and factors and isinstance(family_of(spec, "defaults"), Rate):
         warnings += [SHOCKS_AS_NOISE] * (spec.pd_from == "defaults")
     if "transitions" in resolved:
         warnings += _unheld_ratings(panel, spec, resolved["transitions"].observed)

@@ -41,6 +41,7 @@ _SPREADS = {
 _USUAL_SPREAD, _SLOPE_SPREAD, _LOG_LOADING_SPREAD = 1.5, 0.5, 0.6
 _AMONG_CELLS = 0.35  # of exchangeable parameters around their common level
 _ORDER_SLOPE = 8.0
+_BELOW_ZERO = 0.02  # the spread of a factor's first partial autocorrelation on that side
 
 
 class Marginals(NamedTuple):
@@ -101,6 +102,9 @@ class WeakPrior:
                 self._centre[alike] = self._centre[alike].mean()
                 covariance = spread[alike[0]] ** 2 + _AMONG_CELLS**2 * np.eye(len(alike))
                 self._precision[np.ix_(alike, alike)] = np.linalg.inv(covariance)
+        firsts = [lags[0] for lags in sample.design.autoregressions]
+        factors = [k for k in firsts if sample.design.parameters[k].role == "persistence"]
+        self._persistent = np.isin(places, factors)
         self._steps = _rating_steps(sample.design)
         self._jacobian = NonCentring(transform).slopes
 
@@ -112,6 +116,10 @@ class WeakPrior:
         logs = distance[:, self._exponential]
         log_density += np.sum(logs - np.exp(logs), axis=1)
         in_points[:, self._exponential] = 1 - np.exp(logs)
+        # A cycle does not flip from one period to the next.
+        below = np.minimum(points, 0) * self._persistent / _BELOW_ZERO
+        log_density -= 0.5 * np.sum(below**2, axis=1)
+        in_points -= below / _BELOW_ZERO
         # Each rating is about one usual step riskier than the one above it, and seldom less risky.
         steps = values @ self._steps.T
         log_density += np.sum(log_expit(_ORDER_SLOPE * steps) - (steps - 1) ** 2, axis=1)
