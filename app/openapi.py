@@ -8,6 +8,7 @@ from pydantic.json_schema import models_json_schema
 from creditcycle.data import PanelOptions, ReadOptions
 from creditcycle.risk.portfolio import PortfolioOptions
 from creditcycle_service.app.http.problems import PROBLEM_JSON
+from creditcycle_service.app.routes.risk.capital import CapitalBody
 from creditcycle_service.app.routes.risk.scores import CreditLossBody, ScoreBody
 from creditcycle_service.app.schemas import ProblemDocument
 
@@ -18,6 +19,7 @@ EXTRA_SCHEMAS: list[type[BaseModel]] = [
     ReadOptions,
     ScoreBody,
     CreditLossBody,
+    CapitalBody,
 ]
 """Those that are referred to by name, but are in no route's signature."""
 

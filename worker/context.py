@@ -15,7 +15,7 @@ from creditcycle.model import Model
 from creditcycle.records import Result
 from creditcycle.work import Piece, Progress, Work
 from creditcycle_service import rendering
-from creditcycle_service.store import audit, jobs, objects
+from creditcycle_service.store import audit, jobs, objects, repository
 from creditcycle_service.store.audit import Actor
 from creditcycle_service.store.objects import StoredModel
 from creditcycle_service.store.tables import BlobRow, Document, FileRow, JobRow
@@ -52,6 +52,11 @@ class JobContext:
     def unpack(self, table: type[BlobRow], id: str, parse: Callable[[bytes], Loaded]) -> Loaded:
         return objects.unpack(self._db, table, self._row.workspace, id, parse)
 
+    def file_of(self, job: str, name: str) -> bytes:
+        """Of another job, which this one `uses`."""
+        row = repository.find(self._db, JobRow, self._row.workspace, job)
+        return jobs.file(self._db, row, name).content
+
     def keep_model(self, model: Model, panel_id: str, name: str | None = None) -> str:
         """Store a model of the stored panel `panel_id`, and return its id."""
         row = self._row
@@ -65,10 +70,11 @@ class JobContext:
         result: Result,
         *,
         seed: int | None = None,
-        files: Mapping[str, pd.DataFrame] | None = None,
+        files: Mapping[str, pd.DataFrame | tuple[str, bytes]] | None = None,
         **fields: Any,
     ) -> str:
-        """Store a result, with `files` to be downloaded as CSV, and return its URL.
+        """Store a result, and return its URL. Each of the `files` is a table to be downloaded as
+        CSV, or a media type and the content.
 
         A job on a model gets its heading from that. Any other passes `lineage=` among the `fields`.
         """
@@ -77,7 +83,10 @@ class JobContext:
         urls = {name: f"/v1/jobs/{self.id}/files/{name}" for name in files}
         document = rendering.document(result, {"job": self.id, "files": urls}, heading, fields)
         everything = {
-            **{name: (jobs.FRAME, _arrow(frame)) for name, frame in files.items()},
+            **{
+                name: f if isinstance(f, tuple) else (jobs.FRAME, _arrow(f))
+                for name, f in files.items()
+            },
             jobs.RESULT_JSON: ("application/json", rendering.to_json(document)),
             jobs.RESULT_CSV: ("text/csv", rendering.to_csv(result.rows)),
         }

@@ -18,6 +18,8 @@ _MODULES = (
     "risk.edf_components",
     "risk.portfolios",
     "risk.losses",
+    "risk.provisions",
+    "risk.capital",
     "validation.diagnostics",
     "validation.importance_weights",
     "validation.comparisons",

@@ -21,6 +21,7 @@ from creditcycle.api.forecasts import (
 )
 from creditcycle.api.losses import impulse_responses, read_portfolio, simulate_losses
 from creditcycle.api.modelling import export_model, fit, import_model, read_panel
+from creditcycle.api.quarter_end import projection, provision_run, regulatory_capital
 from creditcycle.api.systemic import (
     asset_correlations,
     edf_components,
@@ -35,6 +36,7 @@ from creditcycle.errors import InputError, LimitError, Notice, Problem
 from creditcycle.lineage import VERSION
 from creditcycle.model import Model
 from creditcycle.records import Result
+from creditcycle.risk.provisions.record import ProvisionRun
 from creditcycle.spec.fields import Spec
 
 __version__ = VERSION
@@ -49,6 +51,7 @@ __all__ = [
     "Portfolio",
     "PortfolioOptions",
     "Problem",
+    "ProvisionRun",
     "Result",
     "Spec",
     "Upload",
@@ -70,8 +73,11 @@ __all__ = [
     "indicators",
     "joint_failure",
     "macro_forecast",
+    "projection",
+    "provision_run",
     "read_panel",
     "read_portfolio",
+    "regulatory_capital",
     "report",
     "scores",
     "signal_sources",

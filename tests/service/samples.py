@@ -31,7 +31,7 @@ def furnish(api, alias="sample"):
     """A route with a new kind of id in its path, or with a body, needs a line here."""
     panel = api.small_panel()
     model = api.fit(panel, SMALL_SPEC)["id"]
-    loans = [{"ead": 100, "lgd": 0.4, "count": 50}]
+    loans = [{"ead": 100, "lgd": 0.4, "count": 50, "maturity": 2}]
     portfolio = expect(201, api.post("/v1/portfolios", json={"rows": loans}))["id"]
     on_panel = {"panel": panel, "specs": {"small": SMALL_SPEC, "static": {"factors": {}}}}
     on_portfolio = {"portfolio": portfolio, "paths": 2000}
@@ -44,6 +44,9 @@ def furnish(api, alias="sample"):
         "create_portfolio": {"rows": loans},
         "simulate_losses": on_portfolio | {"horizons": [1]},
         "simulate_impulse_responses": on_portfolio | {"horizon": 2},
+        "run_provisions": on_portfolio,
+        "project_portfolio": on_portfolio | {"horizon": 1},
+        "compute_regulatory_capital": on_portfolio,
         "create_backtest": on_panel | {"origins": {"from": "2017", "to": "2018"}, "horizon": 1},
         "create_comparison": on_panel,
         "score_exposures": {"horizon": 1, "exposures": [{"id": "a", "ead": 1, "lgd": 0.4}]},
@@ -62,6 +65,8 @@ def furnish(api, alias="sample"):
     for path, operation in {
         f"/v1/models/{model}/loss-simulations": "simulate_losses",
         f"/v1/models/{model}/impulse-responses": "simulate_impulse_responses",
+        f"/v1/models/{model}/provision-runs": "run_provisions",
+        f"/v1/models/{model}/projections": "project_portfolio",
         "/v1/backtests": "create_backtest",
         "/v1/comparisons": "create_comparison",
     }.items():

@@ -3,12 +3,14 @@
 from typing import Any
 
 from creditcycle_service.worker.context import Kind
-from creditcycle_service.worker.kinds import backtest, comparison, fit, losses
+from creditcycle_service.worker.kinds import backtest, comparison, fit, losses, quarter_end
 
 KINDS: dict[str, Kind[Any]] = {
     "fit": fit.KIND,
     "impulse-response": losses.IMPULSES,
     "loss-simulation": losses.SIMULATION,
+    "provision-run": quarter_end.PROVISION_RUN,
+    "projection": quarter_end.PROJECTION,
     "comparison": comparison.KIND,
     "backtest": backtest.KIND,
 }

@@ -124,7 +124,7 @@ def simulate_losses(change: Writing, at: ModelAt, body: LossSimulationRequest) -
     """Simulate a portfolio's loss. A bad row or request is refused at once. The result's `files`
     are the draws and every obligor's contribution to the expected shortfall."""
     losses.LossSimulation(at.model, portfolio_of(body.portfolio, change.unpack), body)
-    return change.submit("loss-simulation", body, model=at, uses=_stored(body.portfolio))
+    return change.submit("loss-simulation", body, model=at, uses=stored_ids(body.portfolio))
 
 
 @router.post("/models/{id}/impulse-responses", status_code=202, response_model=Job)
@@ -134,11 +134,11 @@ def simulate_impulse_responses(
     """Shock each factor, and follow the macro series, PDs, the LGD and a portfolio's losses."""
     portfolio = None if body.portfolio is None else portfolio_of(body.portfolio, change.unpack)
     losses.ImpulseResponses(at.model, portfolio, body)
-    return change.submit("impulse-response", body, model=at, uses=_stored(body.portfolio))
+    return change.submit("impulse-response", body, model=at, uses=stored_ids(body.portfolio))
 
 
-def _stored(portfolio: NamedPortfolio | None) -> list[str]:
-    return [portfolio] if isinstance(portfolio, str) else []
+def stored_ids(*inputs: NamedPortfolio | None) -> list[str]:
+    return [each for each in inputs if isinstance(each, str)]
 
 
 add_result_route(router, "loss-simulation", LossDistribution)

@@ -18,7 +18,8 @@ from creditcycle.risk.forecasts.covariates import CovariateRequest
 from creditcycle.risk.forecasts.macro import MacroForecastRequest
 from creditcycle.risk.forecasts.scores import ScoreRequest
 from creditcycle.risk.provisions import credit_loss
-from creditcycle.risk.provisions.credit_loss import CreditLossRequest, WeightedScenario
+from creditcycle.risk.provisions.credit_loss import CreditLossRequest
+from creditcycle.risk.provisions.scenarios import WeightedScenario
 from creditcycle.simulation.forecast_inputs import Start
 from creditcycle.spec.fields import Parameters
 

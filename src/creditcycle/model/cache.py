@@ -9,6 +9,7 @@ from weakref import ref
 import numpy as np
 import pandas as pd
 from cachetools import LRUCache
+from scipy import sparse
 
 from creditcycle.model import Fitted
 
@@ -24,6 +25,8 @@ def _size(value: Any) -> int:
         value = tuple(vars(value).values())
     if isinstance(value, tuple | list):
         return sum(map(_size, value))
+    if isinstance(value, sparse.csr_array):
+        return _size((value.data, value.indices, value.indptr))
     if isinstance(value, pd.DataFrame):
         return 8 * value.size
     return value.nbytes if isinstance(value, np.ndarray) else 0

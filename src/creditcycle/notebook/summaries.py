@@ -11,6 +11,9 @@ from creditcycle.notebook import html
 _THROUGH_TIME = ("factors", "indicators", "joint_failure", "signal_sources", "covariates")
 _FIRST_COLUMNS = {
     "simulate_losses": "horizon period level value_at_risk expected_shortfall mean",
+    "provision_run": "segment stage loans ead ecl coverage",
+    "projection": "period performing defaulted losses provisions rwa",
+    "regulatory_capital": "id risk_weight rwa",
     "indicators": "period annual_failure_rate sri regime deviation warning",
     "backtest": "model relative_mae relative_rmse log_score_gain coverage dm_p_value",
     "compare": "model delta_bic delta_aic converged log_likelihood free_parameters",

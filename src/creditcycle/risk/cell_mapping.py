@@ -100,11 +100,15 @@ def place(fitted: Fitted, checker: Checker, defaulted: Mask) -> CellMapping:
     return CellMapping(cells, cell, shift, tuple(warnings))
 
 
+def rating_levels(fitted: Fitted) -> tuple[str, ...]:
+    return _levels(fitted).get("rating", ())
+
+
 def rating_reader(fitted: Fitted) -> Callable[[str], str | None]:
     """From a label to one of the model's ratings, D or NR, as a rating history is read."""
 
     def reader() -> Callable[[str], str | None]:
-        ratings = fitted.panel.ratings or _levels(fitted).get("rating", ())
+        ratings = fitted.panel.ratings or rating_levels(fitted)
         states = (*ratings, DEFAULT_STATE, WITHDRAWN)
         groups = {name: each for name, each in groups_of(fitted.panel).items() if name in states}
         return lru_cache(1024)(Scale(ratings, groups).of_action)
@@ -117,7 +121,7 @@ def rating_places(
 ) -> np.ndarray:
     """Each row's place among the model's levels of `rating`, or −1. D counts as the worst, and NR
     as none."""
-    known, read = _levels(fitted).get("rating", ()), rating_reader(fitted)
+    known, read = rating_levels(fitted), rating_reader(fitted)
     if not known:
         return np.full(len(checker.rows), -1)
     cause = (
@@ -138,7 +142,7 @@ def _worst(fitted: Fitted) -> int:
 
 
 def _regrouped(fitted: Fitted, checker: Checker) -> list[Notice]:
-    known, read = _levels(fitted).get("rating", ()), rating_reader(fitted)
+    known, read = rating_levels(fitted), rating_reader(fitted)
     pairs = [
         f"{label} as {read(label)}"
         for label in checker.labels("rating")[1]

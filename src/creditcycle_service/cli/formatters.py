@@ -37,6 +37,7 @@ def job(answer: Answer, format: Format) -> None:
 def result(kind: str, answer: Answer, format: Format) -> None:
     """The result of a job of this kind."""
     own = {"fit": model, "loss-simulation": losses, "backtest": backtest, "comparison": comparison}
+    own |= {"provision-run": provisions, "projection": projection}
     own.get(kind, table)(answer, format)
 
 
@@ -112,6 +113,46 @@ def losses(answer: Answer, format: Format) -> None:
     )
     brief = without_errors(answer["rows"])
     show(answer, format, brief=brief, before=[heading, ""], after=_drawn(answer))
+
+
+def credit_loss(answer: Answer, format: Format) -> None:
+    def line(title: str, totals: Answer) -> str:
+        names = ("ecl", "ecl_12_month", "ecl_lifetime")
+        return f"{title}: " + ", ".join(f"{name} {totals[name]:,.2f}" for name in names)
+
+    lines = [line(f"{s['name']}, weight {s['weight']:g}", s) for s in answer.get("scenarios") or ()]
+    after = ["", *lines, line("Total", answer["total"]), *_drawn(answer)]
+    show(answer, format, brief=without_errors(answer["rows"]), after=after)
+
+
+def provisions(answer: Answer, format: Format) -> None:
+    total = answer["total"]
+    heading = (
+        f"{answer['job']}: a provision of {total['ecl']:,.2f} for {total['loans']:,} loans with an "
+        f"exposure of {total['ead']:,.0f}, at {answer['last_period']}."
+    )
+    shown = ("stage", "loans", "ead", "ecl", "coverage")
+    further = [
+        [_some(row, *shown) for row in answer["stages"]],
+        [{"scenario": row["name"], **_some(row, "weight", "ecl")} for row in answer["scenarios"]],
+        [row for row in answer["movement"] or () if row["change"]],
+        answer["stage_matrix"],
+    ]
+    brief = [_some(row, "segment", *shown) for row in answer["rows"]]
+    after = ["", f"`creditcycle download` gets {', '.join(answer['files'])}.", *_drawn(answer)]
+    show(answer, format, brief=brief, before=[heading, ""], further=further, after=after)
+
+
+def projection(answer: Answer, format: Format) -> None:
+    shown = ("period", "performing", "defaulted", "losses", "provisions", "rwa")
+    today = {"period": answer["last_period"], "losses": None, **answer["opening"]}
+    brief = [_some(row, *shown) for row in (today, *answer["rows"])]
+    show(answer, format, brief=brief, after=_drawn(answer))
+
+
+def capital(answer: Answer, format: Format) -> None:
+    brief = [*answer["asset_classes"], {"asset_class": "total", **answer["total"]}]
+    show(answer, format, brief=brief, further=[answer["comparison"]], after=_drawn(answer))
 
 
 def backtest(answer: Answer, format: Format) -> None:

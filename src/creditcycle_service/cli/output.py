@@ -43,9 +43,10 @@ def show(
     brief: Rows | None = None,
     before: Iterable[str] = (),
     after: Iterable[str] = (),
+    further: Iterable[Rows | None] = (),
 ) -> None:
     """`rows` are the answer's own by default. People get `brief` instead, if there is one, between
-    the lines `before` and `after`."""
+    the lines `before` and `after`, and any `further` tables."""
     from creditcycle_client.answers import flat_rows
 
     rows = answer.get("rows", []) if rows is None else rows
@@ -59,6 +60,9 @@ def show(
     else:
         say(*before)
         print_table(flat_rows(rows if brief is None else brief))
+        for table in filter(None, further):
+            say("")
+            print_table(table)
         say(*after)
     warn(answer.get("warnings", ()))
 

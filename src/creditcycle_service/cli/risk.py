@@ -196,10 +196,12 @@ def ecl(
     options: args.More = None,
     format: args.Output = Format.TABLE,
 ) -> None:
-    """Each exposure's expected credit loss, for IFRS 9 and CECL."""
+    """Each exposure's expected credit loss and the totals, for IFRS 9 and CECL."""
     request = args.fields(options, parameters=parameters, revision=revision)
     with connected_client() as client:
-        formatters.table(client.expected_credit_loss(model, str(exposures), **request), format)
+        formatters.credit_loss(
+            client.expected_credit_loss(model, str(exposures), **request), format
+        )
 
 
 @command(rich_help_panel=PANEL)

@@ -10,6 +10,7 @@ from sqlalchemy.orm import Session
 
 from creditcycle_service.errors import not_found
 from creditcycle_service.store.tables import (
+    JobRow,
     ModelRow,
     OwnedRow,
     PanelRow,
@@ -22,7 +23,7 @@ Row = TypeVar("Row", bound=OwnedRow)
 CURSOR_PATTERN = r"^[0-9]{1,17}\.[a-z0-9_]{1,40}$"
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _TICK = timedelta(microseconds=1)
-_INPUTS: dict[str, type[OwnedRow]] = {t.noun: t for t in (PanelRow, PortfolioRow, ModelRow)}
+_INPUTS: dict[str, type[OwnedRow]] = {t.noun: t for t in (PanelRow, PortfolioRow, ModelRow, JobRow)}
 
 
 def ensure_workspace(db: Session, name: str) -> None:
@@ -71,7 +72,7 @@ def page(
 
 
 def lock_inputs(db: Session, workspace: str, ids: Iterable[str]) -> None:
-    """Keep panels, portfolios and models from being deleted before this transaction ends."""
+    """Keep panels, portfolios, models and jobs from being deleted before this transaction ends."""
     for id in ids:
         table = _INPUTS[id.partition("_")[0]]
         query = select(table.id).where(table.id == id, table.workspace == workspace)

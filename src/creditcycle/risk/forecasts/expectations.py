@@ -47,11 +47,12 @@ class Risks:
 
     def __init__(self, placement: CellMapping) -> None:
         self.of_row, example = numbered(placement.cell, placement.shift)
-        self._cells = placement.cells
+        self.cells = placement.cells
         self._cell, self._shift = placement.cell[example], placement.shift[example]
         digest = hashlib.blake2b(self._cell.tobytes() + self._shift.tobytes())
-        digest.update(repr([column.tolist() for _, column in self._cells.items()]).encode())
+        digest.update(repr([column.tolist() for _, column in self.cells.items()]).encode())
         self._key = digest.digest()
+        self._nodes: dict[object, tuple[list[Chains], sparse.csr_array]] = {}
 
     def expect(
         self,
@@ -63,7 +64,7 @@ class Risks:
         passes: int = 1,  # how many such calls the request makes, for the limit on work
     ) -> Expectations:
         def compute() -> Expectations:
-            parts, weights = self._nodes(futures)
+            parts, weights = self.nodes(futures)
             nodes, buckets = weights.shape[1], int(bucket[-1]) + 1
             futures.check_cost(nodes, sum(part.cost for part in parts) * len(bucket) * passes)
             if nodes * buckets > MAX_CELL_PERIODS:
@@ -82,13 +83,20 @@ class Risks:
         key = (futures.key, self._key, bucket.tobytes(), most_batches, averaged)
         return cached(futures.fitted, key, compute)
 
-    def _nodes(self, futures: Futures) -> tuple[list[Chains], sparse.csr_array]:
+    def nodes(self, futures: Futures) -> tuple[list[Chains], sparse.csr_array]:
+        """The chains to simulate, and the weights (risks, nodes). Scenarios share them."""
+        key = (futures.fitted, futures.horizon, futures.future.width, futures.details["parameters"])
+        if key not in self._nodes:
+            self._nodes[key] = self._lattice(futures)
+        return self._nodes[key]
+
+    def _lattice(self, futures: Futures) -> tuple[list[Chains], sparse.csr_array]:
         parts, weights, order = [], [], []
         for migrate in (True, False):  # an obligor with its own PD stays in its cell
             risks = np.flatnonzero(np.isnan(self._shift) == migrate)
             if len(risks):
                 cells, cell = np.unique(self._cell[risks], return_inverse=True)
-                frame = self._cells.iloc[cells]
+                frame = self.cells.iloc[cells]
                 chains = chains_of(futures.fitted, futures.future, frame, migrate=migrate)
                 nodes, own = thinned(chains.of_cells(cell), np.nan_to_num(self._shift[risks]))
                 parts.append(nodes)
@@ -107,7 +115,7 @@ def _simulate(
 ) -> Expectations:
     nodes, paths = weights.shape[1], futures.request.paths
     sums, on_jolted, jolted = Sums.zeros(nodes, bucket[-1] + 1, batches), Sums.zeros(nodes, 1, 1), 0
-    alter = partial(_from_anywhere, futures, averaged) if averaged else None
+    alter = partial(from_anywhere, futures, averaged) if averaged else None
     for block in futures.blocks(alter):
         drivers = block.drivers
         if not averaged and block.jolted.any():
@@ -126,7 +134,7 @@ def _simulate(
     return Expectations(weights, sums.defaults, sums.losses, futures.groups, (*warnings, *jolts))
 
 
-def _from_anywhere(
+def from_anywhere(
     futures: Futures, sources: tuple[str, ...], member: int, first: int, drivers: Floats
 ) -> Floats:
     """A member's drivers, with those of the `sources` drawn from anywhere in their cycle."""

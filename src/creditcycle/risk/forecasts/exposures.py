@@ -68,22 +68,21 @@ def read_exposures(
     terms: Collection[str] = (),
     *,
     needs_lgd: bool,
+    most: int = MAX_EXPOSURES,
 ) -> tuple[np.ndarray, Holdings]:
     """Their ids, and themselves set against the model."""
     if isinstance(given, pd.DataFrame | list | tuple):
-        _check_size(len(given))
+        _check_size(len(given), most)
     portfolio = as_exposures(given, options)
-    _check_size(len(portfolio.rows))
+    _check_size(len(portfolio.rows), most)
     holdings = map_portfolio(fitted, portfolio, terms, needs_lgd=needs_lgd, table="exposures")
     ids, warnings = _ids(holdings)
     return ids, replace(holdings, warnings=(*warnings, *holdings.warnings))
 
 
-def _check_size(rows: int) -> None:
-    if rows > MAX_EXPOSURES:
-        raise LimitError(
-            f"{rows:,} exposures are over the limit of {MAX_EXPOSURES:,} in one request."
-        )
+def _check_size(rows: int, most: int) -> None:
+    if rows > most:
+        raise LimitError(f"{rows:,} exposures are over the limit of {most:,} in one request.")
 
 
 def _ids(holdings: Holdings) -> tuple[np.ndarray, tuple[Notice, ...]]:
