@@ -51,11 +51,15 @@ def test_sovereigns_with_more_parameters_than_defaults():
 def test_the_score_driven_tail_one_year_ahead():
     model, loans = cc.fit(case_panel("sp_defaults"), FRAILTY), [LOAN | {"count": 100_000}]
     assert grave(cc.simulate_losses(model, loans, paths=1000))["no_systematic_risk"] == "critical"
+    cured = cc.fit(model.panel, FRAILTY | {"defaults": {"family": "beta_binomial"}})
+    assert "no_systematic_risk" not in grave(cc.simulate_losses(cured, loans, paths=1000))
 
 
 def test_a_sample_that_starts_in_a_crisis():
     model = cc.fit(cc.read_panel({"defaults": shared("faults/crisis_start_defaults.csv")}), FRAILTY)
     assert "long_run_outside_history" in grave(cc.asset_correlations(model))
+    cured = cc.fit(model.panel, FRAILTY | {"first_factors": "estimated"})
+    assert "long_run_outside_history" not in grave(cc.asset_correlations(cured))
 
 
 def test_a_recession_that_lowers_the_pd():

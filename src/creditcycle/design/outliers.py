@@ -1,64 +1,64 @@
 """Macro values so far out that they deserve a look before the model is trusted."""
 
+from typing import NamedTuple
+
 import numpy as np
-import pandas as pd
 
 from creditcycle.design.covariates.observed import step_limited
 from creditcycle.design.sample import Sample
 from creditcycle.errors import Notice, listing
+from creditcycle.records import Floats, Mask
 
 _FAR, _DOMINANT = 4.0, 8.0  # standard deviations from the mean
 _BEYOND = 2.0  # standard deviations past the range
+_FEWEST = 8  # values, for a range
+
+
+class _Table(NamedTuple):
+    names: list[str]
+    values: Floats  # (periods, names)
+
+    def scores(self, known: Mask, fewest: int = 2) -> Floats:  # (periods,) -> (periods, names)
+        """By the mean and standard deviation of the `known` periods. NaN where there is none."""
+        own = self.values[known]
+        count = np.isfinite(own).sum(axis=0)
+        mean = np.nansum(own, axis=0) / np.maximum(count, 1)
+        deviation = np.sqrt(np.nansum((own - mean) ** 2, axis=0) / np.maximum(count - 1, 1))
+        usable = (count >= fewest) & (deviation > 1e-12)
+        return (self.values - mean) / np.where(usable, deviation, np.nan)
 
 
 def outliers(sample: Sample) -> list[Notice]:
     """Judged as the model reads them: after `macro.max_step`, and without excluded periods."""
-    if not sample.design.recipe.standardisation:
+    design, recipe, periods = sample.design, sample.design.recipe, np.array(sample.periods)
+    if not (names := list(recipe.standardisation)):
         return []
-    series = _series(sample)
-    modelled = list(sample.design.groups("macro")) if "macro" in sample.design.blocks else []
-    periods, covariates = np.array(sample.periods), sample.setting.covariates
-    inputs = {name: series[name].to_numpy() for name in modelled} | {
-        variable.name: covariates.at(variable, periods)
-        for variable in sample.design.recipe.forecast_variables
-    }
-    read = pd.DataFrame(inputs, periods)
-    return _far(sample, series, read) + _latest(sample, read)
-
-
-def _series(sample: Sample) -> pd.DataFrame:
-    recipe, periods = sample.design.recipe, sample.periods
-    names = list(recipe.standardisation)
-    values = recipe.standardised(sample.setting.panel.frame("macro"), names, periods)
-    modelled = sample.design.groups("macro") if "macro" in sample.design.blocks else ()
+    modelled = list(design.groups("macro")) if "macro" in design.blocks else []
+    given = recipe.standardised(sample.setting.panel.frame("macro"), names, sample.periods)
     most = [np.inf if name in modelled else recipe.max_steps.get(name, np.inf) for name in names]
-    return pd.DataFrame(step_limited(values, most), periods, names)
+    series = _Table(names, step_limited(given, most))
+    inputs = {name: given[:, names.index(name)] for name in modelled} | {
+        variable.name: sample.setting.covariates.at(variable, periods)
+        for variable in recipe.forecast_variables
+    }
+    read = _Table(list(inputs), np.array([*inputs.values()]).reshape(-1, len(periods)).T)
+    included, parse = np.ones(len(periods), bool), design.frequency.parse
+    for span in design.spec.sample.exclude:
+        included &= (periods < parse(span.first)) | (periods > parse(span.to))
+    # Against the estimation sample, so that an update in the wrong units shows too.
+    known = included & (periods < design.periods.stop)
+    return _far(sample, series, read, included, known) + _latest(sample, read, known)
 
 
-def _included(sample: Sample, values: pd.DataFrame) -> pd.DataFrame:
-    parse = sample.design.frequency.parse
-    for span in sample.design.spec.sample.exclude:
-        values = values[(values.index < parse(span.first)) | (values.index > parse(span.to))]
-    return values
-
-
-def _scores(sample: Sample, values: pd.DataFrame) -> pd.DataFrame:
-    """Against the estimation sample, so that an update in the wrong units shows too."""
-    values = _included(sample, values)
-    known = values.loc[: sample.design.periods[-1]]
-    return ((values - known.mean()) / known.std().where(lambda each: each > 0)).fillna(0.0)
-
-
-def _far(sample: Sample, series: pd.DataFrame, read: pd.DataFrame) -> list[Notice]:
-    design, table = sample.design, _scores(sample, series)
-    scores = table.to_numpy()
+def _far(sample: Sample, series: _Table, read: _Table, included: Mask, known: Mask) -> list[Notice]:
+    design, scores = sample.design, series.scores(known) * included[:, None]
     far = sorted(
         zip(*np.nonzero(np.abs(scores) > _FAR), strict=True), key=lambda at: -abs(scores[at])
     )
     if not far:
         return []
     names = [
-        f"{table.columns[k]} in {design.frequency.label(table.index[t])} ({scores[t, k]:+.1f})"
+        f"{series.names[k]} in {design.frequency.label(sample.periods[t])} ({scores[t, k]:+.1f})"
         for t, k in far
     ]
     message = (
@@ -66,25 +66,26 @@ def _far(sample: Sample, series: pd.DataFrame, read: pd.DataFrame) -> list[Notic
         f"{listing(names, 12)}. They weigh heavily on the factors and the estimates. Check them, "
         "put them in sample.exclude, or use Student t macros."
     )
+    dominant = (np.abs(read.scores(known)[known]) > _DOMINANT).any(axis=0)
     if design.spec.macro and design.spec.macro.distribution == "student_t":
-        read = read[[variable.name for variable in design.recipe.forecast_variables]]
-    dominant = (_scores(sample, read).loc[: design.periods[-1]].abs() > _DOMINANT).any(axis=None)
-    return [Notice("outliers", message, "caution" if dominant else "info")]
+        dominant &= np.isin(read.names, [each.name for each in design.recipe.forecast_variables])
+    return [Notice("outliers", message, "caution" if dominant.any() else "info")]
 
 
-def _latest(sample: Sample, read: pd.DataFrame) -> list[Notice]:
+def _latest(sample: Sample, read: _Table, known: Mask) -> list[Notice]:
     """The values that forecasts start from, against the estimation sample before them."""
-    design, year = sample.design, sample.design.frequency.per_year
-    first = sample.periods.stop - max(year, design.recipe.memory)
-    known = _included(sample, read).loc[: min(first - 1, design.periods[-1])]
-    deviation = known.std().where(lambda each: (each > 0) & (known.count() >= 8))
-    latest = read.loc[first:]
-    past = np.maximum(latest - known.max(), known.min() - latest) / deviation
-    names = []
-    for name in past.columns[past.max() > _BEYOND]:
-        period = past[name].idxmax()
-        score = (latest.at[period, name] - known[name].mean()) / deviation[name]
-        names.append(f"{name} in {design.frequency.label(period)} ({score:+.1f})")
+    design, periods = sample.design, np.array(sample.periods)
+    is_latest = periods >= sample.periods.stop - max(
+        design.frequency.per_year, design.recipe.memory
+    )
+    scores = read.scores(known & ~is_latest, _FEWEST)
+    before, latest = np.nan_to_num(scores[known & ~is_latest]), np.nan_to_num(scores[is_latest])
+    past = np.maximum(latest - before.max(0, initial=0), before.min(0, initial=0) - latest)
+    names = [
+        f"{read.names[k]} in {design.frequency.label(periods[is_latest][t])} ({latest[t, k]:+.1f})"
+        for k, t in enumerate(past.argmax(axis=0))
+        if past[t, k] > _BEYOND
+    ]
     message = (
         "The latest macro values lie far outside those that came before, so every answer from "
         f"today extrapolates. In standard deviations from their mean: {listing(names)}. Check "

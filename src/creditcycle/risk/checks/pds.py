@@ -41,7 +41,7 @@ _MESSAGES = {
     "long_run_outside_history": (
         "The through-the-cycle PD, which long horizons tend to and own PDs are set against, lies "
         "outside its cell's history for {}. The sample does not pin the factors' level down. "
-        "Use the preset auto."
+        "Use the preset auto, or in a score-driven model set first_factors to estimated."
     ),
 }
 

@@ -17,7 +17,10 @@ from creditcycle.spec.fields import Parameters
 _NO_SPREAD = 0.01  # a standard deviation of the log of the PD
 _IMPOSSIBLE = 4.0  # so many of them
 _LEAST_JUMP = 1.25  # a ratio
-_CURES = "Use the preset auto, the state_space engine, or the family beta_binomial."
+_CURES = (
+    "Use the preset auto or the state_space engine; or the family beta_binomial for defaults, and "
+    "dirichlet_multinomial for transitions."
+)
 
 
 def check_tail(
