@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+from collections.abc import Mapping
 from importlib.metadata import version
 
 import pytest
@@ -28,6 +29,10 @@ def keywords_of(function):
 def test_the_keywords_and_defaults_are_the_records(function):
     defaults = {name: each.default for name, each in keywords_of(function).items()}
     defaults.pop("progress", None)
+    if isinstance(
+        specs := defaults.get("specs"), Mapping
+    ):  # `help` shows them as a user writes them
+        defaults["specs"] = {name: cc.Spec.of(spec) for name, spec in specs.items()}
     assert defaults == {
         name: REQUIRED if field.is_required() else field.get_default(call_default_factory=True)
         for name, field in record_of(function).model_fields.items()

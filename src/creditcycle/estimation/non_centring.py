@@ -19,7 +19,7 @@ class NonCentring:
 
     def __init__(self, transform: Transform) -> None:
         design, effects = transform.design, Effects.of(transform.design)
-        place = {parameter: k for k, parameter in enumerate(transform.places)}
+        place = {parameter: k for k, parameter in enumerate(transform.places.tolist())}
         cells = zip(effects.blocks, effects.cells, effects.deviation, strict=True)
         sizes = {(block, frozenset(cell)): size for block, cell, size in cells}
         pairs = [

@@ -25,7 +25,8 @@ def mean_over_median(fitted: Fitted, cells: pd.DataFrame) -> Floats:  # (cells,)
 
 def _of_each_firm(fitted: Fitted) -> Floats:  # (firms,)
     """Exact where the firm's PD is its mean in the sample. A pool has its members' variances."""
-    variances = sum(w * own.values[own.design.shapes("edf")[:, 0]] for _, w, own in fitted.members)
+    parts = [w * own.values[own.design.shapes("edf")[:, 0]] for _, w, own in fitted.members]
+    variances = np.sum(parts, axis=0)
     block = fitted.sample.block("edf")
     own = (block.rows["period"] < fitted.design.periods.stop).to_numpy()
     pds = pd.Series(expit(block.data[own, 0])).groupby(block.group[own]).mean()

@@ -38,7 +38,7 @@ def remarks(header: str) -> str:
 
 def joined(above: Sequence[str], headers: Sequence[str]) -> list[str]:
     """A header of two rows, where a name above stands for the columns up to the next."""
-    spans = accumulate(above, lambda earlier, name: name or earlier)
+    spans: list[str] = list(accumulate(above, lambda earlier, name: name or earlier))
     return [
         f"{span} {name}".strip() if name else own
         for span, own, name in zip(spans, above, headers, strict=True)

@@ -149,7 +149,7 @@ def shape_edf(sheet: Sheet, options: PanelOptions) -> None:
         sheet.rename(fitting[0], "edf")
     for name in horizons:
         sheet.columns.pop(name, None)
-    years = "edf" in sheet.columns and values.stated(sheet, "edf", units.horizon_in)
+    years = values.stated(sheet, "edf", units.horizon_in) if "edf" in sheet.columns else None
     if years and abs(years * 12 - wanted) > 0.5:
         cause = f"Its EDFs are not over {wanted} months. Set `horizon_months` to theirs."
         raise sheet.read_log.refusal(cause, sheet.headers["edf"])

@@ -86,7 +86,7 @@ class OneStep:
         most = max(_MOST_SIGNALS // (cost * len(explainers)), _LEAST_DRAWS)
         draws = [each.fitted.process.predictive_draws() for each in explainers]
         draws = [each[..., :: -(-each.shape[-1] // most)] for each in draws]
-        owner = np.repeat(np.arange(len(draws)), [each.shape[-1] for each in draws])
+        owner = np.repeat(np.arange(len(draws), dtype="i4"), [each.shape[-1] for each in draws])
         weights = (np.array([each.weight for each in explainers]) / np.bincount(owner))[owner]
         effects = [e.fitted.drivers.effects.of_rows(block.name, block.rows) for e in explainers]
         for step, period in enumerate(self._periods):
@@ -96,7 +96,7 @@ class OneStep:
                 continue
             signals = np.hstack(
                 [
-                    _signals(*(part[rows] for part in each.linear), effect[rows], own[t])
+                    _signals(each.linear[0][rows], each.linear[1][rows], effect[rows], own[t])
                     for each, effect, own in zip(explainers, effects, draws, strict=True)
                 ]
             )
