@@ -31,7 +31,7 @@ def test_the_keywords_and_defaults_are_the_records(function):
     defaults.pop("progress", None)
     if isinstance(
         specs := defaults.get("specs"), Mapping
-    ):  # `help` shows them as a user writes them
+    ):  # as a user writes them
         defaults["specs"] = {name: cc.Spec.of(spec) for name, spec in specs.items()}
     assert defaults == {
         name: REQUIRED if field.is_required() else field.get_default(call_default_factory=True)

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Sequence
 from functools import lru_cache
-from itertools import accumulate
 
 import numpy as np
 
@@ -38,7 +37,9 @@ def remarks(header: str) -> str:
 
 def joined(above: Sequence[str], headers: Sequence[str]) -> list[str]:
     """A header of two rows, where a name above stands for the columns up to the next."""
-    spans: list[str] = list(accumulate(above, lambda earlier, name: name or earlier))
+    spans = list(above)
+    for k in range(1, len(spans)):
+        spans[k] = spans[k] or spans[k - 1]
     return [
         f"{span} {name}".strip() if name else own
         for span, own, name in zip(spans, above, headers, strict=True)
