@@ -29,9 +29,7 @@ def keywords_of(function):
 def test_the_keywords_and_defaults_are_the_records(function):
     defaults = {name: each.default for name, each in keywords_of(function).items()}
     defaults.pop("progress", None)
-    if isinstance(
-        specs := defaults.get("specs"), Mapping
-    ):  # as a user writes them
+    if isinstance(specs := defaults.get("specs"), Mapping):  # as a user writes them
         defaults["specs"] = {name: cc.Spec.of(spec) for name, spec in specs.items()}
     assert defaults == {
         name: REQUIRED if field.is_required() else field.get_default(call_default_factory=True)

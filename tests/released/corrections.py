@@ -9,3 +9,16 @@ WITHDRAWN: list[tuple[str, str, str]] = [
     # ("d511562", "creditcycle.Spec.block", "Never documented, and no longer needed."),
 ]
 """The release, a member of a class that its documentation did not list, and why it changed."""
+
+_NO_COUNTS = "Only for rates without counts and for EDFs, which the release refused there."
+WIDENED: list[tuple[str, str, str]] = [
+    ("d511562", "*.exposures: type number became null", _NO_COUNTS),
+    ("d511562", "get_backtest *.firms: type number became null", _NO_COUNTS),
+    ("d511562", "get_backtest *.calibration*.defaults: type number became null", _NO_COUNTS),
+    ("d511562", "get_backtest *.jeffreys_p_value: type number became null", _NO_COUNTS),
+    ("d511562", "get_diagnostics *.lgds*.alpha: type number became null", "Only for pools."),
+    ("d511562", "get_diagnostics *.lgds*.beta: type number became null", "Only for pools."),
+    ("d511562", "*.estimate: values *'smoothed', 'mode']", "Only where it is asked for."),
+    ("d511562", "*.spec.pd_from: values *'defaults', 'edf']", "Only where there were no PDs."),
+]
+"""The release, a value that an answer could not have in it, and why its programs can go on."""

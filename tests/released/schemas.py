@@ -17,10 +17,7 @@ class Comparison:
             return []
         self.open.add(pair)
         found = []
-        default = now.get("default")
-        if isinstance(default, dict) and isinstance(then.get("default"), dict):
-            # A record's default may gain fields, as the record may.
-            default = {name: default[name] for name in default if name in then["default"]}
+        default = _without_new_fields(now.get("default"), then.get("default"))
         if self.is_input and then.get("default") not in (None, default):
             found.append(f"{where}: the default is no longer {then['default']!r}")
         olds, news = _alternatives(then, self.then), _alternatives(now, self.now)
@@ -53,6 +50,13 @@ class Comparison:
             if isinstance(old.get(inner), dict) and isinstance(new.get(inner), dict):
                 found += self.breaks(old[inner], new[inner], f"{where}[]")
         return found
+
+
+def _without_new_fields(now, then):
+    """A record's default may gain fields, as the record may."""
+    if not (isinstance(now, dict) and isinstance(then, dict)):
+        return now
+    return {name: _without_new_fields(now[name], then[name]) for name in now if name in then}
 
 
 def _distance(found):

@@ -7,11 +7,12 @@ import pytest
 
 import creditcycle as cc
 from creditcycle_client import Client
+from tests.released.corrections import WIDENED
 from tests.released.figures import flatten, moved
 from tests.released.holding import answers, assert_answers, assert_none_moved
 from tests.released.internals import Api, output, started, until_ready
 from tests.released.questions import ENGINES, SLUMP
-from tests.released.releases import RELEASES, each_release, read
+from tests.released.releases import RELEASES, each_release, is_listed, read
 from tests.released.schemas import openapi_breaks
 
 each_engine = pytest.mark.parametrize("engine", ENGINES)
@@ -79,4 +80,5 @@ def test_a_backup(restored):
 @pytest.mark.own_servers
 def test_the_routes(restored):
     release, api = restored
-    assert openapi_breaks(read(release, "openapi"), api.read("/openapi.json")) == []
+    breaks = openapi_breaks(read(release, "openapi"), api.read("/openapi.json"))
+    assert [each for each in breaks if not is_listed(WIDENED, release, each)] == []

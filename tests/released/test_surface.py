@@ -6,7 +6,7 @@ from typing import Any
 import pytest
 
 from tests.released import surface
-from tests.released.corrections import CORRECTED, WITHDRAWN
+from tests.released.corrections import CORRECTED, WIDENED, WITHDRAWN
 from tests.released.internals import COMMAND
 from tests.released.record import record
 from tests.released.releases import FOLDER, RELEASES, each_release, is_listed, read
@@ -44,7 +44,7 @@ def test_a_release_is_not_recorded_again():
 
 
 def test_each_departure_names_a_release_and_a_reason():
-    for name, _, reason in CORRECTED + WITHDRAWN:
+    for name, _, reason in CORRECTED + WITHDRAWN + WIDENED:
         assert FOLDER / name in RELEASES and reason
 
 

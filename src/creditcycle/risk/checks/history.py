@@ -38,7 +38,7 @@ class History:
 
     def yearly(self, values: Floats) -> Floats:  # (groups, periods)
         """The sums of the years that have data for over half their periods, and else 0."""
-        return self.sums(values) * (self.sums(1.0 * (self.exposures > 0)) > self.year / 2)
+        return self.sums(values) * (self.sums((self.exposures > 0).astype(float)) > self.year / 2)
 
     @property
     def rates(self) -> Floats:  # (groups, periods)

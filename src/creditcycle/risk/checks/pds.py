@@ -80,7 +80,7 @@ def _findings(futures: Futures) -> Iterator[_Finding]:
     is_stressed = request.start is not None or request.scenario is not None
     pds, when = pilot.pds.mean(axis=1), " under this stress" * is_stressed
     extreme = ~((pds > _LEAST) & (pds < _MOST))
-    for k in np.flatnonzero(extreme):
+    for k in np.flatnonzero(extreme).tolist():
         yield _Finding("pd_at_0_or_1", k, f"{universe.name(k)} ({_percent(pds[k])}{when})")
 
     rates, mean, unmoved = history.rates, history.mean, pilot.unmoved_pds
@@ -92,14 +92,14 @@ def _findings(futures: Futures) -> Iterator[_Finding]:
         return f"{universe.name(k)} ({_percent(pd)}{when}, against {seen})"
 
     low, high = (0, _LEEWAY * ceiling) if is_stressed else (floor, ceiling)
-    for k in np.flatnonzero(((unmoved < low) | (unmoved > _OVER_WORST * high)) & ~extreme):
+    for k in np.flatnonzero(((unmoved < low) | (unmoved > _OVER_WORST * high)) & ~extreme).tolist():
         yield _Finding("pd_outside_history", k, against(k, unmoved[k]))
     if is_stressed:
         return
     yield from _out_of_order(universe, fitted.design.ratings, pds)
     odds = annual_log_odds(*stress_of(fitted, universe.cells), history.year)
     long_run = universe.mix @ expit(odds)
-    for k in np.flatnonzero((long_run < floor) | (long_run > ceiling)):
+    for k in np.flatnonzero((long_run < floor) | (long_run > ceiling)).tolist():
         yield _Finding("long_run_outside_history", k, against(k, long_run[k]))
 
 
@@ -126,7 +126,7 @@ def _out_of_order(universe: Universe, scale: tuple[str, ...], pds: Floats) -> It
     rank = pd.Index(scale).get_indexer(universe.groups["rating"])
     peers = distinct(universe.groups.drop(columns="rating"))[1]
     for each in np.unique(peers):
-        own = sorted(np.flatnonzero((peers == each) & (rank >= 0)), key=rank.__getitem__)
+        own = sorted(np.flatnonzero((peers == each) & (rank >= 0)).tolist(), key=rank.__getitem__)
         for better, worse in combinations(own, 2):
             if pds[better] > _OUT_OF_ORDER * pds[worse]:
                 names = [f"{universe.name(k)} ({_percent(pds[k])})" for k in (better, worse)]

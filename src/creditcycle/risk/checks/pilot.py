@@ -2,7 +2,7 @@
 that the model reads."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from creditcycle.spec.fields import Parameters
 
 _MOST_CELLS = 256
 
-About = pd.DataFrame | Where | None
+About: TypeAlias = pd.DataFrame | Where | None
 """The cells of an answer, or the values that select them. None is all of them."""
 
 

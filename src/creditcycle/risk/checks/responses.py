@@ -28,7 +28,8 @@ def check_direction(stressed: Futures, plain: Futures, scenario: pd.DataFrame) -
     if not wrong.any():
         return []
     name = universe_of(stressed.fitted).name
-    moves = [f"{name(k)} from {before[k]:.3%} to {after[k]:.3%}" for k in np.flatnonzero(wrong)]
+    groups = np.flatnonzero(wrong).tolist()
+    moves = [f"{name(k)} from {before[k]:.3%} to {after[k]:.3%}" for k in groups]
     message = (
         f"By {'macro.signs' if by_signs else 'how its series have moved with the defaults'} the "
         f"scenario is {'adverse' if direction > 0 else 'benign'}, yet over {stressed.horizon} "
