@@ -13,7 +13,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.steps import VIEWS, open_view, settle
+from tests.dashboard.steps import VIEWS, open_view, plotted, settle
 from tests.service.harness import PATIENCE
 
 pytestmark = pytest.mark.own_servers
@@ -62,9 +62,10 @@ def test_without_a_terminal_it_does_the_job_and_ends(first_run):
     folder, printed = first_run
     assert "SIMULATED" in printed and f"demo --stay --data-dir {folder}" in printed
     assert re.search(r"http://127.0.0.1:\d+/$", printed.strip())
-    for engine in ("score-driven", "state-space"):
-        assert re.search(rf"demo-{engine} .* yes", printed)
-        means = re.findall(rf"{engine} +(?:Baseline|As in \S+) +([\d,]+)", printed)
+    assert "- It pools two views" in printed
+    for name in ("recommended", "score-driven"):
+        assert re.search(rf"demo-{name} .* yes", printed)
+        means = re.findall(rf"{name} +(?:Baseline|As in \S+) +([\d,]+)", printed)
         baseline, stress = (int(mean.replace(",", "")) for mean in means)
         assert stress > baseline > 0
     assert left_behind(folder) == []
@@ -76,9 +77,15 @@ def test_in_a_terminal_it_links_to_a_full_dashboard(first_run, page):
         page.goto(link)
         models = page.get_by_label("Model", exact=True)
         expect(models.locator("option")).to_have_count(2)
-        for engine, width in (("score-driven", 1280), ("state-space", 360)):
+        page.get_by_role("link", name="See what it chose, and why").click()
+        expect(page.get_by_role("listitem").filter(has_text="It pools two views")).to_be_visible()
+        expect(page.get_by_role("row").filter(has_text="50.0%")).to_have_count(2)
+        open_view(page, "Factors")
+        for member in ("drives", "shifts"):
+            assert len(plotted(page, f"{member}/cycle through time")["traces"][-1]["y"]) == 360
+        for name, width in (("recommended", 1280), ("score-driven", 360)):
             page.set_viewport_size({"width": width, "height": 800})
-            models.select_option(label=f"Simulated, {engine}")
+            models.select_option(label=f"Simulated, {name}")
             settle(page)
             for view in VIEWS:
                 open_view(page, view)

@@ -117,6 +117,20 @@ def test_a_static_model_shows_in_every_view(page, team):
         expect(page.get_by_role("alert")).to_have_count(0)
 
 
+def test_jobs_opens_a_backtest(page, team):
+    request = {"panel": team.small_panel(), "origins": {"from": "2016"}, "horizon": 1}
+    result = team.result(team.post("/v1/backtests", json=request | {"specs": {"a": SMALL_SPEC}}))
+    page.goto(f"{team.url}/#key={team.key}")
+    open_view(page, "Jobs")
+    page.get_by_role("link", name="Open").click()
+    rows = [row for row in result["forecasts"] if (row["model"], row["by"]) == ("a", "all")]
+    *_, medians, _ = plotted(page, "Forecasts and outcomes")["traces"]
+    (pits,) = plotted(page, "Probability integral transforms")["traces"]
+    assert len(rows) == 3
+    assert medians["y"] == [row["median"] for row in rows]
+    assert pits["y"] == [row["pit"] for row in rows]
+
+
 def test_errors_say_what_is_wrong(page, team):
     page.goto(f"{team.url}/#key=wrong")
     expect(page.get_by_role("alert")).to_contain_text("key")

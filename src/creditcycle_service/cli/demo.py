@@ -38,7 +38,7 @@ def demo(
         ),
     ] = None,
 ) -> None:
-    """Serve, fit both engines to a simulated panel, and link to a full dashboard."""
+    """Serve, fit the recommended model to a simulated panel, and link to a full dashboard."""
     say("Starting the service...")
     from creditcycle_service.cli import tour
     from creditcycle_service.cli.connection import connected_client

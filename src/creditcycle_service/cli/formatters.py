@@ -1,5 +1,6 @@
 """How each kind of answer reads on a terminal."""
 
+import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,6 +8,8 @@ from creditcycle_service.cli.output import Format, show, without_errors
 
 Answer = Mapping[str, Any]
 
+_CHOICE = "preset_choice"
+_WIDTH = 100
 _LISTED = {
     "panels": ("id", "name", "frequency", "first_period", "last_period", "created_at"),
     "models": ("id", "name", "engine", "last_period", "revision", "created_at"),
@@ -36,7 +39,7 @@ def job(answer: Answer, format: Format) -> None:
 
 def result(kind: str, answer: Answer, format: Format) -> None:
     """The result of a job of this kind."""
-    own = {"fit": model, "loss-simulation": losses, "backtest": backtest, "comparison": comparison}
+    own = {"fit": fitted, "loss-simulation": losses, "backtest": backtest, "comparison": comparison}
     own |= {"provision-run": provisions, "projection": projection}
     own.get(kind, table)(answer, format)
 
@@ -58,7 +61,12 @@ def portfolio(answer: Answer, format: Format) -> None:
     show(answer, format, rows=rows, after=["", *_file(answer["report"])])
 
 
-def model(answer: Answer, format: Format) -> None:
+def fitted(answer: Answer, format: Format) -> None:
+    """A preset's many estimates would bury what it chose, so they are left to `show`."""
+    model(answer, format, estimates=not choices(answer))
+
+
+def model(answer: Answer, format: Format, *, estimates: bool = True) -> None:
     fit, sample = answer["fit"], answer["spec"]["sample"]
     members = [member["name"] for member in answer["spec"].get("pool", ())]
     kind = f"a pool of {', '.join(members)}" if members else answer["engine"]
@@ -70,11 +78,30 @@ def model(answer: Answer, format: Format) -> None:
         f"{fit['free_parameters']} free parameters; {verdict}.",
         "",
     ]
+    if format is Format.TABLE and (chosen := choices(answer)):
+        heading += ["What it chose:", *chosen, ""]
+        answer = {**answer, "warnings": other_warnings(answer)}
+    if not estimates:
+        heading.append(f"`creditcycle show {answer['id']}` lists the estimates.")
     shown = ("name", "estimate", "std_error", "t_value", "p_value", "fixed")
-    brief = [_some(row, *shown) for row in answer["parameters"]]
+    brief = [_some(row, *shown) for row in answer["parameters"] if estimates]
     for row in brief:
         row["p_value"] = row["p_value"] and round(row["p_value"], 3)
     show(answer, format, rows=answer["parameters"], brief=brief, before=heading)
+
+
+def choices(model: Answer) -> list[str]:
+    """The lines of a list of what a preset chose."""
+    reasons = [each["message"] for each in model["warnings"] if each["code"] == _CHOICE]
+    return [
+        line
+        for reason in reasons
+        for line in textwrap.wrap(reason, _WIDTH, initial_indent="- ", subsequent_indent="  ")
+    ]
+
+
+def other_warnings(model: Answer) -> list[Answer]:
+    return [each for each in model["warnings"] if each["code"] != _CHOICE]
 
 
 def update(answer: Answer, format: Format) -> None:

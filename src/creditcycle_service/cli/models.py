@@ -55,7 +55,8 @@ def fit(
     spec: Annotated[
         str | None,
         typer.Argument(
-            help="A JSON file, JSON itself, or - for standard input.",
+            help="A JSON file, JSON itself, or - for standard input. To give the recommended model "
+            'the signs of macro series: {"preset": "auto", "macro": {"signs": {"gdp": -1}}}',
             show_default="the recommended model",
         ),
     ] = None,
@@ -65,7 +66,7 @@ def fit(
     timeout: args.Timeout = None,
     format: args.Output = Format.TABLE,
 ) -> None:
-    """Fit a model to a panel."""
+    """Fit the recommended model to a panel, or else the model of a spec."""
     if alias and not wait:
         raise typer.BadParameter("there is no model to name before it ends", param_hint="--alias")
     chosen = None if spec is None else args.json_in(spec, "SPEC")

@@ -7,15 +7,25 @@ import typer
 
 from creditcycle import simulated
 from creditcycle_client import Answer, Client
+from creditcycle_service.cli.formatters import choices, other_warnings
 from creditcycle_service.cli.output import print_table, say, warn
 
+_SIGNS = {
+    "ip": -1,
+    "unemployment": 1,
+    "gdp": -1,
+    "spread": 1,
+    "equity_return": -1,
+    "equity_volatility": 1,
+}
 SPECS: dict[str, dict[str, Any]] = {
+    "recommended": {"preset": "auto", "macro": {"signs": _SIGNS}},
+    # The paper's own model, whose macro factors give the macro series' impulse responses.
     "score-driven": {
         "engine": "score_driven",
         "factors": {"macro": 4, "frailty": 1},
         "macro": {"anchors": ["ip", "unemployment", "spread", "equity_return"]},
     },
-    "state-space": {"engine": "state_space", "factors": {"macro": 3, "frailty": 1}},
 }
 _YEAR, _LEVEL = 12, 0.99
 _LOSSES: dict[str, Any] = {
@@ -31,22 +41,22 @@ def run(client: Client, folder: Path) -> str:
     _step("The data are SIMULATED, from Table 2 of Creal, Schwaab, Koopman and Lucas (2012)")
     say("Thirty years of six macro series, the ratings of 2,335 firms, and their defaults' LGDs.")
     aliases = {row["name"] for row in client.list("aliases")["rows"]}
-    if missing := [engine for engine in SPECS if _alias(engine) not in aliases]:
+    if missing := [name for name in SPECS if _alias(name) not in aliases]:
         _prepare(client, folder, missing)
-    models = {engine: client.model(_alias(engine)) for engine in SPECS}
+    models = {name: client.model(_alias(name)) for name in SPECS}
     _describe(client, models)
-    return models["score-driven"].id
+    return models["recommended"].id
 
 
-def _prepare(client: Client, folder: Path, engines: list[str]) -> None:
+def _prepare(client: Client, folder: Path, names: list[str]) -> None:
     history, latest = _write_samples(folder)
     panel = client.upload(
         history, name="Simulated firms", frequency="monthly", ratings=simulated.RATINGS
     )
     loans = client.upload_portfolio(folder / "portfolio.csv", name="Simulated loans")
     say(f"Fitting on data to {panel['last_period']}, then adding one more month...")
-    fits = {e: client.fit(panel, SPECS[e], name=f"Simulated, {e}") for e in reversed(engines)}
-    models, jobs = {engine: job.wait() for engine, job in fits.items()}, []
+    fits = {n: client.fit(panel, SPECS[n], name=f"Simulated, {n}") for n in reversed(names)}
+    models, jobs = {name: job.wait() for name, job in fits.items()}, []
     say("Simulating losses and impulse responses...")
     for model in models.values():
         client.update(model, latest)
@@ -61,8 +71,8 @@ def _prepare(client: Client, folder: Path, engines: list[str]) -> None:
     for job in jobs:
         job.wait()
     # Last, so that a demo that was interrupted starts over.
-    for engine, model in models.items():
-        client.set_alias(_alias(engine), model)
+    for name, model in models.items():
+        client.set_alias(_alias(name), model)
 
 
 def _write_samples(folder: Path) -> tuple[dict[str, Path], dict[str, Path]]:
@@ -78,28 +88,31 @@ def _write_samples(folder: Path) -> tuple[dict[str, Path], dict[str, Path]]:
 
 
 def _describe(client: Client, models: dict[str, Answer]) -> None:
-    _step("One model of each engine")
-    fit = ("log_likelihood", "free_parameters", "converged")
-    print_table([{"alias": _alias(e)} | {k: m["fit"][k] for k in fit} for e, m in models.items()])
+    _step("What the recommended model chose")
+    say(*choices(models["recommended"]))
+
+    _step("The recommended model, and the paper's beside it")
+    fit = ("free_parameters", "converged")
+    print_table([{"alias": _alias(n)} | {k: m["fit"][k] for k in fit} for n, m in models.items()])
     for model in models.values():
-        warn(model.warnings)
+        warn(other_warnings(model))
 
     _step("Where the cycle stands")
-    now = {engine: client.indicators(model)["rows"][-1] for engine, model in models.items()}
+    now = {name: client.indicators(model)["rows"][-1] for name, model in models.items()}
     shown = ("period", "sri", "regime", "annual_failure_rate", "warning")
-    print_table([{"model": engine} | {k: row[k] for k in shown} for engine, row in now.items()])
+    print_table([{"model": name} | {k: row[k] for k in shown} for name, row in now.items()])
 
     _step("One-year default probabilities")
-    forecasts = {e: client.forecast(m, horizons=[_YEAR])["rows"] for e, m in models.items()}
+    forecasts = {n: client.forecast(m, horizons=[_YEAR])["rows"] for n, m in models.items()}
     print_table(
         [
-            {"model": engine} | {row["cell"]["rating"]: row["pd"] for row in rows}
-            for engine, rows in forecasts.items()
+            {"model": name} | {row["cell"]["rating"]: row["pd"] for row in rows}
+            for name, rows in forecasts.items()
         ]
     )
 
     _step(f"One-year losses on the sample portfolio, with the tail at {_LEVEL:.0%}")
-    print_table([{"model": e} | row for e, m in models.items() for row in _losses(client, m)])
+    print_table([{"model": n} | row for n, m in models.items() for row in _losses(client, m)])
 
 
 def _losses(client: Client, model: Answer) -> list[dict[str, Any]]:
@@ -114,8 +127,8 @@ def _losses(client: Client, model: Answer) -> list[dict[str, Any]]:
     ]
 
 
-def _alias(engine: str) -> str:
-    return f"demo-{engine}"
+def _alias(name: str) -> str:
+    return f"demo-{name}"
 
 
 def _step(title: str) -> None:

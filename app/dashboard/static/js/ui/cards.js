@@ -79,7 +79,7 @@ export function warnings(list, { open } = {}) {
 }
 
 /** The service puts the names of options between backticks. */
-const withCode = (message) =>
+export const withCode = (message) =>
   message.split(/`([^`]+)`/).map((part, k) => (k % 2 ? h("code", part) : part));
 
 export function facts(entries) {

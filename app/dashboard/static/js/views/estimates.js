@@ -1,7 +1,7 @@
 // A model's fit, parameters and spec, its report and export, and new data for it.
 
 import { route, upload } from "../api.js";
-import { engineName, figure, fixed, moment, whole } from "../format.js";
+import { figure, fixed, moment, whole } from "../format.js";
 import { modelName } from "../frame.js";
 import { go, linkTo } from "../place.js";
 import { badge, card, downloader, facts, folded, heading, warnings } from "../ui/cards.js";
@@ -9,12 +9,13 @@ import { h } from "../ui/dom.js";
 import { filePicker } from "../ui/files.js";
 import { form, submitButton } from "../ui/forms.js";
 import { table } from "../ui/tables.js";
+import { choicesCard, isChoice, kindOf, membersCard } from "./makeup.js";
 
 export async function estimates({ model, at }) {
   const { fit, spec } = model;
   const top = heading(
     modelName(model),
-    `${engineName(spec.engine)} model, estimated on ${spec.sample.from} to ${spec.sample.to}, with data to ${model.last_period}.`,
+    `${kindOf(model)}, estimated on ${spec.sample.from} to ${spec.sample.to}, with data to ${model.last_period}.`,
     downloader("Model report", at("report"), "report.html"),
     downloader("Export", at("export"), "model.json"),
   );
@@ -41,7 +42,16 @@ export async function estimates({ model, at }) {
       ),
     ),
   );
-  return [top, warnings(model.warnings, { open: true }), summary, parameters(model), update(model)];
+  const others = model.warnings.filter((warning) => !isChoice(warning));
+  return [
+    top,
+    choicesCard(model),
+    warnings(others, { open: true }),
+    membersCard(model),
+    summary,
+    parameters(model),
+    update(model),
+  ];
 }
 
 function parameters(model) {
@@ -50,17 +60,20 @@ function parameters(model) {
     number: true,
     show: (row) => (row.fixed ? "fixed" : figure(row[key], 3)),
   });
+  const hasSandwich = model.parameters.some((row) => row.sandwich_std_error != null);
   const columns = [
     { title: "Parameter", show: (row) => h("code", row.name) },
     { key: "estimate", format: figure },
     error("std_error", "Standard error"),
-    error("sandwich_std_error", "Sandwich error"),
+    ...(hasSandwich ? [error("sandwich_std_error", "Sandwich error")] : []),
     error("t_value", "t"),
     error("p_value", "p"),
   ];
   const help =
-    "In the credit blocks a positive loading means that a higher factor brings more risk. " +
-    "Sandwich errors far from the plain ones suggest that the model is misspecified.";
+    "In the credit blocks a positive loading means that a higher factor brings more risk." +
+    (hasSandwich
+      ? " Sandwich errors far from the plain ones suggest that the model is misspecified."
+      : "");
   return card({ title: "Parameters", help }, table("Parameters", columns, model.parameters));
 }
 

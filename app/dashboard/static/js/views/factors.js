@@ -6,6 +6,7 @@ import { card, empty, figures, heading, warnings } from "../ui/cards.js";
 import { band, chart, colour, legend, line, numbers, timeline } from "../ui/charts.js";
 import { h } from "../ui/dom.js";
 import { picker } from "../ui/forms.js";
+import { membersOf } from "./makeup.js";
 
 const Z_95 = 1.96;
 const ESTIMATES = [
@@ -20,14 +21,22 @@ const KINDS = {
   lgd: ["LGD factors", "What moves losses given default alone."],
 };
 
-/** The spec's factors, each with its name and kind. */
-export function factorsOf(spec) {
+const DRIVEN = ["Credit cycle", "What moves all firms together, the macro series' effect included."];
+
+/** The spec's factors, each with its name and kind. A pool's are named MEMBER/NAME. */
+export const factorsOf = (spec) =>
+  membersOf(spec).flatMap((member) => ownFactors(member.spec, member.name ? `${member.name}/` : ""));
+
+function ownFactors(spec, prefix) {
   return Object.keys(KINDS).flatMap((kind) => {
-    const given = spec.factors[kind] ?? 0;
+    const given = spec.factors?.[kind] ?? 0;
     const names = Array.isArray(given)
       ? given
       : Array.from({ length: given }, (_, k) => `${kind}${k + 1}`);
-    return names.map((name) => ({ name, kind }));
+    return names.map((name) => ({
+      name: prefix + name,
+      kind: spec.factor_terms?.[name] ? "driven" : kind,
+    }));
   });
 }
 
@@ -41,7 +50,7 @@ export const noFactors = () =>
   );
 
 export async function factors({ model, at }) {
-  const isStateSpace = model.spec.engine === "state_space";
+  const isStateSpace = membersOf(model.spec).every(({ spec }) => spec.engine === "state_space");
   const estimate = isStateSpace
     ? chosen(
         "estimate",
@@ -63,7 +72,7 @@ export async function factors({ model, at }) {
   const unit = isStateSpace ? "Standard deviations" : "Factor units";
   const cards = [...Map.groupBy(all, ({ kind }) => kind)].map(([kind, members], tone) => {
     const rowsOf = (name) => answer.rows.filter((row) => row.factor === name);
-    const [title, meaning] = KINDS[kind];
+    const [title, meaning] = KINDS[kind] ?? DRIVEN;
     const help = `${meaning} Zero is the long-run level, and the sign of a loading under Estimates says which way is worse.`;
     return card(
       { title, help },

@@ -3,12 +3,13 @@
 import { get, route } from "../api.js";
 import { figure, moment, words } from "../format.js";
 import { modelName } from "../frame.js";
-import { linkTo } from "../place.js";
+import { here, linkTo } from "../place.js";
 import { isActive, watch } from "../polling.js";
 import { badge, card, downloader, empty, heading } from "../ui/cards.js";
 import { fill, h } from "../ui/dom.js";
 import { cancelButton } from "../ui/forms.js";
 import { table } from "../ui/tables.js";
+import { backtest } from "./backtest.js";
 
 const TONES = {
   queued: "neutral",
@@ -20,6 +21,9 @@ const TONES = {
 const VIEW_OF_KIND = { "loss-simulation": "losses", "impulse-response": "impulses" };
 
 export async function jobs({ signal, models }) {
+  const opened = here().choices.get("run");
+  const job = opened && (await get(route(["jobs", opened])));
+  if (job?.kind === "backtest" && job.status === "succeeded") return backtest(job);
   const path = route("jobs");
   const first = await get(path);
   const list = h(".stack", listing(first.rows, models));
@@ -73,6 +77,8 @@ function status(job) {
 function action(job) {
   if (isActive(job)) return cancelButton(job);
   if (job.status !== "succeeded") return null;
+  if (job.kind === "backtest")
+    return h("a.link", { href: linkTo("jobs", { run: job.id }) }, "Open");
   if (!modelOf(job)) return downloader("Download", job.result_url, `${job.kind}.csv`, "text/csv");
   const href = linkTo(VIEW_OF_KIND[job.kind] ?? "overview", {
     model: modelOf(job),

@@ -2,11 +2,12 @@
 
 import { get } from "../api.js";
 import { calendarOf, cellName, exactly, fixed, percent, periodName, words } from "../format.js";
-import { chosen } from "../place.js";
+import { chosen, linkTo } from "../place.js";
 import { badge, card, failure, figures, heading, tile, warnings } from "../ui/cards.js";
 import { chart, colour, legend, line, numbers, shade, shares, timeline } from "../ui/charts.js";
 import { h, svg } from "../ui/dom.js";
 import { picker } from "../ui/forms.js";
+import { isChoice, kindOf } from "./makeup.js";
 import { selection, selectionFields, whereOf } from "./selection.js";
 
 const [EXUBERANCE, CRISIS, WARNING] = [0.2, 0.8, 1];
@@ -46,6 +47,12 @@ export async function overview({ model, at }) {
   );
   return [
     heading(...verdict(rows, who, model), controls),
+    model.warnings.some(isChoice) &&
+      h(
+        "p.small.muted",
+        `${kindOf(model)}. `,
+        h("a.link", { href: linkTo("estimates") }, "See what it chose, and why"),
+      ),
     warnings(answer.warnings),
     tiles(rows, calendar, threshold),
     stressCard(rows, { path, name: "indicators.csv" }),
