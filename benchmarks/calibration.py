@@ -55,12 +55,14 @@ class Truth(NamedTuple):
     def drawn(cls, rng: np.random.Generator) -> "Truth":
         return cls(*rng.uniform([0.5, 0.3, 0.1, 0.05], [0.9, 0.7, 0.3, 0.25]).tolist())
 
-    def year(self, state: Floats, rng: np.random.Generator) -> tuple[Floats, np.ndarray]:
-        """The next state, and its defaults (..., ratings)."""
+    def year(
+        self, state: Floats, rng: np.random.Generator, scale: Floats | float = 1.0
+    ) -> tuple[Floats, np.ndarray]:
+        """The next state, and its defaults (..., ratings), with shocks of `scale` (..., 1)."""
         phi = np.array([self.persistence, *[DEVIATION_PERSISTENCE] * len(INTERCEPTS)])
-        state = phi * state + np.sqrt(1 - phi**2) * rng.standard_normal(state.shape)
+        state = phi * state + scale * np.sqrt(1 - phi**2) * rng.standard_normal(state.shape)
         odds = self.loading * state[..., :1] + self.deviation * state[..., 1:]
-        odds += list(INTERCEPTS.values()) + self.noise * rng.standard_normal(odds.shape)
+        odds += list(INTERCEPTS.values()) + scale * self.noise * rng.standard_normal(odds.shape)
         return state, rng.binomial(FIRMS, expit(odds))
 
     def history(self, years: int, rng: np.random.Generator) -> tuple[pd.DataFrame, Floats]:
@@ -97,6 +99,10 @@ def exceedances(seed: int) -> dict[tuple[str, str], float]:
             options = {"levels": [0.99], "paths": 5_000, "seed": seed, "parameters": kind}
             quantile = cc.simulate_losses(model, LOANS, **options).rows["value_at_risk"].item()
             chances[name, kind] = float(np.mean(losses > quantile))
+            if volatility := model.spec.volatility:
+                scale = volatility ** rng.uniform(-1, 1, (len(losses), 1))
+                uneven = truth.year(np.tile(state, (len(losses), 1)), rng, scale)[1].sum(axis=1)
+                chances[f"{name}, if shocks vary as it says", kind] = np.mean(uneven > quantile)
     return chances
 
 

@@ -28,6 +28,11 @@ def sovereigns(agency, frequency, **tables):
     return cc.read_panel({"ratings": shared("data/sovereign_Rating_Data.xlsx"), **tables}, options)
 
 
+def test_monthly_sovereigns_whose_factor_flips():
+    model = cc.fit(sovereigns("Fitch", "monthly"), {"engine": "state_space", **FRAILTY})
+    assert grave(cc.indicators(model))["negative_persistence"] == "caution"
+
+
 @cache
 def fitch():
     return sovereigns("Fitch", "monthly", macro=shared("data/2026-02-MD.csv"))
