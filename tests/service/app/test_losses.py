@@ -111,9 +111,9 @@ def test_a_bad_upload_is_refused(api, sent):
 
 def test_a_bad_request_is_refused_before_any_job(api, model_url):
     url, jobs = f"{model_url}/loss-simulations", api.read("/v1/jobs")["rows"][:1]
-    rows = [{"id": "a", "rating": "B", "ead": 1}, {"id": "b", "rating": "AAA", "ead": 1}]
+    rows = [{"id": "a", "rating": "B", "ead": 1}, {"id": "b", "rating": "ZZZ", "ead": 1}]
     (error,) = expect(422, api.post(url, json={"portfolio": rows}))["errors"]
-    assert [error[key] for key in ("row", "id", "column", "value")] == [2, "b", "rating", "AAA"]
+    assert [error[key] for key in ("row", "id", "column", "value")] == [2, "b", "rating", "ZZZ"]
     expect(404, api.post(url, json={"portfolio": "portfolio_0"}))
     expect(422, api.post(url, json={"portfolio": []}))
     expect(422, api.post(url, json={"portfolio": PAPER, "levels": [99]}))
