@@ -36,9 +36,9 @@ def test_a_loan_month_by_month(balance_sheet, stage):
         assert rows["rwa"][month] == pytest.approx(capital.details["total"]["rwa"])
 
 
-@pytest.mark.parametrize("engine", models.ENGINES)
-def test_it_opens_at_todays_figures_and_follows_the_scenario(engine):
-    model, scenario = models.sectors(engine), models.scenario(spread=6.0, jobs=7.0)
+@pytest.mark.parametrize("kind", books.KINDS)
+def test_it_opens_at_todays_figures_and_follows_the_scenario(kind):
+    model, scenario = books.model_of(kind), models.scenario(spread=6.0, jobs=7.0)
     tape = pd.DataFrame({"pd": [0.02, None, None], "stage": [1, 2, 3], "lgd": [0.4, None, None]})
     tape = tape.assign(sector="banks", age=2, ead=100, maturity=2.3, effective_rate=0.04)
     result = projection(model, tape, horizon=12, scenario=scenario, paths=200)

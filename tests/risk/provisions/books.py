@@ -1,10 +1,15 @@
 """A small tape, and its figures under `static_migration` worked out month by month."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
+from creditcycle import fit
+from tests import simulated
 from tests.risk import models
 
+KINDS = (*models.ENGINES, "pool")
 RATINGS = list(models.LGDS)
 _COLUMNS = "id segment rating origination_rating days_past_due ead undrawn ccf months amortisation"
 _ROWS = [
@@ -17,6 +22,15 @@ _ROWS = [
     ("failed", None, "D", "B", 0, 600, 0, 0, 15, "bullet"),
     ("unknown", None, "C", None, 0, 400, 0, 0, 18, "bullet"),
 ]
+
+
+@cache
+def model_of(kind):
+    if kind != "pool":
+        return models.sectors(kind)
+    terms = {"defaults": {"terms": ["sector", "age", "macro1"]}, "factors": {"macro": 1}}
+    members = [{"name": engine, "spec": {"engine": engine, **terms}} for engine in models.ENGINES]
+    return fit(simulated.panel("macro", "defaults", "lgd"), {"pool": members})
 
 
 def tape():

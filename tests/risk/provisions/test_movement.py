@@ -88,6 +88,12 @@ def test_a_refit_on_new_data_is_told_from_the_data():
     assert both["new_data"] == pytest.approx(data["new_data"])
 
 
+def test_a_pool_moves_with_its_data():
+    model = books.model_of("pool")
+    later = run(updated(model), previous=run(model), scenarios=views(first=3))
+    assert list(changes(later)) == ["new_data"]
+
+
 def test_the_stage_matrix_and_the_segments_add_up():
     model, tape = models.static_migration(), books.tape()
     first = provision_run(model, tape[:7], paths=100)

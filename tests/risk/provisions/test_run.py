@@ -7,9 +7,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from creditcycle import InputError, ProvisionRun, expected_credit_loss, fit, provision_run
+from creditcycle import InputError, ProvisionRun, expected_credit_loss, provision_run
 from creditcycle.risk.provisions import workbook
-from tests import simulated
 from tests.risk import models
 from tests.risk.provisions import books
 
@@ -62,15 +61,9 @@ def test_a_small_book_loan_by_loan():
     np.testing.assert_allclose(cecl.loans["ecl"], list(lifetime))
 
 
-def pool():
-    terms = {"defaults": {"terms": ["sector", "age", "macro1"]}, "factors": {"macro": 1}}
-    members = [{"name": engine, "spec": {"engine": engine, **terms}} for engine in models.ENGINES]
-    return fit(simulated.panel("macro", "defaults", "lgd"), {"pool": members})
-
-
-@pytest.mark.parametrize("kind", [*models.ENGINES, "pool"])
+@pytest.mark.parametrize("kind", books.KINDS)
 def test_it_agrees_with_expected_credit_loss(kind):
-    model, tape = pool() if kind == "pool" else models.sectors(kind), varied(300)
+    model, tape = books.model_of(kind), varied(300)
     run = provision_run(model, tape, scenarios=VIEWS, paths=200)
     other = expected_credit_loss(model, exposures=tape, scenarios=VIEWS, paths=200)
     for name in ("ecl", "ecl_12_month", "ecl_lifetime"):

@@ -1,7 +1,7 @@
 """Basel's internal-ratings-based (IRB) formulas."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, get_args
 
 import numpy as np
 from pydantic import Field
@@ -83,5 +83,6 @@ def _falling(pd: Floats, highest: float, lowest: float, pace: float) -> Floats:
 
 
 def _floors(floor: Floor) -> Floats:  # (asset classes,)
-    by_class = floor if isinstance(floor, dict) else dict.fromkeys(ASSET_CLASSES, floor)
-    return np.array([by_class.get(name, 0.0) for name in ASSET_CLASSES])
+    if isinstance(floor, dict):
+        return np.array([floor.get(name, 0.0) for name in get_args(AssetClass)])
+    return np.full(len(ASSET_CLASSES), floor)

@@ -1,6 +1,7 @@
 """From Basel's 99.9% loss over one year to the model's own, one assumption at a time."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,7 @@ def beside_basel(
     them, and the `change` in the loss."""
     fitted, expected = fitted_of(model), float(ead @ (formula.pd * formula.lgd))
     futures = plain_futures(fitted, draws, fitted.design.frequency.per_year)
-    steps = {
+    steps: dict[str, tuple[Any, float, float]] = {
         "basel": (expected + ead @ risk_weights / RWA_PER_CAPITAL, 0.0, expected),
         "one_year": (expected + ead @ formula.unexpected, 0.0, expected),
     }

@@ -83,8 +83,10 @@ class Projection:
         )
         for run in runs_of(len(performing)):
             part = performing[run]
-            others = (each[part, None] for each in (own.lgd, own.asset_class, own.turnover))
-            formula = Formula.of(migration.pds(part, own.pd[part]), *others, request)
+            lgd, kind, sales = (
+                each[part, None] for each in (own.lgd, own.asset_class, own.turnover)
+            )
+            formula = Formula.of(migration.pds(part, own.pd[part]), lgd, kind, sales, request)
             span = (0.2 + 0.8 * min(end / len(performing), 1) for end in (run.start, run.stop))
             sums += self._follow(
                 loans.take(part), curves.take(part), migration, formula, portion(progress, *span)
