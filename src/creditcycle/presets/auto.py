@@ -129,7 +129,8 @@ class _Choice:
         self._sample = self._sample.of(self._sample.model_dump() | {"exclude": exclude})
         self.reasons += [
             f"Its estimates leave out {span['from']} to {span['to']}, when macro series jumped far "
-            "beyond their usual moves and defaults did not follow. Its factor still follows them."
+            "beyond their usual moves and the data show no wave of defaults. Its factor still "
+            "follows those periods."
             for span in exclude
         ]
 
