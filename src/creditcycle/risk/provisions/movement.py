@@ -75,9 +75,10 @@ class _Basis:
         return cls(model, portfolio, holdings, rows, views, curves)
 
     def value(self, loans: Loans, standard: str, chosen: Mask) -> Floats:
-        curves = self.curves.take(chosen).mixed(np.array([view.weight for view in self.views]))
+        # Each scenario by itself, as in a run: the LGD in stage 3 is not linear in the curves.
+        curves, weights = self.curves.take(chosen), np.array([view.weight for view in self.views])
         loans, year = loans.take(chosen), self.model.panel.frequency.per_year
-        return applying(loan_losses(loans, curves, year), loans.takes_lifetime(standard))[:, 0]
+        return applying(loan_losses(loans, curves, year), loans.takes_lifetime(standard)) @ weights
 
 
 class _Walk:
