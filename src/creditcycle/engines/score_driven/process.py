@@ -20,7 +20,7 @@ _FREQUENCIES = 16_384  # enough for a root as large as the bound on persistence
 _EXACT = Notice(
     "no_factor_std_error",
     "Score-driven factors are exact functions of the periods before them. So they have no "
-    "standard errors, and later data does not revise them: every kind of estimate agrees.",
+    "standard errors, and later data does not revise them: predicted, filtered and smoothed agree.",
 )
 
 
