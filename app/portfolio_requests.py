@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
-from creditcycle.data.portfolio import Portfolio, PortfolioOptions
+from creditcycle.data.tapes.portfolio import Portfolio, PortfolioOptions
 from creditcycle.errors import InputError, Problem
 from creditcycle.records import Record
 from creditcycle_service.app.dependencies import Call

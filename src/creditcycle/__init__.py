@@ -31,7 +31,7 @@ from creditcycle.api.systemic import (
 )
 from creditcycle.api.validation import backtest, compare, diagnostics, importance_weights, report
 from creditcycle.data import Panel, PanelOptions, Upload
-from creditcycle.data.portfolio import Portfolio, PortfolioOptions
+from creditcycle.data.tapes.portfolio import Portfolio, PortfolioOptions
 from creditcycle.errors import InputError, LimitError, Notice, Problem
 from creditcycle.lineage import VERSION
 from creditcycle.model import Model

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from creditcycle import InputError, LimitError, Portfolio, Upload, read_portfolio, simulate_losses
-from creditcycle.data import portfolio
+from creditcycle.data.tapes import portfolio
 from tests.cases import shared
 from tests.notices import codes
 from tests.risk.portfolio.books import migration_model, static_model

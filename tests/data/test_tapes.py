@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from creditcycle import InputError, read_portfolio
-from creditcycle.data.portfolio import as_exposures
+from creditcycle.data.tapes.portfolio import as_exposures
 from tests.data.helpers import file
 from tests.faults import fault
 from tests.notices import codes

@@ -4,7 +4,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import logit
 
 from creditcycle import InputError, read_panel
-from creditcycle.design import splines
+from creditcycle.design.terms import splines
 from creditcycle.model import check
 from tests import simulated
 from tests.cases import case_json, case_panel

@@ -7,7 +7,7 @@ from fastapi import Query, Response
 from pydantic import Field
 
 from creditcycle.data import FileReport
-from creditcycle.data import portfolio as portfolios
+from creditcycle.data.tapes import portfolio as portfolios
 from creditcycle.errors import InputError, Notice
 from creditcycle.records import Result
 from creditcycle_service.app.answers import json_answer, table_answer

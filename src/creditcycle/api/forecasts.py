@@ -6,7 +6,7 @@ from typing import Literal
 
 from creditcycle.api.keywords import REQUIRED, Fields, Scenario, Where, keywords_into_request
 from creditcycle.data import ReadOptions, Source, Sources
-from creditcycle.data.portfolio import Portfolio, PortfolioOptions
+from creditcycle.data.tapes.portfolio import Portfolio, PortfolioOptions
 from creditcycle.model import Model
 from creditcycle.records import Result
 from creditcycle.risk import stress

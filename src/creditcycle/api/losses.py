@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from creditcycle.api.keywords import Fields, Scenario, keywords_into_request
 from creditcycle.data import ReadOptions, Source
-from creditcycle.data import portfolio as portfolios
-from creditcycle.data.portfolio import Portfolio, PortfolioOptions, as_portfolio
+from creditcycle.data.tapes import portfolio as portfolios
+from creditcycle.data.tapes.portfolio import Portfolio, PortfolioOptions, as_portfolio
 from creditcycle.model import Model
 from creditcycle.records import Result
 from creditcycle.risk.portfolio import ImpulseRequest, ImpulseResponses, LossRequest, LossSimulation

@@ -5,7 +5,7 @@ from typing import Literal
 
 from creditcycle.api.keywords import REQUIRED, Fields, Scenario, keywords_into_request
 from creditcycle.data import ReadOptions, Source
-from creditcycle.data.portfolio import Portfolio, PortfolioOptions, as_portfolio
+from creditcycle.data.tapes.portfolio import Portfolio, PortfolioOptions, as_portfolio
 from creditcycle.model import Model
 from creditcycle.records import Result
 from creditcycle.risk.capital import regulatory

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from creditcycle.data.macro.recipes import RawSeries
 from creditcycle.data.options import PanelOptions, ReadOptions, Series
 from creditcycle.data.periods import Frequency
 from creditcycle.data.rating_scales import Scale
 from creditcycle.data.readers.read_log import MOST_PROBLEMS
 from creditcycle.data.readers.sheet import Sheet
-from creditcycle.data.recipes import RawSeries
 from creditcycle.errors import Notice
 from creditcycle.records import Mask, Record
 

@@ -5,13 +5,14 @@ from typing import TypeVar
 
 from creditcycle.data import limits
 from creditcycle.data.builder import TABLES, PanelMetadata, Sheets
+from creditcycle.data.macro import table as macro
+from creditcycle.data.macro.layouts import shape_macro
 from creditcycle.data.options import PanelOptions, ReadOptions, layered
 from creditcycle.data.readers.opening import check_names, open_sheets
 from creditcycle.data.readers.sheet import Sheet
 from creditcycle.data.readers.sources import Source, Sources, each_source, name_of
-from creditcycle.data.tables import layouts, macro
+from creditcycle.data.tables import layouts
 from creditcycle.data.tables.headers import KNOWN_HEADERS
-from creditcycle.data.tables.macro_layouts import shape_macro
 from creditcycle.errors import InputError, Problem, listing
 
 Options = TypeVar("Options", bound=ReadOptions)
@@ -45,7 +46,7 @@ def open_tables(
     known = dict.fromkeys(macro.known_names(metadata, options.macro))
 
     def shape(sheet: Sheet) -> None:
-        sheet.habit = metadata.habits.get(sheet.signature, sheet.habit)
+        sheet.remembered = metadata.habits.get(sheet.signature, sheet.remembered)
         sheet.apply_options()
         if sheet.read_log.table == "macro":
             shape_macro(sheet, known, others, loosely=only_known)

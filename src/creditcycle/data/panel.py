@@ -22,6 +22,7 @@ from creditcycle.data.builder import (
 )
 from creditcycle.data.inference import find_frequency
 from creditcycle.data.load import inherited, open_tables
+from creditcycle.data.macro import table as macro
 from creditcycle.data.options import (
     DEFAULT_STATE,
     MacroOptions,
@@ -35,7 +36,7 @@ from creditcycle.data.rating_scales import Scale
 from creditcycle.data.readers.read_log import notices
 from creditcycle.data.readers.sources import Sources
 from creditcycle.data.summary import summarise
-from creditcycle.data.tables import frames, macro
+from creditcycle.data.tables import frames
 from creditcycle.data.tables.arrears import with_bands
 from creditcycle.errors import InputError, Notice, Problem, gravest_first, listing, stored_notices
 from creditcycle.notebook import html

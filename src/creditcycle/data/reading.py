@@ -8,10 +8,11 @@ import numpy as np
 from creditcycle.data import limits, units
 from creditcycle.data.builder import MODELLED, SOURCES, PanelBuilder, Sheets
 from creditcycle.data.inference import find_scale
+from creditcycle.data.macro import table as macro
 from creditcycle.data.options import DEFAULT_STATE, ReadOptions
 from creditcycle.data.readers.read_log import notices
 from creditcycle.data.readers.sheet import Sheet
-from creditcycle.data.tables import cells, counts, events, frames, history, macro, rates
+from creditcycle.data.tables import cells, counts, events, frames, history, rates
 from creditcycle.data.tables.cells import table_refusal
 from creditcycle.data.tables.counting import count_history
 from creditcycle.errors import InputError, Problem
@@ -52,7 +53,7 @@ def fill(builder: PanelBuilder, sheets: Sheets) -> None:
     for table in MODELLED:
         if table in sheets:
             _READERS[table](builder, sheets[table])
-    _learn_habits(builder)
+    _remember_options(builder)
     _check_span(builder)
 
 
@@ -86,14 +87,16 @@ def recount(
         cells.store(builder, table, rows)
 
 
-def _learn_habits(builder: PanelBuilder) -> None:
+def _remember_options(builder: PanelBuilder) -> None:
     habits = dict(builder.metadata.habits)
     for sheet in builder.sheets:
         found = {name: sheet.read_log.found.get(name) for name in ("decimal", "day_first")}
         found |= {"unit": sheet.options.unit, "units": sheet.options.units or None}
-        habit = sheet.habit.model_copy(update={k: v for k, v in found.items() if v is not None})
-        if habit != ReadOptions():
-            habits[sheet.signature] = habit
+        remembered = sheet.remembered.model_copy(
+            update={k: v for k, v in found.items() if v is not None}
+        )
+        if remembered != ReadOptions():
+            habits[sheet.signature] = remembered
         for unit in (sheet.options.unit, *map(units.share_in, sheet.options.units.values())):
             if unit in ("percent", "basis_points"):
                 habits[sheet.read_log.table] = ReadOptions.of(unit=unit)

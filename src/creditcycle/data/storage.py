@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from creditcycle.data.recipes import RawSeries
+from creditcycle.data.macro.recipes import RawSeries
 from creditcycle.errors import InputError
 
 FORMAT_VERSION = 1

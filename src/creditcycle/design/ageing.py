@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.design.design import Design
-from creditcycle.design.design_matrix import Evaluator
 from creditcycle.design.sample import Sample
+from creditcycle.design.terms.design_matrix import Evaluator
 from creditcycle.errors import Notice, listing
 from creditcycle.spec.age_bands import band_starts
 

@@ -13,15 +13,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from creditcycle.design import splines
 from creditcycle.design.ageing import advanced, outgrown
 from creditcycle.design.cells import aged
 from creditcycle.design.columns import Column, Level, Measure
 from creditcycle.design.covariates.observed import Variable
 from creditcycle.design.design import Design
-from creditcycle.design.design_matrix import Evaluator
 from creditcycle.design.deviations import Effects
 from creditcycle.design.sample import Sample
+from creditcycle.design.terms import splines
+from creditcycle.design.terms.design_matrix import Evaluator
 from creditcycle.records import Floats, Indices
 
 

@@ -17,16 +17,16 @@ from creditcycle.design.covariates.covariate_fit import (
 )
 from creditcycle.design.covariates.observed import Recipe, observe_covariates
 from creditcycle.design.design import Design
-from creditcycle.design.design_matrix import Evaluator, Setting
 from creditcycle.design.deviations import cells_of, parameters_of
 from creditcycle.design.engine_traits import EngineTraits
-from creditcycle.design.expansion import Vocabulary, expand, spanned
-from creditcycle.design.factor_terms import factor_columns, factor_parameters
 from creditcycle.design.parameters import Parameter, same_name, with_fixed
 from creditcycle.design.sample import for_estimation, read_block, with_covariates
 from creditcycle.design.shapes import cutoff_names, shape_names
 from creditcycle.design.signs import check_signs, loading_signs, macro_signs
 from creditcycle.design.tables import SHAPED_BY, Observed, group_in, groups_of, sized_cells
+from creditcycle.design.terms.design_matrix import Evaluator, Setting
+from creditcycle.design.terms.expansion import Vocabulary, expand, spanned
+from creditcycle.design.terms.factor_terms import factor_columns, factor_parameters
 from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.families.rate import Rate
 from creditcycle.spec.fields import BLOCKS, MAX_PARAMETERS, MacroSpec, Spec, factors_of, family_of

@@ -13,8 +13,8 @@ from creditcycle.design import tables
 from creditcycle.design.columns import BlockDesign, Column
 from creditcycle.design.covariates.observed import Recipe, observe_covariates
 from creditcycle.design.design import Design
-from creditcycle.design.design_matrix import Evaluator, Setting
 from creditcycle.design.tables import Observed
+from creditcycle.design.terms.design_matrix import Evaluator, Setting
 from creditcycle.design.zero_count_prior import Prior, PriorBuilder, distinct_rows
 from creditcycle.errors import Notice, listing
 from creditcycle.families import ordered_logit

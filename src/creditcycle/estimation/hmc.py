@@ -22,7 +22,7 @@ _TURN = (1.2, 2.4)
 _MOST_LEAPFROGS = 12
 
 
-class Chains(NamedTuple):
+class MarkovChains(NamedTuple):
     points: Floats  # (draws, chains, n)
     acceptance: float
 
@@ -34,7 +34,7 @@ def run_chains(
     length: int,
     rng: np.random.Generator,
     warm_up: int = WARM_UP,
-) -> Chains:
+) -> MarkovChains:
     root = np.linalg.cholesky(covariance)
 
     def whitened(position: Floats) -> tuple[Floats, Floats]:
@@ -78,12 +78,12 @@ def run_chains(
         else:
             kept.append(position)
             accepted.append(chance.mean())
-    return Chains(mode + np.array(kept) @ root.T, float(np.mean(accepted)))
+    return MarkovChains(mode + np.array(kept) @ root.T, float(np.mean(accepted)))
 
 
 def effective_sizes(points: Floats) -> Floats:  # (draws, chains, n) -> (n,)
     """How many independent draws each coordinate's are worth, by Geyer's initial positive
-    sequence. Chains that disagree count as correlated at every lag."""
+    sequence. MarkovChains that disagree count as correlated at every lag."""
     length, chains, _ = points.shape
     variance = np.maximum(points.var(axis=(0, 1), ddof=1), 1e-300)
     lags = range(1, length - length % 2)

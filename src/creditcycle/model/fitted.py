@@ -11,12 +11,12 @@ from scipy import sparse
 from creditcycle.data import Panel
 from creditcycle.design.cells import Cells, latest_cells
 from creditcycle.design.design import Design
-from creditcycle.design.design_matrix import Evaluator
 from creditcycle.design.drivers import Drivers
 from creditcycle.design.outliers import outliers
 from creditcycle.design.parameters import MAX_PERSISTENCE, spectral_radius
 from creditcycle.design.sample import Sample, for_estimation, group_of, observe
 from creditcycle.design.tables import NO_EXPOSURES
+from creditcycle.design.terms.design_matrix import Evaluator
 from creditcycle.engines.interface import FactorEstimate, Process
 from creditcycle.engines.registry import engine_of
 from creditcycle.errors import InputError, Notice, gravest_first

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.data import DEFAULT_STATE, Frequency
-from creditcycle.data import portfolio as portfolios
 from creditcycle.data.attributes import attributes
-from creditcycle.data.portfolio import Portfolio
 from creditcycle.data.rows import Checker, in_periods
 from creditcycle.data.tapes import fields
+from creditcycle.data.tapes import portfolio as portfolios
+from creditcycle.data.tapes.portfolio import Portfolio
 from creditcycle.data.tapes.terms import read_term
 from creditcycle.data.units import SHARES, currency_in, scale_in, share_in, words
 from creditcycle.errors import InputError, Notice, Problem, listing

@@ -47,7 +47,7 @@ class Futures:
             )
         self.fitted, self.request, self.horizon = fitted, request, horizon
         self.scenario = scenario = scenario_of(fitted, request)
-        self._outlook = (
+        self._conditions = (
             horizon,
             every_variable,
             repr(request.start),
@@ -56,7 +56,7 @@ class Futures:
         )
         self.future: Future = cache.cached(
             fitted,
-            ("future", self._outlook),
+            ("future", self._conditions),
             lambda: fitted.future(
                 horizon,
                 start=request.start,
@@ -69,7 +69,7 @@ class Futures:
     @property
     def key(self) -> tuple[object, ...]:
         """Equal for requests to one model that have the same paths."""
-        return (*self._outlook, self.request.seed, self.request.paths)
+        return (*self._conditions, self.request.seed, self.request.paths)
 
     @property
     def groups(self) -> int:

@@ -97,8 +97,8 @@ def _day_first(
         return by_day.count(None) < by_month.count(None)
     if None in by_day or all(moment and moment.mark in ("", ".") for moment in by_day):
         return True
-    if sheet.habit.day_first is not None:
-        return sheet.habit.day_first
+    if sheet.remembered.day_first is not None:
+        return sheet.remembered.day_first
     if sheet.headers[name].lower() == "sasdate":
         return False
     for day_first, moments in ((True, by_day), (False, by_month)):

@@ -29,7 +29,7 @@ class Sheet:
         self, grid: CellGrid, read_log: ReadLog, options: ReadOptions, known: Collection[str]
     ):
         self.read_log, self.options = read_log, options
-        self.habit = ReadOptions()
+        self.remembered = ReadOptions()
         """What settled the doubts about an earlier file with the same `signature`."""
         self.titles: list[str] = []
         self.units: dict[str, str] = {}
@@ -173,7 +173,7 @@ class Sheet:
         with the same `signature`."""
         names = {name.casefold(), self.headers[name].casefold()}
         general = self.options.unit or self.options.units
-        chosen = self.options.units if general else self.habit.units
+        chosen = self.options.units if general else self.remembered.units
         said = (unit for column, unit in chosen.items() if column.casefold() in names)
         return next(said, "")
 

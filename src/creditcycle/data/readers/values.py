@@ -81,7 +81,9 @@ def _decimal(sheet: Sheet, name: str, whole: bool) -> str:
         decimal = decimal_shown(each for each in others if each.readable.all())
     separator = sheet.read_log.found.get("separator")
     decimal = (
-        decimal or sheet.habit.decimal or decimal_by_convention(column, numerals, separator, whole)
+        decimal
+        or sheet.remembered.decimal
+        or decimal_by_convention(column, numerals, separator, whole)
     )
     if decimal is None:
         cause = 'This mark may separate decimals or thousands. Set `decimal` to "." or ",".'
@@ -164,7 +166,7 @@ def rates(sheet: Sheet, name: str, probability: bool, unit_before: str | None = 
     chosen = units.share_in(sheet.unit_option(name)) or (general == "fraction" and general)
     unit = chosen or stated(sheet, name, units.share_in) or general
     if unit is None and bare.any():
-        unit = sheet.habit.unit
+        unit = sheet.remembered.unit
         if unit not in (None, "fraction"):
             sheet.read_log.warn("unit_assumed", f"Read in {unit}, as was an earlier file like it.")
     if unit in (None, "fraction") and not chosen and bare.any():

@@ -51,8 +51,10 @@ def periods(builder: PanelBuilder, sheet: Sheet, counts: bool = False) -> np.nda
 
 
 def rates(builder: PanelBuilder, sheet: Sheet, name: str) -> Floats:
-    habit = builder.metadata.habits.get(sheet.read_log.table)
-    return values.rates(sheet, name, name in ("edf", "rate"), habit.unit if habit else None)
+    remembered = builder.metadata.habits.get(sheet.read_log.table)
+    return values.rates(
+        sheet, name, name in ("edf", "rate"), remembered.unit if remembered else None
+    )
 
 
 def states(

@@ -98,7 +98,7 @@ class _Search:
         for dof in (
             dof for dof in _DOF_LADDER if dof > wanted and design.free.sum() > design.free[place]
         ):
-            objective, runs = self._climb(design, values, {place: dof})
+            objective, runs = self._maximise(design, values, {place: dof})
             values = objective.coordinates.values(np.array([c.point for c in runs]))
             values[:, place] = wanted
         found = self._optimum(design, values)
@@ -113,10 +113,10 @@ class _Search:
         return found
 
     def _optimum(self, design: Design, values: Floats) -> tuple[Optimum, list[BfgsRun]]:
-        objective, runs = self._climb(design, values, {})
+        objective, runs = self._maximise(design, values, {})
         return confirm(objective, runs, self._settings.max_iterations), runs
 
-    def _climb(
+    def _maximise(
         self, design: Design, values: Floats, held: dict[int, float]
     ) -> tuple[Objective, list[BfgsRun]]:
         coordinates = Transform(design, self._units, held, self._centred, ridged=True)

@@ -75,26 +75,30 @@ class ScoreDrivenProcess:
         return BatchByBatch([each.simulator for each in sets])
 
     def simulator(
-        self, outlook: ForecastInputs, shock: Floats, run_off: RunOff | None
+        self, conditions: ForecastInputs, shock: Floats, run_off: RunOff | None
     ) -> Simulator:
-        return partial(simulation.simulate, self.universe(outlook, shock, run_off))
+        return partial(simulation.simulate, self.universe(conditions, shock, run_off))
 
-    def universe(self, outlook: ForecastInputs, shock: Floats, run_off: RunOff | None) -> Universe:
+    def universe(
+        self, conditions: ForecastInputs, shock: Floats, run_off: RunOff | None
+    ) -> Universe:
         reaction, persistence = (self._values[places] for places in self._dynamics.lags)
         deviations = filter.deviations_of(self._score_covariance)
-        factors, shock = outlook.factors, shock * deviations
+        factors, shock = conditions.factors, shock * deviations
         scores = np.zeros_like(reaction)  # the last p, oldest first
         if factors is None:
-            factors = self._filtered.factors[outlook.origin]
+            factors = self._filtered.factors[conditions.origin]
             # The inputs' own history of the factors is that at the estimates.
-            history, past = outlook.history.copy(), self._filtered.factors[: outlook.origin]
+            history, past = conditions.history.copy(), self._filtered.factors[: conditions.origin]
             past = past[-len(history) :]
             if len(self._dynamics.first):
                 history[:, : len(factors)] = self._filtered.factors[0]
             history[len(history) - len(past) :, : len(factors)] = past
-            outlook = replace(outlook, history=history)
-            scores = np.vstack([scores, self._filtered.scores[: outlook.origin]])[-len(reaction) :]
+            conditions = replace(conditions, history=history)
+            scores = np.vstack([scores, self._filtered.scores[: conditions.origin]])[
+                -len(reaction) :
+            ]
         scores[-1] += shock
         arrays = (reaction, persistence, factors + reaction[0] * shock, scores[1:], deviations)
         state = FilterState(self._dynamics.scaling, *map(np.ascontiguousarray, arrays))
-        return build_universe(self._sample, self._values, outlook, state, run_off)
+        return build_universe(self._sample, self._values, conditions, state, run_off)

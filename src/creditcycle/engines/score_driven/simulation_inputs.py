@@ -12,9 +12,9 @@ import pandas as pd
 from scipy import sparse
 
 from creditcycle.design.cells import Cells, due, latest_cells, loss_mix, with_every_rating
-from creditcycle.design.design_matrix import Evaluator
 from creditcycle.design.sample import Sample, for_kernel, group_of
 from creditcycle.design.tables import distinct
+from creditcycle.design.terms.design_matrix import Evaluator
 from creditcycle.errors import InputError, LimitError
 from creditcycle.families.family import Family
 from creditcycle.records import Floats, Indices
@@ -69,7 +69,7 @@ class Universe:
     populations: tuple[Population, ...]
     history: Floats  # as in `ForecastInputs`
     noises: int
-    equations: sparse.csr_array  # the outlook's, one step under another
+    equations: sparse.csr_array  # the conditions's, one step under another
     driver_factor: Indices  # (drivers,)
     atoms: Indices  # (atoms, 3) the driver, the variable and the lag
     knots: Floats  # (atoms,) NaN for none
@@ -80,24 +80,24 @@ class Universe:
 def build_universe(
     sample: Sample,
     values: Floats,
-    outlook: ForecastInputs,
+    conditions: ForecastInputs,
     state: FilterState,
     run_off: RunOff | None,
 ) -> Universe:
-    builder = _Populations(sample, values, outlook, run_off)
+    builder = _Populations(sample, values, conditions, run_off)
     steps = [
-        _intervened(matrix, outlook.readings[step]) if step in outlook.readings else matrix
-        for step, matrix in enumerate(outlook.equations[: len(outlook.periods)])
+        _intervened(matrix, conditions.readings[step]) if step in conditions.readings else matrix
+        for step, matrix in enumerate(conditions.equations[: len(conditions.periods)])
     ]
     return Universe(
-        horizon=len(outlook.periods),
+        horizon=len(conditions.periods),
         state=state,
         populations=tuple(builder.of(name) for name in sample.design.blocks),
-        history=np.ascontiguousarray(outlook.history),
-        noises=outlook.noises,
+        history=np.ascontiguousarray(conditions.history),
+        noises=conditions.noises,
         equations=for_kernel(sparse.vstack(steps)),
         accounts=builder.accounts,
-        **outlook.drivers.arrays()._asdict(),
+        **conditions.drivers.arrays()._asdict(),
     )
 
 
@@ -119,9 +119,9 @@ def _intervened(equations: sparse.csr_array, reading: Reading) -> sparse.csr_arr
 
 class _Populations:
     def __init__(
-        self, sample: Sample, values: Floats, outlook: ForecastInputs, run_off: RunOff | None
+        self, sample: Sample, values: Floats, conditions: ForecastInputs, run_off: RunOff | None
     ) -> None:
-        self._sample, self._values, self._outlook = sample, values, outlook
+        self._sample, self._values, self._outlook = sample, values, conditions
         design = self._design = sample.design
         self._pd_from, self._runs_off = design.spec.pd_from, run_off is not None
         self._counted = design.counts_defaults
@@ -131,8 +131,8 @@ class _Populations:
                 "portfolio's defaults can take. This one has rates or EDFs."
             )
         self.accounts = int(run_off.account.max()) + 1 if run_off else 0
-        if outlook.census is not None:
-            self.accounts = outlook.census.shape[1]
+        if conditions.census is not None:
+            self.accounts = conditions.census.shape[1]
         self._cells = {name: latest_cells(sample, name) for name in design.blocks if name != "lgd"}
         if run_off:
             self._cells[str(self._pd_from)] = self._portfolio(run_off)
@@ -141,17 +141,17 @@ class _Populations:
             self._cells["lgd"] = self._losses()
 
     def of(self, name: str) -> Population:
-        design, outlook, cells = self._design, self._outlook, self._cells[name]
-        horizon, count = len(outlook.periods), len(cells.frame)
+        design, conditions, cells = self._design, self._outlook, self._cells[name]
+        horizon, count = len(conditions.periods), len(cells.frame)
         group = group_of(design, name, cells.frame)
-        signals = outlook.drivers.signals(
-            self._sample, self._values, name, cells.frame, outlook.periods, ageing=self._runs_off
+        signals = conditions.drivers.signals(
+            self._sample, self._values, name, cells.frame, conditions.periods, ageing=self._runs_off
         )
         size, given = cells.size[None], np.full((1, count), np.nan)
         if name == "macro":
-            size, given = size * outlook.due[:horizon], outlook.given[:horizon]
+            size, given = size * conditions.due[:horizon], conditions.given[:horizon]
         elif name == "edf":
-            size = size * due(self._sample, name, outlook.periods)[:, group]
+            size = size * due(self._sample, name, conditions.periods)[:, group]
         dof = self._sample.block(name).dof
         routed = name == self._pd_from and self._counted and "lgd" in design.blocks
         return Population(

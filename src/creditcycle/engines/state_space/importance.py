@@ -40,7 +40,7 @@ class Density:
     pairs: int
 
 
-class Simulated(NamedTuple):
+class ImportanceSample(NamedTuple):
     log_likelihood: float
     quality: weights.Quality
 
@@ -85,9 +85,11 @@ class SimulatedLikelihood:
         heights, gradients = zip(*map(self._differentiate, values), strict=True)
         return Evaluation(np.array(heights)[:, None], np.array(gradients))
 
-    def at(self, values: Floats) -> Simulated:
+    def at(self, values: Floats) -> ImportanceSample:
         base, log_weights = self._log_weights(values, self.density)
-        return Simulated(base + weights.log_mean(log_weights)[0], weights.quality(log_weights))
+        return ImportanceSample(
+            base + weights.log_mean(log_weights)[0], weights.quality(log_weights)
+        )
 
     def largest_log_weights(
         self, values: Floats, count: int, seed: int

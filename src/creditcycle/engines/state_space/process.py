@@ -99,18 +99,18 @@ class StateSpaceProcess:
         return BatchByBatch([each.simulator for each in sets])
 
     def simulator(
-        self, outlook: ForecastInputs, shock: Floats, run_off: RunOff | None
+        self, conditions: ForecastInputs, shock: Floats, run_off: RunOff | None
     ) -> Simulator:
         if run_off is not None:
             raise InputError(
                 "drives_factors needs the score_driven engine: no portfolio moves the factors of a "
                 "state-space model."
             )
-        return partial(simulation.simulate, self.plan(outlook, shock))
+        return partial(simulation.simulate, self.plan(conditions, shock))
 
-    def plan(self, outlook: ForecastInputs, shock: Floats) -> SimulationInputs:
+    def plan(self, conditions: ForecastInputs, shock: Floats) -> SimulationInputs:
         phi = coefficients(self._lags, self._values)
-        return build_plan(self._sample, self._values, phi, outlook, shock, self._state)
+        return build_plan(self._sample, self._values, phi, conditions, shock, self._state)
 
     def _state(self, period: int, curvature: Floats, slope: Floats) -> State:
         if period == len(self._sample.periods) - 1 and not curvature.any():

@@ -31,7 +31,7 @@ class ContagionCells(NamedTuple):
     loadings: Floats  # (horizon or 1, cells, drivers)
     firms: Floats  # (cells,)
     tallies: sparse.csr_array  # (cells, variables) where each one's defaults are added
-    census: sparse.csr_array  # (cells, accounts) the outlook's, or with no accounts
+    census: sparse.csr_array  # (cells, accounts) the conditions's, or with no accounts
     family: FittedFamily  # of default counts, with each cell's shape
 
 
@@ -57,26 +57,28 @@ def build_plan(
     sample: Sample,
     values: Floats,
     phi: Floats,  # (factors, 2)
-    outlook: ForecastInputs,
+    conditions: ForecastInputs,
     shock: Floats,
     state_of: Callable[[int, Floats, Floats], State],
 ) -> SimulationInputs:
-    m, horizon = len(phi), len(outlook.periods)
-    history = np.pad(outlook.history, ((max(2 - len(outlook.history), 0), 0), (0, 0)))
-    linear = _Linear(sample, values, phi, outlook, shock)
+    m, horizon = len(phi), len(conditions.periods)
+    history = np.pad(conditions.history, ((max(2 - len(conditions.history), 0), 0), (0, 0)))
+    linear = _Linear(sample, values, phi, conditions, shock)
     steps, message = condition(linear.steps, linear.evidence)
-    if outlook.factors is None:
-        start = _start(sample, outlook.origin, history[-2:, : linear.width], m, message, state_of)
+    if conditions.factors is None:
+        start = _start(
+            sample, conditions.origin, history[-2:, : linear.width], m, message, state_of
+        )
     else:
-        start = np.outer(np.tile(outlook.factors, 2), np.eye(1, (2 * m + 1) * (m + 1)))
+        start = np.outer(np.tile(conditions.factors, 2), np.eye(1, (2 * m + 1) * (m + 1)))
     return SimulationInputs(
         horizon=horizon,
         history=history,
         start=for_kernel(start),
         noises=linear.noises,
-        equations=_equations(steps[:horizon], outlook, m, linear.noises, history.shape),
-        contagion=_contagion(sample, values, outlook),
-        **outlook.drivers.arrays()._asdict(),
+        equations=_equations(steps[:horizon], conditions, m, linear.noises, history.shape),
+        contagion=_contagion(sample, values, conditions),
+        **conditions.drivers.arrays()._asdict(),
     )
 
 
@@ -88,23 +90,23 @@ class _Linear:
     """
 
     def __init__(
-        self, sample: Sample, values: Floats, phi: Floats, outlook: ForecastInputs, shock: Floats
+        self, sample: Sample, values: Floats, phi: Floats, conditions: ForecastInputs, shock: Floats
     ) -> None:
-        self._outlook, self._m = outlook, len(phi)
-        tallies = outlook.tallies.get("macro")
+        self._outlook, self._m = conditions, len(phi)
+        tallies = conditions.tallies.get("macro")
         self._tallied = [] if tallies is None else list(zip(*tallies.nonzero(), strict=True))
-        self.width = self._m + outlook.noises
+        self.width = self._m + conditions.noises
         self.noises = self.width + len(self._tallied)
-        self.steps = np.zeros((outlook.steps, self.width, 1 + self.noises + 2 * self.width))
+        self.steps = np.zeros((conditions.steps, self.width, 1 + self.noises + 2 * self.width))
         self.evidence: dict[int, Evidence] = {}
         self._add_factors(
-            phi, shock, outlook.factors is None and outlook.origin == len(sample.periods)
+            phi, shock, conditions.factors is None and conditions.origin == len(sample.periods)
         )
-        if outlook.noises:
+        if conditions.noises:
             self._add_covariates()
-        if self._tallied or not np.isnan(outlook.given).all():
+        if self._tallied or not np.isnan(conditions.given).all():
             self._add_macro(sample, values)
-        for step, reading in outlook.readings.items():
+        for step, reading in conditions.readings.items():
             self._add_evidence(
                 step,
                 reading.matrix @ self.steps[step, self._m :],
@@ -123,26 +125,26 @@ class _Linear:
         self.steps[0, own, 0] = shock * deviations
 
     def _add_covariates(self) -> None:
-        outlook, m, n = self._outlook, self._m, self._outlook.noises
-        past = 1 + n + np.arange(outlook.history.size).reshape(outlook.history.shape)
+        conditions, m, n = self._outlook, self._m, self._outlook.noises
+        past = 1 + n + np.arange(conditions.history.size).reshape(conditions.history.shape)
         read = np.r_[0 : 1 + n, past[-2:, : self.width].ravel()]
         written = np.r_[0, 1 + m : 1 + m + n, 1 + self.noises : self.steps.shape[2]]
-        dense = {id(each): each for each in outlook.equations}  # most steps share one matrix
+        dense = {id(each): each for each in conditions.equations}  # most steps share one matrix
         dense = {key: each.toarray()[:n, read] for key, each in dense.items()}
-        self.steps[:, m:, written] = [dense[id(each)] for each in outlook.equations]
+        self.steps[:, m:, written] = [dense[id(each)] for each in conditions.equations]
 
     def _add_macro(self, sample: Sample, values: Floats) -> None:
-        outlook, m = self._outlook, self._m
-        periods = range(outlook.periods.start, outlook.periods.start + outlook.steps)
+        conditions, m = self._outlook, self._m
+        periods = range(conditions.periods.start, conditions.periods.start + conditions.steps)
         cells = latest_cells(sample, "macro").frame
-        signals = outlook.drivers.signals(sample, values, "macro", cells, periods)
+        signals = conditions.drivers.signals(sample, values, "macro", cells, periods)
         variances = values[sample.design.shapes("macro")[:, 0]]
         series = signals.loadings[..., :m] @ self.steps[:, :m]  # (steps, series, inputs)
         series[..., 0] += signals.base
         for k, (own, variable) in enumerate(self._tallied):
             series[:, own, 1 + self.width + k], variances[own] = np.sqrt(variances[own]), 0.0
-            self.steps[:, variable] += outlook.due[:, own, None] * series[:, own]
-        for step, given in enumerate(outlook.given):
+            self.steps[:, variable] += conditions.due[:, own, None] * series[:, own]
+        for step, given in enumerate(conditions.given):
             if (known := ~np.isnan(given)).any():
                 self._add_evidence(
                     step, series[step, known], given[known], np.diag(variances[known])
@@ -194,19 +196,19 @@ def quadratic_in_normals(state: State) -> Floats:  # (n, products)
 
 
 def _equations(
-    steps: Floats, outlook: ForecastInputs, m: int, noises: int, shape: tuple[int, ...]
+    steps: Floats, conditions: ForecastInputs, m: int, noises: int, shape: tuple[int, ...]
 ) -> sparse.csr_array:
-    """The linear steps with the outlook's equations for contagion, in the plan's layout."""
+    """The linear steps with the conditions's equations for contagion, in the plan's layout."""
     (memory, variables), width = shape, steps.shape[1]
     past = 1 + noises + np.arange(memory * variables).reshape(shape)
     step, row, column = np.nonzero(steps)
     data, rows = steps[step, row, column], step * variables + row
     columns = np.r_[0 : 1 + noises, past[-2:, :width].ravel()][column]
     if variables > width:
-        theirs = sparse.vstack(outlook.equations[: len(steps)], format="coo")
+        theirs = sparse.vstack(conditions.equations[: len(steps)], format="coo")
         step, row = np.divmod(theirs.row, variables - m)
-        kept = row >= outlook.noises
-        moved = np.r_[0 : 1 + outlook.noises, past[memory - len(outlook.history) :].ravel()]
+        kept = row >= conditions.noises
+        moved = np.r_[0 : 1 + conditions.noises, past[memory - len(conditions.history) :].ravel()]
         data = np.r_[data, theirs.data[kept]]
         rows = np.r_[rows, (step * variables + m + row)[kept]]
         columns = np.r_[columns, moved[theirs.col[kept]]]
@@ -214,21 +216,21 @@ def _equations(
     return for_kernel(sparse.coo_array((data, (rows, columns)), size))
 
 
-def _contagion(sample: Sample, values: Floats, outlook: ForecastInputs) -> ContagionCells:
+def _contagion(sample: Sample, values: Floats, conditions: ForecastInputs) -> ContagionCells:
     design, name = sample.design, str(sample.design.recipe.counts_from)
-    if name not in outlook.tallies:
+    if name not in conditions.tallies:
         nowhere = for_kernel(np.empty((0, 0)))
         nobody = np.empty((1, 0)), np.empty((1, 0, 0)), np.empty(0)
         return ContagionCells(*nobody, nowhere, nowhere, FittedFamily("binomial", np.empty((0, 0))))
     cells = latest_cells(sample, name)
-    signals = outlook.drivers.signals(
-        sample, values, name, cells.frame, outlook.periods, ageing=False
+    signals = conditions.drivers.signals(
+        sample, values, name, cells.frame, conditions.periods, ageing=False
     )
     family = design.count_family(name)
     shapes = values[design.shapes(name)[group_of(design, name, cells.frame)]]
     base = signals.base - family.default_cutoff(shapes)
-    census = np.empty((len(cells.size), 0)) if outlook.census is None else outlook.census
-    tallies, census = for_kernel(outlook.tallies[name]), for_kernel(census)
+    census = np.empty((len(cells.size), 0)) if conditions.census is None else conditions.census
+    tallies, census = for_kernel(conditions.tallies[name]), for_kernel(census)
     return ContagionCells(
         base, signals.loadings, cells.size, tallies, census, family.of_defaults(shapes)
     )

@@ -15,14 +15,14 @@ from creditcycle.records import Floats
 _NULL = 0.5
 
 
-class Test(NamedTuple):
+class WeightTest(NamedTuple):
     test: str
     shape: float  # the estimate of ξ behind it
     statistic: float
     p_value: float
 
 
-def variance_tests(log_ratios: Floats) -> list[Test]:
+def variance_tests(log_ratios: Floats) -> list[WeightTest]:
     """From the logarithms of the largest weights over the next largest. Monahan's test uses Hill's
     estimate, and Koopman and Shephard's three the likelihood of the excesses."""
     root, hill = np.sqrt(len(log_ratios)), log_ratios.mean()
@@ -41,9 +41,12 @@ def variance_tests(log_ratios: Floats) -> list[Test]:
         "wald": (shape, root * (shape - _NULL) / (1 + _NULL)),
         "score": (shape, (1 + _NULL) * score / root),
     }
-    tests = [Test(name, own, z, ndtr(-z)) for name, (own, z) in normal.items()]
+    tests = [WeightTest(name, own, z, ndtr(-z)) for name, (own, z) in normal.items()]
     # Half of the ratio's distribution is at 0, and half is a chi-square's.
-    return [*tests, Test("likelihood_ratio", shape, ratio, ndtr(-(ratio**0.5)) if ratio else 1.0)]
+    return [
+        *tests,
+        WeightTest("likelihood_ratio", shape, ratio, ndtr(-(ratio**0.5)) if ratio else 1.0),
+    ]
 
 
 def _estimate(excess: Floats) -> tuple[float, float]:

@@ -41,7 +41,7 @@ class Laplace {
     for (int s = 0; s < sites.size(); ++s) {
       if (sites.all[s].gaussian) signals.add_outer(sites.all[s], expansions[s].curvature, steady_);
     }
-    climb();
+    find_mode();
   }
 
   // log p(data, mode), less the powers of 2π; −∞ where no mode was found.
@@ -122,7 +122,7 @@ class Laplace {
 
   // Newton's method with step halving. Where the surface is not concave, as a beta's need not be,
   // sites that bend upwards are left out of the step's Hessian.
-  void climb() {
+  void find_mode() {
     std::vector<V> base, step;
     V before = filled<V>(1.0);
     for (int count = 0;; ++count) {

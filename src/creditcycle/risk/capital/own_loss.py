@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from creditcycle.data.portfolio import Portfolio
 from creditcycle.data.tapes.fields import TERMS
+from creditcycle.data.tapes.portfolio import Portfolio
 from creditcycle.errors import InputError, LimitError, Notice
 from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from creditcycle.data.portfolio import Portfolio
+from creditcycle.data.tapes.portfolio import Portfolio
 from creditcycle.errors import LimitError
 from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats, Result

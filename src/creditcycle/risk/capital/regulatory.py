@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PlainValidator
 
-from creditcycle.data.portfolio import Portfolio, PortfolioOptions
+from creditcycle.data.tapes.portfolio import Portfolio, PortfolioOptions
 from creditcycle.data.tapes.terms import ASSET_CLASSES, AssetClass
 from creditcycle.errors import Notice
 from creditcycle.model import Model, fitted_of

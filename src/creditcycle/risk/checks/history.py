@@ -13,7 +13,7 @@ from creditcycle.risk.checks.pilot import universe_of
 
 
 @dataclass(frozen=True)
-class History:
+class ObservedRates:
     """Of the pilot's groups. A year is any run of periods that long."""
 
     exposures: Floats  # (groups, periods)
@@ -74,11 +74,11 @@ class History:
         return self.at_least(self.sums(seen)) / expected(year), latest
 
 
-def history_of(fitted: Fitted) -> History:
+def history_of(fitted: Fitted) -> ObservedRates:
     return cached(fitted, "default history", lambda: _history(fitted))
 
 
-def _history(fitted: Fitted) -> History:
+def _history(fitted: Fitted) -> ObservedRates:
     block, periods, groups = fitted.pd_block, fitted.sample.periods, universe_of(fitted).groups
     rows = default_counts(fitted.sample.setting.panel, block, periods)
     group = np.zeros(len(rows), int)
@@ -93,4 +93,4 @@ def _history(fitted: Fitted) -> History:
         for name in ("exposures", "defaults")
     )
     design = fitted.design
-    return History(exposures, defaults, design.frequency.per_year, design.counts_defaults)
+    return ObservedRates(exposures, defaults, design.frequency.per_year, design.counts_defaults)

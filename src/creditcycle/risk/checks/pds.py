@@ -13,8 +13,8 @@ from creditcycle.errors import InputError, Notice, listing
 from creditcycle.model import Fitted
 from creditcycle.model.cache import cached
 from creditcycle.records import Floats
-from creditcycle.risk.checks.history import History, history_of
-from creditcycle.risk.checks.pilot import About, Universe, pilot_futures, pilot_of, universe_of
+from creditcycle.risk.checks.history import ObservedRates, history_of
+from creditcycle.risk.checks.pilot import About, RatedFirms, pilot_futures, pilot_of, universe_of
 from creditcycle.risk.path_cache import Futures
 from creditcycle.risk.through_the_cycle import annual_log_odds, stress_of
 from creditcycle.spec.fields import Parameters
@@ -103,7 +103,7 @@ def _findings(futures: Futures) -> Iterator[_Finding]:
         yield _Finding("long_run_outside_history", k, against(k, long_run[k]))
 
 
-def _plausible(history: History, worst: Floats) -> tuple[Floats, Floats]:  # each (groups,)
+def _plausible(history: ObservedRates, worst: Floats) -> tuple[Floats, Floats]:  # each (groups,)
     """Well under the best year, and the worst year with one default more. The less data, the
     wider. NaN where a group has no year's data."""
     if history.counts_firms:
@@ -119,7 +119,7 @@ def _plausible(history: History, worst: Floats) -> tuple[Floats, Floats]:  # eac
     return floor / leeway, (worst + one_more) * leeway
 
 
-def _out_of_order(universe: Universe, scale: tuple[str, ...], pds: Floats) -> Iterator[_Finding]:
+def _out_of_order(universe: RatedFirms, scale: tuple[str, ...], pds: Floats) -> Iterator[_Finding]:
     """Among the groups that agree in all else."""
     if "rating" not in universe.groups:
         return

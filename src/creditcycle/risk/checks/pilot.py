@@ -26,7 +26,7 @@ About: TypeAlias = pd.DataFrame | Where | None
 
 
 @dataclass(frozen=True)
-class Universe:
+class RatedFirms:
     cells: pd.DataFrame  # all of today's, or some that stand for them
     groups: pd.DataFrame
     mix: Floats  # (groups, cells), each row adding up to 1
@@ -54,7 +54,7 @@ class Pilot:
     lgd: float  # of all the defaults
 
 
-def universe_of(fitted: Fitted) -> Universe:
+def universe_of(fitted: Fitted) -> RatedFirms:
     return cached(fitted, "universe", lambda: _universe(fitted))
 
 
@@ -70,7 +70,7 @@ def pilot_of(futures: Futures) -> Pilot:
     return cached(futures.fitted, ("pilot", futures.key), lambda: _pilot(futures))
 
 
-def _universe(fitted: Fitted) -> Universe:
+def _universe(fitted: Fitted) -> RatedFirms:
     today = fitted.cells(fitted.pd_block)
     frame, size = today.frame, today.size if today.size.any() else np.ones(len(today.size))
     texts = frame[list(fitted.design.blocks[fitted.pd_block].levels)]
@@ -89,7 +89,7 @@ def _universe(fitted: Fitted) -> Universe:
     mix = (group == np.arange(len(groups))[:, None]) * weights
     totals, cells = mix.sum(axis=1), frame.iloc[chosen].reset_index(drop=True)
     migrates = fitted.pd_block == "transitions"
-    return Universe(cells, groups, mix / totals[:, None], totals / totals.sum(), migrates)
+    return RatedFirms(cells, groups, mix / totals[:, None], totals / totals.sum(), migrates)
 
 
 def _pilot(futures: Futures) -> Pilot:

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from creditcycle.errors import InputError, Notice, listing
 from creditcycle.model import Fitted
 from creditcycle.records import Floats
-from creditcycle.risk.checks.history import History, history_of
+from creditcycle.risk.checks.history import ObservedRates, history_of
 from creditcycle.risk.checks.pilot import About, pilot_futures, pilot_of, universe_of
 from creditcycle.risk.path_cache import Futures
 from creditcycle.spec.fields import Parameters
@@ -90,7 +90,7 @@ def _against_history(futures: Futures) -> list[Notice]:
     return [Notice("tail_below_worst_year", message)] if far < worst else []
 
 
-def _largest_jump(history: History) -> tuple[float, int]:
+def _largest_jump(history: ObservedRates) -> tuple[float, int]:
     """The most that a year's default rate exceeded both the usual and the year before's, and the
     place of that year's last period."""
     level, latest = history.surprises()

@@ -14,7 +14,7 @@ import pandas as pd
 from pydantic import ConfigDict, Field
 
 from creditcycle.data import Upload
-from creditcycle.data.portfolio import Portfolio, PortfolioOptions, as_exposures
+from creditcycle.data.tapes.portfolio import Portfolio, PortfolioOptions, as_exposures
 from creditcycle.errors import LimitError, Notice, listing
 from creditcycle.model import Fitted
 from creditcycle.records import Record

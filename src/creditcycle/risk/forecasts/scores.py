@@ -9,8 +9,8 @@ import pandas as pd
 from pydantic import PlainValidator
 from scipy import sparse
 
-from creditcycle.data.portfolio import PortfolioOptions
 from creditcycle.data.rows import numbered
+from creditcycle.data.tapes.portfolio import PortfolioOptions
 from creditcycle.errors import LimitError
 from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats, Indices, Result

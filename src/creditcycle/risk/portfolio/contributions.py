@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from creditcycle.data.portfolio import column, exposures_of
+from creditcycle.data.tapes.portfolio import column, exposures_of
 from creditcycle.records import Floats, Indices
 from creditcycle.risk.portfolio import measures
 from creditcycle.risk.portfolio.feedback import LossModel

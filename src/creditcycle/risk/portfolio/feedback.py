@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from creditcycle.data.portfolio import Portfolio, segments_of
 from creditcycle.data.rows import numbered
+from creditcycle.data.tapes.portfolio import Portfolio, segments_of
 from creditcycle.engines.registry import engine_of
 from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.model import Fitted, Future

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from creditcycle.data.portfolio import Portfolio
+from creditcycle.data.tapes.portfolio import Portfolio
 from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.model import Fitted, Future, Model, fitted_of
 from creditcycle.records import Floats, Result

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, Field, model_validator
 
-from creditcycle.data.portfolio import Portfolio, obligors_of, segments_of
+from creditcycle.data.tapes.portfolio import Portfolio, obligors_of, segments_of
 from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats, Record, Result

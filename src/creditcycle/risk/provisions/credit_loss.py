@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PlainValidator
 
-from creditcycle.data.portfolio import PortfolioOptions
+from creditcycle.data.tapes.portfolio import PortfolioOptions
 from creditcycle.data.tapes.terms import Amortisation
 from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats, Result

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from creditcycle.data.portfolio import Portfolio
+from creditcycle.data.tapes.portfolio import Portfolio
 from creditcycle.errors import InputError, Notice
 from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats, Mask

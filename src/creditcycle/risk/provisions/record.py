@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from creditcycle.data import Panel, storage
-from creditcycle.data.portfolio import Portfolio
+from creditcycle.data.tapes.portfolio import Portfolio
 from creditcycle.errors import stored_notices
 from creditcycle.model import Model
 from creditcycle.records import Result

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from creditcycle.data.portfolio import Portfolio
+from creditcycle.data.tapes.portfolio import Portfolio
 from creditcycle.errors import InputError, Notice
 from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from creditcycle.data.portfolio import Portfolio
 from creditcycle.data.rows import numbered
+from creditcycle.data.tapes.portfolio import Portfolio
 from creditcycle.errors import Notice
 from creditcycle.model import Fitted
 from creditcycle.records import Floats, Mask, Record

@@ -10,7 +10,7 @@ from creditcycle.families.rate import Rate
 from creditcycle.records import Floats
 from creditcycle.validation.backtests.distribution import Distribution
 from creditcycle.validation.backtests.outcomes import Outcomes
-from creditcycle.validation.backtests.predictive import Question, Verdict, judge_paths
+from creditcycle.validation.backtests.predictive import ForecastTarget, Verdict, judge_paths
 
 _PRECISIONS = np.logspace(0, 9, 46)
 _LOG_ODDS = np.sinh(np.linspace(-7, 7, 3_001))  # in standard deviations
@@ -19,7 +19,7 @@ _LOG_ODDS = np.sinh(np.linspace(-7, 7, 3_001))  # in standard deviations
 def judge_benchmarks(
     known: Outcomes,  # up to the origin
     horizon: int,
-    questions: Mapping[int, Question],  # by group
+    questions: Mapping[int, ForecastTarget],  # by group
 ) -> list[list[Verdict]]:
     """By group, for `long_run_mean` and for `last_rate`. A rule's median is the rule itself."""
     firms, rates = known.exposures, known.rates(horizon)
@@ -50,7 +50,7 @@ def judge_benchmarks(
     return verdicts
 
 
-def _of_counts(mean: float, past: Floats, question: Question) -> Verdict:
+def _of_counts(mean: float, past: Floats, question: ForecastTarget) -> Verdict:
     """A beta-binomial with the likeliest precision, given the rule's earlier means, their firms and
     the rates that followed: `past` (3, origins). With nothing to go by, it has the least."""
     means, firms, rates = past[..., None]
@@ -59,7 +59,7 @@ def _of_counts(mean: float, past: Floats, question: Question) -> Verdict:
     return judge_beta(mean, _PRECISIONS[heights.argmax()], question)
 
 
-def judge_beta(mean: float, precision: float, question: Question) -> Verdict:
+def judge_beta(mean: float, precision: float, question: ForecastTarget) -> Verdict:
     """For a PD that is beta distributed."""
     firms, a, b = question.firms, precision * mean, precision * (1 - mean)
 
@@ -80,7 +80,7 @@ def judge_beta(mean: float, precision: float, question: Question) -> Verdict:
     return verdict._replace(log_score=float(log_chance(question.defaults)), log_score_se=0.0)
 
 
-def _of_rates(mean: float, past: Floats, question: Question) -> Verdict:
+def _of_rates(mean: float, past: Floats, question: ForecastTarget) -> Verdict:
     """Likewise the rate family, with the likeliest effective size. Zeros alone cannot tell it, and
     then the mean stands for half a default."""
     family, size = Rate(), max(IMAGINED / mean, 1.0)

@@ -34,7 +34,7 @@ class Verdict(NamedTuple):
     p_value: float = np.nan  # of so many defaults or more, with half of the outcome's own chance
 
 
-class Question(NamedTuple):
+class ForecastTarget(NamedTuple):
     firms: float  # at the origin; 1 where defaults are not counted
     step: float  # 1 where they are, else 0
     rate: float  # the outcome, or NaN
@@ -118,7 +118,7 @@ class _Mixture:
         tails = self.family.tail(counts[count], self.firms, self.pds[near], excess)
         return above @ self.weights + np.bincount(count, self.weights[near] * tails, len(counts))
 
-    def distribution(self, question: Question) -> Distribution:
+    def distribution(self, question: ForecastTarget) -> Distribution:
         means = self.firms * self.pds
         mean = self.weights @ means
         variance = self.weights @ ((means - mean) ** 2 + self.dispersions * means * (1 - self.pds))
@@ -133,7 +133,7 @@ def judge_paths(
     pds: Floats,  # (paths,) over the horizon
     drawn: Floats,  # (paths,) the rates of the defaults that moved those paths, else `pds` again
     variances: Floats,  # (paths,) of the rate given the path; of counts, beyond the binomial's
-    question: Question,
+    question: ForecastTarget,
 ) -> Verdict:
     paths, mixing = len(pds), np.clip(with_feedback(pds, drawn), 1e-300, 1 - 1e-16)
     unit = variances / np.maximum(pds * (1 - pds), 1e-300)

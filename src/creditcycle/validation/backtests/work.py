@@ -18,7 +18,7 @@ from creditcycle.validation.backtests.benchmarks import judge_benchmarks
 from creditcycle.validation.backtests.calibration import calibration
 from creditcycle.validation.backtests.fits import Refit, describe_fits
 from creditcycle.validation.backtests.outcomes import Outcomes, all_counts
-from creditcycle.validation.backtests.predictive import Question, Verdict, judge_paths
+from creditcycle.validation.backtests.predictive import ForecastTarget, Verdict, judge_paths
 from creditcycle.validation.backtests.request import BacktestRequest
 from creditcycle.validation.backtests.schedule import ending_at, make_schedule
 from creditcycle.validation.backtests.scoring import Scores
@@ -49,7 +49,7 @@ class Backtest:
         firms = past.exposures[-1]
         sizes, step = (firms, 1.0) if schedule.counted else (np.ones_like(firms), 0.0)
         questions = {
-            int(g): Question(sizes[g], step, schedule.realised[part, g], request.level)
+            int(g): ForecastTarget(sizes[g], step, schedule.realised[part, g], request.level)
             for g in np.flatnonzero(firms > 0)
         }
         verdicts, refits = [], []

@@ -13,11 +13,11 @@ from scipy import sparse
 
 from creditcycle.design.columns import Column, Level
 from creditcycle.design.design import Design
-from creditcycle.design.design_matrix import Evaluator
-from creditcycle.design.expansion import spanned
 from creditcycle.design.parameters import DYNAMICS, MAX_PERSISTENCE, Parameter, spectral_radius
 from creditcycle.design.sample import Sample
 from creditcycle.design.tables import lgd_values
+from creditcycle.design.terms.design_matrix import Evaluator
+from creditcycle.design.terms.expansion import spanned
 from creditcycle.engines.registry import engine_of
 from creditcycle.records import Floats
 from creditcycle.spec.fields import KINDS, MacroSpec, scaling_of

@@ -8,8 +8,8 @@ from creditcycle.design.columns import Column
 from creditcycle.design.covariates.observed import Variable
 from creditcycle.design.design import Design
 from creditcycle.design.deviations import cells_of, parameters_of
-from creditcycle.design.factor_terms import factor_parameters
 from creditcycle.design.parameters import POSITIVE, Parameter
+from creditcycle.design.terms.factor_terms import factor_parameters
 from creditcycle.families.rate import Rate
 from creditcycle.model import Fitted
 from creditcycle.records import Floats

@@ -7,14 +7,14 @@ import pandas as pd
 
 from creditcycle.data import limits
 from creditcycle.data.builder import PanelBuilder, PanelMetadata
+from creditcycle.data.macro.observations import read_observations
+from creditcycle.data.macro.recipes import derive
+from creditcycle.data.macro.scenario_calendar import months_covered, on_calendar
+from creditcycle.data.macro.transforms import choose_recipes
+from creditcycle.data.macro.updates import apply_observations
 from creditcycle.data.options import MacroOptions
 from creditcycle.data.readers.sheet import Sheet
-from creditcycle.data.recipes import derive
 from creditcycle.data.tables.cells import table_refusal
-from creditcycle.data.tables.macro_transforms import choose_recipes
-from creditcycle.data.tables.macro_updates import apply_observations
-from creditcycle.data.tables.observations import read_observations
-from creditcycle.data.tables.scenario_calendar import months_covered, on_calendar
 from creditcycle.errors import listing
 
 

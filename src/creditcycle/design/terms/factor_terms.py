@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from creditcycle.design.columns import Column, FactorColumns
-from creditcycle.design.expansion import Vocabulary, expand
 from creditcycle.design.parameters import Parameter, Role
 from creditcycle.design.signs import macro_signs
+from creditcycle.design.terms.expansion import Vocabulary, expand
 from creditcycle.errors import InputError, listing
 from creditcycle.spec.fields import Spec
 

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from creditcycle.data import Panel
 from creditcycle.data.attributes import attributes
-from creditcycle.design import splines
 from creditcycle.design.columns import BlockDesign, Column, Level, Measure
 from creditcycle.design.covariates.observed import Covariates, Variable
+from creditcycle.design.terms import splines
 from creditcycle.errors import InputError, listing
 from creditcycle.records import Floats, Mask
 

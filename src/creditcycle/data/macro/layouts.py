@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.data import limits
+from creditcycle.data.macro.recipes import FRED_CODES
 from creditcycle.data.readers import date_columns, values
 from creditcycle.data.readers.column import SheetColumn
 from creditcycle.data.readers.dates import looks_like_date
 from creditcycle.data.readers.layout import filled, key
 from creditcycle.data.readers.sheet import UNNAMED, Sheet
-from creditcycle.data.recipes import FRED_CODES
 from creditcycle.data.tables import frames, headers
 from creditcycle.data.text import folded
 from creditcycle.errors import listing
@@ -119,7 +119,7 @@ def _take_transformation_rows(sheet: Sheet) -> None:
 
 def _naming_columns(sheet: Sheet) -> list[str] | None:
     """The columns that name a row's series, or None if each column is a series."""
-    asked = sheet.options.series_by or sheet.habit.series_by
+    asked = sheet.options.series_by or sheet.remembered.series_by
     by = [found for name in asked if (found := sheet.find(name))]
     others = [name for name in sheet.columns if name not in ("period", *by)]
     value_keys = set(map(key, others)) & set(_VALUES)
@@ -181,13 +181,13 @@ def _name_rows(sheet: Sheet, by: list[str]) -> None:
         SheetColumn.of_values([".".join(each) for each in zip(*parts, strict=True)]).take(groups),
     )
     named_by = tuple(name for name in by if sheet.headers[name] in sheet.uses)
-    sheet.habit = sheet.habit.model_copy(update={"series_by": named_by})
+    sheet.remembered = sheet.remembered.model_copy(update={"series_by": named_by})
 
 
 def _melt(sheet: Sheet, spelled: dict[str, str], others: bool) -> None:
     wide, ignored = [], []
     for name in (name for name in sheet.columns if name != "period"):
-        if name in sheet.habit.ignore:
+        if name in sheet.remembered.ignore:
             continue
         if folded(name) in spelled or (others and values.numeric_share(sheet, name) > 0):
             wide.append(name)

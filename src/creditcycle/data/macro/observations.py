@@ -68,7 +68,9 @@ def _nearest(builder: PanelBuilder, name: str, pieces: list[Observations]) -> li
         if spacing != best and days.min() <= others.max() and others.min() <= days.max():
             pieces = [each for each in pieces if each is not piece]
             sheet = builder.sheet_at(piece.places[0])
-            sheet.habit = sheet.habit.model_copy(update={"ignore": (*sheet.habit.ignore, name)})
+            sheet.remembered = sheet.remembered.model_copy(
+                update={"ignore": (*sheet.remembered.ignore, name)}
+            )
             builder.drop(piece.places, f"another file has the series, {spacing_name(best)}")
     return pieces
 

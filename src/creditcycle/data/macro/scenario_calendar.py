@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from creditcycle.data.builder import PanelBuilder
+from creditcycle.data.macro.observations import Observations
 from creditcycle.data.periods import Frequency
 from creditcycle.data.readers.dates import DAILY, Dates, spacing_name
-from creditcycle.data.tables.observations import Observations
 from creditcycle.errors import listing
 
 _MONTHS = Frequency.MONTHLY

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.data.builder import PLACES_A_SHEET, PanelBuilder
+from creditcycle.data.macro.observations import Observations
+from creditcycle.data.macro.recipes import RawSeries, block, block_ends
 from creditcycle.data.options import Series
 from creditcycle.data.readers.dates import DAILY, spacing_name
-from creditcycle.data.recipes import RawSeries, block, block_ends
 from creditcycle.data.tables.cells import table_refusal
-from creditcycle.data.tables.observations import Observations
 from creditcycle.errors import listing
 from creditcycle.records import Mask
 

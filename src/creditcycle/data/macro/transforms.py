@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 from creditcycle.data import limits
 from creditcycle.data.builder import PanelBuilder
+from creditcycle.data.macro.observations import Observations
+from creditcycle.data.macro.recipes import FRED_CODES
+from creditcycle.data.macro.updates import spacing_of
 from creditcycle.data.options import Series
-from creditcycle.data.recipes import FRED_CODES
 from creditcycle.data.tables.cells import table_refusal
-from creditcycle.data.tables.macro_updates import spacing_of
-from creditcycle.data.tables.observations import Observations
 from creditcycle.errors import listing
 
 _ASSUMPTIONS = {

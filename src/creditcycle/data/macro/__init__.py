@@ -1,0 +1,1 @@
+"""Macro series and scenarios: their layouts, recipes and updates."""

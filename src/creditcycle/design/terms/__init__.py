@@ -1,0 +1,1 @@
+"""From a spec's terms to columns, and their values."""
