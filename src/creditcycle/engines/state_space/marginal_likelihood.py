@@ -121,7 +121,7 @@ class MarginalLikelihood:
         best, axes = values.copy(), self._axes
         best[self._places] = self._start[self._places]
         for _ in range(50):
-            best, steps = self._maximise(best, axes), _FIRST_STEP * axes
+            best, steps = self._ascend(best, axes), _FIRST_STEP * axes
             heights, gradients = self._evaluate(np.vstack([best, best + steps, best - steps]))
             if not np.isfinite(heights.sum() + gradients.sum()):
                 break
@@ -132,7 +132,7 @@ class MarginalLikelihood:
                 return best, bends
         raise LinAlgError("the coefficients have no maximum")
 
-    def _maximise(self, values: Floats, axes: Floats) -> Floats:
+    def _ascend(self, values: Floats, axes: Floats) -> Floats:
         """Steps on a Hessian held still, which cost one evaluation each."""
         ((height,), (gradient,)), length = self._evaluate(values[None]), 1.0
         for _ in range(12):
