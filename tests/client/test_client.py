@@ -135,7 +135,7 @@ def test_an_export_imports_with_the_same_answers(client, shared):
 
 
 def test_a_list_has_every_page(client, monkeypatch):
-    monkeypatch.setattr("creditcycle_client.client._LARGEST_PAGE", 2)
+    monkeypatch.setattr("creditcycle_client.areas.stored._LARGEST_PAGE", 2)
     stored = [client.upload({"defaults": small_rows()}).id for _ in range(5)]
     client.delete("panels", stored.pop())
     assert client.list("panels").rows["id"].tolist() == stored[::-1]

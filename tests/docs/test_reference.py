@@ -26,6 +26,6 @@ def test_the_notebook_example_has_ten_lines():
 
 
 def test_every_method_and_command_is_documented():
-    methods = {name for name in vars(creditcycle_client.Client) if not name.startswith("_")}
+    methods = {name for name in dir(creditcycle_client.Client) if not name.startswith("_")}
     assert methods | set(creditcycle_client.__all__) <= names_in("docs/client.md")
     assert set(get_command(app).commands) <= names_in("docs/client.md", "docs/operations.md")

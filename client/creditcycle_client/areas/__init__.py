@@ -1,0 +1,1 @@
+"""The client's methods, a module for each area. Keywords are the fields of the route's request."""
