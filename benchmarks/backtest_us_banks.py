@@ -1,4 +1,4 @@
-"""The table of docs/validation.md: one-year forecasts of the US bank failure rate.
+"""The table of docs/methods/bank-failures.md: one-year forecasts of the US bank failure rate.
 
 python -m benchmarks.backtest_us_banks
 """

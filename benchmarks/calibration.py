@@ -135,7 +135,7 @@ def metropolis(log_density: Callable[[Floats], Floats], start: Floats, steps: in
 
 def exact_draws(defaults: np.ndarray, steps: int) -> dict[str, Floats]:
     """Of `ONE_SERIES`, with nothing from the library: the factor is filtered on a grid, the noise
-    is integrated by quadrature, and the priors are those of docs/methods.md."""
+    is integrated by quadrature, and the priors are those of docs/methods/estimation.md."""
     grid, (nodes, weights) = np.linspace(-5, 5, 61), np.polynomial.hermite_e.hermegauss(9)
     pooled = np.log((defaults.sum() + 0.5) / ((FIRMS - defaults).sum() + 0.5))
     centre = np.array([pooled, np.arctanh(np.exp(-1 / 3.5)), np.log(0.5), np.log(0.1)])

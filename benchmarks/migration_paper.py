@@ -1,6 +1,6 @@
 """Figures 6 to 9 of the migration paper, at the estimates of its Table 2.
 
-It draws the plots of docs/migration-paper.md, and prints the figures there.
+It draws the plots of docs/methods/migration-paper.md, and prints the figures there.
 `python -m benchmarks.migration_paper 0.1` runs it at a tenth of the paths.
 """
 

@@ -1,4 +1,4 @@
-"""The table of docs/methods.md: what the score-driven model's options do for its tails.
+"""The table of docs/methods/score-driven.md: what that model's options do for its tails.
 
 python -m benchmarks.score_driven_tails
 """

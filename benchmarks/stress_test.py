@@ -1,4 +1,4 @@
-"""The tables of docs/stress-tests.md: the Federal Reserve's 2024 scenarios on US bank failures,
+"""The tables of docs/methods/bank-failures.md: the Federal Reserve's 2024 scenarios
 and a replay of 2008 to 2011. The argument is that case's folder: ../shared/cases/us_banks.
 """
 

@@ -35,11 +35,15 @@ def codes_in_the_source():
 
 
 def test_the_table_has_every_code_of_the_source_and_no_other():
-    assert codes_in_the_source() == set(SEVERITIES), "Mend severities.py and docs/warnings.md."
+    assert codes_in_the_source() == set(SEVERITIES), (
+        "Mend severities.py and docs/reference/warnings.md."
+    )
 
 
 def test_the_manual_gives_each_code_once_with_its_severity():
-    rows = re.findall(r"^\| (`.*?`) \| (\w+) \|", (ROOT / "docs/warnings.md").read_text(), re.M)
+    rows = re.findall(
+        r"^\| (`.*?`) \| (\w+) \|", (ROOT / "docs/reference/warnings.md").read_text(), re.M
+    )
     listed = [(code, severity) for codes, severity in rows for code in re.findall(r"\w+", codes)]
     assert sorted(listed) == sorted(SEVERITIES.items())
 

@@ -1,4 +1,4 @@
-"""How grave each warning is. docs/warnings.md says what they mean.
+"""How grave each warning is. docs/reference/warnings.md says what they mean.
 
 `critical`: do not use the figure. `caution`: it may be far off. `info`: something was assumed,
 left out or chosen, as happens in a good fit too.

@@ -12,4 +12,4 @@ __all__ = ["CASES", "COMMAND", "DOCS", "Api", "output", "started", "until_ready"
 
 COMMAND = get_command(app)
 CASES = Path(__file__).parents[1] / "cases"
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs/reference"

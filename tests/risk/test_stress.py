@@ -8,7 +8,6 @@ from scipy.special import expit
 from creditcycle import InputError, check_scenario, fit, forecast, read_panel
 from tests import simulated
 from tests.cases import case_folder, case_model
-from tests.docs.pages import run_page
 from tests.notices import codes
 from tests.risk import models
 from tests.risk.models import ENGINES, scenario
@@ -109,7 +108,3 @@ def test_the_bank_model_without_lags_is_warned_of():
     )
     assert {"scenario_weak_response", "scenario_outside_sample"} <= codes(severe)
     assert codes(baseline) == {"stale_credit_data", "scores_overdispersed"}
-
-
-def test_the_manuals_stress_test():
-    run_page("docs/stress-tests.md")

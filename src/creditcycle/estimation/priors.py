@@ -1,4 +1,4 @@
-"""Weak priors. docs/methods.md tabulates them, with the reason for each.
+"""Weak priors. docs/methods/estimation.md tabulates them, with the reason for each.
 
 Most are normal in the search's coordinates: log-normal for scales, and normal in the inverse
 hyperbolic tangent of each partial autocorrelation. A signed macro effect is exponential.

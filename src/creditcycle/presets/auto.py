@@ -1,5 +1,5 @@
-"""The recommended model, written out as an explicit spec. docs/recommended-model.md gives the
-reason for each choice, and its record on real data."""
+"""The recommended model, written out as an explicit spec. docs/methods/recommended-model.md
+gives the reason for each choice, and its record on real data."""
 
 from math import prod
 from typing import Any

@@ -10,7 +10,7 @@ from creditcycle import forecast
 from tests.cases import case_json
 from tests.docs.pages import blocks_of, run_page
 
-PAGE = "docs/state-space.md"
+PAGE = "docs/methods/state-space.md"
 
 
 @pytest.fixture(scope="module")
