@@ -29,7 +29,8 @@ _CODES: dict[Severity, str] = {
         tail_thinner_than_history too_few_origins total_kept unit_doubtful unit_not_understood
     """,
     "info": """
-        age_bands_advanced arrears_unknown bands_assumed ccf_assumed cells_not_listed
+        age_bands_advanced annuity_assumed arrears_unknown bands_assumed ccf_assumed
+        cells_not_listed
         century_assumed codes_applied coefficients_integrated column_ignored column_is_text
         column_unreadable contributions_by_segment_only counts_from_shares covariates_forecast
         covariates_own_lags data_added data_removed data_replaced date_order_assumed defaulted

@@ -28,6 +28,9 @@ def columns(panel):
         ("year,rating,rate\n2019,BB,0\n2019,B,0.026\n2020,BB,0.009\n2020,B,0.04\n", {}),
         ("year,rating,Default rate (%)\n2019,BB,0\n2019,B,2.6\n2020,BB,0.9\n2020,B,4\n", {}),
         ("Year,BB,B\n2019,0,2.6\n2020,0.9,4\n", {"unit": "percent"}),
+        ("Default rates (%)\nYear,BB,B\n2019,0,2.6\n2020,0.9,4\n", {}),
+        ("Default rates (%)\nYear,BB,B\n2019,0,0.026\n2020,0.009,0.04\n", {"unit": "fraction"}),
+        ("Default rates of 95% of firms\nYear,BB,B\n2019,0,0.026\n2020,0.009,0.04\n", {}),
         ("Year,BB,B\n2019,0%,2.6%\n2020,0.9%,4%\n", {}),
         ("Year,default_rate_BB,default_rate_B\n2019,0,0.026\n2020,0.009,0.04\n", {}),
         ("rating,2019,2020\nBB,0,0.009\nB,0.026,0.04\n", {}),
@@ -39,6 +42,12 @@ def test_every_layout_gives_the_same_rates(text, options):
         "rating": ["BB", "B"] * 2,
         "rate": [0, 0.026, 0.009, 0.04],
     }
+
+
+def test_small_percentages_take_the_titles_unit_and_say_so():
+    panel = read("Default rates, in per cent\nYear,A,BBB\n2019,0,0.1\n2020,0.05,0.3\n")
+    assert columns(panel)["rate"] == [0, 0.001, 0.0005, 0.003]
+    assert "unit_assumed" in codes(panel)
 
 
 def test_balances_and_net_recoveries_are_kept_through_storage_and_export():

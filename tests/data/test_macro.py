@@ -129,6 +129,16 @@ def test_growth_rates_under_the_name_of_the_levels_are_refused():
     assert series(panel.updated({"macro": [{"period": "2012", "gdp": 206}]}), "gdp")["2012"] == 1
 
 
+def test_a_scenario_that_ends_within_a_year_warns_once():
+    history = " / ".join(f"2020-Q{quarter},1,2" for quarter in (1, 2, 3, 4))
+    panel = read("macro", f"period,a,b / {history}", frequency="annual")
+    future = history.replace("2020", "2021")
+    scenario = panel.read_scenario(file(f"period,a,b / {future} / 2022-Q1,1,2"))
+    assert scenario["period"].tolist() == [2021]
+    (said,) = (each for each in scenario.attrs["warnings"] if each.code == "scenario_incomplete")
+    assert "a, b" in said.message
+
+
 def test_a_scenario_in_levels_uses_the_history_before_it():
     panel = made(
         DAILY,

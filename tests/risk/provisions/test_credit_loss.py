@@ -44,6 +44,15 @@ def test_schedules_stages_and_standards():
     np.testing.assert_allclose(cecl.rows["ecl"], life)
 
 
+def test_a_loan_that_only_says_amortising_is_an_annuity_with_a_warning():
+    loan = {"rating": "B", "ead": 1000, "maturity": 2, "effective_rate": 0.08, "stage": 2}
+    for written, warned in (("Amortizing", True), ("annuity", False)):
+        loans = [loan | {"amortisation": written}]
+        result = expected_credit_loss(models.static_migration(), exposures=loans, paths=100)
+        assert result.rows["ecl"][0] == pytest.approx(by_hand("annuity", 24, 0.08, 600))
+        assert ("annuity_assumed" in codes(result)) is warned
+
+
 def test_defaulted_loans_parts_of_periods_and_own_lgds():
     loans = [
         {"rating": "C", "ead": 100, "stage": 3},

@@ -113,6 +113,7 @@ def scenario_rows(builder: PanelBuilder, sheets: Sequence[Sheet]) -> pd.DataFram
     history = {name: raw.until(eve) for name, raw in builder.raw.items()}
     builder.raw = dict(history)
     found = apply_observations(builder, observed, scenario=True)
+    incomplete = []
     for name, recipe in builder.metadata.recipes.items():
         sent = [
             column for column in recipe.inputs if builder.raw.get(column) is not history.get(column)
@@ -121,11 +122,13 @@ def scenario_rows(builder: PanelBuilder, sheets: Sequence[Sheet]) -> pd.DataFram
             derived = derive(recipe, builder.raw, frequency).values
             found[name] = derived[derived.index >= first]
             if len(found[name]) < len(np.unique(observed[sent[0]].dates.periods(frequency))):
-                message = (
-                    f"scenario: {name} lacks some periods, as its recipe needs more of "
-                    f"{listing(recipe.inputs)} than the scenario and the history give."
-                )
-                builder.warn("scenario_incomplete", message)
+                incomplete.append(name)
+    if incomplete:
+        message = (
+            f"scenario: Some periods of {listing(incomplete)} get no value. The file covers only "
+            "part of such a period, or the recipe needs values that it and the history lack."
+        )
+        builder.warn("scenario_incomplete", message)
     names = [
         name for name in builder.metadata.series if name in found and found[name].notna().any()
     ]

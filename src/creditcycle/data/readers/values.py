@@ -1,5 +1,6 @@
 """A sheet's columns as numbers, rates and labels. What is ambiguous is refused."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
@@ -25,6 +26,9 @@ Said = TypeVar("Said")
 
 SENTINEL = "-999 or the like marks a missing value"
 _SAMPLE = 2_000
+_SHARE_OF_TITLE = re.compile(
+    r"(?:\bin |[(\[])(?:%|per ?cent\b|bps?\b|basis points\b)", re.IGNORECASE
+)
 
 
 def _numerals(sheet: Sheet, name: str) -> tuple[SheetColumn, Numerals]:
@@ -165,6 +169,8 @@ def rates(sheet: Sheet, name: str, probability: bool, unit_before: str | None = 
     bare = sheet.kept & (marked == 0) & (np.abs(values) > 0)
     chosen = units.share_in(sheet.unit_option(name)) or (general == "fraction" and general)
     unit = chosen or stated(sheet, name, units.share_in) or general
+    if unit is None and bare.any() and name == "rate":
+        unit = _share_of_titles(sheet)
     if unit is None and bare.any():
         unit = sheet.remembered.unit
         if unit not in (None, "fraction"):
@@ -182,6 +188,16 @@ def rates(sheet: Sheet, name: str, probability: bool, unit_before: str | None = 
     elif not probability and unit == "percent" and not (chosen or general):
         _warn_of_fractions(sheet, name, values, bare)
     return _as_fractions(sheet, name, values, marked, unit)
+
+
+def _share_of_titles(sheet: Sheet) -> str | None:
+    """Published tables of default rates give their unit once, in the title."""
+    for title in sheet.titles:
+        if (said := _SHARE_OF_TITLE.search(title[:500])) and (unit := units.share_in(said[0])):
+            message = f"The rates were read in {unit}, as a line above the header says."
+            sheet.read_log.warn("unit_assumed", f"{message} `unit` sets another.")
+            return unit
+    return None
 
 
 def other_rates(sheet: Sheet, name: str) -> Floats:

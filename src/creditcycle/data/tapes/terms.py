@@ -13,10 +13,12 @@ AssetClass = Literal["corporate", "residential_mortgage", "qualifying_revolving"
 AMORTISATIONS: tuple[str, ...] = get_args(Amortisation)
 ASSET_CLASSES: tuple[str, ...] = get_args(AssetClass)
 
+_AMORTISING = ("amortising", "amortizing")
+"""These do not say how a loan is repaid. An annuity keeps the higher balance of the two ways."""
 _SPELLINGS = {
     "bullet": "interest_only at_maturity endfällig in_fine",
     "linear": "straight_line equal_principal constant_principal",
-    "annuity": "french level_payment equal_payments annuität",
+    "annuity": f"french level_payment equal_payments annuität {' '.join(_AMORTISING)}",
     "corporate": "corporates corp",
     "residential_mortgage": "residential_mortgages mortgage mortgages retail_mortgage",
     "qualifying_revolving": "qrre qualifying_revolving_retail revolving",
@@ -37,6 +39,12 @@ _RANGES = {
 
 def in_percent(name: str) -> str:
     return f'If it is in percent, set `units`: {{"{name}": "percent"}}'
+
+
+def taken_for_annuities(checker: Checker) -> int:
+    """How many rows say only that they amortise."""
+    codes, labels = checker.labels("amortisation")
+    return int(np.isin(codes, [k for k, at in enumerate(labels) if key(at) in _AMORTISING]).sum())
 
 
 def read_term(checker: Checker, name: str) -> np.ndarray:

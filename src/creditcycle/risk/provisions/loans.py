@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from creditcycle.data.rows import in_periods
-from creditcycle.data.tapes.terms import AMORTISATIONS
+from creditcycle.data.tapes.terms import AMORTISATIONS, taken_for_annuities
 from creditcycle.errors import Notice
 from creditcycle.records import Floats, Mask
 from creditcycle.risk.holdings import Holdings
@@ -108,6 +108,12 @@ def loans_of(holdings: Holdings, stage: Floats, year: int) -> tuple[Loans, list[
     if undiscounted := np.sum(performing & np.isnan(terms["effective_rate"])):
         message = f"{undiscounted:,} exposures have no effective_rate, and are not discounted."
         warnings.append(Notice("not_discounted", message))
+    if count := taken_for_annuities(checker):
+        message = (
+            f"{count:,} rows say that they amortise but not how, and were taken for annuities. "
+            "Write linear where each payment repays the same principal."
+        )
+        warnings.append(Notice("annuity_assumed", message))
     loans = Loans(
         stage=stage,
         drawn=holdings.amounts,
