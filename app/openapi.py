@@ -7,23 +7,26 @@ from pydantic.json_schema import models_json_schema
 
 from creditcycle.data import PanelOptions, ReadOptions
 from creditcycle.risk.portfolio import PortfolioOptions
+from creditcycle_service.app import typed_clients
 from creditcycle_service.app.http.problems import PROBLEM_JSON
+from creditcycle_service.app.portfolio_requests import Facility
 from creditcycle_service.app.routes.risk.capital import CapitalBody
 from creditcycle_service.app.routes.risk.scores import CreditLossBody, ScoreBody
 from creditcycle_service.app.schemas import ProblemDocument
+from creditcycle_service.app.typed_clients import SCHEMAS
 
 EXTRA_SCHEMAS: list[type[BaseModel]] = [
     ProblemDocument,
     PanelOptions,
     PortfolioOptions,
     ReadOptions,
+    Facility,
     ScoreBody,
     CreditLossBody,
     CapitalBody,
 ]
 """Those that are referred to by name, but are in no route's signature."""
 
-_SCHEMAS = "#/components/schemas/"
 _ERRORS = {
     "400": "The request is malformed.",
     "401": "The key or token is missing, unknown, expired or revoked.",
@@ -40,7 +43,7 @@ _ERRORS = {
 def complete(document: dict[str, Any]) -> dict[str, Any]:
     components = document.setdefault("components", {})
     _, extra = models_json_schema(
-        [(model, "validation") for model in EXTRA_SCHEMAS], ref_template=_SCHEMAS + "{model}"
+        [(model, "validation") for model in EXTRA_SCHEMAS], ref_template=SCHEMAS + "{model}"
     )
     schemas = extra["$defs"] | components.get("schemas", {})
     for replaced in ("HTTPValidationError", "ValidationError"):
@@ -53,13 +56,14 @@ def complete(document: dict[str, Any]) -> dict[str, Any]:
         if path.startswith("/v1/"):
             for method, operation in operations.items():
                 _complete_operation(method, operation)
+    typed_clients.adapt(document)
     return document
 
 
 def _complete_operation(method: str, operation: dict[str, Any]) -> None:
     operation["security"] = [{"bearer": []}]
     responses = operation["responses"]
-    problem = {PROBLEM_JSON: {"schema": {"$ref": f"{_SCHEMAS}ProblemDocument"}}}
+    problem = {PROBLEM_JSON: {"schema": {"$ref": f"{SCHEMAS}ProblemDocument"}}}
     for status, meaning in _ERRORS.items():
         responses[status] = {"description": meaning, "content": problem}
     if "202" in responses:

@@ -1,13 +1,18 @@
 """The body of a question about loans: rows, a stored portfolio's id, or a file."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import Field
 
 from creditcycle.data.tapes.portfolio import Portfolio, PortfolioOptions
 from creditcycle.errors import InputError, Problem
 from creditcycle.records import Record
+from creditcycle.risk.capital.regulatory import CapitalExposure
+from creditcycle.risk.provisions.credit_loss import Loan
 from creditcycle_service.app.dependencies import Call
-from creditcycle_service.app.uploads import Tables, uploaded
+from creditcycle_service.app.typed_clients import SCHEMAS, Schema
+from creditcycle_service.app.uploads import FILE, Tables, json_or_form, uploaded
 from creditcycle_service.store.tables import PortfolioRow
 
 Request = TypeVar("Request", bound=Record)
@@ -16,6 +21,28 @@ _ONE_OF = (
     "Send one of `exposures`, a list of rows; `portfolio`, a stored portfolio's id; and a file in "
     "a multipart part named `portfolio`."
 )
+
+
+class Facility(Loan, CapitalExposure):
+    """A row of a portfolio. Its other fields are attributes of the model's cells."""
+
+    ead: float = Field(default_factory=float, ge=0)  # not required, as it may have another name
+    """The exposure at default, in money. Every row needs it, by this name or one of its usual
+    others, such as `exposure`."""
+    rating: str | int | None = None
+    obligor: str | None = None
+    """Facilities of one obligor default together."""
+    segment: str | None = None
+    """Contributions and provisions are summed by it."""
+    stage: Literal[1, 2, 3] | None = None
+    """3 is in default. A provision run assigns the stage where it is left out."""
+    maturity: float | str | None = None
+    """In years from today, or a date."""
+    maturity_date: str | None = None
+    currency: str | None = None
+    days_past_due: float | None = Field(None, ge=0)
+    origination_rating: str | int | None = None
+    origination_pd: float | None = Field(None, ge=0, le=1)
 
 
 def _from_json(body: Any) -> Tables:
@@ -49,17 +76,9 @@ def request_of(kind: type[Request], body: Tables, call: Call) -> Request:
 
 def loans_body(kind: type[Record], example: Mapping[str, Any]) -> dict[str, Any]:
     """`kind` describes the JSON, and `openapi.EXTRA_SCHEMAS` must list it."""
-    schema = {"$ref": f"#/components/schemas/{kind.__name__}"}
-    as_form = {
-        "type": "object",
-        "required": ["portfolio"],
-        "properties": {"portfolio": {"type": "string", "format": "binary"}, "options": schema},
-    }
-    content = {
-        "application/json": {"schema": schema, "example": example},
-        "multipart/form-data": {
-            "schema": as_form,
-            "encoding": {"options": {"contentType": "application/json"}},
-        },
-    }
-    return {"requestBody": {"required": True, "content": content}}
+    return json_or_form({"$ref": SCHEMAS + kind.__name__}, portfolio_form(kind), example)
+
+
+def portfolio_form(options: type[Record]) -> Schema:
+    parts = {"portfolio": FILE, "options": {"$ref": SCHEMAS + options.__name__}}
+    return {"type": "object", "required": ["portfolio"], "properties": parts}

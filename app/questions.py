@@ -3,13 +3,15 @@
 from typing import Annotated, Any
 
 from fastapi import Depends, Query
-from pydantic import Field
+from pydantic import Field, WithJsonSchema
 
 from creditcycle.model import FactorEstimate
 from creditcycle.risk.requests import DEFAULT_PATHS, MAX_LEVEL, MAX_PATHS, MIN_PATHS, Draws
 from creditcycle.simulation.forecast_inputs import MAX_HORIZON
 from creditcycle.spec.fields import Parameters
 from creditcycle_service.app.schemas import Answer, Period
+
+_SEVERAL = {"type": "string", "description": "Several, with commas between them."}
 
 Where = Annotated[
     list[str],
@@ -29,6 +31,9 @@ Horizon = Annotated[
 Level = Annotated[
     float, Query(gt=0, le=MAX_LEVEL, description="The share of the paths between the bounds.")
 ]
+Integers = list[Annotated[str, WithJsonSchema({"anyOf": [{"type": "integer"}, _SEVERAL]})]]
+Numbers = list[Annotated[str, WithJsonSchema({"anyOf": [{"type": "number"}, _SEVERAL]})]]
+"""For `commas`. A client may give them as it does in a body."""
 Cell = Annotated[dict[str, str | float], Field(examples=[{"rating": "BB"}])]
 
 

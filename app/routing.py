@@ -15,6 +15,7 @@ from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
 from creditcycle.errors import InputError, Problem, listing, suggestion
+from creditcycle_service.app.answers import CSV
 from creditcycle_service.app.backend import backend_of
 from creditcycle_service.app.dependencies import CALL, Call, Change, writing
 from creditcycle_service.app.http import middleware
@@ -48,8 +49,7 @@ class Route(APIRoute):
         }
         self.openapi_extra = {**(self.openapi_extra or {}), "x-scope": str(self.scope)}
         if isinstance(self.response_model, type) and issubclass(self.response_model, Table):
-            csv = {"content": {"text/csv": {"schema": {"type": "string"}}}}
-            self.responses = {200: csv, **self.responses}
+            self.responses = {200: {"content": {CSV: {}}}, **self.responses}
 
     def get_route_handler(self) -> Handler:
         handle = super().get_route_handler()

@@ -14,6 +14,9 @@ from creditcycle_service.store.tables import JobRow
 
 Row = TypeVar("Row")
 
+MODELS = "/v1/models/"
+"""A fit's `result_url` is this and the id of the model that it made."""
+
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Period = Annotated[str, Field(examples=["2010-03"])]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -105,8 +108,9 @@ class Job(Answer):
     result_url: str | None
     error: ProblemDocument | None
     model: str | None
+    """The model that it works on, or that a fit has made."""
     revision: int | None
-    """The revision of `model` that the job is pinned to."""
+    """The revision of `model` that the job is pinned to. A fit makes the first."""
     attempts: int
     """How often a worker has taken it up."""
     kept: bool
@@ -119,8 +123,11 @@ class Job(Answer):
     def of(cls, db: Session, job: JobRow) -> Self:
         stored = ("id", "kind", "result_url", "error", "model", "revision", "kept")
         times = ("created_at", "started_at", "finished_at")
+        made = {}
+        if job.kind == "fit" and job.result_url:
+            made = {"model": job.result_url.removeprefix(MODELS), "revision": 1}
         return cls.model_validate(
             {name: getattr(job, name) for name in (*stored, *times)}
             | {"status": jobs.status(job), "progress": jobs.progress(db, job)}
-            | {"attempts": job.attempt}
+            | {"attempts": job.attempt, **made}
         )

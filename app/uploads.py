@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,9 +14,11 @@ from starlette.datastructures import FormData
 from creditcycle.data import TABLES, Upload
 from creditcycle.errors import InputError
 from creditcycle_service.app.http import bodies, json_text
+from creditcycle_service.app.typed_clients import FIELDS_OF, SCHEMAS, Schema
 from creditcycle_service.errors import ApiError
 from creditcycle_service.settings import MEBIBYTE
 
+FILE = {"type": "string", "format": "binary"}
 _MOST_OPTION_BYTES = 16 * MEBIBYTE
 
 
@@ -83,22 +85,25 @@ def tables_body(
     options: str, example: dict[str, Any], parts: tuple[str, ...] = TABLES
 ) -> dict[str, Any]:
     """`options` names the schema of the options, which `openapi.EXTRA_SCHEMAS` must list."""
-    rows = {"type": "array", "items": {"type": "object"}}
-    files = {"type": "array", "items": {"type": "string", "format": "binary"}}
+    rows = {"type": "array", "items": {"type": "object", "additionalProperties": True}}
+    files = {"type": "array", "items": FILE}
     as_json = {
         "type": "object",
         "description": f"The fields of `{options}`, and the rows of each table by its name.",
         "required": ["tables"],
         "properties": {"tables": {"type": "object", "additionalProperties": rows}},
+        FIELDS_OF: options,
     }
     as_form = {
         "type": "object",
         "description": "Files, in parts named after their tables. A name may repeat.",
-        "properties": {
-            "options": {"$ref": f"#/components/schemas/{options}"},
-            **dict.fromkeys(parts, files),
-        },
+        "properties": {"options": {"$ref": SCHEMAS + options}, **dict.fromkeys(parts, files)},
     }
+    return json_or_form(as_json, as_form, example)
+
+
+def json_or_form(as_json: Schema, as_form: Schema, example: Mapping[str, Any]) -> dict[str, Any]:
+    """A route's `openapi_extra`. The form has JSON in its part `options`."""
     content = {
         "application/json": {"schema": as_json, "example": example},
         "multipart/form-data": {

@@ -20,5 +20,7 @@ WIDENED: list[tuple[str, str, str]] = [
     ("d511562", "get_diagnostics *.lgds*.beta: type number became null", "Only for pools."),
     ("d511562", "*.estimate: values *'smoothed', 'mode']", "Only where it is asked for."),
     ("d511562", "*.spec.pd_from: values *'defaults', 'edf']", "Only where there were no PDs."),
+    ("d511562", "* text/csv: type string became object", "Only its description: it is still CSV."),
+    ("d511562", "create_panel 200 *.id: type null became string", "It is still always null."),
 ]
 """The release, a value that an answer could not have in it, and why its programs can go on."""

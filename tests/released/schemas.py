@@ -17,9 +17,9 @@ class Comparison:
             return []
         self.open.add(pair)
         found = []
-        default = _without_new_fields(now.get("default"), then.get("default"))
-        if self.is_input and then.get("default") not in (None, default):
-            found.append(f"{where}: the default is no longer {then['default']!r}")
+        was, default = (each.get("default", each.get("x-default")) for each in (then, now))
+        if self.is_input and was not in (None, _without_new_fields(default, was)):
+            found.append(f"{where}: the default is no longer {was!r}")
         olds, news = _alternatives(then, self.then), _alternatives(now, self.now)
         if self.is_input:
             tries = [[self._plain(old, new, where) for new in news] for old in olds]
@@ -106,7 +106,8 @@ def _content_breaks(comparison, old, new, where):
         if (kept := _resolved(new, comparison.now).get("content", {}).get(media)) is None:
             yield f"{where}: {media} is gone"
         else:
-            yield from comparison.breaks(content.get("schema", {}), kept.get("schema", {}), where)
+            schemas = content.get("schema", {}), kept.get("schema", {})
+            yield from comparison.breaks(*schemas, f"{where} {media}")
 
 
 def openapi_breaks(then, now):

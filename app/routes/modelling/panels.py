@@ -55,8 +55,8 @@ class Panel(ListedPanel):
 
 
 class DryRun(PanelContents):
-    id: None
-    """Nothing was stored."""
+    id: str | None  # openapi-fetch hides a field whose only type is null
+    """Always null, since nothing was stored."""
     report: Report
 
 

@@ -18,6 +18,7 @@ from creditcycle_service.app.model_at import ModelAt
 from creditcycle_service.app.questions import (
     Cell,
     Horizon,
+    Integers,
     Level,
     ScenarioAssessment,
     Simulated,
@@ -85,6 +86,7 @@ class ScenarioRow(Answer):
     """Its other fields are the macro series."""
 
     model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, str | float | None]  # so that the rows fit `scenario` as they are
 
     period: Period
 
@@ -101,7 +103,7 @@ def get_forecast(
     simulation: Simulating,
     where: Where,
     horizons: Annotated[
-        list[str] | None, Query(description="In periods, as `1,12`. By default, one year.")
+        Integers | None, Query(description="In periods, as `1,12`. By default, one year.")
     ] = None,
     level: Level = DEFAULT_LEVEL,
 ) -> Response:

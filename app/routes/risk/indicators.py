@@ -13,7 +13,15 @@ from creditcycle.risk.systemic.indicators import (
 )
 from creditcycle.risk.systemic.joint_failure import JointFailureRequest, joint_failure
 from creditcycle_service.app.model_at import ModelAt
-from creditcycle_service.app.questions import Cell, Estimate, Simulated, Simulating, Where, commas
+from creditcycle_service.app.questions import (
+    Cell,
+    Estimate,
+    Numbers,
+    Simulated,
+    Simulating,
+    Where,
+    commas,
+)
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, ModelTable, Period
 
@@ -97,7 +105,7 @@ def get_joint_failure(
     simulation: Simulating,
     where: Where,
     thresholds: Annotated[
-        list[str] | None,
+        Numbers | None,
         Query(description="Shares of the firms. By default `0.001,0.005,0.01,0.02`."),
     ] = None,
     estimate: Estimate = None,

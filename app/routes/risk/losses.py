@@ -3,12 +3,13 @@
 from typing import Annotated, Any
 
 from fastapi import Response
-from pydantic import ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field
 
 from creditcycle.risk import portfolio as losses
 from creditcycle.simulation.forecast_inputs import Start
 from creditcycle_service.app.dependencies import Writing
 from creditcycle_service.app.model_at import ModelAt
+from creditcycle_service.app.portfolio_requests import Facility
 from creditcycle_service.app.questions import Drawn, ScenarioAssessment
 from creditcycle_service.app.results import add_result_route
 from creditcycle_service.app.routing import api_router
@@ -25,7 +26,10 @@ _LOSSES: dict[str, Any] = {"portfolio": _ROWS, "horizons": [12, 36], "levels": [
 _IMPULSES: dict[str, Any] = {"portfolio": _ROWS, "horizon": 48}
 
 NamedPortfolio = Annotated[
-    str | list[dict[str, Any]], Field(description="A stored portfolio's id, or its rows.")
+    str | list[dict[str, Any]],
+    # The portfolio's reader checks the rows, by column. `Facility` only describes them.
+    BeforeValidator(lambda given: given, json_schema_input_type=str | list[Facility]),
+    Field(description="A stored portfolio's id, or its rows."),
 ]
 
 

@@ -12,9 +12,11 @@ from creditcycle.errors import InputError, Notice
 from creditcycle.records import Result
 from creditcycle_service.app.answers import json_answer, table_answer
 from creditcycle_service.app.dependencies import Reading, Writing
+from creditcycle_service.app.portfolio_requests import portfolio_form
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, Page, Paging, Table
-from creditcycle_service.app.uploads import Tables, uploaded
+from creditcycle_service.app.typed_clients import FIELDS_OF, SCHEMAS
+from creditcycle_service.app.uploads import Tables, json_or_form, uploaded
 from creditcycle_service.store import objects
 from creditcycle_service.store.tables import PortfolioRow
 
@@ -32,22 +34,8 @@ _AS_JSON = {
     "type": "object",
     "description": "The fields of `PortfolioOptions`, and the rows.",
     "required": ["rows"],
-    "properties": {"rows": {"type": "array", "items": {"type": "object"}}},
-}
-_AS_FORM = {
-    "type": "object",
-    "required": ["portfolio"],
-    "properties": {
-        "portfolio": {"type": "string", "format": "binary"},
-        "options": {"$ref": "#/components/schemas/PortfolioOptions"},
-    },
-}
-_CONTENT = {
-    "application/json": {"schema": _AS_JSON, "example": _EXAMPLE},
-    "multipart/form-data": {
-        "schema": _AS_FORM,
-        "encoding": {"options": {"contentType": "application/json"}},
-    },
+    "properties": {"rows": {"type": "array", "items": {"$ref": f"{SCHEMAS}Facility"}}},
+    FIELDS_OF: "PortfolioOptions",
 }
 
 
@@ -80,7 +68,7 @@ def _from_json(body: Any) -> Tables:
     "/portfolios",
     status_code=201,
     response_model=Portfolio,
-    openapi_extra={"requestBody": {"required": True, "content": _CONTENT}},
+    openapi_extra=json_or_form(_AS_JSON, portfolio_form(portfolios.PortfolioOptions), _EXAMPLE),
 )
 def create_portfolio(change: Writing, body: Annotated[Tables, uploaded(_from_json)]) -> Response:
     """Read, check and store facilities. Their attributes are checked when a model meets them."""

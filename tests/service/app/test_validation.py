@@ -131,6 +131,7 @@ def test_every_result_has_its_lineage(team):
                 seed = expect(200, answer)["lineage"]["seed"]
                 assert seed is not None and has_lineage(answer.json(), data_hash, seed), path
                 headers = ask(headers={"Accept": "text/csv"}).headers
+                assert headers["Content-Type"].startswith("text/csv"), path
                 assert headers["Creditcycle-Data-Hash"] == data_hash, path
                 checked.add(path.removesuffix("/{id}").rpartition("/")[2])
     assert checked >= {"factors", "scores", "indicators", "loss-simulations", "impulse-responses"}
