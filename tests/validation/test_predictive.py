@@ -10,7 +10,7 @@ from creditcycle import backtest
 from creditcycle.families.beta_binomial import BetaBinomial
 from creditcycle.families.binomial import Binomial
 from creditcycle.validation.backtests.benchmarks import judge_beta
-from creditcycle.validation.backtests.predictive import Question, judge_paths
+from creditcycle.validation.backtests.predictive import ForecastTarget, judge_paths
 from tests.notices import codes
 from tests.validation.simulated import annual
 
@@ -38,14 +38,14 @@ def test_a_mixture_of_binomials_is_exact_however_narrow_they_are(firms, rate):
         law = stats.binom(int(firms), each)
         near = np.arange(max(law.ppf(1e-12), 0), law.isf(1e-12) + 1, dtype=int)
         chances[near] += law.pmf(near) / len(pds)
-    question = Question(firms, 1.0, rate, 0.9)
+    question = ForecastTarget(firms, 1.0, rate, 0.9)
     assert_agrees(judge_paths(Binomial(), pds, pds, 0 * pds, question), chances, question, 1e-3)
 
 
 @pytest.mark.parametrize(("firms", "precision"), [(30, 50), (2e5, 20), (2e5, 3e3), (2e5, 1e7)])
 def test_a_beta_binomial_is_exact_as_a_benchmark_and_as_a_model(firms, precision):
     law = stats.betabinom(int(firms), 0.01 * precision, 0.99 * precision)
-    chances, question = law.pmf(np.arange(firms + 1)), Question(firms, 1.0, 0.0103, 0.9)
+    chances, question = law.pmf(np.arange(firms + 1)), ForecastTarget(firms, 1.0, 0.0103, 0.9)
     assert_agrees(judge_beta(0.01, precision, question), chances, question, 1e-3)
     pds = np.full(2, 0.01)
     model = judge_paths(BetaBinomial(), pds, pds, pds * 0.99 / (1 + precision), question)
