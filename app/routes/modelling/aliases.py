@@ -15,7 +15,7 @@ from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, Page, Paging
 from creditcycle_service.errors import ApiError, not_found
 from creditcycle_service.store import objects, repository
-from creditcycle_service.store.tables import AliasRow, EventRow, ModelRow
+from creditcycle_service.store.tables import AliasRow, AuditRow, ModelRow
 
 router = api_router("aliases")
 
@@ -109,13 +109,13 @@ def get_alias_history(
 ) -> Response:
     """Every move of an alias. The history outlives the alias and its models."""
 
-    def describe(event: EventRow) -> dict[str, Any]:
+    def describe(event: AuditRow) -> dict[str, Any]:
         return {**event.details, "actor": event.actor, "moved_at": event.created_at}
 
-    about_it = EventRow.target == f"alias:{name}"
-    if not repository.page(call.db, EventRow, call.workspace, None, 1, about_it)[0]:
+    about_it = AuditRow.target == f"alias:{name}"
+    if not repository.page(call.db, AuditRow, call.workspace, None, 1, about_it)[0]:
         raise not_found("alias", name)
-    return call.page(EventRow, paging, describe, about_it)
+    return call.page(AuditRow, paging, describe, about_it)
 
 
 @router.delete("/aliases/{name}", status_code=204)

@@ -9,7 +9,7 @@ from pydantic import Field
 from creditcycle_service.app.dependencies import Reading
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, Page, Paging
-from creditcycle_service.store.tables import EventRow
+from creditcycle_service.store.tables import AuditRow
 
 router = api_router("access", admin=True)
 
@@ -32,7 +32,7 @@ class EventFilter(Paging):
     target: str | None = None
 
 
-def _describe(event: EventRow) -> dict[str, Any]:
+def _describe(event: AuditRow) -> dict[str, Any]:
     return {name: getattr(event, name) for name in Event.model_fields}
 
 
@@ -40,5 +40,5 @@ def _describe(event: EventRow) -> dict[str, Any]:
 def list_audit_events(call: Reading, query: Annotated[EventFilter, Query()]) -> Response:
     """Who changed what in the workspace."""
     chosen = query.model_dump(include={"actor", "action", "target"}, exclude_none=True)
-    conditions = [getattr(EventRow, name) == value for name, value in chosen.items()]
-    return call.page(EventRow, query, _describe, *conditions)
+    conditions = [getattr(AuditRow, name) == value for name, value in chosen.items()]
+    return call.page(AuditRow, query, _describe, *conditions)

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy.orm import Session
 
-from creditcycle_service.store.tables import EventRow
+from creditcycle_service.store.tables import AuditRow
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Actor:
 
 def record(db: Session, actor: Actor, action: str, target: str, **details: Any) -> None:
     db.add(
-        EventRow(
+        AuditRow(
             workspace=actor.workspace,
             actor=actor.name,
             request_id=actor.request_id,

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from sqlalchemy import Connection, text
 
 from creditcycle_service.errors import SetupError
-from creditcycle_service.store.tables import Base, EventRow, JobRow
+from creditcycle_service.store.tables import AuditRow, Base, JobRow
 
 _RUNNING_ROLES = text(
     """
@@ -30,7 +30,7 @@ def _grant(connection: Connection, role: str) -> None:
     # It also doubles any %, as the driver needs.
     quote = connection.dialect.identifier_preparer.quote_identifier
     rights = dict.fromkeys(Base.metadata.tables, "SELECT, INSERT, UPDATE, DELETE")
-    rights |= {EventRow.__tablename__: "SELECT, INSERT", "alembic_version": "SELECT"}
+    rights |= {AuditRow.__tablename__: "SELECT, INSERT", "alembic_version": "SELECT"}
     schema = connection.execute(text("SELECT current_schema()")).scalar_one()
     statements = [f"GRANT USAGE ON SCHEMA {quote(schema)} TO {quote(role)}"]
     statements += [

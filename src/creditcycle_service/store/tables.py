@@ -126,7 +126,7 @@ class KeyRow(OwnedRow):
     revoked_at: Mapped[datetime | None]
 
 
-class EventRow(OwnedRow):
+class AuditRow(OwnedRow):
     """The audit log. A trigger refuses every change to it but an insert."""
 
     __tablename__ = "audit"

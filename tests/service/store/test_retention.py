@@ -7,7 +7,7 @@ from sqlalchemy import select, update
 
 from creditcycle_client import Client
 from creditcycle_service.store import backups, database, retention
-from creditcycle_service.store.tables import EventRow, JobRow, ReplayRow, RetentionRow
+from creditcycle_service.store.tables import AuditRow, JobRow, ReplayRow, RetentionRow
 from tests.service.commands import output
 from tests.service.harness import SMALL_SPEC, expect, scratch_database, settings_with
 
@@ -57,7 +57,7 @@ def test_a_restored_result_is_kept_for_the_days_that_the_database_says(service, 
             assert adopt(30, True) == 30
             retention.delete_expired(db)
             assert not db.scalar(select(JobRow.id).filter_by(id=job["id"]))
-            events = select(EventRow.details).filter_by(action="retention.set")
-            days = [each["days"] for each in db.scalars(events.order_by(EventRow.created_at))]
+            events = select(AuditRow.details).filter_by(action="retention.set")
+            days = [each["days"] for each in db.scalars(events.order_by(AuditRow.created_at))]
             assert days == ["365", "forever", "30"]
         engine.dispose()
