@@ -19,6 +19,10 @@ MODELS = "/v1/models/"
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Period = Annotated[str, Field(examples=["2010-03"])]
+Currency = Annotated[
+    str | None,
+    Field(description="The ISO code of the amounts, if the portfolio names one.", examples=["USD"]),
+]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 

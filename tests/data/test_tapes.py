@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from creditcycle import InputError, read_portfolio
+from creditcycle import InputError, Portfolio, read_portfolio
 from creditcycle.data.tapes.portfolio import as_exposures
 from tests.data.helpers import file
 from tests.faults import fault
@@ -99,6 +99,35 @@ def test_currencies_are_converted_or_named():
     assert (converted.exposure, converted.rows["undrawn"][1], codes(converted)) == (150, 5, set())
     assert not codes(read("EAD (EUR),Currency / 100,USD / 100,EUR"))
     assert "unit_not_understood" in codes(read("EAD (dozens) / 100"))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "exposure", "currency"),
+    [
+        ("ead / 7", {}, 7, None),
+        ("ead / 7", {"amount_unit": "USD billions"}, 7e9, "USD"),
+        ("ead / 7", {"amount_unit": "thousands"}, 7e3, None),
+        ("EAD (EUR m) / 7", {}, 7e6, "EUR"),
+        ("EAD (m) / 7", {"amount_unit": "£"}, 7e6, "GBP"),
+        ("Balance / 7", {"amount_unit": "USD m", "columns": {"ead": "Balance"}}, 7e6, "USD"),
+        ("ead / 7", {"amount_unit": "USD millions", "units": {"ead": "CHF"}}, 7, "CHF"),
+        ("ead,ccy / 7,usd / 1,USD", {}, 8, "USD"),
+        ("ead,ccy / 7,USD / 1,EUR", {}, 8, None),
+        ("ead,ccy / 7,<b> / 1,<b>", {}, 8, None),
+        ("ead,ccy / 8,USD / 1,EUR", {"exchange_rates": {"EUR": 1, "USD": 0.5}}, 5, "EUR"),
+        ("ead,ccy / 8,USD", {"exchange_rates": {"USD": 0.5}}, 4, None),
+    ],
+)
+def test_a_portfolio_keeps_its_currency(text, options, exposure, currency):
+    stored = Portfolio.from_bytes(read(text, **options).to_bytes())
+    assert (stored.exposure, stored.currency) == (exposure, currency)
+
+
+def test_the_unit_of_amounts_is_one_of_money_and_holds_for_the_undrawn():
+    assert read("ead,undrawn / 7,2", amount_unit="USD m").rows["undrawn"][1] == 2e6
+    for unit in ("months", "percent", "doubloons"):
+        with pytest.raises(InputError, match="no unit of money"):
+            read("ead / 7", amount_unit=unit)
 
 
 @pytest.mark.parametrize(

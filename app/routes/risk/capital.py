@@ -17,7 +17,15 @@ from creditcycle_service.app.results import add_result_route
 from creditcycle_service.app.routes.risk.losses import NamedPortfolio, stored_ids
 from creditcycle_service.app.routes.risk.provisions import LOANS
 from creditcycle_service.app.routing import api_router
-from creditcycle_service.app.schemas import Answer, Job, ModelJobResult, ModelTable, Name, Period
+from creditcycle_service.app.schemas import (
+    Answer,
+    Currency,
+    Job,
+    ModelJobResult,
+    ModelTable,
+    Name,
+    Period,
+)
 from creditcycle_service.store.objects import portfolio_of
 
 router = api_router("capital")
@@ -116,6 +124,7 @@ class Projection(Simulated, ModelJobResult[ProjectedPeriod]):
     name: str | None
     portfolio: str | None
     """Its id, if it is stored."""
+    currency: Currency = None
     standard: Standard
     balance_sheet: Literal["constant", "run_off"]
     seed: int

@@ -13,7 +13,7 @@ from creditcycle_service.app.portfolio_requests import Facility
 from creditcycle_service.app.questions import Drawn, ScenarioAssessment
 from creditcycle_service.app.results import add_result_route
 from creditcycle_service.app.routing import api_router
-from creditcycle_service.app.schemas import Answer, Job, ModelJobResult, Name, Period
+from creditcycle_service.app.schemas import Answer, Currency, Job, ModelJobResult, Name, Period
 from creditcycle_service.store.objects import portfolio_of
 
 router = api_router("losses")
@@ -52,6 +52,7 @@ class PortfolioRun(Drawn):
     portfolio: str | None
     """Its id, if it is stored."""
     exposure: float | None
+    currency: Currency = None
     seed: int
     start: Start | None
 

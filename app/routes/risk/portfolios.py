@@ -14,7 +14,7 @@ from creditcycle_service.app.answers import json_answer, table_answer
 from creditcycle_service.app.dependencies import Reading, Writing
 from creditcycle_service.app.portfolio_requests import portfolio_form
 from creditcycle_service.app.routing import api_router
-from creditcycle_service.app.schemas import Answer, Page, Paging, Table
+from creditcycle_service.app.schemas import Answer, Currency, Page, Paging, Table
 from creditcycle_service.app.typed_clients import FIELDS_OF, SCHEMAS
 from creditcycle_service.app.uploads import Tables, json_or_form, uploaded
 from creditcycle_service.store import objects
@@ -47,6 +47,7 @@ class Portfolio(Answer):
     obligors: int
     exposure: float
     """The total exposure at default."""
+    currency: Currency = None
     columns: list[str]
     warnings: list[Notice]
     report: FileReport
@@ -80,6 +81,7 @@ def create_portfolio(change: Writing, body: Annotated[Tables, uploaded(_from_jso
         "rows": len(portfolio.rows),
         "obligors": portfolio.obligors,
         "exposure": portfolio.exposure,
+        "currency": portfolio.currency,
         "columns": list(portfolio.rows),
         "warnings": portfolio.warnings,
         "report": portfolio.report,

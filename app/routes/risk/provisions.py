@@ -15,7 +15,7 @@ from creditcycle_service.app.questions import Drawn, ScenarioAssessment
 from creditcycle_service.app.results import add_result_route, stored_result
 from creditcycle_service.app.routes.risk.losses import NamedPortfolio, stored_ids
 from creditcycle_service.app.routing import api_router
-from creditcycle_service.app.schemas import Answer, Job, ModelJobResult, Name, Period
+from creditcycle_service.app.schemas import Answer, Currency, Job, ModelJobResult, Name, Period
 from creditcycle_service.store.objects import portfolio_of
 
 router = api_router("provisions")
@@ -115,6 +115,7 @@ class ProvisionRun(Drawn, ModelJobResult[ProvisionRow]):
     portfolio: str | None
     """Its id, if it is stored."""
     portfolio_hash: str
+    currency: Currency = None
     previous: str | None
     standard: Standard
     staging: Staging

@@ -58,6 +58,8 @@ def panel(answer: Answer, format: Format) -> None:
 
 def portfolio(answer: Answer, format: Format) -> None:
     rows = [_some(answer, "id", "name", "rows", "obligors", "exposure")]
+    if answer.get("currency"):
+        rows[0]["currency"] = answer["currency"]
     show(answer, format, rows=rows, after=["", *_file(answer["report"])])
 
 
@@ -136,7 +138,7 @@ def components(answer: Answer, format: Format) -> None:
 def losses(answer: Answer, format: Format) -> None:
     heading = (
         f"{answer['job']}: {answer['obligors']:,} obligors, an exposure of "
-        f"{answer['exposure']:,.0f}, {answer['paths']:,} paths."
+        f"{answer['exposure']:,.0f}{_currency(answer)}, {answer['paths']:,} paths."
     )
     brief = without_errors(answer["rows"])
     show(answer, format, brief=brief, before=[heading, ""], after=_drawn(answer))
@@ -156,7 +158,7 @@ def provisions(answer: Answer, format: Format) -> None:
     total = answer["total"]
     heading = (
         f"{answer['job']}: a provision of {total['ecl']:,.2f} for {total['loans']:,} loans with an "
-        f"exposure of {total['ead']:,.0f}, at {answer['last_period']}."
+        f"exposure of {total['ead']:,.0f}{_currency(answer)}, at {answer['last_period']}."
     )
     shown = ("stage", "loans", "ead", "ecl", "coverage")
     further = [
@@ -193,6 +195,10 @@ def backtest(answer: Answer, format: Format) -> None:
 def comparison(answer: Answer, format: Format) -> None:
     shown = ("model", "id", "log_likelihood", "free_parameters", "aic", "bic", "converged")
     show(answer, format, brief=[_some(row, *shown) for row in answer["rows"]])
+
+
+def _currency(answer: Answer) -> str:
+    return f" {answer['currency']}" if answer.get("currency") else ""
 
 
 def _drawn(answer: Answer) -> list[str]:

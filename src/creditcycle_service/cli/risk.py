@@ -208,11 +208,14 @@ def ecl(
 def portfolio(
     file: Loans,
     name: args.Name = None,
+    unit: Annotated[
+        str | None, typer.Option(help="Of its amounts, such as USD or 'EUR millions'.")
+    ] = None,
     options: args.More = None,
     format: args.Output = Format.TABLE,
 ) -> None:
     """Store a portfolio, for simulations."""
-    chosen = {"name": file.name} | args.fields(options, name=name)
+    chosen = {"name": file.name} | args.fields(options, name=name, amount_unit=unit)
     with connected_client() as client:
         formatters.portfolio(client.upload_portfolio(file, chosen), format)
 

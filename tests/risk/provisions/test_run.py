@@ -7,7 +7,13 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from creditcycle import InputError, ProvisionRun, expected_credit_loss, provision_run
+from creditcycle import (
+    InputError,
+    ProvisionRun,
+    expected_credit_loss,
+    provision_run,
+    read_portfolio,
+)
 from creditcycle.risk.provisions import workbook
 from tests.risk import models
 from tests.risk.provisions import books
@@ -143,3 +149,13 @@ def test_bad_input_is_refused(loan, options, message):
     with pytest.raises(InputError, match=message):
         loans = [{"rating": "B", "ead": 1, "maturity": 2} | loan]
         provision_run(models.static_migration(), loans, options)
+
+
+def test_a_run_names_its_currency_and_does_not_move_between_two():
+    model = models.covariates_only("intercept")
+    loans = [{"id": "a", "ead": 5, "lgd": 0.5, "maturity": 1, "stage": 1}]
+    dollars, euros = (read_portfolio(loans, {"amount_unit": unit}) for unit in ("USD", "EUR"))
+    first = provision_run(model, dollars, paths=100)
+    assert first.details["currency"] == "USD"
+    with pytest.raises(InputError, match="in USD and this portfolio in EUR"):
+        provision_run(model, euros, paths=100, previous=first)

@@ -1,6 +1,6 @@
 """A tape's amounts, in one currency."""
 
-from collections.abc import Mapping
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,19 +8,35 @@ import pandas as pd
 from creditcycle.data import units
 from creditcycle.data.readers import quantities, values
 from creditcycle.data.readers.sheet import Sheet
+from creditcycle.data.tapes.options import PortfolioOptions
 from creditcycle.errors import listing
 from creditcycle.records import Floats
 
+AMOUNTS = ("ead", "undrawn")
 _ADVICE = 'Give `exchange_rates`, such as {"EUR": 1, "USD": 0.9}, or choose rows with `where`.'
 
 
 class Money:
     """Reads the columns of amounts, which must agree on their currency or be converted."""
 
-    def __init__(self, sheet: Sheet, exchange_rates: Mapping[str, float]) -> None:
+    def __init__(self, sheet: Sheet, options: PortfolioOptions) -> None:
         self._sheet = sheet
-        self._rates = {_code(name): rate for name, rate in exchange_rates.items()}
-        self._stated: set[str] = set()
+        self._rates = {_code(name): rate for name, rate in options.exchange_rates.items()}
+        self._stated: set[str] = set()  # by cells, headers and options
+        self._present: set[str] = set()  # by those, or else by the column `currency`
+        if options.amount_unit:
+            # A column's own entry in `units` comes first, so it is the one that is found.
+            own = sheet.options.units
+            usual = {name: options.amount_unit for name in AMOUNTS if name not in own}
+            sheet.options = sheet.options.model_copy(update={"units": own | usual})
+
+    @property
+    def currency(self) -> str | None:
+        """The ISO code of the amounts that were read, if the file or the options leave one."""
+        at_par = {code for code, rate in self._rates.items() if rate == 1}
+        codes = at_par if self._rates else self._present
+        code = next(iter(codes)) if len(codes) == 1 else ""
+        return code if re.fullmatch("[A-Z]{3}", code) else None
 
     def amounts(self, name: str) -> Floats:
         sheet = self._sheet
@@ -40,7 +56,9 @@ class Money:
             cause = f"The amounts are in {listing(sorted(both))}, and cannot be added. {_ADVICE}"
             raise sheet.read_log.refusal(cause, sheet.headers[name])
         self._stated = both
-        if len(present := sorted(currencies[given].dropna().unique())) > 1:
+        present = sorted(currencies[given].dropna().unique())
+        self._present.update(present)
+        if len(present) > 1:
             message = (
                 f"The rows are in {listing(present)}, and their amounts were taken to be in one "
                 f"currency already. If they are not, every total is wrong. {_ADVICE}"

@@ -38,9 +38,10 @@ class Portfolio:
         report: dict[str, Any],
         warnings: tuple[Notice, ...],
         unreadable: Mapping[str, InputError] | None = None,
+        currency: str | None = None,
     ) -> None:
         self._rows, self._report, self._warnings = rows, report, warnings
-        self._unreadable = unreadable
+        self._unreadable, self._currency = unreadable, currency
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -56,6 +57,11 @@ class Portfolio:
     def warnings(self) -> tuple[Notice, ...]:
         return gravest_first(self._warnings)
 
+    @property
+    def currency(self) -> str | None:
+        """The ISO code of its amounts, where its file or `amount_unit` names one."""
+        return self._currency
+
     @cached_property
     def obligors(self) -> int:
         """How many there are. A row with a `count` stands for that many."""
@@ -68,7 +74,11 @@ class Portfolio:
         return float(exposures_of(self._rows).sum())
 
     def _repr_html_(self) -> str:
-        figures = {"Exposure": self.exposure, "Obligors": f"{self.obligors:,}"}
+        figures = {
+            "Exposure": self.exposure,
+            "Currency": self._currency,
+            "Obligors": f"{self.obligors:,}",
+        }
         return html.page("Portfolio", figures, self._warnings, html.table(self._rows, 10))
 
     def plot(self, by: str = "rating") -> "Figure":
@@ -87,6 +97,8 @@ class Portfolio:
             "report": self._report,
             "warnings": [asdict(w) for w in self._warnings],
         }
+        if self._currency:
+            manifest["currency"] = self._currency
         if self._unreadable is not None:
             manifest["unreadable"] = {
                 name: [str(error), [asdict(problem) for problem in error.problems]]
@@ -104,7 +116,7 @@ class Portfolio:
             for name, (message, problems) in manifest["unreadable"].items()
         }
         rows = frames["rows"].set_index("").rename_axis("row")
-        return cls(rows, manifest["report"], warnings, unreadable)
+        return cls(rows, manifest["report"], warnings, unreadable, manifest.get("currency"))
 
     def __repr__(self) -> str:
         return f"<Portfolio of {self.obligors:,} obligors, exposure {self.exposure:,.6g}>"
@@ -123,8 +135,9 @@ def read_portfolio(
 
 
 def _read(source: Source, options: PortfolioOptions) -> Portfolio:
-    table, unreadable = read_tape(source, options)
-    return Portfolio(table.rows, table.report.model_dump(mode="json"), table.warnings, unreadable)
+    table, unreadable, currency = read_tape(source, options)
+    report = table.report.model_dump(mode="json")
+    return Portfolio(table.rows, report, table.warnings, unreadable, currency)
 
 
 def as_portfolio(given: Portfolio | Source) -> Portfolio:

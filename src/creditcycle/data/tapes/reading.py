@@ -18,7 +18,7 @@ from creditcycle.data.readers.sheet import Sheet
 from creditcycle.data.readers.sources import Source
 from creditcycle.data.table import Table, one_sheet, table_of, text_of
 from creditcycle.data.tapes import fields
-from creditcycle.data.tapes.money import Money
+from creditcycle.data.tapes.money import AMOUNTS, Money
 from creditcycle.data.tapes.options import PortfolioOptions
 from creditcycle.data.tapes.subtotals import remove_subtotals
 from creditcycle.errors import InputError
@@ -34,6 +34,7 @@ class Tape(NamedTuple):
     table: Table
     unreadable: dict[str, InputError]
     """The `TERMS` that were kept as they are written, and why."""
+    currency: str | None = None
 
 
 def read_tape(source: Source, options: PortfolioOptions) -> Tape:
@@ -42,11 +43,11 @@ def read_tape(source: Source, options: PortfolioOptions) -> Tape:
         return Tape(table_of(sheet, {}, fields.ALIASES), {})
     remove_subtotals(sheet)
     _split_maturity(sheet)
-    money = Money(sheet, options.exchange_rates)
+    money = Money(sheet, options)
     readers: dict[str, Callable[[str], Any]] = {
         **dict.fromkeys(fields.TEXTS, partial(text_of, sheet)),
         **dict.fromkeys(("rating", "origination_rating"), partial(_ratings, sheet, options.groups)),
-        **dict.fromkeys(("ead", "undrawn"), money.amounts),
+        **dict.fromkeys(AMOUNTS, money.amounts),
         **dict.fromkeys(("pd", "origination_pd"), partial(_pds, sheet)),
         **dict.fromkeys(("effective_rate", "ccf", "prepayment_rate"), partial(_rates, sheet)),
         "count": partial(values.whole_numbers, sheet),
@@ -71,7 +72,7 @@ def read_tape(source: Source, options: PortfolioOptions) -> Tape:
             message = f"{name} cannot be read, and whatever needs it will be refused."
             sheet.read_log.warn("column_unreadable", f"{message} {error.problems[0].cause}")
     _warn_of_remarks(sheet, columns.keys() - {*fields.TEXTS, "stage", "amortisation"})
-    return Tape(table_of(sheet, columns, fields.ALIASES), unreadable)
+    return Tape(table_of(sheet, columns, fields.ALIASES), unreadable, money.currency)
 
 
 def _name_columns(sheet: Sheet) -> None:

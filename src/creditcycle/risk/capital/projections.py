@@ -60,7 +60,7 @@ class Projection:
                 f"On a constant balance sheet, the horizon and the longest life may add up to at "
                 f"most {MAX_HORIZON} periods, not {ahead}."
             )
-        self._ahead = max(ahead, year)
+        self._ahead, self._currency = max(ahead, year), portfolio.currency
         (self._view,) = read_views(fitted, [View("", 1.0, request)])
 
     def compute(self, progress: Progress) -> Result:
@@ -103,6 +103,7 @@ class Projection:
         opening = table.drop(columns=["new_defaults", "losses", "impairment"]).iloc[0]
         details = {
             "standard": request.standard,
+            "currency": self._currency,
             "balance_sheet": request.balance_sheet,
             **drawn(fitted, request),
             "seed": request.seed,

@@ -154,6 +154,7 @@ class ImpulseResponses:
         )
         details = {
             "exposure": self._portfolio and self._portfolio.exposure,
+            "currency": self._portfolio and self._portfolio.currency,
             "size": request.size,
             **path_cache.drawn(self._fitted, request),
             "seed": request.seed,

@@ -151,6 +151,7 @@ class LossSimulation:
         details = {
             "obligors": self._portfolio.obligors,
             "exposure": self._portfolio.exposure,
+            "currency": self._portfolio.currency,
             **path_cache.drawn(self._fitted, request),
             "seed": request.seed,
             "start": request.start and request.start.model_dump(exclude_none=True),

@@ -47,6 +47,12 @@ class Provisioning:
             raise InputError(
                 "previous must be a ProvisionRun. `ProvisionRun.from_bytes` opens a stored one."
             )
+        now, then = self._portfolio.currency, self._previous and self._previous.portfolio.currency
+        if now and then and now != then:
+            raise InputError(
+                f"The previous run is in {then} and this portfolio in {now}, so the movement "
+                "between them would mean nothing. Convert the portfolio with `exchange_rates`."
+            )
         share = 1.0 if self._previous is None else 0.3
         run = self._value(portion(progress, 0, share))
         if self._previous is None:
@@ -95,6 +101,7 @@ class Provisioning:
             "seed": request.seed,
             "staging": self._rules.model_dump(),
             "portfolio_hash": sha256(self._portfolio.to_bytes()).hexdigest(),
+            "currency": self._portfolio.currency,
             "total": tables.total(rows) | {"ecl_se": error},
             "stages": tables.totals(rows, ["stage"]),
             "segments": tables.totals(rows, ["segment"]),

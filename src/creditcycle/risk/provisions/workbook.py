@@ -126,6 +126,8 @@ def _summary(
     sheet.line()
     sheet.heading("Result")
     sheet.line("Loans", total["loans"])
+    if run.portfolio.currency:
+        sheet.line("Currency", run.portfolio.currency)
     sheet.figure("Exposure at default", total["ead"])
     provision = sheet.row
     sheet.figure("Provision", total["ecl"])
