@@ -50,6 +50,16 @@ def test_small_percentages_take_the_titles_unit_and_say_so():
     assert "unit_assumed" in codes(panel)
 
 
+@pytest.mark.parametrize("heading", ["Default rates (%)\nyear,rate", "year,rate (%)"])
+def test_an_update_that_drops_the_unit_is_not_taken_for_fractions(heading):
+    panel = read(f"{heading}\n2019,0.4\n2020,0.7\n")
+    assert columns(panel.updated(upload(f"{heading}\n2021,0.5\n")))["rate"][-1] == 0.005
+    bare = upload("year,rate\n2021,0.5\n")
+    assert columns(panel.updated(bare, {"unit": "fraction"}))["rate"][-1] == 0.5
+    with pytest.raises(InputError, match="Earlier files gave these in percent"):
+        panel.updated(bare)
+
+
 def test_balances_and_net_recoveries_are_kept_through_storage_and_export():
     panel = read(BALANCES)
     assert "net_recoveries" in codes(panel)

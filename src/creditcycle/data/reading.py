@@ -97,7 +97,8 @@ def _remember_options(builder: PanelBuilder) -> None:
         )
         if remembered != ReadOptions():
             habits[sheet.signature] = remembered
-        for unit in (sheet.options.unit, *map(units.share_in, sheet.options.units.values())):
+        by_column = map(units.share_in, sheet.options.units.values())
+        for unit in (sheet.options.unit, *by_column, sheet.rate_unit):
             if unit in ("percent", "basis_points"):
                 habits[sheet.read_log.table] = ReadOptions.of(unit=unit)
     builder.update_metadata(habits=habits)

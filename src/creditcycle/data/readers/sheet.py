@@ -32,6 +32,7 @@ class Sheet:
         self.remembered = ReadOptions()
         """What settled the doubts about an earlier file with the same `signature`."""
         self.titles: list[str] = []
+        self.rate_unit: str | None = None  # of default rates, wherever it was stated
         self.units: dict[str, str] = {}
         self.transformation_codes: dict[str, int] = {}
         headers, columns = self._split(grid, known)

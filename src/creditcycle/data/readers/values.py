@@ -169,8 +169,8 @@ def rates(sheet: Sheet, name: str, probability: bool, unit_before: str | None = 
     bare = sheet.kept & (marked == 0) & (np.abs(values) > 0)
     chosen = units.share_in(sheet.unit_option(name)) or (general == "fraction" and general)
     unit = chosen or stated(sheet, name, units.share_in) or general
-    if unit is None and bare.any() and name == "rate":
-        unit = _share_of_titles(sheet)
+    if name == "rate" and bare.any():
+        unit = sheet.rate_unit = unit or _share_of_titles(sheet)
     if unit is None and bare.any():
         unit = sheet.remembered.unit
         if unit not in (None, "fraction"):
