@@ -1,5 +1,6 @@
 # POSTGRES_PASSWORD and CREDITCYCLE_API_KEY have no defaults: set them here in .env, or in the shell.
-# Every other CREDITCYCLE_ setting in .env reaches the containers too.
+# Every other CREDITCYCLE_ setting in .env reaches the containers too. Webhooks need one:
+# CREDITCYCLE_WEBHOOK_HOSTS, the hosts that the workers may post to.
 name: creditcycle
 
 x-creditcycle: &creditcycle

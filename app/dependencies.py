@@ -161,8 +161,8 @@ class Change(Call):
 
     def delete(self, table: type[OwnedRow], id: str) -> Response:
         """Refused with 409 while a model, an alias or an unfinished job uses it."""
-        for panel in deletion.delete(self.db, table, self.workspace, id):
-            self.record("panel.delete", panel, model=id)
+        for other in deletion.delete(self.db, table, self.workspace, id):
+            self.record(f"{other.partition('_')[0]}.delete", other, model=id)
         self.record(f"{table.noun}.delete", id)
         return self.commit(None, 204)
 

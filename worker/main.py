@@ -15,6 +15,7 @@ from creditcycle_service.broker import celery_app
 from creditcycle_service.settings import Settings
 from creditcycle_service.store import database
 from creditcycle_service.worker.janitor import Janitor
+from creditcycle_service.worker.webhooks import WebhookSender
 
 log = structlog.get_logger()
 
@@ -40,13 +41,14 @@ def run(settings: Settings) -> int:
     engine = database.connect(settings.database)
     migrations.wait_for_database(engine, migrated=True)
     name = f"{secrets.token_hex(4)}@{socket.gethostname()}"
-    janitor = Janitor(settings, engine, name)
+    janitor, sender = Janitor(settings, engine, name), WebhookSender(settings, engine)
 
     def leave(**_: Any) -> None:
         janitor.begin_leaving()
 
     signals.worker_shutting_down.connect(leave)
     janitor.start()
+    sender.start()
     log.info("worker starting", worker=name, concurrency=settings.concurrency, version=VERSION)
     try:
         worker = app.Worker(
@@ -60,5 +62,6 @@ def run(settings: Settings) -> int:
         )
         worker.start()
     finally:
+        sender.stop()
         janitor.stop()
     return worker.exitcode or 0

@@ -2,6 +2,7 @@
 
 import ipaddress
 import math
+import re
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, field_validator, model_validator
@@ -32,6 +33,9 @@ class Settings(BaseSettings):
     trusted_proxies: Annotated[tuple[str, ...], NoDecode] = ("127.0.0.1", "::1")
     root_path: Annotated[str, Field(pattern=r"^(/[\w.~-]+)*/?$")] = ""
 
+    webhook_hosts: Annotated[tuple[str, ...], NoDecode] = ()
+    webhook_timeout_seconds: PositiveFloat = 15
+
     max_upload_bytes: PositiveInt = 1024 * MEBIBYTE
     max_json_bytes: PositiveInt = 256 * MEBIBYTE
     max_queued_jobs: PositiveInt = 1000
@@ -55,7 +59,7 @@ class Settings(BaseSettings):
     def _forever(cls, given: object) -> object:
         return math.inf if given == "forever" else given
 
-    @field_validator("cors_origins", "trusted_proxies", mode="before")
+    @field_validator("cors_origins", "trusted_proxies", "webhook_hosts", mode="before")
     @classmethod
     def _split(cls, given: object) -> object:
         return given.replace(",", " ").split() if isinstance(given, str) else given
@@ -66,6 +70,14 @@ class Settings(BaseSettings):
         for each in set(given) - {"*"}:
             ipaddress.ip_network(each)
         return given
+
+    @field_validator("webhook_hosts")
+    @classmethod
+    def _hosts(cls, given: tuple[str, ...]) -> tuple[str, ...]:
+        hosts = tuple(each.lower() for each in given)
+        if not all(re.fullmatch(r"([a-z0-9_.-]+|\[[0-9a-f:]+\])(:[1-9][0-9]*)?", h) for h in hosts):
+            raise ValueError("give each as host or host:port, with no scheme, path or wildcard")
+        return hosts
 
     @model_validator(mode="after")
     def _agree(self) -> Self:

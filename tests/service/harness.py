@@ -19,6 +19,7 @@ from creditcycle_service.store import database, keys
 from creditcycle_service.store.audit import Actor
 from creditcycle_service.supervisor import running
 from tests.cases import case_files, case_json
+from tests.service.receivers import shared_receiver
 
 PATIENCE = 120
 """Seconds. No test waits this long unless it fails, however loaded the machine."""
@@ -160,7 +161,11 @@ def settings_for_tests():
     url = os.environ.get("CREDITCYCLE_TEST_DATABASE_URL")
     broker = os.environ.get("CREDITCYCLE_TEST_BROKER_URL")
     settings = settings_with(
-        requests_per_second=100_000, failed_sign_ins_per_second=1000, lease_seconds=60
+        requests_per_second=100_000,
+        failed_sign_ins_per_second=1000,
+        lease_seconds=60,
+        # With its port, so that no generated URL can reach anything else on this machine.
+        webhook_hosts=(shared_receiver().host,),
     )
     if not (url or broker):
         yield settings

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from tests.service.harness import SMALL_SPEC, Api, expect, small_rows
+from tests.service.receivers import shared_receiver
 
 
 @dataclass
@@ -52,6 +53,8 @@ def furnish(api, alias="sample"):
         "score_exposures": {"horizon": 1, "exposures": [{"id": "a", "ead": 1, "lgd": 0.4}]},
         "set_alias": {"model": model},
         "create_key": {"name": "sample", "scope": "read"},
+        "create_alert": {"model": model, "figure": "sri", "above": 0.8},
+        "create_webhook": {"url": shared_receiver().inbox().url, "types": ["alert.raised"]},
     }
     expect(200, api.put(f"/v1/aliases/{alias}", json=bodies["set_alias"]))
     names = {
@@ -61,6 +64,8 @@ def furnish(api, alias="sample"):
         "portfolios": portfolio,
         "aliases": alias,
         "keys": expect(201, api.post("/v1/keys", json=bodies["create_key"]))["id"],
+        "alerts": expect(201, api.post("/v1/alerts", json=bodies["create_alert"]))["id"],
+        "webhooks": expect(201, api.post("/v1/webhooks", json=bodies["create_webhook"]))["id"],
     }
     for path, operation in {
         f"/v1/models/{model}/loss-simulations": "simulate_losses",

@@ -14,7 +14,7 @@ from creditcycle_service.app.dependencies import Call, Change, Reading, Writing
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import Answer, Page, Paging
 from creditcycle_service.errors import ApiError, not_found
-from creditcycle_service.store import objects, repository
+from creditcycle_service.store import alerts, events, objects, repository
 from creditcycle_service.store.tables import AliasRow, AuditRow, ModelRow
 
 router = api_router("aliases")
@@ -59,10 +59,13 @@ def _find(call: Call, name: str) -> AliasRow:
     return alias
 
 
-def _take_turn(change: Change, name: str) -> None:
-    """One change to an alias at a time, even before it has a row to lock."""
-    turn = func.hashtext(f"alias {name} of {change.workspace}")
-    change.db.execute(select(func.pg_advisory_xact_lock(turn)))
+def _moved(change: Change, action: str, name: str, model: str | None, previous: str | None) -> None:
+    change.record(action, f"alias:{name}", model=model, previous=previous)
+    events.add(
+        change.db, change.workspace, "alias.moved", alias=name, model=model, previous=previous
+    )
+    alerts.follow_alias(change.db, change.workspace, name, model)
+    repository.end_cached_answers(change.db, change.workspace)
 
 
 @router.put("/aliases/{name}", response_model=Alias)
@@ -70,7 +73,7 @@ def set_alias(change: Writing, name: AliasName, body: AliasRequest) -> Response:
     """Create or move an alias. Every request sees either the old model or the new one."""
     if name.startswith(f"{ModelRow.noun}_"):
         raise InputError(f"An alias may not begin with {ModelRow.noun}_, as models' ids do.")
-    _take_turn(change, name)
+    objects.lock_alias(change.db, change.workspace, name)
     model = objects.resolve_model(change.db, change.workspace, body.model).id
     repository.lock_inputs(change.db, change.workspace, [model])
     alias = change.db.get(AliasRow, (change.workspace, name))
@@ -80,8 +83,7 @@ def set_alias(change: Writing, name: AliasName, body: AliasRequest) -> Response:
     if alias is None or previous != model:
         alias = change.db.merge(AliasRow(workspace=change.workspace, name=name, model=model))
         alias.moved_at = func.clock_timestamp()
-        change.record("alias.move", f"alias:{name}", model=model, previous=previous)
-        repository.end_cached_answers(change.db, change.workspace)
+        _moved(change, "alias.move", name, model, previous)
     return change.commit(_describe(alias), 200)
 
 
@@ -120,10 +122,9 @@ def get_alias_history(
 
 @router.delete("/aliases/{name}", status_code=204)
 def delete_alias(change: Writing, name: AliasName) -> Response:
-    """Delete the name. The model stays."""
-    _take_turn(change, name)
+    """Delete the name. The model stays, and alerts on the name wait until it is set again."""
+    objects.lock_alias(change.db, change.workspace, name)
     alias = _find(change, name)
     change.db.delete(alias)
-    change.record("alias.delete", f"alias:{name}", model=None, previous=alias.model)
-    repository.end_cached_answers(change.db, change.workspace)
+    _moved(change, "alias.delete", name, None, alias.model)
     return change.commit(None, 204)

@@ -10,7 +10,7 @@ from creditcycle_service.app.routes.modelling.factors import FactorValue
 from creditcycle_service.app.routing import api_router
 from creditcycle_service.app.schemas import FromModel
 from creditcycle_service.app.uploads import Uploaded, tables_body
-from creditcycle_service.store import objects
+from creditcycle_service.store import alerts, events, objects, repository
 
 router = api_router("models")
 
@@ -43,6 +43,18 @@ def add_observations(change: Writing, id: ModelName, body: Uploaded) -> Response
     factors = model.factors()
     stored = objects.revise_model(change.db, row, model)
     change.record("model.update", row.id, revision=stored.revision, panel=stored.panel_id)
+    events.add(
+        change.db,
+        change.workspace,
+        "model.updated",
+        model=row.id,
+        revision=stored.revision,
+        last_period=model.last_period,
+        panel=stored.panel_id,
+        aliases=objects.aliases_of(change.db, row.id),
+    )
+    alerts.check_update(change.db, stored)
+    repository.end_cached_answers(change.db, change.workspace)
     answer = {
         **rendering.heading(stored),
         "panel": stored.panel_id,

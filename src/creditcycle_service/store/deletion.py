@@ -5,7 +5,7 @@ from sqlalchemy import any_, or_, select
 from sqlalchemy.orm import Session
 
 from creditcycle_service.errors import ApiError
-from creditcycle_service.store import panels, repository
+from creditcycle_service.store import alerts, panels, repository
 from creditcycle_service.store.tables import (
     AliasRow,
     JobRow,
@@ -21,7 +21,7 @@ _NEEDS_ITS_INPUTS = or_(JobRow.finished_at.is_(None), JobRow.kept)
 def delete(db: Session, table: type[OwnedRow], workspace: str, id: str) -> list[str]:
     """Delete a panel, portfolio, model or job, unless something still uses it.
 
-    Returns the ids of the panels that went with it: those that a model's updates made.
+    Returns the ids of what went with it: a model's alerts, and the panels that its updates made.
     """
     row = repository.find(db, table, workspace, id, lock=True)
     users = {
@@ -34,12 +34,13 @@ def delete(db: Session, table: type[OwnedRow], workspace: str, id: str) -> list[
     found = [f"{noun} {n}" for noun, query in users.items() for n in db.scalars(query.limit(3))]
     if found:
         raise ApiError(409, f"The {table.noun} {id} is still used by {', '.join(found)}.")
+    gone = alerts.delete_of_model(db, id) if table is ModelRow else []
     if table is PanelRow:
         panels.remove(db, [id])
     else:
         db.delete(row)
         db.flush()
-    gone = _delete_unused_panels(db, workspace, id) if table is ModelRow else []
+    gone += _delete_unused_panels(db, workspace, id) if table is ModelRow else []
     repository.end_cached_answers(db, workspace)
     return gone
 

@@ -10,7 +10,7 @@ from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
 from creditcycle_service.errors import ApiError
-from creditcycle_service.store import repository
+from creditcycle_service.store import events, repository
 from creditcycle_service.store.audit import Actor
 from creditcycle_service.store.tables import Document, FileRow, JobRow, RevisionRow
 
@@ -36,7 +36,7 @@ def submit(
 ) -> JobRow:
     """A job that is `kept` stays until someone deletes it, if it succeeds."""
     # One submission at a time in a workspace, so that the limit is exact.
-    db.execute(select(func.pg_advisory_xact_lock(func.hashtext(f"jobs of {actor.workspace}"))))
+    repository.take_turn(db, f"jobs of {actor.workspace}")
     unfinished = select(func.count()).where(
         JobRow.workspace == actor.workspace, JobRow.finished_at.is_(None), JobRow.parent.is_(None)
     )
@@ -68,19 +68,24 @@ def submit(
 
 
 def end(db: Session, id: str, state: str, **columns: Any) -> bool:
-    """End a job and drop its children, unless it has ended. Wakes whoever waits for it."""
+    """End a job and drop its children, unless it has ended. Tells whoever waits for it."""
     if state != "succeeded":
         columns["kept"] = False
+    told = JobRow.kind, JobRow.result_url, JobRow.error, JobRow.model, JobRow.revision
     ended = db.execute(
         update(JobRow)
         .where(JobRow.id == id, JobRow.finished_at.is_(None))
         .values(state=state, finished_at=func.clock_timestamp(), lease_until=None, **columns)
-        .returning(JobRow.split, func.pg_notify(ENDED_CHANNEL, id))
+        .returning(*told, JobRow.workspace, JobRow.split, func.pg_notify(ENDED_CHANNEL, id))
         .execution_options(synchronize_session=False)
     ).one_or_none()
-    if ended and ended.split:
+    if ended is None:
+        return False
+    if ended.split:
         db.execute(delete(JobRow).where(JobRow.parent == id))
-    return ended is not None
+    data = {column.key: getattr(ended, column.key) for column in told}
+    events.add(db, ended.workspace, "job.ended", job=id, status=state, **data)
+    return True
 
 
 def status(job: JobRow) -> str:

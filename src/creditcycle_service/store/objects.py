@@ -80,6 +80,15 @@ def portfolio_of(given: str | list[dict[str, Any]], unpack: Callable[..., Portfo
     return read_portfolio(given)
 
 
+def lock_alias(db: Session, workspace: str, name: str) -> None:
+    """Keep it from being set, moved or deleted before this transaction ends."""
+    repository.take_turn(db, f"alias {name} of {workspace}")
+
+
+def aliases_of(db: Session, model: str) -> list[str]:
+    return list(db.scalars(select(AliasRow.name).filter_by(model=model).order_by(AliasRow.name)))
+
+
 def resolve_model(db: Session, workspace: str, name: str, *, lock: bool = False) -> ModelRow:
     """The model with this id or alias."""
     aliased = select(AliasRow.model).where(AliasRow.workspace == workspace, AliasRow.name == name)
@@ -87,7 +96,9 @@ def resolve_model(db: Session, workspace: str, name: str, *, lock: bool = False)
         ModelRow.workspace == workspace,
         ModelRow.id == func.coalesce(aliased.scalar_subquery(), name),
     )
-    row = db.scalar(query.with_for_update(key_share=True) if lock else query)
+    if lock:
+        query = query.with_for_update(key_share=True).execution_options(populate_existing=True)
+    row = db.scalar(query)
     if row is None:
         raise not_found("model or alias", name)
     return row
@@ -145,9 +156,7 @@ def revise_model(db: Session, row: ModelRow, model: Model) -> StoredModel:
     # Or a run of updates would push every other model out.
     cache.drop((row.id, row.revision), base)
     row.revision += 1
-    stored = _add_revision(db, row, model, panel.id)
-    repository.end_cached_answers(db, row.workspace)
-    return stored
+    return _add_revision(db, row, model, panel.id)
 
 
 def _add_revision(db: Session, row: ModelRow, model: Model, panel_id: str) -> StoredModel:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from typing import TypeVar
 
-from sqlalchemy import ColumnElement, select, tuple_, update
+from sqlalchemy import ColumnElement, func, select, tuple_, update
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
@@ -39,6 +39,11 @@ def end_cached_answers(db: Session, workspace: str) -> None:
     )
 
 
+def take_turn(db: Session, subject: str) -> None:
+    """One transaction at a time for something that has no row to lock."""
+    db.execute(select(func.pg_advisory_xact_lock(func.hashtext(subject))))
+
+
 def find(db: Session, table: type[Row], workspace: str, id: str, *, lock: bool = False) -> Row:
     query = select(table).where(table.id == id, table.workspace == workspace)
     if lock:
@@ -56,19 +61,22 @@ def page(
     cursor: str | None,
     limit: int,
     *conditions: ColumnElement[bool],
+    oldest_first: bool = False,
 ) -> tuple[list[Row], str | None]:
-    """Rows, newest first, and the cursor of the next page if there is one."""
+    """Rows, by default newest first, and the cursor of the next page if there is one."""
     query = select(table).where(table.workspace == workspace, *conditions)
+    key = table.created_at, table.id
     if cursor:
         ticks, id = cursor.split(".")
-        query = query.where(tuple_(table.created_at, table.id) < (_EPOCH + int(ticks) * _TICK, id))
-    rows = db.scalars(
-        query.order_by(table.created_at.desc(), table.id.desc()).limit(limit + 1)
-    ).all()
-    if len(rows) <= limit:
-        return list(rows), None
-    last = rows[limit - 1]
-    return list(rows[:limit]), f"{(last.created_at - _EPOCH) // _TICK}.{last.id}"
+        place, start = tuple_(*key), (_EPOCH + int(ticks) * _TICK, id)
+        query = query.where(place > start if oldest_first else place < start)
+    order = [column.asc() if oldest_first else column.desc() for column in key]
+    rows = db.scalars(query.order_by(*order).limit(limit + 1)).all()
+    return list(rows[:limit]), cursor_at(rows[limit - 1]) if len(rows) > limit else None
+
+
+def cursor_at(row: OwnedRow) -> str:
+    return f"{(row.created_at - _EPOCH) // _TICK}.{row.id}"
 
 
 def lock_inputs(db: Session, workspace: str, ids: Iterable[str]) -> None:

@@ -1,4 +1,4 @@
-"""How long results and replays are kept. It is in the database, so that all workers agree."""
+"""How long results, events and replays are kept. It is in the database, so all workers agree."""
 
 import math
 from datetime import timedelta
@@ -8,10 +8,10 @@ from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
 from creditcycle_service.settings import Settings
-from creditcycle_service.store import audit, repository
+from creditcycle_service.store import audit, events, repository
 from creditcycle_service.store.audit import Actor
 from creditcycle_service.store.keys import DEFAULT_WORKSPACE
-from creditcycle_service.store.tables import JobRow, ReplayRow, RetentionRow
+from creditcycle_service.store.tables import EventRow, JobRow, ReplayRow, RetentionRow
 
 RESULTS, REPLAYS = "result_days", "idempotency_days"
 DEFAULT_DAYS = {RESULTS: 90.0, REPLAYS: 7.0}
@@ -40,7 +40,7 @@ def adopt(db: Session, settings: Settings, *, may_shorten: bool) -> list[str]:
 
     A worker's settings may not shorten it: one machine's mistake would delete everyone's results.
     """
-    db.execute(select(func.pg_advisory_xact_lock(func.hashtext("creditcycle retention"))))
+    repository.take_turn(db, "creditcycle retention")
     refused = []
     for name in DEFAULT_DAYS:
         if (wanted := getattr(settings, name)) is None:
@@ -62,7 +62,7 @@ def in_words(count: float) -> str:
 
 
 def delete_expired(db: Session) -> int:
-    """Delete a batch of old jobs with their results, and of replays. Returns how many jobs."""
+    """Delete a batch of old jobs with their results, events and replays. Returns how many jobs."""
     old = select(JobRow.id).where(
         JobRow.parent.is_(None), ~JobRow.kept, _expired(db, RESULTS, JobRow.finished_at)
     )
@@ -72,6 +72,8 @@ def delete_expired(db: Session) -> int:
     for id, workspace, kind, ended in gone:
         actor = Actor(workspace, "retention")
         audit.record(db, actor, "job.expire", id, kind=kind, finished_at=ended)
+
+    events.delete_delivered(db, _expired(db, RESULTS, EventRow.created_at))
 
     key = (ReplayRow.workspace, ReplayRow.key)
     replays = select(*key).where(_expired(db, REPLAYS, ReplayRow.created_at))

@@ -211,6 +211,62 @@ class FileRow(Base):
     content: Mapped[bytes]
 
 
+class AlertRow(OwnedRow):
+    __tablename__ = "alerts"
+    noun = "alert"
+
+    name: Mapped[str | None]
+    model: Mapped[str | None] = mapped_column(ForeignKey("models.id"), index=True)
+    """The one that it watches now. It moves with the alias, if there is one."""
+    alias: Mapped[str | None]
+    condition: Mapped[Document]
+    state: Mapped[str] = mapped_column(default="clear")
+    side: Mapped[str | None]
+    """The threshold that the figure was beyond when it was last known."""
+    since: Mapped[Now]
+    last_check: Mapped[Document] = mapped_column(default=dict)
+
+
+class EventRow(OwnedRow):
+    __tablename__ = "events"
+    noun = "evt"
+
+    created_at: Mapped[datetime] = mapped_column(nullable=True, index=True, sort_order=-1)
+    """A trigger sets it at the commit, later than that of any event which the workspace can see."""
+    type: Mapped[str]
+    data: Mapped[Document]
+
+
+class WebhookRow(OwnedRow):
+    __tablename__ = "webhooks"
+    noun = "webhook"
+
+    name: Mapped[str | None]
+    url: Mapped[str]
+    types: Mapped[list[str]] = mapped_column(ARRAY(Text))
+    secret: Mapped[str]
+    """Signing needs the secret itself, so a digest would not do."""
+
+
+class DeliveryRow(OwnedRow):
+    """One event on its way to one webhook."""
+
+    __tablename__ = "deliveries"
+    noun = "delivery"
+
+    webhook: Mapped[str] = mapped_column(ForeignKey("webhooks.id", ondelete="CASCADE"))
+    event: Mapped[str] = mapped_column(ForeignKey("events.id", ondelete="CASCADE"), index=True)
+    type: Mapped[str]
+    status: Mapped[str] = mapped_column(default="pending")
+    due_at: Mapped[datetime | None] = mapped_column(server_default=func.clock_timestamp())
+    """Of the next attempt, while it is pending."""
+    attempts: Mapped[list[Document]] = mapped_column(JSON, default=list)
+
+
+Index("deliveries_webhook_idx", DeliveryRow.webhook, DeliveryRow.due_at)
+Index("deliveries_due_idx", DeliveryRow.due_at, postgresql_where=text("due_at IS NOT NULL"))
+
+
 class WorkerRow(Base):
     __tablename__ = "workers"
 

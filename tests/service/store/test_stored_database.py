@@ -14,6 +14,7 @@ from pydantic import SecretStr
 from creditcycle_service import VERSION, supervisor
 from creditcycle_service.store import backups, database
 from tests.service.harness import Api, eventually, expect, scratch_database, temporary_service
+from tests.service.receivers import shared_receiver
 from tests.service.samples import furnish
 
 FOLDER = Path(__file__).parent / "databases"
@@ -62,13 +63,13 @@ def test_a_stored_database_gives_the_answers_that_it_gave(service, service_log, 
 
 
 def record():
-    with temporary_service(api_key=KEY) as (service, api):
+    with temporary_service(api_key=KEY, webhook_hosts=(shared_receiver().host,)) as (service, api):
         owner = furnish(api)
         update = {"json": owner.bodies["add_observations"], "headers": {"Idempotency-Key": "a"}}
         expect(201, api.post("/v1/models/sample/observations", **update))
         spec = {"engine": "state_space", "factors": {"frailty": 1}}
         other = api.fit(owner.names["panels"], spec)["id"]
-        stored = ["panels", "models", "portfolios", "jobs", "aliases"]
+        stored = ["panels", "models", "portfolios", "jobs", "aliases", "alerts", "webhooks"]
         stored += ["loss-simulations", "impulse-responses", "backtests", "comparisons"]
         paths = [f"/v1/{kind}/{owner.names[kind]}" for kind in stored]
         paths += [

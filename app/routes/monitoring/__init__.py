@@ -1,0 +1,1 @@
+"""Alerts, the events that they and others raise, and webhooks."""
