@@ -82,7 +82,7 @@ function action(job) {
   if (!modelOf(job)) return downloader("Download", job.result_url, `${job.kind}.csv`, "text/csv");
   const href = linkTo(VIEW_OF_KIND[job.kind] ?? "overview", {
     model: modelOf(job),
-    run: job.model && job.id,
+    run: job.kind === "fit" ? null : job.id,
     where: null,
   });
   return h("a.link", { href }, "Open");
