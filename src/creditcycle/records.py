@@ -34,6 +34,11 @@ class Record(BaseModel):
         """Build from a user's mapping and keywords, or raise an `InputError` naming each field."""
         if isinstance(given, cls) and not fields:
             return given
+        if not isinstance(given, Mapping | BaseModel | None):
+            cause = f"Options go in a dict or in keywords, not in a {type(given).__name__}."
+            if "exposures" in cls.model_fields:
+                cause += " Give the loans by keyword: `exposures=...`."
+            raise InputError(cause, [Problem(cause=cause)])
         try:
             return cls.model_validate({**dict(given or {}), **fields} if fields else given or {})
         except ValidationError as error:

@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Mapping
 from importlib.metadata import version
 
+import pandas as pd
 import pytest
 
 import creditcycle as cc
@@ -94,6 +95,14 @@ def test_a_misspelt_option_suggests_the_right_one(model, ask, column, meant):
     causes = {problem.column: problem.cause for problem in raised.value.problems}
     assert causes[column].endswith(f"Did you mean {meant!r}?")
     assert causes[column] in str(raised.value)
+
+
+@pytest.mark.parametrize("options", [{}, {"paths": 200}])
+@pytest.mark.parametrize("shape", [list, pd.DataFrame])
+def test_loans_in_the_place_of_the_request_are_refused(model, shape, options):
+    loans = shape([{"rating": "B", "ead": 1, "maturity": 2}])
+    with pytest.raises(cc.InputError, match="by keyword: `exposures="):
+        cc.expected_credit_loss(model, loans, **options)
 
 
 def test_an_option_like_no_other_lists_them_all(model):
