@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -31,7 +32,11 @@ class Answer(Mapping[str, Any]):
 
     def frame(self, field: str) -> "pd.DataFrame":
         """A field that lists objects, such as `parameters`. Nested fields become `cell.rating`."""
-        import pandas as pd
+        try:
+            import pandas as pd
+        except ImportError:
+            advice = f"Install it, or take the plain list of rows: answer[{field!r}]."
+            raise ImportError(f"A data frame needs pandas. {advice}", name="pandas") from None
 
         frame = pd.DataFrame(flat_rows(self[field]))
         # A column of nulls alone would otherwise hold None, which no arithmetic takes.
@@ -47,10 +52,12 @@ class Answer(Mapping[str, Any]):
         return len(self._document)
 
     def __repr__(self) -> str:
-        if "rows" in self:
+        has_table = isinstance(self.get("rows"), list)  # a portfolio's `rows` is their number
+        if has_table and find_spec("pandas"):
             shown = repr(self.rows)
         else:
-            plain = (f"{k}={v!r}" for k, v in self.items() if not isinstance(v, list | dict))
+            plain = [f"{k}={v!r}" for k, v in self.items() if not isinstance(v, list | dict)]
+            plain += [f"rows=<a list of {len(self['rows']):,}>"] if has_table else []
             shown = f"Answer({', '.join(plain)})"
         return "\n".join([shown, *map(_line, self.warnings)])
 

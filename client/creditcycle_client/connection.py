@@ -8,9 +8,9 @@ from typing import Any
 from urllib.parse import quote
 
 import httpx
-import orjson
 
 from creditcycle_client.answers import Answer
+from creditcycle_client.encoding import to_json
 from creditcycle_client.errors import ClientError, RefusedError, UnreachableError
 
 _PASSING = {429, 502, 503, 504}
@@ -42,6 +42,10 @@ class Connection:
         content = body if isinstance(body, bytes) else to_json(body)
         headers = {"Content-Type": "application/json"}
         return _answer(self.send(method, path, query, content=content, headers=headers))
+
+    def download(self, path: str, body: Any, query: Mapping[str, Any], media_type: str) -> bytes:
+        headers = {"Content-Type": "application/json", "Accept": media_type}
+        return self.send("POST", path, query, content=to_json(body), headers=headers).content
 
     def upload(self, path: str, files: list[Any], query: Mapping[str, Any] | None = None) -> Answer:
         return _answer(self.send("POST", path, query, files=files))
@@ -96,21 +100,6 @@ def route(collection: str, thing: Any, *rest: str) -> str:
     return "/".join([f"/v1/{collection}", *steps])
 
 
-def to_json(value: Any) -> bytes:
-    options = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
-    return orjson.dumps(value, default=_plain, option=options)
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "model_dump"):  # the library's Spec and options
-        return value.model_dump(mode="json", by_alias=True, exclude_unset=True)
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if isinstance(value, Mapping):
-        return dict(value)
-    return list(value) if isinstance(value, range | set) else str(value)
-
-
 def _address(url: str) -> httpx.URL:
     try:
         address = httpx.URL(url)
@@ -124,7 +113,7 @@ def _address(url: str) -> httpx.URL:
 def _answer(response: httpx.Response) -> Answer:
     if not response.headers.get("Content-Type", "").startswith("application/json"):
         raise UnreachableError(f"What answers at {response.url} is not creditcycle.")
-    return Answer(orjson.loads(response.content))
+    return Answer(response.json())
 
 
 def _refusal(response: httpx.Response) -> RefusedError:

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 from creditcycle_client.answers import Answer, with_warnings
 from creditcycle_client.connection import Connection, route
@@ -29,7 +30,7 @@ class Job:
     def wait(self, *, timeout: float | None = None, progress: bool = True) -> Answer:
         """The result. Raises `JobError`, or `TimeoutError` after `timeout` seconds.
 
-        The progress bar shows on standard error, and only in a terminal or a notebook.
+        The progress bar shows on standard error, in a terminal or a notebook, if rich is installed.
         """
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         with _bar(progress) as show:
@@ -65,12 +66,15 @@ class Job:
 
 @contextmanager
 def _bar(wanted: bool) -> Iterator[Callable[[Answer], None]]:
+    if not (wanted and find_spec("rich")):
+        yield lambda job: None
+        return
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
 
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
-    shown = wanted and (console.is_terminal or console.is_jupyter)
+    shown = console.is_terminal or console.is_jupyter
     with Progress(*columns, console=console, transient=True, disable=not shown) as bar:
         task = bar.add_task("waiting", total=1)
         yield lambda job: bar.update(

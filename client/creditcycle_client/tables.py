@@ -3,11 +3,13 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
 from creditcycle_client.answers import Answer
-from creditcycle_client.connection import Connection, to_json
+from creditcycle_client.connection import Connection
+from creditcycle_client.encoding import to_json
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,7 +93,7 @@ def _file(table: str, source: Any, opened: ExitStack) -> tuple[str, IO[bytes] | 
             return path.name, opened.enter_context(path.open("rb"))
         # A retry must send the same bytes, and a pipe gives them only once.
         return path.name, path.read_bytes()
-    if _is_frame(source):
+    if _is_frame(source) and find_spec("pyarrow"):
         # Parquet keeps every digit and each column's type, so nothing is left to be guessed.
         return f"{table}.parquet", _plain_frame(source).to_parquet(index=False)
     return f"{table}.json", to_json(rows_of(source))
@@ -104,7 +106,8 @@ def _plain_frame(frame: "pd.DataFrame") -> "pd.DataFrame":
     elif frame.index.inferred_type in ("datetime64", "period", "date"):
         frame = frame.reset_index(names="period")
     frame = frame.rename(columns=str)
-    return frame.astype({name: "str" for name, kind in frame.dtypes.items() if kind.kind == "O"})
+    texts = {name: "str" for name, kind in frame.dtypes.items() if kind.kind == "O"}
+    return frame.astype(texts).mask(frame.isna())  # pandas 2 turns a missing value into "None"
 
 
 def _is_frame(source: object) -> bool:
