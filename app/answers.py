@@ -1,4 +1,4 @@
-"""Answers, as JSON or as CSV, written straight to bytes."""
+"""Answers, as JSON, CSV or Parquet, written straight to bytes."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,6 +11,7 @@ from creditcycle_service import rendering
 
 JSON = "application/json"
 CSV = "text/csv"
+PARQUET = "application/vnd.apache.parquet"
 
 _IN_HEADERS = (
     *("model", "revision", "last_period"),
@@ -32,13 +33,24 @@ def table_answer(request: Request, result: Result, *headings: Mapping[str, Any])
 
 def csv_answer(content: bytes, heading: Mapping[str, Any], warnings: Sequence[Notice]) -> Response:
     """CSV has room for rows only, so headers say where they come from."""
+    return Response(content, headers=_headers(heading, warnings), media_type=CSV)
+
+
+def parquet_answer(result: Result, heading: Mapping[str, Any]) -> Response:
+    """It has the headers of CSV, and the file's metadata has the rest of the JSON answer."""
+    document = rendering.document(result, heading)
+    content = rendering.to_parquet(document.pop("rows"), document)
+    return Response(content, headers=_headers(document, result.warnings), media_type=PARQUET)
+
+
+def _headers(heading: Mapping[str, Any], warnings: Sequence[Notice]) -> dict[str, str]:
     heading = {**heading.get("lineage", {}), **heading}
     headers = {
         f"Creditcycle-{name.replace('_', '-').title()}": str(heading[name])
         for name in _IN_HEADERS
         if heading.get(name) is not None
     }
-    return Response(content, headers=headers | warning_headers(warnings), media_type=CSV)
+    return headers | warning_headers(warnings)
 
 
 def warning_headers(warnings: Sequence[Notice]) -> dict[str, str]:
@@ -50,13 +62,16 @@ def warning_headers(warnings: Sequence[Notice]) -> dict[str, str]:
 
 
 def wants_csv(request: Request) -> bool:
+    return preferred(request, CSV) == CSV
+
+
+def preferred(request: Request, *others: str) -> str:
+    """JSON, unless `Accept` gives one of the other media types more weight."""
     accept = request.headers.get("accept", "").lower()
-    if CSV not in accept:
-        return False
     weights = {}
     for choice in accept.replace(" ", "").split(","):
         try:
             weights[choice.partition(";")[0]] = float(choice.partition(";q=")[2] or 1)
         except ValueError:
             continue
-    return weights.get(CSV, 0) > weights.get(JSON, 0)
+    return max((JSON, *others), key=lambda media_type: weights.get(media_type, 0))

@@ -10,6 +10,7 @@ _MODULES = (
     "modelling.factors",
     "modelling.observations",
     "risk.forecasts",
+    "risk.draws",
     "risk.scores",
     "risk.indicators",
     "risk.correlations",

@@ -41,6 +41,16 @@ class Question:
     def start(self, step: str) -> Job:
         return Job(self._connection, self._send(step).id, self._warnings)
 
+    def download(self, step: str, media_type: str) -> tuple[Answer, bytes]:
+        """The answer without its rows, and those as a file."""
+        path, query = route("models", self._model, step), self._query | {"rows": False}
+        heading = self._connection.change("POST", path, self._body, query)
+        # An alias may move, and a model be updated, between the two requests.
+        path, query = route("models", heading["model"], step), {"revision": heading["revision"]}
+        content = self._connection.download(path, self._body, query, media_type)
+        without_rows = Answer({name: each for name, each in heading.items() if name != "rows"})
+        return with_warnings(without_rows, self._warnings), content
+
     def _send(self, step: str) -> Answer:
         path = route("models", self._model, step)
         if self._file is not None:

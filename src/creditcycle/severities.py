@@ -24,7 +24,8 @@ _CODES: dict[Severity, str] = {
         periods_apart pits_not_uniform poor_importance_weights possible_free_text possible_shares
         possible_snapshots possible_total rare_event_paths rating_unobserved ratings_out_of_order
         response_against_history scenario_gaps scenario_outside_sample scenario_weak_response
-        scores_overdispersed shared_variation_diversified shocks_as_noise spreads_not_rising
+        scores_overdispersed shared_variation_diversified shared_variation_left_out
+        shocks_as_noise spreads_not_rising
         stage_below_arrears staging_not_tested stale_credit_data start_outside_sample static_model
         tail_thinner_than_history too_few_origins total_kept unit_doubtful unit_not_understood
     """,

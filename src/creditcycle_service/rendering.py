@@ -10,6 +10,7 @@ import orjson
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 from pydantic import BaseModel
 
 from creditcycle.data.rows import numbered
@@ -21,7 +22,7 @@ from creditcycle_service.spreadsheets import FORMULA
 from creditcycle_service.store.objects import StoredModel
 
 _OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS | orjson.OPT_UTC_Z
-_NESTED = ("cell.", "explanation.", "explanation_se.", "weights.")
+_NESTED = ("cell.", "explanation.", "explanation_se.", "factors.", "weights.")
 _MOST_ERRORS = 100
 _MANY_ROWS = 2_000
 _BYTES = pa.large_binary()
@@ -156,6 +157,15 @@ def _as_cells(column: pd.Series) -> pd.Series:
     )
     is_text = column.map(lambda value: isinstance(value, str)).astype(bool)
     return column.mask(is_text, _as_cells(column.where(is_text).astype("str")).astype(object))
+
+
+def to_parquet(frame: pd.DataFrame, heading: Mapping[str, Any]) -> bytes:
+    """With the columns of CSV, and the heading as JSON under the metadata's key `creditcycle`."""
+    if "cell" in frame:  # Parquet has no type for the empty object of a model with one cell.
+        frame = frame.assign(cell="{}")
+    table, file = pa.Table.from_pandas(frame, preserve_index=False), pa.BufferOutputStream()
+    pq.write_table(table.replace_schema_metadata({"creditcycle": to_json(heading)}), file)
+    return file.getvalue().to_pybytes()
 
 
 def heading(stored: StoredModel, seed: int | None = None) -> dict[str, Any]:

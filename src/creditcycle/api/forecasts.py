@@ -12,9 +12,11 @@ from creditcycle.records import Result
 from creditcycle.risk import stress
 from creditcycle.risk.forecasts import cells, macro
 from creditcycle.risk.forecasts import covariates as covariate_paths
+from creditcycle.risk.forecasts import draws as path_draws
 from creditcycle.risk.forecasts import scores as scoring
 from creditcycle.risk.forecasts.cells import ForecastRequest, TransitionMatrixRequest
 from creditcycle.risk.forecasts.covariates import CovariateRequest
+from creditcycle.risk.forecasts.draws import DrawsRequest
 from creditcycle.risk.forecasts.macro import MacroForecastRequest
 from creditcycle.risk.forecasts.scores import ScoreRequest
 from creditcycle.risk.provisions import credit_loss
@@ -51,6 +53,36 @@ def forecast(
         [12, 24]
     """
     return cells.forecast(model, ForecastRequest.of(request))
+
+
+@keywords_into_request
+def draws(
+    model: Model,
+    request: DrawsRequest | Fields | None = None,
+    /,
+    *,
+    horizons: Sequence[int] | None = None,
+    where: Where = {},
+    start: Start | Fields | None = None,
+    scenario: Scenario | None = None,
+    scenario_options: ReadOptions | Fields | None = None,
+    paths: int = 10_000,
+    seed: int = 0,
+    parameters: Parameters | None = None,
+) -> Result:
+    """The paths behind the forecast with the same options, for a bank's own engines.
+
+    For each `path`, horizon and cell: the cumulative `pd`, the `lgd` given default within the
+    horizon, their product `expected_loss_rate`, and the `factors.*` of that period. Paths are
+    equally likely. A pool's rows name their `member`, and those with uncertain parameters their
+    `parameter_draw`. Paths × horizons × cells may be at most 1,200,000 rows.
+
+    Example:
+        >>> rows = cc.draws(model, horizons=[6, 12], where={"rating": "B"}, paths=1000).rows
+        >>> rows.pivot(index="path", columns="horizon", values="pd").shape
+        (1000, 2)
+    """
+    return path_draws.draws(model, DrawsRequest.of(request))
 
 
 @keywords_into_request

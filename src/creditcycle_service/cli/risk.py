@@ -8,7 +8,7 @@ import typer
 
 from creditcycle_service.cli import args, formatters
 from creditcycle_service.cli.connection import connected_client, finish
-from creditcycle_service.cli.output import Format, show
+from creditcycle_service.cli.output import Format, say, show, warn
 
 commands = typer.Typer()
 command = commands.command
@@ -147,6 +147,34 @@ def forecast(
     request |= args.fields(None, horizons=args.numbers(horizons), paths=paths, seed=seed)
     with connected_client() as client:
         formatters.table(client.forecast(model, **request), format)
+
+
+@command(rich_help_panel=PANEL)
+def draws(
+    model: args.Model,
+    file: Annotated[Path, typer.Argument(dir_okay=False, help="A .csv or .parquet file to write.")],
+    horizons: Horizons = None,
+    where: Where = None,
+    start: Start = None,
+    scenario: Scenario = None,
+    paths: args.Paths = None,
+    seed: args.Seed = None,
+    parameters: args.Parameters = None,
+    revision: args.Revision = None,
+    options: args.More = None,
+) -> None:
+    """Save the PDs, LGDs and factors of each path behind the forecast."""
+    chosen = {"horizons": args.numbers(horizons), "where": where, "paths": paths, "seed": seed}
+    request = _stressed(
+        options, start, scenario, parameters=parameters, revision=revision, **chosen
+    )
+    with connected_client() as client:
+        saved = client.save_draws(model, file, **request)
+    say(
+        f"Wrote {file}: {saved['paths']:,} paths of {saved['model']}, revision "
+        f"{saved['revision']}, seed {saved['lineage']['seed']}, parameters {saved['parameters']}."
+    )
+    warn(saved.warnings)
 
 
 @command(rich_help_panel=PANEL)
