@@ -13,6 +13,7 @@ _MODULES = (
     "risk.draws",
     "risk.scores",
     "risk.indicators",
+    "risk.changes",
     "risk.correlations",
     "risk.covariates",
     "risk.macro",

@@ -9,6 +9,7 @@ The functions' examples start from this panel, which is simulated, and this mode
     >>> model = cc.fit(panel, {"engine": "score_driven", "factors": {"macro": 1, "frailty": 1}})
 """
 
+from creditcycle.api.changes import changes
 from creditcycle.api.forecasts import (
     check_scenario,
     covariate_forecast,
@@ -58,6 +59,7 @@ __all__ = [
     "Upload",
     "asset_correlations",
     "backtest",
+    "changes",
     "check_scenario",
     "compare",
     "covariate_forecast",

@@ -317,6 +317,11 @@ def without_periods(panel: Panel, periods: Collection[int]) -> Panel:
     return replace(panel, _tables={name: rows for name, rows in kept.items() if len(rows)})
 
 
+def with_tables(panel: Panel, tables: Mapping[str, pd.DataFrame]) -> Panel:
+    """For computing only: a panel on the same calendar that has just these tidy tables."""
+    return Panel(panel.frequency, panel.ratings, tables, panel.edf_years)
+
+
 def _refuse_changes(
     stored: PanelOptions, options: PanelOptions, tables: Collection[str], series: Sequence[str]
 ) -> None:

@@ -260,6 +260,11 @@ class Fitted:
         sample = observe(design, for_estimation(self.panel, design.spec), design.periods[-1])
         return engine_of(design.spec).draw_parameters(sample, self.values)
 
+    def share_draws_of(self, other: "Fitted") -> None:
+        """If it has made them: drawing them takes about as long as a fit."""
+        if "posterior" in vars(other):
+            vars(self)["posterior"] = other.posterior
+
     def future(
         self,
         horizon: int,

@@ -81,6 +81,14 @@ def opened(stored: Document | PoolDocument, panel: Panel) -> Fitted:
     return Pool(stored.members[lead], panel, whole=stored)
 
 
+def on_other_data(fitted: Fitted, panel: Panel, last_period: str) -> Fitted:
+    """The same parameters, and the same draws of them, even where those are not stored."""
+    other = opened(fitted.stored.at(last_period), panel)
+    for own, theirs in zip(other.members, fitted.members, strict=True):
+        own.fitted.share_draws_of(theirs.fitted)
+    return other
+
+
 def leading(designs: list[Design]) -> int:
     """The place of the member whose cells tell apart all that the others' do. Members that cannot
     share their paths' drivers are refused."""

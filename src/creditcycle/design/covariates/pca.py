@@ -44,6 +44,15 @@ class Components(Record):
         scores = (values - self.centres) / self.spreads
         return _project(scores, np.array(self.loadings)) / self.deviations
 
+    def weights(self, known: Mask) -> Floats:  # (periods, series) -> (periods, series, components)
+        """What `project` adds for a unit of each known series. Zero where they are too few."""
+        own = np.array(self.loadings) * known[..., None]
+        coverage = own.swapaxes(1, 2) @ own
+        enough = np.linalg.eigvalsh(coverage)[:, 0] > _LEAST_COVERAGE
+        weights = np.zeros_like(own)
+        weights[enough] = own[enough] @ np.linalg.inv(coverage[enough])
+        return weights / np.outer(self.spreads, self.deviations)
+
     def measurement(self, values: Floats) -> tuple[Floats, Floats, Floats]:  # (series,)
         """Some of a period's series as a reading y = C·components + noise: (C, y, covariance).
 

@@ -48,10 +48,16 @@ class History:
     warnings: tuple[Notice, ...]
 
 
-def history_of(fitted: Fitted, where: Where, estimate: FactorEstimate | None) -> History:
+def history_of(
+    fitted: Fitted,
+    where: Where,
+    estimate: FactorEstimate | None,
+    population: Fitted | None = None,  # another revision, whose firms to take
+) -> History:
     members = fitted.members
     estimate = estimate or members[0].fitted.process.default_estimate
-    own = [_history(member.fitted, where, estimate) for member in members]
+    pairs = zip(members, (population or fitted).members, strict=True)
+    own = [_history(member.fitted, firms.fitted, where, estimate) for member, firms in pairs]
     if len(own) == 1:
         return own[0]
     # Only the period past the data can be in some and not in others.
@@ -80,10 +86,10 @@ def history_of(fitted: Fitted, where: Where, estimate: FactorEstimate | None) ->
     )
 
 
-def _history(fitted: Fitted, where: Where, estimate: FactorEstimate) -> History:
+def _history(fitted: Fitted, population: Fitted, where: Where, estimate: FactorEstimate) -> History:
     design, sample, block = fitted.design, fitted.sample, fitted.pd_block
     found = fitted.process.estimates(estimate)
-    rows = at_risk(fitted, where, sample.periods.start + len(found.means))
+    rows = at_risk(population, where, sample.periods.start + len(found.means))
     offsets, loadings = fitted.linear(block, rows)
     # Predicted factors reach one period past the data, but that period's covariates may not.
     ahead = (rows["period"] == sample.periods.stop).to_numpy()

@@ -54,10 +54,12 @@ def indicators(model: Model, asked: IndicatorRequest) -> Result:
         "attributes": levels,
     }
     if asked.by is None:
-        rows = _rows(fitted, history, asked)
+        rows = indicator_rows(fitted, history, asked)
     else:
         groups = _groups(fitted, history, asked, asked.by, levels)
-        rows = _side_by_side(asked.by, {g: _rows(fitted, h, asked) for g, h in groups.items()})
+        rows = _side_by_side(
+            asked.by, {g: indicator_rows(fitted, h, asked) for g, h in groups.items()}
+        )
         details["variance_shares_by"] = {g: h.variance_shares or None for g, h in groups.items()}
     known = rows[rows["failure_rate"].notna()]
     warnings = (*history.warnings, *check_pds(fitted, "estimated", asked.where))
@@ -74,7 +76,7 @@ def indicators(model: Model, asked: IndicatorRequest) -> Result:
     return Result(rows, details, warnings)
 
 
-def _rows(fitted: Fitted, history: History, asked: IndicatorRequest) -> pd.DataFrame:
+def indicator_rows(fitted: Fitted, history: History, asked: IndicatorRequest) -> pd.DataFrame:
     sri, deviation = ndtr(history.cycle), history.deviation
     regime = np.select([sri < EXUBERANCE, sri > CRISIS], ["exuberance", "crisis"], "normal")
     n, p = asked.bsi_firms, np.clip(history.annual_rate, 1e-300, 1 - 1e-16)
