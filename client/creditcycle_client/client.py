@@ -7,6 +7,7 @@ from creditcycle_client.areas.draws import Draws
 from creditcycle_client.areas.forecasts import Forecasts
 from creditcycle_client.areas.losses import Losses
 from creditcycle_client.areas.models import Models
+from creditcycle_client.areas.monitoring import Monitoring
 from creditcycle_client.areas.provisions import Provisions
 from creditcycle_client.areas.stored import Stored
 from creditcycle_client.areas.systemic import Systemic
@@ -23,6 +24,7 @@ class Client(
     Forecasts,
     Losses,
     Models,
+    Monitoring,
     Provisions,
     Stored,
     Systemic,

@@ -22,6 +22,7 @@ from tests.service.harness import (
     new_caller,
     settings_with,
 )
+from tests.service.receivers import shared_receiver
 
 ESTIMATED_SPEC = {name: value for name, value in SMALL_SPEC.items() if name != "fixed"}
 
@@ -101,7 +102,12 @@ class Cluster:
         return self.api.read(f"/v1/jobs/{id}")
 
     def ended(self, id):
-        return self.api.read(f"/v1/jobs/{id}", wait=PATIENCE)
+        """The job once it has ended, which exactly one event must have told."""
+        job = self.api.read(f"/v1/jobs/{id}", wait=PATIENCE)
+        events = self.api.read("/v1/events", type="job.ended", limit=1000)["rows"]
+        (told,) = (event["data"] for event in events if event["data"]["job"] == id)
+        assert all(told[name] == job[name] for name in told.keys() - {"job"})
+        return job
 
     def logged(self, event, job):
         lines = Path(self._log.name).read_text().splitlines()
@@ -154,9 +160,12 @@ def kill(child):
 @contextmanager
 def start_cluster(folder):
     (folder / "faults").mkdir()
+    settings = settings_with(
+        **BRISK, webhook_hosts=shared_receiver().host, webhook_timeout_seconds=5
+    )
     with ExitStack() as stack:
         log = stack.enter_context((folder / "service.log").open("ab"))
         service = stack.enter_context(
-            running(settings_with(**BRISK), port=0, data_dir=folder / "data", log_file=log)
+            running(settings, port=0, data_dir=folder / "data", log_file=log)
         )
         yield Cluster(service, folder / "faults", log, stack)

@@ -18,6 +18,7 @@ from creditcycle_service.store import database
 from tests.service import servers
 from tests.service.commands import run
 from tests.service.harness import SMALL_SPEC, Api, eventually, scratch_database, settings_with
+from tests.service.receivers import shared_receiver
 
 pytestmark = pytest.mark.own_servers
 
@@ -82,6 +83,7 @@ def test_jobs_run_behind_pgbouncer_as_another_role_through_a_failover(
         api_key="x",
         concurrency=1,
         sweep_seconds=0.2,
+        webhook_hosts=shared_receiver().host,
     )
     listener = stack.enter_context(supervisor.listen("127.0.0.1", 0))
     log = stack.enter_context((tmp_path / "log").open("ab"))
@@ -93,9 +95,13 @@ def test_jobs_run_behind_pgbouncer_as_another_role_through_a_failover(
         stack.callback(child.stop)
     api = Api(f"http://127.0.0.1:{listener.getsockname()[1]}", "x")
     eventually(lambda: api.get("/readyz").is_success)
+    inbox = shared_receiver().inbox()
+    assert api.post("/v1/webhooks", json={"url": inbox.url, "types": ["job.ended"]}).is_success
     body = {"panel": api.small_panel(), "spec": SMALL_SPEC}
     accepted = [api.post("/v1/models", json=body) for _ in range(20)]
     assert {api.wait(each)["status"] for each in accepted} == {"succeeded"}
+    ids = {each.json()["id"] for each in accepted}
+    eventually(lambda: {event["data"]["job"] for event in inbox.events} == ids)
 
     master.kill()
     assert api.small_model()
@@ -118,7 +124,8 @@ def test_a_role_keeps_its_rights_through_a_migration_and_cannot_change_the_audit
         supervisor.set_up_database(owner, settings_with(), ["nobody here"])
     execute(owner, f"GRANT SELECT, INSERT ON ALL TABLES IN SCHEMA public TO {role}")
     supervisor.set_up_database(owner, settings_with())
-    execute(runner, "DELETE FROM turns")
+    for table in ("turns", "alerts", "events", "webhooks", "deliveries"):
+        execute(runner, f"DELETE FROM {table}")
     for statement in ("DELETE FROM audit", "DROP TRIGGER append_only ON audit"):
         with pytest.raises(ProgrammingError, match=r"permission denied|must be owner"):
             execute(runner, statement)

@@ -10,7 +10,9 @@ from creditcycle_client.tables import with_fields
 
 _LARGEST_PAGE = 1000
 
-Collection: TypeAlias = Literal["panels", "models", "portfolios", "jobs", "aliases"]
+Collection: TypeAlias = Literal[
+    "panels", "models", "portfolios", "jobs", "aliases", "alerts", "webhooks"
+]
 
 
 class Stored(Area):

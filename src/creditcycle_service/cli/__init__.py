@@ -7,7 +7,17 @@ import sys
 
 import typer
 
-from creditcycle_service.cli import admin, demo, jobs, keys, models, quarter_end, risk, validation
+from creditcycle_service.cli import (
+    admin,
+    demo,
+    jobs,
+    keys,
+    models,
+    monitoring,
+    quarter_end,
+    risk,
+    validation,
+)
 from creditcycle_service.errors import ApiError, SetupError
 
 app = typer.Typer(
@@ -19,7 +29,7 @@ app = typer.Typer(
     # Its tracebacks can show local variables, and so secrets.
     pretty_exceptions_enable=False,
 )
-for group in (demo, admin, models, risk, quarter_end, validation, jobs):
+for group in (demo, admin, models, risk, quarter_end, validation, monitoring, jobs):
     app.add_typer(group.commands)
 app.add_typer(keys.commands, name="keys", rich_help_panel=admin.PANEL)
 

@@ -16,6 +16,8 @@ _LISTED = {
     "portfolios": ("id", "name", "obligors", "exposure", "created_at"),
     "jobs": ("id", "kind", "status", "progress", "model", "created_at"),
     "aliases": ("name", "model", "moved_at"),
+    "alerts": ("id", "name", "model", "alias", "figure", "above", "below", "value", "state"),
+    "webhooks": ("id", "name", "url", "types", "created_at"),
 }
 
 

@@ -12,13 +12,13 @@ commands = typer.Typer()
 command = commands.command
 PANEL = "Jobs and stored things"
 
-Collection = Literal["panels", "models", "portfolios", "jobs", "aliases"]
+Collection = Literal["panels", "models", "portfolios", "jobs", "aliases", "alerts", "webhooks"]
 JobId = Annotated[str, typer.Argument(metavar="JOB", help="A job's id.", show_default=False)]
 
 
 @command("list", rich_help_panel=PANEL)
 def list_stored(collection: Collection, format: args.Output = Format.TABLE) -> None:
-    """The workspace's panels, models, portfolios, jobs or aliases."""
+    """The workspace's panels, models, portfolios, jobs, aliases, alerts or webhooks."""
     with connected_client() as client:
         formatters.listing(collection, client.list(collection), format)
 

@@ -19,6 +19,7 @@ from tests.service.cluster import (
     start_cluster,
 )
 from tests.service.harness import PATIENCE, SMALL_SPEC, eventually, expect, new_caller, small_rows
+from tests.service.receivers import shared_receiver
 
 pytestmark = pytest.mark.own_servers
 
@@ -50,14 +51,22 @@ def test_a_job_outlives_the_process_that_ran_it(cluster):
     assert cluster.assert_fitted_once(job)["attempts"] >= 2
 
 
-def test_a_job_outlives_its_whole_worker(cluster):
+def test_a_job_and_a_delivery_outlive_their_whole_worker(cluster):
     job = cluster.submit("victim", "hold")
     cluster.reached("victim")
+    api, inbox = cluster.api, shared_receiver().inbox(stalls=True)
+    webhook = api.post("/v1/webhooks", json={"url": inbox.url, "types": ["alias.moved"]})
+    expect(200, api.put("/v1/aliases/told", json={"model": cluster.undisturbed["id"]}))
+    eventually(lambda: inbox.received)
     kill(cluster.worker)
+    inbox.open.set()
     eventually(lambda: cluster.api.get("/readyz").json()["workers"] == 0)
     assert cluster.api.get("/readyz").status_code == 503
     cluster.mend()
     assert cluster.assert_fitted_once(job)["attempts"] >= 2
+    log = f"{webhook.headers['Location']}/deliveries"
+    eventually(lambda: api.read(log, status="delivered")["rows"])
+    assert len(inbox.events) >= 2 and inbox.events[0] == inbox.events[-1]
 
 
 def test_a_process_that_wakes_after_losing_its_lease_writes_nothing(cluster):
@@ -207,7 +216,7 @@ def test_a_cancelled_job_that_does_not_stop_loses_its_process(cluster):
     assert expect(200, cluster.api.post(f"/v1/jobs/{job}/cancel"))["status"] == "cancelled"
     eventually(lambda: is_gone(process))
     cluster.assert_fitted_once(cluster.submit("after"))
-    assert (cluster.job(job)["status"], cluster.models_made_by(job)) == ("cancelled", [])
+    assert (cluster.ended(job)["status"], cluster.models_made_by(job)) == ("cancelled", [])
 
 
 def test_long_jobs_do_not_starve_a_short_one(cluster):
@@ -310,7 +319,7 @@ def test_jobs_split_across_workers_merge_to_the_numbers_of_one(cluster):
             cluster.reached(name)
             if status == "cancelled":
                 expect(200, api.post(f"{accepted.headers['Location']}/cancel"))
-            assert api.wait(accepted)["status"] == status
+            assert cluster.ended(accepted.json()["id"])["status"] == status
             assert cluster.rows(JobRow.parent == accepted.json()["id"]) == []
     finally:
         second.stop()
