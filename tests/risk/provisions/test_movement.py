@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from creditcycle import Model, provision_run
+from creditcycle import Model, ProvisionRun, fit, provision_run
+from tests.engines.state_space.hierarchical.models import BASE, panel
 from tests.notices import codes
 from tests.risk import models
 from tests.risk.provisions import books
@@ -92,6 +93,14 @@ def test_a_pool_moves_with_its_data():
     model = books.model_of("pool")
     later = run(updated(model), previous=run(model), scenarios=views(first=3))
     assert list(changes(later)) == ["new_data"]
+
+
+def test_a_stored_run_of_a_model_with_momentum_is_a_previous_one():
+    model = fit(panel("defaults"), {**BASE, "ar": 2})
+    loans = [{"id": "a", "region": "r0", "ead": 100, "lgd": 0.5, "maturity": 2, "stage": 2}]
+    stored = ProvisionRun.from_bytes(provision_run(model, loans, paths=100).to_bytes())
+    later = provision_run(model, [loans[0] | {"ead": 150}], paths=100, previous=stored)
+    assert list(changes(later)) == ["balances"]
 
 
 def test_the_stage_matrix_and_the_segments_add_up():

@@ -196,7 +196,9 @@ class _Walk:
 
     def _model(self) -> None:
         model, book = self._later.model, self._closing
-        if self.warnings or fitted_of(self._basis.model).stored != fitted_of(model).stored:
+        # As plain data: documents that have cached arrays cannot be compared.
+        before, after = (fitted_of(each).stored.model_dump() for each in (self._basis.model, model))
+        if self.warnings or before != after:
             self._loans = self._target
             self._rebase(
                 _Basis.of(
