@@ -1,5 +1,6 @@
 """What one API process holds for its lifetime."""
 
+from cachetools import LRUCache
 from fastapi import Request
 
 from creditcycle_service.app.http.auth import Authenticator
@@ -19,6 +20,8 @@ class Backend:
         self.broker = Broker(settings)
         self.callers = Authenticator(settings, self.sessions)
         self.capacity = Capacity()
+        self.revisions: LRUCache[object, tuple[str, int]] = LRUCache(4096)
+        """The id and the revision that models' names were last found to mean."""
         self.job_ends = JobEnds(settings.database)
         self.metrics = Metrics(self.sessions)
 

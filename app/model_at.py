@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from fastapi import Depends, Path, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
 
 from creditcycle.records import Result
 from creditcycle_service import rendering
 from creditcycle_service.app.answers import table_answer
-from creditcycle_service.app.dependencies import Reading
+from creditcycle_service.app.dependencies import Call, Reading
 from creditcycle_service.app.http import middleware
-from creditcycle_service.store import objects
+from creditcycle_service.store import cache, objects
 from creditcycle_service.store.objects import StoredModel
 
 ModelName = Annotated[str, Path(description="A model's id, or an alias.", examples=["production"])]
@@ -32,14 +33,22 @@ class RequestedModel(StoredModel):
         self.request.scope[middleware.REUSABLE] = True
 
 
-def _requested(
+async def _requested(
     call: Reading,
     id: ModelName,
     revision: Annotated[int | None, Query(description="By default, the latest.")] = None,
 ) -> RequestedModel:
-    with call.db:
-        stored = objects.load_model(call.db, call.workspace, id, revision)
+    # A name means the same revision until the workspace's generation moves on.
+    known, key = call.backend.revisions, (call.workspace, call.caller.generation, id, revision)
+    if (stored := cache.get(known.get(key))) is None:
+        stored = await run_in_threadpool(_load, call, id, revision)
+        known[key] = stored.id, stored.revision
     return RequestedModel(stored.id, stored.revision, stored.panel_id, stored.model, call.request)
+
+
+def _load(call: Call, id: str, revision: int | None) -> StoredModel:
+    with call.db:
+        return objects.load_model(call.db, call.workspace, id, revision)
 
 
 ModelAt = Annotated[RequestedModel, Depends(_requested)]

@@ -95,7 +95,8 @@ class Route(APIRoute):
 
     async def _answer(self, call: Call, request: BoundedRequest, handle: Handler) -> Response:
         async def answer() -> Response:
-            await request.validate(self._record)
+            if self.body_field:
+                await request.validate(self._record)
             return await handle(request)
 
         await request.read()

@@ -82,7 +82,7 @@ def main() -> None:
         finally:
             baseline.stop()
         work = "Scoring 10,000 exposures over HTTP"
-        compare(work, ours, "a route that echoes the body", theirs, must=1 / 3, aim=1 / 1.5)
+        compare(work, ours, "a route that echoes the body", theirs, must=1 / 2, aim=1 / 1.3)
         note("the echo without a return type, which FastAPI encodes in Python", duration(untyped))
         larger = seconds_a_post(api, f"{model}/scores", bodies(100_000), 3)
         growth("scoring 100,000 exposures", ours, larger)

@@ -19,7 +19,6 @@ from creditcycle_service.errors import ApiError
 MOST_NESTING = 32
 CHUNK_BYTES = 256 * 1024
 
-_IS_MARK = np.isin(np.arange(256), list(b'[]{},"'))
 _BOM = b"\xef\xbb\xbf"
 _SPACE = b" \t\r\n"
 _LEADING_SPACE = re.compile(rb"[ \t\r\n]*+")
@@ -50,38 +49,53 @@ class Outline:
         places, marks = self._marks(chunk)
         is_comma = marks == ord(",")
         # [ and { have the bit of value 2 set, and ] and } have not.
-        steps = np.where(is_comma, 0, (marks & 2).astype(np.int8) - 1)
+        steps = ((marks & 2).view(np.int8) - 1) * ~is_comma
         depths = self._depth + np.cumsum(steps)
-        self._depth += int(steps.sum())
+        self._depth = int(depths[-1]) if len(depths) else self._depth
         self.nesting = max(self.nesting, int(depths.max(initial=0)))
-        self._containers += int((steps > 0).sum())
-        self._add_commas(self.size + places[is_comma], depths[is_comma])
+        self._containers += int(np.count_nonzero(steps > 0))
+        commas = np.flatnonzero(is_comma)
+        self._add_commas(self.size + places[commas], depths[commas])
         self.size += len(chunk)
 
     def _marks(self, chunk: bytes) -> tuple[np.ndarray, np.ndarray]:
         """The positions and the bytes of the brackets and commas outside strings."""
         if self._escaped:
             chunk = b"_" + chunk[1:]
-        chunk = chunk.replace(b"\\\\", b"__").replace(b'\\"', b"__")
+        if b"\\" in chunk:
+            chunk = chunk.replace(b"\\\\", b"__").replace(b'\\"', b"__")
         self._escaped = chunk.endswith(b"\\")
         text = np.frombuffer(chunk, np.uint8)
-        places = np.flatnonzero(_IS_MARK[text])
-        is_quote = text[places] == ord('"')
-        in_string = np.logical_xor.accumulate(is_quote) ^ self._in_string
-        self._in_string ^= bool(is_quote.sum() % 2)
-        places = places[~(in_string | is_quote)]
+        in_string = _after_odd_number(text == ord('"'), self._in_string)
+        self._in_string = bool(in_string[-1])
+        lower = text | 0x20  # makes [ and ] into { and }
+        is_mark = (lower == ord("{")) | (lower == ord("}")) | (text == ord(","))
+        places = np.flatnonzero(is_mark > in_string)
         return places, text[places]
 
     def _add_commas(self, places: np.ndarray, depths: np.ndarray) -> None:
         self._commas += len(places)
         for depth in range(1, min(int(depths.max(initial=0)), MOST_NESTING) + 1):
-            if len(found := places[depths == depth]):
-                self.cuts[depth] += sorted({int(found[0]), int(found[-1])})
-        fields = np.cumsum(depths == 1)
-        counts = np.bincount(fields[depths == 2], minlength=fields.max(initial=0) + 1)
+            if len(found := np.flatnonzero(depths == depth)):
+                self.cuts[depth] += sorted({int(places[found[0]]), int(places[found[-1]])})
+        between_items, between_fields = np.flatnonzero(depths == 2), np.flatnonzero(depths == 1)
+        ends = np.searchsorted(between_items, between_fields)
+        counts = np.diff(np.concatenate([[0], ends, [len(between_items)]]))
         counts[0] += self._commas_in_field
         self._commas_in_field = int(counts[-1])
         self.longest_field = max(self.longest_field, int(counts.max()) + 1)
+
+
+def _after_odd_number(flags: np.ndarray, is_odd: bool) -> np.ndarray:
+    """`np.logical_xor.accumulate(flags) ^ is_odd`, on 64 flags at a time."""
+    words = np.zeros(-(-len(flags) // 64), "<u8")
+    packed = np.packbits(flags, bitorder="little")
+    words.view(np.uint8)[: len(packed)] = packed
+    for shift in (1, 2, 4, 8, 16, 32):
+        words ^= words << shift
+    own = words >= 2**63  # the last bit is the whole word's parity
+    np.invert(words, out=words, where=np.logical_xor.accumulate(own) ^ own ^ is_odd)
+    return np.unpackbits(words.view(np.uint8), count=len(flags), bitorder="little").view(bool)
 
 
 class _Parser:
@@ -129,7 +143,7 @@ class _Parser:
 
     def _loads(self, start: int, end: int, opener: bytes = b"") -> Any:
         piece = self._text[start:end]
-        if b"\\u0000" in piece and b"\\u0000" in piece.replace(b"\\\\", b""):
+        if b"\\" in piece and b"\\u0000" in piece.replace(b"\\\\", b""):
             raise ApiError(422, f"{self._what} holds a NUL character.")
         try:
             return orjson.loads(opener + piece + _CLOSERS[opener] if opener else piece)

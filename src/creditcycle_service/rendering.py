@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from itertools import groupby
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import orjson
@@ -52,7 +52,8 @@ def _rows(frame: pd.DataFrame) -> bytes:
     if frame.empty:
         return to_json([{}] * len(frame))
     fields: dict[str, Any] = {}  # a column, or the names and columns of a nested object
-    for name, column in frame.items():
+    for name, series in frame.items():
+        column = _array(series)
         if str(name).startswith(_NESTED):
             outer, _, inner = str(name).partition(".")
             fields.setdefault(outer, []).append((inner, column))
@@ -60,7 +61,7 @@ def _rows(frame: pd.DataFrame) -> bytes:
             fields[str(name)] = column
 
     # Each column's values, and between them what every row repeats, such as `,"cell":{"rating"`.
-    parts: list[bytes | pd.Series] = []
+    parts: list[bytes | np.ndarray] = []
     text = b"{"
     for name, field in fields.items():
         members = field if isinstance(field, list) else [(name, field)]
@@ -76,16 +77,22 @@ def _rows(frame: pd.DataFrame) -> bytes:
     return b"".join((b"[", memoryview(rows.buffers()[2])[: size - 1], b"]"))
 
 
-def _joined(parts: list[bytes | pd.Series]) -> pa.Array:
+def _array(column: pd.Series) -> np.ndarray:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufO":
+        return column.to_numpy()
+    return np.fromiter(column.tolist(), object, len(column))
+
+
+def _joined(parts: list[bytes | np.ndarray]) -> pa.Array:
     """Each row's parts in one piece. Figures that many rows share, as the exposures of one cell
     share their PD and LGD, are encoded and joined only once."""
     kind, example = _kinds_of_row([part for part in parts if _is_figure(part)])
 
-    def is_shared(part: bytes | pd.Series) -> bool:
+    def is_shared(part: bytes | np.ndarray) -> bool:
         if isinstance(part, bytes):
             return True
-        values = part.to_numpy() if len(example) and _is_figure(part) else None
-        return values is not None and values[example][kind].tobytes() == values.tobytes()
+        is_possible = len(example) > 0 and _is_figure(part)
+        return is_possible and part[example].take(kind).tobytes() == part.tobytes()
 
     def join(pieces: Iterable[pa.Array | bytes]) -> pa.Array | pa.Scalar:
         typed = [pa.scalar(p, _BYTES) if isinstance(p, bytes) else p for p in (*pieces, b"")]
@@ -94,45 +101,47 @@ def _joined(parts: list[bytes | pd.Series]) -> pa.Array:
     pieces = []
     for shared, run in groupby(parts, is_shared):
         if shared:
-            once = join(p if isinstance(p, bytes) else _values(p.iloc[example]) for p in run)
+            once = join(p if isinstance(p, bytes) else _values(p[example]) for p in run)
             pieces.append(once.take(kind) if isinstance(once, pa.Array) else once)
         else:
             pieces += map(_values, run)
     return join(pieces)
 
 
-def _is_figure(part: bytes | pd.Series) -> bool:
-    return isinstance(part, pd.Series) and part.dtype == np.float64
+def _is_figure(part: bytes | np.ndarray) -> TypeGuard[np.ndarray]:
+    return isinstance(part, np.ndarray) and part.dtype == np.float64
 
 
-def _kinds_of_row(figures: list[pd.Series]) -> tuple[np.ndarray, np.ndarray]:
+def _kinds_of_row(figures: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Each row's place among the first figure's values, and a row for each, if they are few."""
     if figures and len(figures[0]) >= _MANY_ROWS:
-        kind, example = numbered(figures[0].to_numpy())
+        kind, example = numbered(figures[0])
         if 4 * len(example) < len(kind):
             return kind, example
     return np.empty(0, np.intp), np.empty(0, np.intp)
 
 
-def _values(column: pd.Series) -> pa.Array:
+def _values(column: np.ndarray) -> pa.Array:
     """A colon and the JSON of each value, cut from the JSON of them all."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-        return _cut(b"," + to_json(np.ascontiguousarray(column.to_numpy()))[1:-1], ",")
+    if column.dtype != object:
+        return _cut(to_json(np.ascontiguousarray(column)), ",")
     # Indenting puts each value on a line of its own, and no JSON string holds a line break.
     values = column.tolist()
     lines = orjson.dumps(values, default=_plain, option=_OPTIONS | orjson.OPT_INDENT_2)
-    encoded = _cut(b"\n" + lines[4:-2].replace(b",\n  ", b"\n"), "\n")
+    encoded = _cut(lines[3:-1].replace(b",\n  ", b"\n"), "\n")
     if len(encoded) == len(values):
         return encoded
     return pa.array([b":" + to_json(value) for value in values], _BYTES)
 
 
 def _cut(text: bytes, mark: str) -> pa.Array:
-    """The pieces that begin at each mark, which becomes a colon. None is a Python object."""
-    letters = np.frombuffer(bytearray(text), np.uint8)
+    """The pieces that marks divide a text into, within its first and last byte. Each begins with a
+    colon, and none is a Python object."""
+    letters = np.frombuffer(text, np.uint8)[:-1].copy()
+    letters[0] = ord(mark)
     starts = np.flatnonzero(letters == ord(mark))
     letters[starts] = ord(":")
-    buffers = [None, pa.py_buffer(np.append(starts, len(text))), pa.py_buffer(letters)]
+    buffers = [None, pa.py_buffer(np.append(starts, len(letters))), pa.py_buffer(letters)]
     return pa.Array.from_buffers(_BYTES, len(starts), buffers)
 
 

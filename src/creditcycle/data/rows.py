@@ -1,13 +1,15 @@
 """A user's rows as checked columns. Nothing here loops over rows in Python unless one is bad."""
 
-from collections.abc import Callable, Iterable, Sequence, Sized
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from itertools import repeat
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.internals import create_dataframe_from_blocks
 
 from creditcycle.data.text import folded
 from creditcycle.errors import InputError, LimitError, Problem
@@ -21,21 +23,34 @@ def frame_of(rows: Sequence[dict[str, Any]] | pd.DataFrame) -> pd.DataFrame:
     """A column for every key, with its values as they came."""
     if isinstance(rows, pd.DataFrame):
         return rows
-    first = rows[0] if rows else {}
-    if len(first) <= MAX_FIELDS and sum(map(len, rows)) == len(first) * len(rows):
+    return frame_from(columns_of(rows), pd.RangeIndex(len(rows)))
+
+
+def columns_of(rows: Sequence[dict[str, Any]]) -> dict[str, np.ndarray]:
+    """An array of objects for every key."""
+    first, size = rows[0] if rows else {}, len(rows)
+    if len(first) <= MAX_FIELDS and sum(map(len, rows)) == len(first) * size:
         with suppress(KeyError):  # usually every row has the first one's keys
-            return _frame(rows, list(first), lambda name: map(itemgetter(name), rows))
+            return {name: np.fromiter(map(itemgetter(name), rows), object, size) for name in first}
     names = [*first, *sorted(set().union(*rows) - first.keys(), key=str)]
     if len(names) > MAX_FIELDS:
         raise LimitError(f"The rows have {len(names):,} fields, over the limit of {MAX_FIELDS}.")
-    return _frame(rows, names, lambda name: map(dict.get, rows, repeat(name)))
+    return {name: np.fromiter(map(dict.get, rows, repeat(name)), object, size) for name in names}
 
 
-def _frame(rows: Sized, names: list[str], values: Callable[[str], Iterable[Any]]) -> pd.DataFrame:
-    columns = np.empty((len(names), len(rows)), object)
-    for column, name in zip(columns, names, strict=True):
-        column[:] = np.fromiter(values(name), object, len(rows))
-    return pd.DataFrame(columns.T, columns=pd.Index(names, object), dtype=object, copy=False)
+def frame_from(columns: Mapping[str, Any], index: pd.Index, names: Any = object) -> pd.DataFrame:
+    """Of arrays as they are, with no copy and no guess at their types. `names` is the type of the
+    columns' names. It is several times quicker than pandas' constructor."""
+    blocks = [
+        (values[None] if isinstance(values, np.ndarray) else values, np.array([place]))
+        for place, values in enumerate(columns.values())
+    ]
+    return create_dataframe_from_blocks(blocks, index, _index(tuple(columns), names).view())
+
+
+@lru_cache(maxsize=64)
+def _index(names: tuple[str, ...], dtype: Any) -> pd.Index:
+    return pd.Index(list(names), dtype)
 
 
 def in_periods(years: Floats, per_year: int) -> Floats:
@@ -62,6 +77,8 @@ def _ranks(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind == "i" and np.ptp(values) <= len(values):  # counting beats hashing
         offsets = values - values.min()
         return (np.cumsum(np.bincount(offsets) > 0) - 1)[offsets]
+    if (values == values[0]).all() or pd.isna(values).all():  # as when no row gives the column
+        return np.zeros(len(values), np.intp)
     codes, found = pd.factorize(values, sort=True)
     return np.where(codes < 0, len(found), codes)
 
@@ -116,7 +133,8 @@ class Checker:
         if name not in self._labels:
             column = self.rows[name]
             try:
-                codes, found = pd.factorize(column.array)
+                values = self.column(name) if column.dtype == object else column.array
+                codes, found = pd.factorize(values)
             except TypeError:  # a list or an object among them
                 codes, found = pd.factorize(column.map(_text, na_action="ignore").to_numpy())
             self._labels[name] = codes, [_text(value) for value in found.tolist()]

@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 from creditcycle.data.options import DEFAULT_STATE, WITHDRAWN
 from creditcycle.data.panel import groups_of
 from creditcycle.data.rating_scales import Scale, agency_order
-from creditcycle.data.rows import Checker, numbered
+from creditcycle.data.rows import Checker, frame_from, numbered
 from creditcycle.data.tapes.terms import in_percent
 from creditcycle.errors import Notice, listing
 from creditcycle.model import Fitted
@@ -206,7 +206,7 @@ def _distinct(columns: Columns, levels: Levels, rows: int) -> tuple[pd.DataFrame
         else values[example]
         for name, values in columns.items()
     }
-    return pd.DataFrame(cells, index=pd.RangeIndex(len(example))), cell
+    return frame_from(cells, pd.RangeIndex(len(example)), "str"), cell
 
 
 def _nearest_ratings(fitted: Fitted, others: Columns, levels: Levels, pds: Floats) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import orjson
 import pytest
 from hypothesis import given, settings
@@ -58,6 +59,14 @@ def test_rows_are_counted_field_by_field(chunk_bytes):
     for start in range(0, len(text), chunk_bytes):
         outline.add(text[start : start + chunk_bytes])
     assert (outline.longest_field, outline.nesting) == (6, 3)
+
+
+@pytest.mark.parametrize("size", [1, 63, 64, 65, 1000])
+@pytest.mark.parametrize("is_odd", [False, True])
+def test_quotes_are_counted_across_words(size, is_odd):
+    flags = np.random.default_rng(size).random(size) < 0.2
+    expected = (np.cumsum(flags) + is_odd) % 2 == 1
+    assert json_text._after_odd_number(flags, is_odd).tolist() == expected.tolist()
 
 
 def test_no_call_of_the_parser_gets_more_than_a_chunk(monkeypatch):

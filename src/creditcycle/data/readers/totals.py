@@ -31,7 +31,8 @@ def labelled(columns: Sequence[SheetColumn], rows: int) -> Mask:
 
 def any_labelled(texts: list[str]) -> bool:
     joined = " ".join(texts).lower()
-    if not any(stem in joined for stem in _STEMS):
+    # A single letter is found, or missed, many times faster than a word.
+    if not any(all(letter in joined for letter in stem) and stem in joined for stem in _STEMS):
         return False
     return bool(SheetColumn.of_values(list(set(texts))).matches(LABEL).any())
 

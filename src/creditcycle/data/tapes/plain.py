@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.data.readers.totals import any_labelled
-from creditcycle.data.rows import frame_of
+from creditcycle.data.rows import columns_of, frame_from
 from creditcycle.data.tapes import fields
 
 _NUMBERS = frozenset(fields.FIELDS) - {*fields.TEXTS, "amortisation"}
@@ -20,18 +20,26 @@ _JSON_NUMBERS = frozenset({int, float, type(None)})
 
 def plain_rows(given: Any) -> pd.DataFrame | None:
     """A list of dicts or a data frame as a frame, or None if the reader might change it."""
-    rows = frame_of(given)
-    if any(name not in (None, "row") for name in rows.index.names) or not rows.columns.is_unique:
+    index = pd.RangeIndex(1, len(given) + 1, name="row")
+    if not isinstance(given, pd.DataFrame):
+        columns = columns_of(given)
+        numbers = _numbers_among(columns)
+        return None if numbers is None else frame_from(columns | numbers, index)
+    if any(name not in (None, "row") for name in given.index.names) or not given.columns.is_unique:
         return None
-    names = rows.columns.tolist()
-    if not all(isinstance(name, str) and name not in _TO_READ for name in names):
+    numbers = _numbers_among({name: column.to_numpy() for name, column in given.items()})
+    rows = given.set_axis(given.index if given.index.name else index)
+    return None if numbers is None else rows.assign(**numbers)
+
+
+def _numbers_among(columns: dict[Any, np.ndarray]) -> dict[str, np.ndarray] | None:
+    """The columns of objects that are numbers, as floats. None if any column needs the reader."""
+    if not all(isinstance(name, str) and name not in _TO_READ for name in columns):
         return None
-    if any((fields.field_of(name) or name) not in names for name in names):
+    if any((fields.field_of(name) or name) not in columns for name in columns):
         return None
-    numbers = pd.RangeIndex(1, len(rows) + 1, name="row")
-    rows = rows.set_axis(rows.index if rows.index.name else numbers)
-    for name in names:
-        values = rows[name].to_numpy()
+    numbers = {}
+    for name, values in columns.items():
         if values.dtype.kind in "iufb" and not (name == "id" and pd.isna(values).any()):
             continue
         if name not in _NUMBERS:
@@ -40,10 +48,10 @@ def plain_rows(given: Any) -> pd.DataFrame | None:
         elif values.dtype.kind != "O":
             return None
         elif (kinds := set(map(type, values))) <= _JSON_NUMBERS:
-            rows[name] = _as_floats(values)
+            numbers[name] = _as_floats(values)
         elif not kinds & {list, dict, bool}:
             return None
-    return rows
+    return numbers
 
 
 def _as_floats(values: np.ndarray) -> np.ndarray:

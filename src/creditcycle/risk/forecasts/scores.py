@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import PlainValidator
 from scipy import sparse
 
-from creditcycle.data.rows import numbered
+from creditcycle.data.rows import frame_from, numbered
 from creditcycle.data.tapes.portfolio import PortfolioOptions
 from creditcycle.errors import LimitError
 from creditcycle.model import Model, fitted_of
@@ -63,7 +63,7 @@ def scores(model: Model, asked: ScoreRequest) -> Result:
     # Steps are told apart only where some figure ends.
     ends = np.arange(horizon + 1)
     if not asked.term_structure:
-        lengths = pd.unique(steps)
+        lengths = steps[numbered(steps)[1]]
         ends = np.unique([0, horizon, *np.floor(lengths), *np.ceil(lengths)]).astype(int)
     bucket = np.searchsorted(ends, np.arange(1, horizon + 1)).astype("i4") - 1
     risks = Risks(exposures.placement)
@@ -94,9 +94,9 @@ def scores(model: Model, asked: ScoreRequest) -> Result:
 
 
 def _frame(columns: dict[str, Any]) -> pd.DataFrame:
-    # Ids stay as they came, text or numbers.
-    ids = pd.Series(columns["id"], dtype=columns["id"].dtype, copy=False)
-    return pd.DataFrame(columns | {"id": ids}, copy=False)
+    """Ids stay as they came, text or numbers."""
+    own = columns | {"id": columns["id"].copy()}  # the exposures' array may be the caller's
+    return frame_from(own, pd.RangeIndex(len(own["id"])), "str")
 
 
 class _Pairs:
