@@ -51,7 +51,7 @@ def _from_json(body: Any) -> Tables:
     return Tables({}, body)
 
 
-WithLoans = Annotated[Tables, uploaded(_from_json)]
+WithLoans = Annotated[Tables, uploaded(_from_json, visits_rows=False)]
 """FastAPI cannot see this body, so give the route `openapi_extra=loans_body(...)`."""
 
 

@@ -29,12 +29,14 @@ class Tables:
     options: dict[str, Any]
 
 
-def uploaded(from_json: Callable[[Any], Tables]) -> Any:
-    """The dependency that reads a form, or else hands the JSON body to `from_json`."""
+def uploaded(from_json: Callable[[Any], Tables], *, visits_rows: bool = True) -> Any:
+    """The dependency that reads a form, or else hands the JSON body to `from_json`, which needs a
+    thread only if it visits the rows."""
 
     async def read(request: Request) -> AsyncIterator[Tables]:
         if not (isinstance(request, bodies.BoundedRequest) and request.is_multipart):
-            yield await run_in_threadpool(from_json, await request.json())
+            body = await request.json()
+            yield await run_in_threadpool(from_json, body) if visits_rows else from_json(body)
             return
         with tempfile.TemporaryDirectory(prefix="creditcycle-upload-") as folder:
             yield await run_in_threadpool(_from_form, await request.form(), Path(folder))

@@ -47,7 +47,7 @@ def _numbers_among(columns: dict[Any, np.ndarray]) -> dict[str, np.ndarray] | No
                 return None
         elif values.dtype.kind != "O":
             return None
-        elif (kinds := set(map(type, values))) <= _JSON_NUMBERS:
+        elif (kinds := set(map(type, values.tolist()))) <= _JSON_NUMBERS:
             numbers[name] = _as_floats(values)
         elif not kinds & {list, dict, bool}:
             return None

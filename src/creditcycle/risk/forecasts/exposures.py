@@ -90,12 +90,14 @@ def _ids(holdings: Holdings) -> tuple[np.ndarray, tuple[Notice, ...]]:
     if "id" not in checker.rows:
         return numbers, ()
     ids = checker.column("id").astype(object, copy=False)
-    if not set(map(type, ids)) <= {str, int}:
+    listed = ids.tolist()
+    if not set(map(type, listed)) <= {str, int}:
         ids = np.where(checker.given("id"), ids, numbers.astype(object))
         odd = np.array([type(each) not in (str, int) for each in ids])
         checker.flag(odd, "id", "it is neither text nor a whole number")
         checker.finish()
-    if len(set(ids.tolist())) == len(ids):
+        listed = ids.tolist()
+    if len(set(listed)) == len(ids):
         return ids, ()
     repeated = listing(dict.fromkeys(ids[pd.Index(ids).duplicated()]))
     message = f"Some ids stand on several rows: {repeated}. The answer keeps the order of the rows."
