@@ -2,6 +2,7 @@
 
 import datetime
 from collections import Counter
+from random import Random
 
 import pytest
 from hypothesis import given, settings
@@ -97,6 +98,41 @@ def test_counts_agree_with_a_naive_count_at_any_date(actions, today):
             known.updated({"ratings": later}, {"history": {"end": "2003-Q4"}}).digest
             == panel.digest
         )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"age": True, "start": "2001-Q1"},
+        {"probation": 3, "initial_rating": True},
+        {"snapshots": True},
+    ],
+    ids=lambda options: next(iter(options)),
+)
+def test_late_and_corrected_actions_give_what_reading_them_all_gives(options):
+    """An update counts again only some firms and periods, and a first reading counts all."""
+    random, known = Random(0), {}
+
+    def actions(count, steps):
+        days = [datetime.date(2000, 1, 1) + datetime.timedelta(122 * k) for k in range(steps)]
+        new = {
+            (random.choice("abcdefgh"), random.choice(days)): random.choice([*SCALE, "NR", "D"])
+            for _ in range(count)
+        }
+        known.update(new)
+        return as_rows(new)
+
+    def as_rows(ratings):
+        parents = {"b": "a", "c": "b"}
+        rows = [{"firm": f, "date": d, "rating": rating} for (f, d), rating in ratings.items()]
+        return {"ratings": [row | {"parent": parents.get(row["firm"], "")} for row in rows]}
+
+    options = OPTIONS | {"history": options}
+    panel = read_panel(actions(30, 9), options)
+    for steps in range(8, 14):
+        panel = panel.updated(actions(2, steps))
+        whole = read_panel(as_rows(known), options)
+        assert (panel.digest, panel.report["counting"]) == (whole.digest, whole.report["counting"])
 
 
 def history(text, **options):

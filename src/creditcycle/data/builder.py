@@ -71,6 +71,8 @@ class PanelBuilder:
     notices: list[Notice] = field(default_factory=list)
     rating_labels: dict[str, str] = field(default_factory=dict)
     counting: dict[str, int] = field(default_factory=dict)
+    changed_firms: pd.Index | None = None
+    """Those whose rating actions an update may have changed, if they are known."""
 
     def update_metadata(self, **fields: object) -> None:
         self.metadata = self.metadata.model_copy(update=fields)

@@ -14,6 +14,7 @@ import pandas as pd
 
 from creditcycle.data import storage
 from creditcycle.data.panel import Panel
+from creditcycle.data.tables.frames import common_ends
 
 _NOUN = "change"
 Frames = Mapping[str, pd.DataFrame]
@@ -73,13 +74,12 @@ def _patch(name: str, old: pd.DataFrame, new: pd.DataFrame) -> Frames | None:
     old_codes, new_codes = {}, {}
     for position, column in enumerate(_categorical(new)):
         levels = _levels(old[column]), _levels(new[column])
-        sources = pd.Index(levels[0]["level"]).get_indexer(levels[1]["level"])
+        sources = _sources(*levels)
         patch |= _encoded(f"{name}.{position}", len(levels[0]), levels[1], sources)
         old_codes[column] = _recoded(old[column], sources)
         new_codes[column] = new[column].cat.codes.astype(np.int32)
     coded = new.assign(**new_codes)
-    sources = _hashes(old.assign(**old_codes)).get_indexer(_hashes(coded))
-    patch |= _encoded(name, len(old), coded, sources)
+    patch |= _encoded(name, len(old), coded, _sources(old.assign(**old_codes), coded))
     # Two rows may have one hash.
     return patch if _same(_patched(name, old, patch), new) else None
 
@@ -103,6 +103,15 @@ def _recoded(column: pd.Series, sources: np.ndarray) -> np.ndarray:
     recoding = np.full(count + 1, -1, np.int32)  # The last is for the code of a missing value.
     recoding[sources[kept]] = kept
     return recoding[column.cat.codes]
+
+
+def _sources(old: pd.DataFrame, new: pd.DataFrame) -> np.ndarray:
+    """(new rows,) the position of an equal old row, or -1."""
+    head, tail = common_ends(old, new)
+    was, now = (_hashes(rows[head : len(rows) - tail]) for rows in (old, new))
+    found = was.get_indexer(now)
+    between = np.where(found < 0, -1, head + found)
+    return np.concatenate([np.arange(head), between, np.arange(len(old) - tail, len(old))])
 
 
 def _hashes(rows: pd.DataFrame) -> pd.Index:

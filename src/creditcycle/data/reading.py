@@ -4,6 +4,7 @@ from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from creditcycle.data import limits, units
 from creditcycle.data.builder import MODELLED, SOURCES, PanelBuilder, Sheets
@@ -12,9 +13,8 @@ from creditcycle.data.macro import table as macro
 from creditcycle.data.options import DEFAULT_STATE, ReadOptions
 from creditcycle.data.readers.read_log import notices
 from creditcycle.data.readers.sheet import Sheet
-from creditcycle.data.tables import cells, counts, events, frames, history, rates
+from creditcycle.data.tables import cells, counting, counts, events, frames, history, rates
 from creditcycle.data.tables.cells import table_refusal
-from creditcycle.data.tables.counting import count_history
 from creditcycle.errors import InputError, Problem
 
 _READERS: dict[str, Callable[[PanelBuilder, Sequence[Sheet]], None]] = {
@@ -27,8 +27,11 @@ _READERS: dict[str, Callable[[PanelBuilder, Sequence[Sheet]], None]] = {
     "events": events.add_events,
     "ratings": history.add_history,
 }
-_COUNTERS = {"events": events.count_events, "ratings": count_history}
 _LONG_GAP_YEARS = 10
+
+Recount = tuple[dict[str, pd.DataFrame], dict[str, np.ndarray]]
+"""By table: its counts, and for one that was counted before, the periods whose counts changed.
+The counts need then cover only those periods."""
 
 
 def fill(builder: PanelBuilder, sheets: Sheets) -> None:
@@ -65,12 +68,12 @@ def recount(
     builder: PanelBuilder, before: PanelBuilder, source: str, given: Container[str] = ()
 ) -> None:
     """Replace the periods whose counts the source's change alters. Corrections elsewhere stay."""
-    count, states = _COUNTERS[source], (*builder.scale.ratings, DEFAULT_STATE)
-    old, new = count(before), count(builder)
-    for table in dict.fromkeys([*new, *old]):
-        rows = frames.arranged(table, new[table] if table in new else old[table][:0], states)
-        if len(rows) and table not in builder.metadata.counted:
-            if table in builder.tables or table in given:
+    new, changed = _COUNTERS[source](before, builder)
+    for table in dict.fromkeys([*new, *changed]):
+        rows, current = new.get(table), builder.tables.get(table)
+        has_rows = rows is not None and len(rows) > 0
+        if has_rows and table not in builder.metadata.counted:
+            if current is not None or table in given:
                 builder.warn(
                     "not_counted", f"{table}: the panel has it, so {source} does not give it."
                 )
@@ -78,13 +81,46 @@ def recount(
                 builder.update_metadata(counted=builder.metadata.counted | {table: source})
         if builder.metadata.counted.get(table) != source:
             continue
-        if table in builder.tables and table in old:
-            earlier, current = frames.arranged(table, old[table], states), builder.tables[table]
-            changed = frames.difference(earlier, rows, ["period"]).periods
-            rows = rows[rows["period"].isin(changed)]
-            rows = rows.assign(id="") if "id" in current else rows
-            rows = frames.stack([current[~current["period"].isin(changed)], rows])
-        cells.store(builder, table, rows)
+        if current is not None and table in changed:
+            parts = [current[~current["period"].isin(changed[table])]]
+            if rows is not None:
+                rows = _arranged(builder, table, rows[rows["period"].isin(changed[table])])
+                parts.append(rows.assign(id="") if "id" in current else rows)
+            rows = frames.stack(parts)
+        if rows is not None:
+            cells.store(builder, table, rows)
+
+
+def _arranged(builder: PanelBuilder, table: str, rows: pd.DataFrame) -> pd.DataFrame:
+    return frames.arranged(table, rows, (*builder.scale.ratings, DEFAULT_STATE))
+
+
+def _recount_events(before: PanelBuilder, builder: PanelBuilder) -> Recount:
+    old, new = events.count_events(before), events.count_events(builder)
+    changed = {}
+    for table, rows in old.items():
+        was, now = (_arranged(builder, table, each) for each in (rows, new.get(table, rows[:0])))
+        changed[table] = frames.difference(was, now, ["period"]).periods
+    return new, changed
+
+
+def _recount_history(before: PanelBuilder, builder: PanelBuilder) -> Recount:
+    if not counting.has_history(before):
+        return counting.count_history(builder), {}
+    changed = counting.changed_periods(before, builder)
+    old_end, end = (side.metadata.history_end or 0 for side in (before, builder))
+    needed = np.concatenate([*changed.values(), np.arange(old_end, end) + 1])
+    if builder.tables.keys() >= changed.keys():
+        span = range(needed.min(), needed.max() + 1) if len(needed) else range(0)
+        new = counting.count_history(builder, span)
+    else:
+        new = counting.count_history(builder)
+    for table, rows in new.items():
+        changed[table] = np.union1d(changed[table], rows["period"][rows["period"] > old_end])
+    return new, changed
+
+
+_COUNTERS = {"events": _recount_events, "ratings": _recount_history}
 
 
 def _remember_options(builder: PanelBuilder) -> None:

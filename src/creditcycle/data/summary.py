@@ -9,6 +9,7 @@ from creditcycle.data.builder import MODELLED, TABLES, PanelBuilder
 from creditcycle.data.readers.read_log import counted, notices
 from creditcycle.data.report import ChangeReport, Report, TableReport
 from creditcycle.data.tables import frames
+from creditcycle.data.tables.history import of_firms
 from creditcycle.errors import Notice, listing
 
 
@@ -66,6 +67,8 @@ def _difference(
         kinds = (has & ~had, has & had & (was.to_numpy() != now.to_numpy()), had & ~has)
         return frames.Difference(*(periods[np.nonzero(kind)[0]] for kind in kinds))
     if table == "ratings":
+        if builder.changed_firms is not None:
+            old, new = (of_firms(rows, builder.changed_firms) for rows in (old, new))
         by_day = frames.difference(old, new, ["date", "firm"])
         return frames.Difference(*map(builder.frequency.of_days, vars(by_day).values()))
     if "id" in old or "id" in new:

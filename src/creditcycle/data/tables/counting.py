@@ -4,6 +4,8 @@ A firm is exposed in a period if it is rated when the period starts and not with
 The work follows the number of actions, not of firms times periods.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -12,25 +14,74 @@ from creditcycle.data.builder import PanelBuilder
 from creditcycle.data.options import DEFAULT_STATE, WITHDRAWN, HistoryOptions
 from creditcycle.data.tables import cells, frames
 from creditcycle.data.tables.cures import split_at_cures
+from creditcycle.data.tables.history import of_firms
 
 _NEVER = np.iinfo(np.int32).max
-_BORN = "\tborn"
+_EVER = range(_NEVER)
+_BORN, _UNTIL, _WEIGHT = "\tborn", "\tuntil", "\tweight"
 
 
-def count_history(builder: PanelBuilder) -> dict[str, pd.DataFrame]:
-    actions, end = builder.tables.get("ratings"), builder.metadata.history_end
-    if actions is None or end is None or not len(actions):
+def count_history(builder: PanelBuilder, periods: range = _EVER) -> dict[str, pd.DataFrame]:
+    """The counts in these periods. `builder.counting` tells of the whole history."""
+    if not has_history(builder):
         return {}
-    options, states = builder.options.history, (*builder.scale.ratings, DEFAULT_STATE)
+    return _tables(builder, _spells_of(builder, builder.tables["ratings"]), periods)
+
+
+def has_history(builder: PanelBuilder) -> bool:
+    return bool(len(builder.tables.get("ratings", ()))) and builder.metadata.history_end is not None
+
+
+def changed_periods(before: PanelBuilder, builder: PanelBuilder) -> dict[str, np.ndarray]:
+    """By table, the periods of the history `before` whose counts are now different.
+
+    Counts add up over firms, so only those that changed are counted, their old spells negatively.
+    """
+    old, new = before.tables["ratings"], builder.tables["ratings"]
+    # A new snapshot withdraws the firms that it does not list.
+    if builder.changed_firms is not None and not builder.options.history.snapshots:
+        firms = builder.changed_firms.append([_related(old), _related(new)])
+        old, new = of_firms(old, firms), of_firms(new, firms)
+    spells = [
+        _spells_of(replace(side, counting={}), actions).assign(**{_WEIGHT: weight})
+        for side, actions, weight in ((before, old, -1), (builder, new, 1))
+    ]
+    known = range((before.metadata.history_end or 0) + 1)
+    return {
+        table: np.unique(rows["period"][rows[frames.measures_of(table, rows)].any(axis=1)])
+        for table, rows in _tables(builder, frames.stack(spells), known).items()
+    }
+
+
+def _related(actions: pd.DataFrame) -> pd.Index:
+    """Parents and their subsidiaries, whose defaults bear on each other's."""
+    subsidiaries = actions["firm"].array[actions["parent"].array.codes >= 0]
+    parents = actions["parent"].array.categories
+    return parents.append(subsidiaries.remove_unused_categories().categories)
+
+
+def _spells_of(builder: PanelBuilder, actions: pd.DataFrame) -> pd.DataFrame:
+    options, end = builder.options.history, builder.metadata.history_end or 0
     if options.snapshots:
         actions = _with_absences(actions, bool(options.bands))
     if options.probation is not None:
         last_day = int(builder.frequency.last_days(end))
         actions, builder.counting["cures"] = split_at_cures(actions, options.probation, last_day)
     spells = _spells(builder, _effective(builder, actions), end)
-    moves = _moves(spells, end, len(builder.scale.ratings))
-    if options.start is not None:
-        moves = moves[moves["period"] >= builder.frequency.parse(options.start)]
+    defaults = (spells["to"] == len(builder.scale.ratings)) & (spells[_UNTIL] >= _start(builder))
+    builder.counting["defaults counted"] = int(defaults.sum())
+    return spells
+
+
+def _start(builder: PanelBuilder) -> int:
+    start = builder.options.history.start
+    return 0 if start is None else builder.frequency.parse(start)
+
+
+def _tables(builder: PanelBuilder, spells: pd.DataFrame, periods: range) -> dict[str, pd.DataFrame]:
+    options, states = builder.options.history, (*builder.scale.ratings, DEFAULT_STATE)
+    spells = _within(spells, max(periods.start, _start(builder)), periods.stop)
+    moves = _moves(spells, len(builder.scale.ratings))
     if options.age:
         years = (moves["period"] - 1 - moves[_BORN]) // builder.frequency.per_year
         moves = moves.drop(columns=_BORN).assign(age=_ages(years.to_numpy(), options))
@@ -48,7 +99,6 @@ def count_history(builder: PanelBuilder) -> dict[str, pd.DataFrame]:
         .sum()
         .rename(columns={"from": "rating", "count": "exposures"})
     )
-    builder.counting["defaults counted"] = int(defaults["defaults"].sum())
     return {"transitions": transitions, "defaults": defaults}
 
 
@@ -131,49 +181,63 @@ def _spells(builder: PanelBuilder, actions: pd.DataFrame, end: int) -> pd.DataFr
     if options.initial_rating:
         actions = actions.assign(initial_rating=state[first[firm]])
 
-    closes = np.append((firm[1:] != firm[:-1]) | (period[1:] != period[:-1]), True)
+    closes = np.append((firm[1:] != firm[:-1]) | (period[1:] != period[:-1]), True)[: len(firm)]
     builder.counting["actions overtaken within their period"] = int((~closes).sum())
     actions, firm, period, state = actions[closes], firm[closes], period[closes], state[closes]
-    continued = np.append(firm[1:] == firm[:-1], False)
+    continued = np.append(firm[1:] == firm[:-1], False)[: len(firm)]
     following = np.where(continued, np.roll(state, -1), -1).astype(np.int8)
     until = np.where(continued, np.roll(period, -1), end + 1).astype(np.int32)
     held = state < ratings
     unseen = (state == ratings).sum() - (following[held] == ratings).sum()
     builder.counting["defaults of firms not rated when the period began, left out"] = int(unseen)
     builder.counting["withdrawals"] = int((following[held] > ratings).sum())
-    return actions.drop(columns="firm").assign(**{"\tuntil": until, "to": following})[held]
+    return actions.drop(columns="firm").assign(**{_UNTIL: until, "to": following})[held]
 
 
-def _moves(spells: pd.DataFrame, end: int, ratings: int) -> pd.DataFrame:
+def _within(spells: pd.DataFrame, start: int, stop: int) -> pd.DataFrame:
+    """The parts of the spells that count from the period `start` until before `stop`."""
+    if (start, stop) == (_EVER.start, _EVER.stop):
+        return spells
+    spells = spells[(spells[_UNTIL] >= start) & (spells["period"] < stop - 1) & (start < stop)]
+    cut = {
+        _UNTIL: np.minimum(spells[_UNTIL], stop),
+        "to": spells["to"].mask(spells[_UNTIL] >= stop, -1),
+    }
+    return spells.assign(period=np.maximum(spells["period"], start - 1), **cut)
+
+
+def _moves(spells: pd.DataFrame, ratings: int) -> pd.DataFrame:
     """Counts by cell, period and rating at its end."""
-    cell = [name for name in spells.columns if name not in ("period", "\tuntil", "to")]
+    cell = [name for name in spells.columns if name not in ("period", _UNTIL, _WEIGHT, "to")]
     group = frames.group_codes(spells, cell)
-    span = end + 2
+    weight = np.broadcast_to(spells.get(_WEIGHT, 1), len(spells))
+    span = int(spells[_UNTIL].to_numpy().max(initial=0)) + 1
     start, until = (
         group * span + spells["period"].to_numpy() + 1,
-        group * span + spells["\tuntil"].to_numpy(),
+        group * span + spells[_UNTIL].to_numpy(),
     )
 
     # A cell's number of stayers changes only where a spell starts or stops.
-    changes = (
-        pd.Series(start)
-        .value_counts()
-        .sub(pd.Series(until).value_counts(), fill_value=0)
-        .sort_index()
-    )
+    changes = _sums(start, weight).sub(_sums(until, weight), fill_value=0).sort_index()
     edges, staying = changes.index.to_numpy(), changes.to_numpy().cumsum().astype(np.int64)
-    lengths = np.where(staying > 0, np.diff(edges, append=0), 0)
+    lengths = np.where(staying != 0, np.diff(edges, append=0), 0)
     limits.within(int(lengths.sum()), limits.ROWS, "combinations of period and cell in the history")
     stays = np.repeat(edges - (lengths.cumsum() - lengths), lengths) + np.arange(lengths.sum())
 
     to = spells["to"].to_numpy()
     moved = (to >= 0) & (to <= ratings)
-    ended, ends = np.unique(until[moved] * (ratings + 1) + to[moved], return_counts=True)
+    ends = _sums(until[moved] * (ratings + 1) + to[moved], weight[moved])
+    ended = ends.index.to_numpy()
     groups, periods = np.divmod(np.concatenate([stays, ended // (ratings + 1)]), span)
     rows = spells[cell].take(frames.first_of_group(group)[groups]).reset_index(drop=True)
     to = np.concatenate([rows["from"].to_numpy()[: len(stays)], ended % (ratings + 1)])
     counts = np.concatenate([np.repeat(staying, lengths), ends])
     return rows.assign(period=periods, to=to, count=counts)
+
+
+def _sums(keys: np.ndarray, weights: np.ndarray) -> pd.Series:
+    places, distinct = pd.factorize(keys)
+    return pd.Series(np.bincount(places, weights).astype(np.int64), distinct)
 
 
 def _ages(years: np.ndarray, options: HistoryOptions) -> np.ndarray | pd.Categorical:

@@ -119,6 +119,8 @@ class Difference:
 
 def difference(old: pd.DataFrame, new: pd.DataFrame, key: Sequence[str]) -> Difference:
     """Rows that went and came with the same key count as replaced. `key[0]` is the period."""
+    head, tail = common_ends(old, new)
+    old, new = (rows[head : len(rows) - tail] for rows in (old, new))
     both = stack([old, new[old.columns]])
     is_new = np.arange(len(both)) >= len(old)
     differing = ~_paired(group_codes(both, list(old.columns)), is_new)
@@ -128,6 +130,28 @@ def difference(old: pd.DataFrame, new: pd.DataFrame, key: Sequence[str]) -> Diff
     return Difference(
         periods[is_new & ~paired], periods[is_new & paired], periods[~is_new & ~paired]
     )
+
+
+def common_ends(old: pd.DataFrame, new: pd.DataFrame) -> tuple[int, int]:
+    """So many first rows, and so many last rows after those, are the same in both."""
+    size = min(len(old), len(new))
+    head = _equal_rows(old[:size], new[:size])
+    rest = size - (count := size if head.all() else int(head.argmin()))
+    tail = _equal_rows(old[len(old) - rest :], new[len(new) - rest :])[::-1]
+    return count, rest if tail.all() else int(tail.argmin())
+
+
+def _equal_rows(old: pd.DataFrame, new: pd.DataFrame) -> NDArray[np.bool_]:
+    """(rows,) False too where telling would be slow: between types, or reordered categories."""
+    equal = np.ones(len(old), bool)
+    for name in old.columns:
+        was, now = old[name].array, new[name].array
+        if isinstance(was, pd.Categorical) and isinstance(now, pd.Categorical):
+            is_extended = was.categories.equals(now.categories[: len(was.categories)])
+            equal &= is_extended and was.codes == now.codes
+        else:
+            equal &= was.dtype == now.dtype and np.asarray((was == now) | (was.isna() & now.isna()))
+    return equal
 
 
 def _paired(codes: Codes, is_new: NDArray[np.bool_]) -> NDArray[np.bool_]:

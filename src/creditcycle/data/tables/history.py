@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from creditcycle.data import limits
@@ -49,11 +50,21 @@ def add_history(builder: PanelBuilder, sheets: Sequence[Sheet]) -> None:
             "of its last action. If it ends earlier or later, say so with `history.end`.",
         )
     if (old := builder.tables.get("ratings")) is not None:
-        old = old[frames.positions_in(new, old, ["firm", "date"]) < 0]
-        rows = frames.stack([old, rows])
+        builder.changed_firms = new["firm"].array.categories
+        theirs = of_firms(old, builder.changed_firms)
+        replaced = theirs.index[frames.positions_in(new, theirs, ["firm", "date"]) >= 0]
+        rows = frames.stack([old.drop(index=replaced) if len(replaced) else old, rows])
     limits.within(len(rows), limits.ROWS, "rating actions")
     builder.tables["ratings"] = rows.reset_index(drop=True)
     builder.update_metadata(history_end=max(last, builder.metadata.history_end or 0))
+
+
+def of_firms(actions: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
+    """Their actions, without the other firms' names, which would slow all that follows."""
+    firms = actions["firm"].array
+    known, wanted = (pa.array(each.astype("str").array) for each in (firms.categories, names))
+    rows = actions[np.asarray(pc.is_in(known, wanted))[firms.codes]]
+    return rows.assign(firm=rows["firm"].cat.remove_unused_categories())
 
 
 def extend_to_end(builder: PanelBuilder) -> None:
