@@ -3,6 +3,7 @@
 import os
 from typing import Self
 
+from creditcycle_client.areas.changes import Changes
 from creditcycle_client.areas.draws import Draws
 from creditcycle_client.areas.forecasts import Forecasts
 from creditcycle_client.areas.losses import Losses
@@ -20,6 +21,7 @@ DEFAULT_URL = "http://127.0.0.1:8000"
 
 
 class Client(
+    Changes,
     Draws,
     Forecasts,
     Losses,

@@ -14,7 +14,7 @@ FUNCTIONS = {"score": cc.scores, "simulate": cc.simulate_losses} | {
     if "request" in getattr(getattr(cc, name, None), "__annotations__", ())
 }
 BESIDE_THE_REQUEST = {"self", "model", "panel", "portfolio", "more"}
-ONLY_IN_THE_SERVICE = {"name", "revision"}
+ONLY_IN_THE_SERVICE = {"name", "revision", "from_revision"}
 
 
 @pytest.mark.parametrize("method", FUNCTIONS)

@@ -7,10 +7,10 @@ from fastapi import Query, Response
 from creditcycle.model import FactorEstimate
 from creditcycle.risk.systemic.correlations import (
     CorrelationRequest,
+    SourceRequest,
     asset_correlations,
     signal_sources,
 )
-from creditcycle.risk.systemic.history import HistoryRequest
 from creditcycle_service.app.model_at import ModelAt
 from creditcycle_service.app.questions import Cell, Estimate, Where
 from creditcycle_service.app.routing import api_router
@@ -64,10 +64,29 @@ class ComponentPart(Answer):
     value: float | None
 
 
+class SeriesPart(Answer):
+    period: Period
+    series: str
+    value: float | None
+    """What it adds to the log-odds, against standing at its mean."""
+
+
+class SeriesRank(Answer):
+    series: str
+    latest: float | None
+    """Its `value` in the last period."""
+    typical: float | None
+    """The root mean square of its values."""
+
+
 class SignalSources(ModelTable[SourceRow]):
     estimate: FactorEstimate
     components: list[ComponentPart]
     """What each principal component adds to `covariates`."""
+    series: list[SeriesPart] | None = None
+    """With `by_series`: the parts of `covariates` and `macro` that come from one macro series."""
+    series_ranking: list[SeriesRank] | None = None
+    """With `by_series`: the series that matters most comes first."""
 
 
 @router.get("/models/{id}/asset-correlations", response_model=AssetCorrelations)
@@ -85,6 +104,12 @@ def get_asset_correlations(
 
 
 @router.get("/models/{id}/signal-sources", response_model=SignalSources)
-def get_signal_sources(at: ModelAt, where: Where, estimate: Estimate = None) -> Response:
+def get_signal_sources(
+    at: ModelAt,
+    where: Where,
+    estimate: Estimate = None,
+    by_series: Annotated[bool, Query(description="Add what each macro series adds.")] = False,
+) -> Response:
     """A selection's log-odds of default through time, split by source."""
-    return at.answer(signal_sources(at.model, HistoryRequest.of(where=where, estimate=estimate)))
+    request = SourceRequest.of(where=where, estimate=estimate, by_series=by_series)
+    return at.answer(signal_sources(at.model, request))

@@ -47,6 +47,7 @@ class Systemic(Area):
         *,
         where: Where | None = None,
         estimate: str | None = None,
+        by_series: bool | None = None,
         revision: int | None = None,
         **more: Any,
     ) -> Answer:

@@ -9,10 +9,9 @@ from creditcycle.records import Result
 from creditcycle.risk.systemic import correlations
 from creditcycle.risk.systemic import indicators as systemic_indicators
 from creditcycle.risk.systemic import joint_failure as failures
-from creditcycle.risk.systemic.correlations import CorrelationRequest
+from creditcycle.risk.systemic.correlations import CorrelationRequest, SourceRequest
 from creditcycle.risk.systemic.edf_components import EdfComponentRequest
 from creditcycle.risk.systemic.edf_components import edf_components as components_of_edfs
-from creditcycle.risk.systemic.history import HistoryRequest
 from creditcycle.risk.systemic.indicators import IndicatorRequest
 from creditcycle.risk.systemic.joint_failure import JointFailureRequest
 from creditcycle.simulation.forecast_inputs import Start
@@ -72,11 +71,12 @@ def joint_failure(
 @keywords_into_request
 def signal_sources(
     model: Model,
-    request: HistoryRequest | Fields | None = None,
+    request: SourceRequest | Fields | None = None,
     /,
     *,
     where: Where = {},
     estimate: FactorEstimate | None = None,
+    by_series: bool = False,
 ) -> Result:
     """A selection's exposure-weighted log-odds of default, split by source.
 
@@ -87,7 +87,7 @@ def signal_sources(
     Example:
         >>> parts = cc.signal_sources(model, where={"rating": "B"}).rows
     """
-    return correlations.signal_sources(model, HistoryRequest.of(request))
+    return correlations.signal_sources(model, SourceRequest.of(request))
 
 
 @keywords_into_request

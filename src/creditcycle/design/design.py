@@ -42,6 +42,11 @@ class Design(Record):
         first, last = str(self.spec.sample.first), str(self.spec.sample.to)
         return range(self.frequency.parse(first), self.frequency.parse(last) + 1)
 
+    @property
+    def periods_before(self) -> int:
+        """How long before the sample a hierarchical model's factors begin to follow the macros."""
+        return max(self.frequency.per_year * bool(self.factor_columns), 2)
+
     @cached_property
     def factor_names(self) -> tuple[str, ...]:
         return tuple(factor.name for factor in self.factors)

@@ -260,8 +260,9 @@ class Fitted:
         sample = observe(design, for_estimation(self.panel, design.spec), design.periods[-1])
         return engine_of(design.spec).draw_parameters(sample, self.values)
 
-    def share_draws_of(self, other: "Fitted") -> None:
-        """If it has made them: drawing them takes about as long as a fit."""
+    def stand_in_for(self, other: "Fitted") -> None:
+        """Take its caveats, and its draws if it has made them, which takes as long as a fit."""
+        vars(self)["caveats"] = other.caveats
         if "posterior" in vars(other):
             vars(self)["posterior"] = other.posterior
 

@@ -82,10 +82,11 @@ def opened(stored: Document | PoolDocument, panel: Panel) -> Fitted:
 
 
 def on_other_data(fitted: Fitted, panel: Panel, last_period: str) -> Fitted:
-    """The same parameters, and the same draws of them, even where those are not stored."""
+    """For computing only: the same parameters and draws of them, on data that are not checked."""
     other = opened(fitted.stored.at(last_period), panel)
     for own, theirs in zip(other.members, fitted.members, strict=True):
-        own.fitted.share_draws_of(theirs.fitted)
+        own.fitted.stand_in_for(theirs.fitted)
+    other.stand_in_for(fitted)
     return other
 
 

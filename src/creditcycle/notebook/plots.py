@@ -169,6 +169,13 @@ def _signal_sources(rows: pd.DataFrame, details: Details) -> Figure:
     return lines(long, "Log-odds of default")
 
 
+def _changes(rows: pd.DataFrame, details: Details) -> Figure:
+    whole = rows[(rows["figure"] == "pd") & (rows["cell"].map(len) == 0)].set_index("source")
+    largest = whole["change"].sort_values(key=np.abs, ascending=False, kind="stable")
+    figure = bars(largest, f"What moved the PD since {details['from_period']}")
+    return figure.update_yaxes(tickformat=_PERCENT)
+
+
 def _asset_correlations(rows: pd.DataFrame, details: Details) -> Figure:
     return bars(rows["asset_correlation"].set_axis(_cells(rows)), "Asset correlations")
 
@@ -237,6 +244,7 @@ _PLOTS: dict[str | None, Callable[[pd.DataFrame, Details], Figure]] = {
     "indicators": _indicators,
     "joint_failure": _joint_failure,
     "signal_sources": _signal_sources,
+    "changes": _changes,
     "asset_correlations": _asset_correlations,
     "simulate_losses": _losses,
     "impulse_responses": _impulse_responses,

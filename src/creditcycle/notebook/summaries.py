@@ -19,7 +19,12 @@ _FIRST_COLUMNS = {
     "compare": "model delta_bic delta_aic converged log_likelihood free_parameters",
     "diagnostics": "block variable by group ljung_box_p_value pit_p_value",
 }
-_HEADLINES = {"total": "Total", "best": "Best by", "integrated": "Over the coming year's paths"}
+_HEADLINES = {
+    "total": "Total",
+    "totals": "Before and after",
+    "best": "Best by",
+    "integrated": "Over the coming year's paths",
+}
 
 
 def result_html(

@@ -9,6 +9,7 @@ import typer
 
 from creditcycle_service.cli import (
     admin,
+    changes,
     demo,
     jobs,
     keys,
@@ -29,7 +30,7 @@ app = typer.Typer(
     # Its tracebacks can show local variables, and so secrets.
     pretty_exceptions_enable=False,
 )
-for group in (demo, admin, models, risk, quarter_end, validation, monitoring, jobs):
+for group in (demo, admin, models, risk, changes, quarter_end, validation, monitoring, jobs):
     app.add_typer(group.commands)
 app.add_typer(keys.commands, name="keys", rich_help_panel=admin.PANEL)
 

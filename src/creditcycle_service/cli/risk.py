@@ -71,13 +71,16 @@ def signal_sources(
     where: Where = None,
     estimate: Estimate = None,
     components: Annotated[bool, typer.Option(help="Each principal component's part.")] = False,
+    by_series: Annotated[bool, typer.Option(help="What each macro series adds.")] = False,
     revision: args.Revision = None,
     format: args.Output = Format.TABLE,
 ) -> None:
     """The log-odds of default through time, by source."""
     with connected_client() as client:
-        answer = client.signal_sources(model, where=where, estimate=estimate, revision=revision)
-        show(answer, format, rows=answer["components" if components else "rows"])
+        query = args.fields(None, where=where, estimate=estimate, by_series=by_series or None)
+        answer = client.signal_sources(model, revision=revision, **query)
+    part = "series" if by_series else "components" if components else "rows"
+    show(answer, format, rows=answer[part], brief=answer.get("series_ranking"))
 
 
 @command(rich_help_panel=PANEL)

@@ -74,11 +74,8 @@ def observe_covariates(panel: Panel, recipe: Recipe, sample: range) -> Covariate
     values: dict[Variable, Floats] = {}
     warnings: tuple[Notice, ...] = ()
     if recipe.forecast_variables:
-        macro = panel.frame("macro")
-        macro = macro[macro["period"] < sample.stop]
         names = (*recipe.series, *(recipe.components.series if recipe.components else ()))
-        given = held(recipe.standardised(macro, names, periods), year)
-        limited = step_limited(given, [recipe.max_steps.get(name, np.inf) for name in names])
+        given, limited = read_series(panel, recipe, names, periods)
         warnings = _limiting(panel, names, periods, np.abs(given - limited))
         known = np.hsplit(limited, [len(recipe.series)])
         if recipe.components:
@@ -93,6 +90,17 @@ def observe_covariates(panel: Panel, recipe: Recipe, sample: range) -> Covariate
             values[Variable("defaults", column, level)] = defaults[:, k]
             values[Variable("contagion", column, level)] = factors[:, k]
     return Covariates(periods, values, exposures, warnings)
+
+
+def read_series(
+    panel: Panel, recipe: Recipe, names: Sequence[str], periods: range
+) -> tuple[Floats, Floats]:  # (periods, series)
+    """Standardised and held, from data before the last of the `periods`; and then as far as the
+    model follows them."""
+    macro = panel.frame("macro")
+    macro = macro[macro["period"] < periods[-1]]
+    given = held(recipe.standardised(macro, names, periods), panel.frequency.per_year)
+    return given, step_limited(given, [recipe.max_steps.get(name, np.inf) for name in names])
 
 
 def step_limited(values: Floats, most: Sequence[float]) -> Floats:  # (periods, series), (series,)

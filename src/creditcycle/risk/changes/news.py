@@ -84,8 +84,10 @@ class MacroNews:
             parts[-1][places(list(series))] = effects
 
         if components := recipe.components:
-            moves = held(surprises[:, places(list(components.series))], design.frequency.per_year)
-            add(components.series, moves[..., None] * components.weights(~np.isnan(moves)))
+            # The latest value of a slower series also stands in periods that are still to come.
+            year, moves = design.frequency.per_year, surprises[:, places(list(components.series))]
+            moves = held(np.pad(moves, ((0, year), (0, 0)), constant_values=np.nan), year)
+            add(components.series, (moves / components.spreads)[..., None] * components.loadings)
         if "macro" in design.blocks:
             series = design.groups("macro")
             cells = pd.DataFrame({"period": own.sample.periods[-1], "series": series})

@@ -26,6 +26,13 @@ class CorrelationRequest(Selection):
     """Where loadings or intercepts shift with time, the period to take. By default, the last."""
 
 
+class SourceRequest(HistoryRequest):
+    """A selection's log-odds of default, split by source."""
+
+    by_series: bool = False
+    """Whether to add what each macro series adds, in the details `series` and `series_ranking`."""
+
+
 def asset_correlations(model: Model, asked: CorrelationRequest) -> Result:
     """For each cell, a firm defaults within a period when Σ weight × driver + √(1 − correlation) ×
     noise falls below `threshold`. The drivers have unit variance, and the noise is logistic."""
@@ -91,16 +98,30 @@ def _name(fitted: Fitted, driver: Driver) -> str:
     return ":".join(parts)
 
 
-def signal_sources(model: Model, asked: HistoryRequest) -> Result:
+def signal_sources(model: Model, asked: SourceRequest) -> Result:
     """A selection's exposure-weighted log-odds of default in each `period`: `signal`, and the parts
     that add up to it. `fixed` is the part from intercepts, attributes and time. The detail
     `components` has each principal component's share of the part `covariates`."""
     fitted = fitted_of(model)
-    history = history_of(fitted, asked.where, asked.estimate)
+    history = history_of(fitted, asked.where, asked.estimate, by_series=asked.by_series)
     parts = {name: np.zeros(len(history.periods)) for name in ("fixed", *SOURCES)} | history.parts
     rows = pd.DataFrame({"period": history.periods, "signal": sum(parts.values()), **parts})
     components = pd.DataFrame({"period": history.periods, **history.components})
-    by_component = components.melt("period", var_name="component")
-    return Result(
-        rows, {"estimate": history.estimate, "components": by_component}, history.warnings
-    )
+    details = {
+        "estimate": history.estimate,
+        "components": components.melt("period", var_name="component"),
+    }
+    if asked.by_series:
+        details |= _by_series(pd.DataFrame(history.series, history.periods, dtype=float))
+    return Result(rows, details, history.warnings)
+
+
+def _by_series(parts: pd.DataFrame) -> dict[str, pd.DataFrame]:  # (periods, series)
+    ranking = pd.DataFrame({"latest": parts.iloc[-1], "typical": (parts**2).mean() ** 0.5})
+    ranking = ranking.sort_values("typical", ascending=False, kind="stable")
+    rows = {
+        "period": parts.index.repeat(parts.shape[1]),
+        "series": np.tile(parts.columns, len(parts)),
+        "value": parts.to_numpy().ravel(),
+    }
+    return {"series": pd.DataFrame(rows), "series_ranking": ranking.reset_index(names="series")}

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from creditcycle.records import Floats
 from creditcycle.risk.attribution import CELL, source_of_column
 from creditcycle.risk.chains import default_cutoffs
 from creditcycle.risk.selection import Selection, Where, at_risk
+from creditcycle.risk.systemic.by_series import series_parts
 
 
 class HistoryRequest(Selection):
@@ -42,6 +44,7 @@ class History:
     annual_excess: Floats  # the variance of that year's defaults, beyond the binomial's
     parts: dict[str, Floats]  # of the exposure-weighted log-odds, by source
     components: dict[str, Floats]  # what each principal component adds to the covariates' part
+    series: dict[str, Floats]  # if asked for, what each macro series adds to the log-odds
     cycle: Floats  # l'f / √(l'V l), and NaN where nothing loads on the factors
     deviation: Floats  # the same of what frailty and industry factors do beyond the macro series
     variance_shares: dict[str, float]  # of l'V l by kind of factor, in the last period
@@ -53,11 +56,13 @@ def history_of(
     where: Where,
     estimate: FactorEstimate | None,
     population: Fitted | None = None,  # another revision, whose firms to take
+    *,
+    by_series: bool = False,
 ) -> History:
     members = fitted.members
     estimate = estimate or members[0].fitted.process.default_estimate
     pairs = zip(members, (population or fitted).members, strict=True)
-    own = [_history(member.fitted, firms.fitted, where, estimate) for member, firms in pairs]
+    own = [_history(m.fitted, firms.fitted, where, estimate, by_series) for m, firms in pairs]
     if len(own) == 1:
         return own[0]
     # Only the period past the data can be in some and not in others.
@@ -68,17 +73,19 @@ def history_of(
         known = np.ma.masked_invalid(table) if over_known else table
         return np.ma.filled(np.ma.average(known, 0, weights), np.nan)
 
-    zeros = np.zeros(len(shortest.periods))
-    sources = dict.fromkeys(source for each in own for source in each.parts)
-    components = dict.fromkeys(name for each in own for name in each.components)
+    def by_name(tables: list[dict[str, Floats]]) -> dict[str, Floats]:
+        names, zeros = dict.fromkeys(chain(*tables)), np.zeros(len(shortest.periods))
+        return {name: mean(each.get(name, zeros) for each in tables) for name in names}
+
     shares = pd.DataFrame([each.variance_shares for each in own]).mul(weights, axis=0).sum()
     return replace(
         shortest,
         rate=mean(each.rate for each in own),
         annual_rate=mean(each.annual_rate for each in own),
         annual_excess=mean(each.annual_excess for each in own),
-        parts={s: mean(each.parts.get(s, zeros) for each in own) for s in sources},
-        components={c: mean(each.components.get(c, zeros) for each in own) for c in components},
+        parts=by_name([each.parts for each in own]),
+        components=by_name([each.components for each in own]),
+        series=by_name([each.series for each in own]),
         cycle=mean((each.cycle for each in own), over_known=True),
         deviation=mean((each.deviation for each in own), over_known=True),
         variance_shares=(shares / shares.sum()).to_dict(),
@@ -86,7 +93,9 @@ def history_of(
     )
 
 
-def _history(fitted: Fitted, population: Fitted, where: Where, estimate: FactorEstimate) -> History:
+def _history(
+    fitted: Fitted, population: Fitted, where: Where, estimate: FactorEstimate, by_series: bool
+) -> History:
     design, sample, block = fitted.design, fitted.sample, fitted.pd_block
     found = fitted.process.estimates(estimate)
     rows = at_risk(population, where, sample.periods.start + len(found.means))
@@ -145,6 +154,7 @@ def _history(fitted: Fitted, population: Fitted, where: Where, estimate: FactorE
         annual_excess=np.bincount(period, excess).astype(float),
         parts=parts,
         components=_components(columns, added),
+        series=series_parts(fitted, periods, added, estimate) if by_series else {},
         cycle=_z_score(loadings, factors, fitted.covariance),
         deviation=_z_score(loadings[:, own], (factors - explained)[:, own], left[np.ix_(own, own)]),
         variance_shares=_variance_shares(loadings, fitted.covariance, kinds),

@@ -65,7 +65,7 @@ def lay_out(sample: Sample) -> Layout:
     m, lasting = len(design.factors), effects.deviation >= 0
     series = np.where(lasting, m + np.cumsum(lasting) - 1, -1).astype("i4")
     lags = np.vstack([lag_places(design), effects.lags[lasting]]).astype("i4")
-    before = max(design.frequency.per_year * bool(design.factor_columns), 2)
+    before = design.periods_before
     periods = range(sample.periods.start - before, sample.periods.stop + 1)
     sites, rows = _sites(sample, effects, series, periods)
 

@@ -50,11 +50,14 @@ class HierarchicalProcess:
     def _filtered(self) -> laplace.States:
         return self._filter(self._starts, 0)
 
+    @cached_property
+    def _smoothed(self) -> tuple[Floats, Floats, Floats]:
+        return laplace.smooth(self._layout, self._values, self._starts)
+
     def estimates(self, kind: FactorEstimate) -> FactorEstimates:
         layout, phi = self._layout, self._phi
         if kind in ("smoothed", "mode"):
-            found = laplace.smooth(layout, self._values, self._starts)
-            means, variances, mode = (each.T[layout.before : -1] for each in found)
+            means, variances, mode = (each.T[layout.before : -1] for each in self._smoothed)
             means = mode if kind == "mode" else means
         elif kind == "filtered":
             means, variances = (
