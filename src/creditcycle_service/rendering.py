@@ -25,6 +25,7 @@ _OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS | orjson.OPT_UTC
 _NESTED = ("cell.", "explanation.", "explanation_se.", "factors.", "weights.")
 _MOST_ERRORS = 100
 _MANY_ROWS = 2_000
+_CSV_ROWS_AT_ONCE = 50_000
 _BYTES = pa.large_binary()
 
 
@@ -73,8 +74,7 @@ def _rows(frame: pd.DataFrame) -> bytes:
         if field is members:
             text = b"},"
     rows = _joined([*parts, text[:-1] + b"},"])
-    size = np.frombuffer(rows.buffers()[1], np.int64)[len(rows)]
-    return b"".join((b"[", memoryview(rows.buffers()[2])[: size - 1], b"]"))
+    return b"".join((b"[", _content(rows)[:-1], b"]"))
 
 
 def _array(column: pd.Series) -> np.ndarray:
@@ -95,7 +95,7 @@ def _joined(parts: list[bytes | np.ndarray]) -> pa.Array:
         return is_possible and part[example].take(kind).tobytes() == part.tobytes()
 
     def join(pieces: Iterable[pa.Array | bytes]) -> pa.Array | pa.Scalar:
-        typed = [pa.scalar(p, _BYTES) if isinstance(p, bytes) else p for p in (*pieces, b"")]
+        typed = [_bytes(p) if isinstance(p, bytes) else p for p in (*pieces, b"")]
         return pc.binary_join_element_wise(*typed)
 
     pieces = []
@@ -147,11 +147,42 @@ def _cut(text: bytes, mark: str) -> pa.Array:
 
 def to_csv(frame: pd.DataFrame) -> bytes:
     """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    safe = pd.DataFrame(
-        {k: _as_cells(column) for k, (_, column) in enumerate(frame.items())}, index=frame.index
-    )
-    safe.columns = _as_cells(pd.Series(frame.columns, dtype="str"))
-    return safe.to_csv(index=False, lineterminator="\r\n").encode()
+    pieces = [_csv_lines(pd.Series([name], dtype="str") for name in frame.columns)]
+    for first in range(0, len(frame), _CSV_ROWS_AT_ONCE):
+        rows = frame.iloc[first : first + _CSV_ROWS_AT_ONCE]
+        pieces.append(_csv_lines(column for _, column in rows.items()))
+    return b"".join(pieces)
+
+
+def _csv_lines(columns: Iterable[pd.Series]) -> bytes | memoryview:
+    """Joined by column, as JSON is, which is several times quicker than pandas' writer."""
+    cells = [_csv_cells(column) for column in columns]
+    if not cells:
+        return b"\r\n"
+    if len(cells) == 1:  # a reader would skip an empty line
+        cells = [pc.if_else(pc.equal(cells[0], b""), _bytes(b'""'), cells[0])]
+    lines = pc.binary_join_element_wise(*cells, _bytes(b","))
+    return _content(pc.binary_join_element_wise(lines, _bytes(b""), _bytes(b"\r\n")))
+
+
+def _csv_cells(column: pd.Series) -> pa.Array:
+    if column.dtype == np.float64:
+        numbers = column.to_numpy()
+        return pc.if_else(np.isfinite(numbers), pc.binary_slice(_values(numbers), 1, 99), b"")
+    texts = _as_cells(column).astype("str").fillna("")
+    if (needs_quotes := texts.str.contains('[",\r\n]')).any():
+        texts = texts.mask(needs_quotes, '"' + texts.str.replace('"', '""') + '"')
+    return pa.table({"texts": texts}).column(0).combine_chunks().cast(_BYTES)
+
+
+def _bytes(text: bytes) -> pa.Scalar:
+    return pa.scalar(text, _BYTES)
+
+
+def _content(pieces: pa.Array) -> memoryview:
+    """The bytes of all of a new array's values, end to end."""
+    size = np.frombuffer(pieces.buffers()[1], np.int64)[len(pieces)]
+    return memoryview(pieces.buffers()[2])[:size]
 
 
 def _as_cells(column: pd.Series) -> pd.Series:

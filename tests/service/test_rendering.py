@@ -9,6 +9,7 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from creditcycle_service import rendering
 from creditcycle_service.rendering import to_csv, to_json
 
 
@@ -53,6 +54,25 @@ def test_text_in_csv_cannot_become_a_formula_and_numbers_stay_numbers():
         ("-2", *safe[1:]),
         tuple(safe),
     ]
+
+
+def test_csv_is_what_pandas_writes(monkeypatch):
+    monkeypatch.setattr(rendering, "_CSV_ROWS_AT_ONCE", 2)
+    frame = pd.DataFrame(
+        {
+            'a "b", c': ['x"y', "two\nlines", None],
+            "pd": [1 / 3, np.nan, -2.0],
+            "count": pd.array([None, 3, 4], dtype="Int64"),
+            "share": pd.array([None, 0.5, 4], dtype="Float64"),
+            "given": [True, False, True],
+            "id": pd.Series([7, "é,", None], dtype=object),
+            "date": pd.to_datetime(["2020-01-31", None, "2021-02-28"]),
+        }
+    )
+    for part in (frame, frame[:0], frame[["pd"]], frame[["id"]]):
+        assert to_csv(part) == part.to_csv(index=False, lineterminator="\r\n").encode()
+    numbers = [1e-300, -1.2345678901234567e-5, 1e22]
+    assert list(map(float, to_csv(pd.DataFrame({"x": numbers})).split()[1:])) == numbers
 
 
 def test_figures_that_many_rows_share_come_out_as_the_others_do():

@@ -17,10 +17,20 @@ from tests.risk.models import ENGINES, one_factor, scenario, sectors
 def pool():
     """Its members have different numbers of factors, and estimates to draw."""
     latent = {"engine": "state_space", "fixed": {"phi[frailty1]": 0.5, "defaults[frailty1]": 0.5}}
+    held = {
+        "defaults[intercept]": -4,
+        "defaults[frailty1]": 1,
+        "A[frailty1]": 0.1,
+        "B[frailty1]": 0.5,
+    }
     members = [
-        {"name": "driven", "weight": 1, "spec": {"engine": "score_driven"}},
+        {"name": "driven", "weight": 1, "spec": {"engine": "score_driven", "fixed": held}},
         {"name": "latent", "weight": 3, "spec": latent},
-        {"name": "static", "weight": 1, "spec": {"factors": {"frailty": 0}}},
+        {
+            "name": "static",
+            "weight": 1,
+            "spec": {"engine": "state_space", "factors": {"frailty": 0}},
+        },
     ]
     common = {"factors": {"frailty": 1}, "blocks": ["defaults"], "estimation": {"starts": 1}}
     return cc.fit(one_factor("score_driven").panel, {**common, "pool": members})
