@@ -26,8 +26,6 @@ MOST_FILES = 5000
 
 _MOST_QUESTION_JSON, _MOST_QUESTION_UPLOAD = 128 * MEBIBYTE, 64 * MEBIBYTE
 _SMALL_BYTES = 64 * 1024
-# A chunk takes half a millisecond, about as long as handing it to a thread and back.
-_KEPT_ON_THE_LOOP = MEBIBYTE
 _UPLOADS_ON_DISK = 4
 # Memory as a multiple of size: the most for JSON, and the usual for files once they are read.
 _MOST_JSON_EXPANSION, _FILE_EXPANSION = 16, 8
@@ -71,13 +69,9 @@ class BoundedRequest(Request):
                 if self._size > _SMALL_BYTES and on_disk[workspace] > self._most_on_disk:
                     raise shares.busy(f"{self._most_on_disk:,} bytes of requests under way")
                 pending += data
-                if len(pending) <= _SMALL_BYTES:
-                    continue
-                if self._size <= _KEPT_ON_THE_LOOP:
-                    self._keep(bytes(pending))
-                else:
+                if len(pending) > _SMALL_BYTES:
                     await asyncio.to_thread(self._keep, bytes(pending))
-                pending.clear()
+                    pending.clear()
             self._keep(bytes(pending))
             self._file.seek(0)
             yield

@@ -104,7 +104,7 @@ def _joined(parts: list[bytes | np.ndarray]) -> pa.Array:
             once = join(p if isinstance(p, bytes) else _values(p[example]) for p in run)
             pieces.append(once.take(kind) if isinstance(once, pa.Array) else once)
         else:
-            pieces += map(_values, run)
+            pieces += [_values(p) for p in run if isinstance(p, np.ndarray)]
     return join(pieces)
 
 

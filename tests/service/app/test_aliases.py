@@ -6,6 +6,26 @@ from itertools import pairwise
 from tests.service.harness import expect, small_rows
 
 
+def test_a_question_by_post_follows_its_alias_and_its_models_updates(team):
+    first, second = team.small_model(), team.small_model()
+
+    def asked():
+        return team.post("/v1/models/live/forecast", json={"paths": 100})
+
+    def answered_by():
+        answer = expect(200, asked())
+        return answer["model"], answer["revision"]
+
+    for model in (first, second):
+        expect(200, team.put("/v1/aliases/live", json={"model": model}))
+        assert answered_by() == answered_by() == (model, 1)
+    update = {"tables": {"defaults": small_rows(2020, 2020)}}
+    expect(201, team.post(f"/v1/models/{second}/observations", json=update))
+    assert answered_by() == (second, 2)
+    expect(204, team.delete("/v1/aliases/live"))
+    expect(404, asked())
+
+
 def test_an_alias_stands_for_a_model_moves_at_once_and_keeps_its_history(team):
     old, new = team.small_model(), team.small_model()
     for model in (old, new, new):
