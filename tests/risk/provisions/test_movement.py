@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from creditcycle import Model, ProvisionRun, fit, provision_run
-from tests.engines.state_space.hierarchical.models import BASE, panel
+from tests.engines.state_space.hierarchical.models import QUARTERS, panel
 from tests.notices import codes
 from tests.risk import models
 from tests.risk.provisions import books
@@ -95,12 +95,16 @@ def test_a_pool_moves_with_its_data():
     assert list(changes(later)) == ["new_data"]
 
 
-def test_a_stored_run_of_a_model_with_momentum_is_a_previous_one():
-    model = fit(panel("defaults"), {**BASE, "ar": 2})
+def test_a_stored_run_of_the_recommended_model_is_a_previous_one():
+    model = fit(panel("defaults", "macro"), {"preset": "auto", "estimation": {"parameter_draws": 32}})
     loans = [{"id": "a", "region": "r0", "ead": 100, "lgd": 0.5, "maturity": 2, "stage": 2}]
     stored = ProvisionRun.from_bytes(provision_run(model, loans, paths=100).to_bytes())
-    later = provision_run(model, [loans[0] | {"ead": 150}], paths=100, previous=stored)
-    assert list(changes(later)) == ["balances"]
+    news = [{"period": QUARTERS[18], "region": "r0", "exposures": 2000, "defaults": 90}]
+    # As the service has them: both read from their documents, with the same figures cached.
+    updated = model.update({"defaults": news})
+    loaded = Model.from_dict(updated.to_dict(), updated.panel)
+    later = provision_run(loaded, loans, paths=100, previous=stored)
+    assert list(changes(later)) == ["new_data"]
 
 
 def test_the_stage_matrix_and_the_segments_add_up():
