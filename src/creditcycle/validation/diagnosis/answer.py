@@ -1,6 +1,7 @@
 """Putting the diagnostics together, within a bounded size."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -33,9 +34,10 @@ def diagnostics(model: Model, request: DiagnosticsRequest) -> Result:
     periods, (groups, warnings) = periods_of(sample, request), groups_of(sample, request)
     series: list[serial.ErrorSeries] = []
     tables: dict[str, list[pd.DataFrame]] = {name: [] for name in _THROUGH_TIME}
+    draws_of = cache(lambda process: process.predictive_draws())
     for block in sample.blocks:
         own = groups[block.name]
-        for errors in OneStep(fitted, block, own, periods, request.seed).errors():
+        for errors in OneStep(fitted, block, own, periods, request.seed, draws_of).errors():
             series += serial.each_series(design, block.name, own, periods, errors)
         if block.name in ("transitions", "defaults"):
             tables["pds"].append(fitted_values.fitted_pds(fitted, block, own))

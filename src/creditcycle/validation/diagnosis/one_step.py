@@ -17,6 +17,7 @@ from scipy.special import expit, ndtr, softmax, stdtr
 
 from creditcycle.design.sample import Block
 from creditcycle.design.tables import lgd_values
+from creditcycle.engines.interface import Process
 from creditcycle.families.family import LgdFamily
 from creditcycle.model import Fitted
 from creditcycle.records import Floats, Indices
@@ -61,8 +62,15 @@ class _Period(NamedTuple):
 
 class OneStep:
     def __init__(
-        self, fitted: Fitted, block: Block, groups: Groups, periods: range, seed: int
+        self,
+        fitted: Fitted,
+        block: Block,
+        groups: Groups,
+        periods: range,
+        seed: int,
+        draws_of: Callable[[Process], Floats],  # its predictive draws, which all blocks share
     ) -> None:
+        self._draws_of = draws_of
         self._fitted, self._block, self._periods, self._seed = fitted, block, periods, seed
         self._members = sparse.csc_array(groups.members(block.rows))
         self._explainers = explainers(fitted, block)
@@ -84,7 +92,7 @@ class OneStep:
         block, explainers = self._block, self._explainers
         cost = len(block.rows) + _SIGNALS_A_TAIL * self._members.shape[0] * len(block.start)
         most = max(_MOST_SIGNALS // (cost * len(explainers)), _LEAST_DRAWS)
-        draws = [each.fitted.process.predictive_draws() for each in explainers]
+        draws = [self._draws_of(each.fitted.process) for each in explainers]
         draws = [each[..., :: -(-each.shape[-1] // most)] for each in draws]
         owner = np.repeat(np.arange(len(draws), dtype="i4"), [each.shape[-1] for each in draws])
         weights = (np.array([each.weight for each in explainers]) / np.bincount(owner))[owner]
