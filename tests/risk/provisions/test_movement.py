@@ -96,7 +96,9 @@ def test_a_pool_moves_with_its_data():
 
 
 def test_a_stored_run_of_the_recommended_model_is_a_previous_one():
-    model = fit(panel("defaults", "macro"), {"preset": "auto", "estimation": {"parameter_draws": 32}})
+    model = fit(
+        panel("defaults", "macro"), {"preset": "auto", "estimation": {"parameter_draws": 32}}
+    )
     loans = [{"id": "a", "region": "r0", "ead": 100, "lgd": 0.5, "maturity": 2, "stage": 2}]
     stored = ProvisionRun.from_bytes(provision_run(model, loans, paths=100).to_bytes())
     news = [{"period": QUARTERS[18], "region": "r0", "exposures": 2000, "defaults": 90}]
