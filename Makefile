@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint lowest sanitize bench
+.PHONY: install demo test lint lowest sanitize bench docs
 
 $(BIN)/uv:
 	$(PYTHON) -m venv .venv
@@ -53,3 +53,9 @@ bench: install
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/uv sync --quiet --frozen --inexact --group bench --python $(BIN)/python
 	@echo '| Work | Ours | Baseline | Ratio | Must reach | Aim | |'
 	@for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
+
+# Every page is read again each time, or a link to a heading that has gone would pass unnoticed.
+docs: install
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/uv sync --quiet --frozen --inexact --group docs --python $(BIN)/python
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/docs
+	@echo 'Open $(CURDIR)/build/docs/index.html'
