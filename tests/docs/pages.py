@@ -3,12 +3,14 @@
 The words after a block's opening fence say what happens to it:
 
     python        runs, in one namespace with the page's other Python blocks
-    sh            runs in bash, keeping the variables of the blocks before it
+    sh            runs in bash, keeping the variables and functions of the blocks before it
+    sh setup      the same, but once in a workspace: the pages that have one share a workspace,
+                  so they must not change what it made, nor use its variables
     json          must parse; with `json spec`, it must be a valid spec
     text output   must be what the block before it printed
     all others    are only shown, such as `bash` and `python fragment`
 
-A page runs in a temporary folder that holds `tests/cases`, and the shared `downloads` and `cases`
+A page runs in a temporary folder that holds `examples` and `tests/cases`, and the shared `downloads`
 if it names them. The environment names a live service and a key to an empty workspace.
 
 In an output, `...` stands for any text, or alone on a line for any lines, and ids may differ.
@@ -43,12 +45,15 @@ ROOT = Path(__file__).parents[2]
 TOLERANCE = 0.01
 
 _FENCED = re.compile(r"^( *)```([^\n]*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
-_SHARED_FOLDERS = {"downloads": "data", "cases": "cases"}
+_OWN_FOLDERS = {"examples": ROOT / "examples", "tests/cases": SIMULATED}
+_SHARED_FOLDERS = {"downloads": "data"}
 _ID = re.compile(r"\b([a-z]+)_[0-9a-f]{20}\b")
 # A period is never approximate: 2010-Q1 is not near 2011-Q1.
 _PERIOD = r"(?:19|20)\d\d(?:-Q\d|-\d\d|(?![\d.,]))"
 _NUMBER = r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?"
 _APPROXIMATE = "\0"
+_SHELL = ("sh", "sh setup")
+_setups_done = set()
 
 
 @dataclass(frozen=True)
@@ -68,9 +73,13 @@ def blocks_of(page):
 
 def needs_service(page):
     return any(
-        block.kind == "sh" or (block.kind == "python" and "creditcycle_client" in block.text)
+        block.kind in _SHELL or (block.kind == "python" and "creditcycle_client" in block.text)
         for block in blocks_of(page)
     )
+
+
+def has_setup(page):
+    return any(block.kind == "sh setup" for block in blocks_of(page))
 
 
 def run_page(page, caller=None):
@@ -83,6 +92,9 @@ def run_page(page, caller=None):
                 printed = _run_python(block, page, namespace)
             elif block.kind == "sh":
                 printed = _run_shell(block, place, variables)
+            elif block.kind == "sh setup" and (caller.key, block.text) not in _setups_done:
+                _run_shell(block, place, variables)
+                _setups_done.add((caller.key, block.text))
             elif block.kind == "json":
                 json.loads(block.text)
             elif block.kind == "json spec":
@@ -117,7 +129,7 @@ def agrees(shown, printed, approximate=None):
 @contextlib.contextmanager
 def _readers_folder(blocks, caller):
     """Yields the file in which the shell's variables are kept."""
-    code = "".join(block.text for block in blocks if block.kind in ("python", "sh"))
+    code = "".join(block.text for block in blocks if block.kind in ("python", *_SHELL))
     links = {name: shared(to) for name, to in _SHARED_FOLDERS.items() if f"{name}/" in code}
     environment = {
         name: value
@@ -134,7 +146,7 @@ def _readers_folder(blocks, caller):
         mock.patch.dict(os.environ, environment, clear=True),
     ):
         Path("tests").mkdir()
-        for name, target in {"tests/cases": SIMULATED, **links}.items():
+        for name, target in (_OWN_FOLDERS | links).items():
             Path(name).symlink_to(target)
         variables = Path(folder, ".variables")
         variables.touch()
@@ -150,7 +162,7 @@ def _run_python(block, page, namespace):
 
 
 def _run_shell(block, place, variables):
-    script = f'source "$0"; set -ae -o pipefail\n{block.text}\nexport -p > "$0"'
+    script = f'source "$0"; set -ae -o pipefail\n{block.text}\n{{ export -p; declare -f; }} > "$0"'
     done = subprocess.run(
         ["bash", "-c", script, variables],
         stdin=subprocess.DEVNULL,

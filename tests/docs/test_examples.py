@@ -4,24 +4,42 @@ import re
 
 import pytest
 
-from tests.docs.pages import ROOT, agrees, needs_service, run_page
+from tests.docs.pages import ROOT, agrees, has_setup, needs_service, run_page
+from tests.service.harness import new_caller
 
 PAGES = ["README.md", *sorted(str(page.relative_to(ROOT)) for page in ROOT.glob("docs/**/*.md"))]
+
+
+@pytest.fixture(scope="module")
+def guides_team(service):
+    with new_caller(service) as caller:
+        yield caller
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_the_examples_work(page, request):
     if elsewhere := re.match(r"<!-- run by (\S+) -->", (ROOT / page).read_text()):
         assert page in (ROOT / elsewhere[1]).read_text()
+    elif needs_service(page):
+        run_page(page, request.getfixturevalue("guides_team" if has_setup(page) else "team"))
     else:
-        run_page(page, request.getfixturevalue("team") if needs_service(page) else None)
+        run_page(page)
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
+    def exists(link):
+        file, _, anchor = link.partition("#")
+        target = (ROOT / page).parent / file if file else ROOT / page
+        return target.exists() and (not anchor or anchor in anchors_of(target))
+
     prose = re.sub(r"```.*?```|`[^`]*`", "", (ROOT / page).read_text(), flags=re.DOTALL)
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
-    assert [target for target in targets if not ((ROOT / page).parent / target).exists()] == []
+    assert [link for link in re.findall(r"\]\((?!https?:)([^)]+)", prose) if not exists(link)] == []
+
+
+def anchors_of(file):
+    headings = re.findall(r"^#+ (.*)", file.read_text().lower(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.parametrize(
