@@ -10,8 +10,8 @@ The words after a block's opening fence say what happens to it:
     text output   must be what the block before it printed
     all others    are only shown, such as `bash` and `python fragment`
 
-A page runs in a temporary folder that holds `examples` and `tests/cases`, and the shared `downloads`
-if it names them. The environment names a live service and a key to an empty workspace.
+A page runs in a temporary folder that holds `examples` and `tests/cases`, and the shared
+`downloads` if it names them. The environment names a live service and a key to an empty workspace.
 
 In an output, `...` stands for any text, or alone on a line for any lines, and ids may differ.
 Every number must be printed digit for digit, unless the fence marks it as approximate:
