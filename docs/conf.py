@@ -18,6 +18,7 @@ autodoc_preserve_defaults = True
 maximum_signature_line_length = 90
 
 html_theme = "furo"
+html_static_path, html_css_files = ["_static"], ["manual.css"]
 html_title = f"creditcycle {release}"
 html_show_copyright = html_show_sphinx = html_copy_source = False
 # Search results would fetch each page for their excerpts, which browsers forbid from a folder.
