@@ -35,16 +35,16 @@ _CODES: dict[Severity, str] = {
         column_is_text column_unreadable contributions_by_segment_only counts_from_shares
         covariates_forecast covariates_own_lags data_added data_removed data_replaced
         date_order_assumed defaulted defaults_from_rates drives_factors_ignored edf_aggregated
-        edf_boundary empty_transitions encoding_assumed events_without_exposures events_without_lgd
-        exposures_beyond_events faint_factor few_defaults figures_not_split firm_from_name
-        firms_alike firms_unknown fixed_not_refitted frequency_assumed groups_left_out
-        groups_not_scored groups_replaced higher_point_unconverged history_counted
-        history_end_assumed horizon_converted id_in_other_period idle_factor later_data_unseen
-        learnt_from_sample lgd_averaged lgd_boundary log_score_rough long_gap macro_steps_limited
-        matured maturity_assumed maturity_from_date missing_covariates movement_merged
-        net_recoveries no_covariates no_defaults no_exposures no_factor_loadings no_factor_std_error
-        no_firms_today no_frailty_loadings no_lgd no_rows not_counted not_discounted
-        not_marked_to_market not_tested nothing_changed null_on_bound on_bound
+        edf_boundary empty_transitions encoding_assumed error_from_parameter_draws
+        events_without_exposures events_without_lgd exposures_beyond_events faint_factor
+        few_defaults figures_not_split firm_from_name firms_alike firms_unknown fixed_not_refitted
+        frequency_assumed groups_left_out groups_not_scored groups_replaced higher_point_unconverged
+        history_counted history_end_assumed horizon_converted id_in_other_period idle_factor
+        later_data_unseen learnt_from_sample lgd_averaged lgd_boundary log_score_rough long_gap
+        macro_steps_limited matured maturity_assumed maturity_from_date missing_covariates
+        movement_merged net_recoveries no_covariates no_defaults no_exposures no_factor_loadings
+        no_factor_std_error no_firms_today no_frailty_loadings no_lgd no_rows not_counted
+        not_discounted not_marked_to_market not_tested nothing_changed null_on_bound on_bound
         origination_from_rating origins_not_scored outliers own_pd_moved own_pd_no_migration
         pd_not_floored percent_kept period_incomplete preset_choice rates_assumed rating_from_pd
         rating_scale_unknown ratings_assumed ratings_grouped repeated_ids rows_changed rows_dropped

@@ -39,9 +39,8 @@ def test_errors_match_the_spread_of_runs_whose_groups_differ():
         for block in values.reshape(4, 1, -1):
             bands.add(band(block, 0.9, 8), block.size)
         run = {name: own.item() for name, own in bands.named("pd").items()}
-        runs.append(
-            run | measures.moments(values, 8) | measures.tail(values, np.sort(values), 0.95, 8)
-        )
+        distribution = measures.Distribution(values, 8)
+        runs.append(run | distribution.moments() | distribution.tail(0.95))
     table = pd.DataFrame(runs)
     figures = [name for name in table if not name.endswith("_se")]
     ratios = [np.sqrt(np.mean(table[f"{name}_se"] ** 2)) / table[name].std() for name in figures]

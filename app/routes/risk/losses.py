@@ -6,6 +6,7 @@ from fastapi import Response
 from pydantic import BeforeValidator, ConfigDict, Field
 
 from creditcycle.risk import portfolio as losses
+from creditcycle.risk.portfolio.simulation import Method
 from creditcycle.simulation.forecast_inputs import Start
 from creditcycle_service.app.dependencies import Writing
 from creditcycle_service.app.model_at import ModelAt
@@ -72,6 +73,8 @@ class Loss(Answer):
     value_at_risk_se: float | None
     expected_shortfall: float | None
     expected_shortfall_se: float | None
+    effective_tail_paths: float | None = None
+    """Under the method `tail`: how many plain paths those beyond the level are worth."""
 
 
 class Histogram(Answer):
@@ -79,6 +82,9 @@ class Histogram(Answer):
     edges: list[float]
     """One more than the counts. The bins are of one width, but the last may be wider."""
     counts: list[int]
+    """Of paths. Under the method `tail` they are weighted, and rounded."""
+    shares: list[float] | None = None
+    """Each bin's probability."""
 
 
 class Contribution(Answer):
@@ -105,6 +111,9 @@ class ShortfallContributions(Answer):
 
 class LossDistribution(PortfolioRun, ModelJobResult[Loss]):
     obligors: int
+    method: Method = "plain"
+    effective_sample_size: float | None = None
+    """Kish's, over all the paths. It speaks for the mean; the rows say what the tail has."""
     scenario: ScenarioAssessment | None
     histograms: list[Histogram]
     contributions: ShortfallContributions | None

@@ -9,7 +9,7 @@ from creditcycle.data.tapes.portfolio import Portfolio, PortfolioOptions, as_por
 from creditcycle.model import Model
 from creditcycle.records import Result
 from creditcycle.risk.portfolio import ImpulseRequest, ImpulseResponses, LossRequest, LossSimulation
-from creditcycle.risk.portfolio.simulation import Contributions
+from creditcycle.risk.portfolio.simulation import Contributions, Method
 from creditcycle.simulation.forecast_inputs import Start
 from creditcycle.spec.fields import Parameters
 from creditcycle.work import Progress, complete, no_progress
@@ -42,6 +42,7 @@ def simulate_losses(
     horizons: Sequence[int] | None = None,
     levels: Sequence[float] = (0.99, 0.999),
     contributions: Contributions | Fields | None = None,
+    method: Method = "plain",
     discount_rate: float = 0.0,
     spreads: Mapping[str, float] | None = None,
     drives_factors: bool = False,
@@ -58,6 +59,7 @@ def simulate_losses(
     `portfolio` is a `Portfolio`, or what `read_portfolio` takes. There is a row for each `horizon`
     and `level`, with `mean`, `std`, `value_at_risk`, `expected_shortfall` and the standard error of
     each. `details` has `histograms`, `contributions`, `obligor_contributions` and `draws`.
+    With `method="tail"` each draw has a `weight`, and they sum to 1.
 
     Example:
         >>> loans = [{"rating": "BB", "ead": 1e6, "count": 250}, {"rating": "B", "ead": 5e5}]

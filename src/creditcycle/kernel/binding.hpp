@@ -18,14 +18,21 @@ namespace nb = nanobind;
 template <class T>
 using Array = nb::ndarray<const T, nb::c_contig, nb::device::cpu>;
 
+// One that the kernel fills.
+using OutputArray = nb::ndarray<double, nb::c_contig, nb::device::cpu>;
+
 // An array attribute of a Python record. A wrong type or order is an error, never a silent copy.
-template <class T>
-Array<T> field(nb::handle record, const char* name) {
-  Array<T> array;
+template <class T, class Kind = Array<T>>
+Kind field(nb::handle record, const char* name) {
+  Kind array;
   if (!nb::try_cast(record.attr(name), array, /*convert=*/false)) {
     throw std::invalid_argument(std::string(name) + " has the wrong type or is not in C order");
   }
   return array;
+}
+
+inline OutputArray output_field(nb::handle record, const char* name) {
+  return field<double, OutputArray>(record, name);
 }
 
 // A new NumPy array of zeros. Take `.data()` and fill it with the GIL released.

@@ -184,8 +184,8 @@ def _losses(rows: pd.DataFrame, details: Details) -> Figure:
     histograms = {f"Over {each['horizon']} periods": each for each in details["histograms"]}
     figure, places = grid(list(histograms), "Loss distribution")
     for name, place in places.items():
-        edges, counts = (np.array(histograms[name][key]) for key in ("edges", "counts"))
-        middles, shares = (edges[:-1] + edges[1:]) / 2, counts / details["paths"]
+        edges, shares = (np.array(histograms[name][key]) for key in ("edges", "shares"))
+        middles = (edges[:-1] + edges[1:]) / 2
         figure.add_bar(x=middles, y=shares, width=np.diff(edges), marker_color="#8fbbda", **place)
         own = rows[rows["horizon"] == histograms[name]["horizon"]]
         marks = {"Mean": own["mean"].iloc[0]}

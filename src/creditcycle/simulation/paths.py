@@ -1,7 +1,7 @@
 """Simulated paths, as an engine hands them on."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from creditcycle.records import Floats, Indices
 from creditcycle.simulation.forecast_inputs import ForecastInputs
+from creditcycle.simulation.shifts import Recorded, Shift, ShiftedBatch
 
 CHUNK = 1024
 """Paths are simulated this many at a time. Path k is the same whoever simulates its chunk."""
@@ -33,32 +34,45 @@ class Paths:
     drivers: Floats  # (horizon, drivers, paths); the factors come first
     jolted: Floats  # (paths,) the first step that a rare event's huge score reaches, else horizon
     losses: Floats  # (horizon, accounts, paths) in each period, under a `RunOff`; else no accounts
+    # Under a `Shift`:
+    log_ratio: Floats | None = None  # (paths,) as in `ShiftedBatch.log_ratios`
+    recorded: Recorded | None = None  # only in one member's own batch
 
     def take(self, paths: slice | np.ndarray) -> "Paths":
-        return Paths(self.drivers[..., paths], self.jolted[paths], self.losses[..., paths])
+        ratio = None if self.log_ratio is None else self.log_ratio[paths]
+        return Paths(self.drivers[..., paths], self.jolted[paths], self.losses[..., paths], ratio)
+
+    def under(self, shifted: ShiftedBatch | None) -> "Paths":
+        if shifted is None:
+            return self
+        return replace(self, log_ratio=shifted.log_ratios(), recorded=shifted.recorded())
 
 
 class Simulator(Protocol):
     """A model's future at one set of parameters."""
 
-    def __call__(self, seed: int, first: int, count: int) -> Paths:
+    def __call__(self, seed: int, first: int, count: int, shift: Shift | None = None) -> Paths:
         """The paths numbered from `first`. Safe to call from several threads."""
 
 
 class BatchSimulator(Protocol):
     """A model's future at several sets of parameters."""
 
-    def __call__(self, seed: int, first: int, draw: Indices) -> Paths:
+    def __call__(self, seed: int, first: int, draw: Indices, shift: Shift | None = None) -> Paths:
         """The paths numbered from `first`, each at the set in `draw` (paths,), which rises."""
 
 
 def joined(batches: Sequence[Paths]) -> Paths:
     if len(batches) == 1:
         return batches[0]
+    ratios = [batch.log_ratio for batch in batches if batch.log_ratio is not None]
+    records = [batch.recorded for batch in batches if batch.recorded is not None]
     return Paths(
         np.concatenate([batch.drivers for batch in batches], axis=-1),
         np.concatenate([batch.jolted for batch in batches]),
         np.concatenate([batch.losses for batch in batches], axis=-1),
+        np.concatenate(ratios) if ratios else None,
+        Recorded.joined(records) if records else None,
     )
 
 
@@ -83,8 +97,15 @@ class BatchByBatch:
     ) -> BatchSimulator:
         simulators = [each(inputs, shock, run_off) for each in self.sets]
 
-        def simulate(seed: int, first: int, draw: Indices) -> Paths:
+        def simulate(seed: int, first: int, draw: Indices, shift: Shift | None = None) -> Paths:
             batches = zip(*np.unique(draw, return_index=True, return_counts=True), strict=True)
-            return joined([simulators[k](seed, first + int(at), int(n)) for k, at, n in batches])
+            return joined(
+                [
+                    simulators[k](
+                        seed, first + int(at), int(n), shift and shift.take(slice(at, at + n))
+                    )
+                    for k, at, n in batches
+                ]
+            )
 
         return simulate

@@ -6,8 +6,9 @@ The paths of a chunk that share a member and a draw are simulated as one batch.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,11 @@ from creditcycle.design.covariates.observed import Variable
 from creditcycle.design.drivers import Signals
 from creditcycle.design.sample import group_of
 from creditcycle.errors import Notice
-from creditcycle.records import Floats, Indices
+from creditcycle.records import Floats, Indices, Mask
 from creditcycle.simulation.member import Member
 from creditcycle.simulation.mixture import Mixture
 from creditcycle.simulation.paths import CHUNK, Paths, joined
+from creditcycle.simulation.shifts import Noise, Shift
 from creditcycle.work import Progress, in_threads, no_progress
 
 Answer = TypeVar("Answer")
@@ -31,6 +33,15 @@ def chunks_of(paths: int) -> range:
     return range(-(-paths // CHUNK))
 
 
+class Batch(NamedTuple):
+    """One member's paths in a chunk, with its own drivers."""
+
+    member: int
+    places: np.ndarray  # (paths,) in the chunk
+    draw: Indices  # (paths,) of the parameters
+    paths: Paths
+
+
 class Future:
     def __init__(self, members: Sequence[Member], warnings: Sequence[Notice] = ()) -> None:
         self.members, lead = tuple(members), members[0]
@@ -39,6 +50,13 @@ class Future:
         self.warnings = tuple(dict.fromkeys([*warnings, *own]))
         # One model at one set of parameters keeps its own drivers, which are fewer.
         self._mixture = Mixture(members) if len(members) > 1 or len(lead.draws) > 1 else None
+        self._shifts: tuple[Shift | None, ...] = (None,) * len(members)
+
+    def shifted(self, means: Sequence[Noise | None], applied: Mask) -> "Future":
+        """With each member's noise moved, on the paths of every chunk that `applied` marks."""
+        moved = copy(self)
+        moved._shifts = tuple(Shift(each, applied) for each in means)
+        return moved
 
     @property
     def width(self) -> int:
@@ -79,10 +97,16 @@ class Future:
 
     def paths(self, seed: int, chunk: int, total: int, alter: Alteration | None = None) -> Paths:
         """One chunk of a run of `total` paths."""
+        count = min(CHUNK, total - chunk * CHUNK)
+        return self.common(self.batches(seed, chunk, count, alter), count)
 
-        first, count = chunk * CHUNK, min(CHUNK, total - chunk * CHUNK)
+    def batches(
+        self, seed: int, chunk: int, count: int = CHUNK, alter: Alteration | None = None
+    ) -> list[Batch]:
+        """The chunk's first `count` paths, and perhaps the others too."""
+        first = chunk * CHUNK
         if self._mixture is None:
-            return self._batch(0, seed, first, np.zeros(count, "i4"), alter)
+            return [self._batch(0, seed, first, np.arange(count), np.zeros(count, "i4"), alter)]
         # The whole chunk is simulated, so that a path does not depend on how many follow it.
         rng = np.random.default_rng([seed, chunk])
         owner = rng.choice(len(self.members), CHUNK, p=[member.weight for member in self.members])
@@ -90,20 +114,43 @@ class Future:
         draw = rng.integers(draws // chains) * chains + np.arange(CHUNK) % chains
         order, batches = np.lexsort((draw, owner)), []
         for k in np.unique(owner):
-            own = draw[order][owner[order] == k].astype("i4")
-            batch = self._batch(k, seed, first, own, alter)
-            batches.append(replace(batch, drivers=self._mixture.common(k, own, batch.drivers)))
-            first += len(own)
+            places = order[owner[order] == k]
+            batches.append(self._batch(k, seed, first, places, draw[places].astype("i4"), alter))
+            first += len(places)
+        return batches
+
+    def common(self, batches: Sequence[Batch], count: int = CHUNK) -> Paths:
+        """A chunk's first `count` paths in their order, with the drivers that `signals` take."""
+        if self._mixture is None:
+            return batches[0].paths
         # Only some engines draw the defaults that a census counts.
-        accounts = min(batch.losses.shape[1] for batch in batches)
-        batches = [replace(batch, losses=batch.losses[:, :accounts]) for batch in batches]
-        return joined(batches).take(np.argsort(order)[:count])
+        accounts = min(batch.paths.losses.shape[1] for batch in batches)
+        parts = [
+            replace(
+                own,
+                drivers=self._mixture.common(member, draw, own.drivers),
+                losses=own.losses[:, :accounts],
+                recorded=None,
+            )
+            for member, _, draw, own in batches
+        ]
+        order = np.concatenate([batch.places for batch in batches])
+        return joined(parts).take(np.argsort(order)[:count])
 
     def _batch(
-        self, member: int, seed: int, first: int, draw: Indices, alter: Alteration | None
-    ) -> Paths:
-        paths = self.members[member].simulator(seed, first, draw)
-        return replace(paths, drivers=alter(member, first, paths.drivers)) if alter else paths
+        self,
+        member: int,
+        seed: int,
+        first: int,
+        places: np.ndarray,
+        draw: Indices,
+        alter: Alteration | None,
+    ) -> Batch:
+        shift = self._shifts[member]
+        paths = self.members[member].simulator(seed, first, draw, shift and shift.take(places))
+        if alter:
+            paths = replace(paths, drivers=alter(member, first, paths.drivers))
+        return Batch(member, places, draw, paths)
 
     def each_chunk(
         self,

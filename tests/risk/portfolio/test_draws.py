@@ -79,7 +79,7 @@ def test_a_worse_path_has_the_same_defaults_and_more():
         drivers = np.zeros((12, 6, 40))
         drivers[:, 4] = frailty
         drawn = draw(loss_model.book, drivers, np.arange(40), 0, (12,), itemised=True)
-        return set(zip(drawn.path, drawn.facility, strict=True))
+        return set(zip(drawn.path, drawn.account, strict=True))
 
     assert defaulted(0.0) < defaulted(0.5)
 
@@ -117,8 +117,8 @@ def test_more_obligors_than_a_pool_holds_are_all_at_risk():
     count = 2 * book.MOST_IN_POOL + 5
     loss_model = lender_of(static_model(0.05), [{"ead": 1, "lgd": 1}] * count, 1)
     drawn = draw(loss_model.book, np.empty((1, 0, 400)), np.arange(400), 0, (1,), itemised=True)
-    assert len(set(zip(drawn.path, drawn.facility, strict=True))) == len(drawn.path)
-    times = np.bincount(drawn.facility, minlength=count)
+    assert len(set(zip(drawn.path, drawn.account, strict=True))) == len(drawn.path)
+    times = np.bincount(drawn.account, minlength=count)
     assert_follows(times, stats.binom.pmf(np.arange(401), 400, 0.05))
 
 

@@ -134,7 +134,7 @@ def test_the_standard_errors_match_the_spread_over_seeds():
 def test_the_error_of_a_quantile_between_two_steps_of_a_discrete_loss_is_not_zero():
     rng = np.random.default_rng(0)
     losses = 1.0 * (rng.random((300, 5000)) < 0.0105)
-    runs = pd.DataFrame(measures.tail(each, np.sort(each), 0.99, groups=1) for each in losses)
+    runs = pd.DataFrame(measures.Distribution(each).tail(0.99) for each in losses)
     errors = np.sqrt(np.mean(runs["value_at_risk_se"] ** 2))
     assert errors == pytest.approx(runs["value_at_risk"].std(), rel=0.25)
 
@@ -342,7 +342,7 @@ def test_a_tail_that_rests_on_jolted_paths_says_so():
     ],
 )
 def test_a_histogram_holds_every_draw(draws):
-    histogram = measures.histogram(draws, 0.99)
+    histogram = measures.Distribution(draws).histogram(0.99)
     assert histogram["counts"] == np.histogram(draws, histogram["edges"])[0].tolist()
     assert sum(histogram["counts"]) == len(draws) and len(histogram["counts"]) <= 103
     assert np.all(np.diff(histogram["edges"]) > 0)

@@ -10,10 +10,24 @@ from creditcycle.families.family import CountFamily, LgdFamily
 from creditcycle.families.ordered_logit import OrderedLogit, probabilities
 from creditcycle.records import Floats
 from creditcycle.simulation.paths import Paths
+from creditcycle.simulation.shifts import Shift, ShiftedBatch
 
 
-def simulate(universe: Universe, seed: int, first: int, count: int) -> Paths:
-    return Paths(*kernel.native().score_driven_paths(universe, seed, first, count))
+def simulate(
+    universe: Universe, seed: int, first: int, count: int, shift: Shift | None = None
+) -> Paths:
+    shifted, macro = None, universe.populations[0]
+    if shift:
+        shifted = ShiftedBatch.of(
+            shift,
+            universe.horizon,
+            once=0,
+            normals=universe.noises,
+            factors=len(universe.state.first_factors),
+            series=len(macro.rating) if macro.family.is_gaussian else 0,
+        )
+    drawn = kernel.native().score_driven_paths(universe, seed, first, count, shifted)
+    return Paths(*drawn).under(shifted)
 
 
 def simulate_twin(universe: Universe, seed: int, first: int, count: int) -> Paths:

@@ -53,6 +53,17 @@ constexpr bool shares_variation() {
   return false;
 }
 
+template <class Family, class = void>
+constexpr bool kHasDrawFactor = false;
+template <class Family>
+constexpr bool kHasDrawFactor<Family, decltype(void(&Family::draw_factor))> = true;
+
+template <class Family>
+KERNEL_INLINE Lanes draw_factor(const Lanes* ready, const Cell& cell) {
+  if constexpr (kHasDrawFactor<Family>) return Family::draw_factor(ready, cell);
+  return filled(1.0);
+}
+
 // Each group's prepared parameters, from shapes (groups, n).
 template <class V>
 class Prepared {

@@ -116,6 +116,10 @@ struct Beta {
     data[2] = Lanes{};
     return total;
   }
+
+  static Lanes draw_factor(const Lanes*, const Cell& cell) {
+    return cell.size > kMany ? Lanes{} : filled(1.0);
+  }
 };
 
 }  // namespace kernel

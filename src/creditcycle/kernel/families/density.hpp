@@ -8,6 +8,8 @@
 //       in the parameters to shape_bar (n,) and returns the one in the signal
 //   draw(random, signal, ready, cell, data)   simulates `data`, and returns what is tallied:
 //       the value, the number of defaults or the sum of LGDs
+//   draw_factor(ready, cell)                  only if `draw` departs from the density of `terms`:
+//       what multiplies log p to give the draw's own, up to a constant; 0 where nothing does
 //
 // A family of default counts has data that begin (exposures, defaults), and also
 //   kSharesVariation   whether a cell's obligors share a random PD in each period. If so,

@@ -40,6 +40,8 @@ struct Gaussian {
                                   const Cell& cell, Lanes* data) {
     return data[0] = signal + cell.size * ready[kDeviation] * random.normal();
   }
+
+  static Lanes draw_factor(const Lanes*, const Cell& cell) { return 1.0 / (cell.size * cell.size); }
 };
 
 }  // namespace kernel

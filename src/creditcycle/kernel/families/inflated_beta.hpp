@@ -106,6 +106,10 @@ struct InflatedBeta {
     data[4] = kinds.ones;
     return total + kinds.ones;
   }
+
+  static Lanes draw_factor(const Lanes* ready, const Cell& cell) {
+    return Beta::draw_factor(ready, cell);
+  }
 };
 
 }  // namespace kernel

@@ -71,10 +71,18 @@ struct Rate {
   static KERNEL_INLINE Lanes draw(Random& random, Lanes signal, const Lanes* ready,
                                   const Cell& cell, Lanes* data) {
     const Logistic<Lanes> pd(signal);
-    const Lanes firms = per_lane(max(ready[kFirmsPerExposure] * cell.size, 1.0),
-                                 [](double n) { return std::floor(n + 0.5); });
+    const Lanes firms = whole_firms(ready, cell);
     data[0] = cell.size;
     return data[1] = cell.size * (binomial(random, firms, pd.p, pd.q) / firms);
+  }
+
+  static Lanes draw_factor(const Lanes* ready, const Cell& cell) {
+    return whole_firms(ready, cell) / (ready[kFirmsPerExposure] * cell.size);
+  }
+
+  static Lanes whole_firms(const Lanes* ready, const Cell& cell) {
+    return per_lane(max(ready[kFirmsPerExposure] * cell.size, 1.0),
+                    [](double n) { return std::floor(n + 0.5); });
   }
 };
 

@@ -38,6 +38,7 @@ struct Book {
         shares(field<double>(book, "shares")),
         discounts(field<double>(book, "discounts")),
         spreads(field<double>(book, "spreads")),
+        event_losses(field<double>(book, "event_losses")),
         sharing(field<int>(book, "sharing")),
         migrating(field<int>(book, "migrating")),
         move_family(book.attr("move_family")),
@@ -57,7 +58,7 @@ struct Book {
 
   LinearSignals pd, lgd;
   Array<int> pools, members, crowds, first_facility;
-  Array<double> crowd_sizes, odds, facilities, cutoffs, shares, discounts, spreads;
+  Array<double> crowd_sizes, odds, facilities, cutoffs, shares, discounts, spreads, event_losses;
   Array<int> sharing, migrating;
   FittedFamily move_family, pd_family, lgd_family;
   bool lgd_by_rating;

@@ -8,16 +8,18 @@
 #include <numeric>
 
 #include "risk/ledger.hpp"
+#include "risk/twist.hpp"
 
 namespace kernel::losses {
 namespace {
 
 class Simulation {
  public:
-  Simulation(const Book& book, const Batch& batch, Ledger& ledger, std::uint64_t seed)
+  Simulation(const Book& book, const Batch& batch, Ledger& ledger, Twist& twist, std::uint64_t seed)
       : book_(book),
         batch_(batch),
         ledger_(ledger),
+        twist_(twist),
         seed_(seed ^ 0x6c6f73736573),  // apart from the factors' draws
         steps_(batch.steps),
         n_(book.ratings),
@@ -38,18 +40,11 @@ class Simulation {
   }
 
   void run() {
-    Random random(seed_, batch_.path);
-    const std::size_t pools = book_.pools.shape(0);
-    known_ = {-1, 0, 0, 0};
-    if (!shared_.empty()) return run_sharing(random);
-    for (std::size_t k = 0; k < pools; ++k) {
-      random.stream(k);
-      draw_pool(Book::pool(book_.pools, k), random);
+    if (twist_.active) {
+      each_pool(&Simulation::foresee);
+      twist_.choose(batch_);
     }
-    for (std::size_t k = 0; k < book_.crowds.shape(0); ++k) {
-      random.stream(pools + k);
-      draw_crowd(Book::pool(book_.crowds, k), book_.crowd_sizes.data()[k], random);
-    }
+    each_pool(&Simulation::draw);
   }
 
   std::uint64_t visits = 0;  // to obligors
@@ -63,16 +58,56 @@ class Simulation {
 
   Lanes* moves(int step, int from) { return &moves_[std::size_t(step * n_ + from) * (n_ + 1)]; }
 
+  // Crowds are numbered after the pools.
+  bool is_crowd(int place) const { return place >= int(book_.pools.shape(0)); }
+  Pool pool_at(int place) const {
+    return is_crowd(place) ? Book::pool(book_.crowds, place - book_.pools.shape(0))
+                           : Book::pool(book_.pools, place);
+  }
+  double size_of(int place, const Pool& pool) const {
+    return is_crowd(place) ? book_.crowd_sizes.data()[place - book_.pools.shape(0)]
+                           : pool.end - pool.first;
+  }
+  double highest_odds(int place, const Pool& pool) const {
+    return book_.odds.data()[is_crowd(place) ? pool.first : book_.members.data()[pool.first]];
+  }
+
+  using Visit = void (Simulation::*)(int place, const Pool&, Random&);
+
+  // Visits each pool once its probabilities are ready.
+  void each_pool(Visit visit) {
+    Random random(seed_, batch_.path);
+    known_ = {-1, 0, 0, 0};
+    if (!shared_.empty()) return each_sharing_pool(visit, random);
+    for (int place = 0; place < int(book_.pools.shape(0) + book_.crowds.shape(0)); ++place) {
+      const Pool pool = pool_at(place);
+      look_ahead(pool);
+      random.stream(place);
+      (this->*visit)(place, pool, random);
+    }
+  }
+
+  void foresee(int place, const Pool& pool, Random&) {
+    twist_.expect(place, size_of(place, pool), log_no_event(place, pool, twist_.steps));
+  }
+
+  void draw(int place, const Pool& pool, Random& random) {
+    is_crowd(place) ? draw_crowd(place, pool, random) : draw_pool(place, pool, random);
+  }
+
+  // Members who do not migrate come riskiest first. All are candidates at that one's PD.
+  Lanes log_no_event(int place, const Pool& pool, int steps) const {
+    return pool.rating == kHazard ? log_survival(highest_odds(place, pool), steps)
+                                  : log_staying_[steps - 1];
+  }
+
   // Pools and crowds come cell by cell, riskiest first, so each PD is drawn given the one before.
-  __attribute__((noinline)) void run_sharing(Random& random) {
-    const int pools = int(book_.pools.shape(0));
+  __attribute__((noinline)) void each_sharing_pool(Visit visit, Random& random) {
     double riskier_odds = 0;
     for (std::size_t k = 0; k < book_.sharing.size(); ++k) {
-      const int place = book_.sharing.data()[k], crowd = place - pools;
-      const Pool pool =
-          crowd < 0 ? Book::pool(book_.pools, place) : Book::pool(book_.crowds, crowd);
-      const double odds =
-          book_.odds.data()[crowd < 0 ? book_.members.data()[pool.first] : pool.first];
+      const int place = book_.sharing.data()[k];
+      const Pool pool = pool_at(place);
+      const double odds = highest_odds(place, pool);
       const bool new_cell = pool.cell != known_.cell;
       if (new_cell) std::fill(shared_.begin(), shared_.end(), SharedPd{});
       look_ahead(pool);
@@ -83,8 +118,7 @@ class Simulation {
       }
       riskier_odds = odds;
       random.stream(place);
-      crowd < 0 ? draw_pool(pool, random)
-                : draw_crowd(pool, book_.crowd_sizes.data()[crowd], random);
+      (this->*visit)(place, pool, random);
     }
   }
 
@@ -140,16 +174,15 @@ class Simulation {
     return max(1.0 - shared_[step].drawn * (odds / (1.0 + odds) / shared_[step].mean), 0.0);
   }
 
-  void draw_pool(const Pool& pool, Random& random) {
+  void draw_pool(int place, const Pool& pool, Random& random) {
     const int* members = book_.members.data() + pool.first;
-    const double* odds = book_.odds.data();
-    look_ahead(pool);
-    // Members who do not migrate come riskiest first. All are candidates at that one's PD.
     const bool thins = pool.rating == kHazard;
-    const Lanes least = thins ? log_survival(odds[members[0]]) : log_staying_[steps_ - 1];
+    const Lanes least = log_no_event(place, pool, steps_);
     const Bits keys = Bits(random.uniform()) << 12;
+    const int size = pool.end - pool.first;
     int ranks = 0;
-    const Lanes counts = deal(pool.end - pool.first, least, random, ranks);
+    const Lanes counts = twist_.active ? deal_twisted(place, size, least, random, ranks)
+                                       : deal(size, least, random, ranks, [](Lanes x) { return x; });
     for (int lane = 0; lane < batch_.count; ++lane) shuffle(members, lane, int(counts[lane]));
     for (int rank = 0; rank < ranks; ++rank) {
       dealt_[rank].step = thins ? own_step(rank) : common_step(dealt_[rank].log_draw);
@@ -167,17 +200,35 @@ class Simulation {
   }
 
   // The largest of `size` uniforms, then the next, and so on while they are above exp(least).
-  // Returns how many that is on each path, and leaves the most in `ranks`.
-  Lanes deal(int size, Lanes least, Random& random, int& ranks) {
-    Lanes log_draw{}, counts{};
+  // Returns how many that is on each path, and leaves the most in `ranks`. Their logs pass through
+  // the rising function `map`.
+  template <class Map>
+  KERNEL_INLINE Lanes deal(int size, Lanes least, Random& random, int& ranks, Map map) {
+    Lanes log_uniform{}, counts{};
     for (; ranks < size; ++ranks) {
       const double left = size - ranks;
-      log_draw += log(random.uniform()) * (1 / left);
+      log_uniform += log(random.uniform()) * (1 / left);
+      const Lanes log_draw = map(log_uniform);
       if (!any_above(log_draw, least)) break;
       counts = log_draw > least ? counts + 1.0 : counts;
       dealt_[ranks].log_draw = log_draw;
       dealt_[ranks].card = min(ranks + random.uniform() * left, size - 1.0);
     }
+    return counts;
+  }
+
+  Lanes deal_twisted(int place, int size, Lanes least, Random& random, int& ranks) {
+    const Twisted twisted = twist_.of(place, twist_.chance(place));
+    const bool any = any_above(twist_.applied, Lanes{});
+    const Lanes counts = deal(size, least, random, ranks, [&](Lanes log_uniform) {
+      if (!any) return log_uniform;
+      return twist_.applied > 0.0 ? twisted.log_uniform(log_uniform) : log_uniform;
+    });
+    Lanes events{};
+    for (int rank = 0; rank < ranks; ++rank) {
+      events = dealt_[rank].log_draw > twist_.log_survival(place) ? events + 1.0 : events;
+    }
+    twist_.observe(place, filled(double(size)), twist_.chance(place), events);
     return counts;
   }
 
@@ -220,14 +271,14 @@ class Simulation {
     return step;
   }
 
-  Lanes log_survival(double own_odds) const {
+  Lanes log_survival(double own_odds, int steps) const {
     if (!shared_.empty()) {
       Lanes survival = filled(1.0);
-      for (int t = 0; t < steps_; ++t) survival *= shared_survival(filled(own_odds), t);
+      for (int t = 0; t < steps; ++t) survival *= shared_survival(filled(own_odds), t);
       return log(max(survival, 1e-300));
     }
     Lanes inverse = filled(1.0);
-    for (int t = 0; t < steps_; ++t) inverse *= 1.0 + own_odds * odds_[t];
+    for (int t = 0; t < steps; ++t) inverse *= 1.0 + own_odds * odds_[t];
     return -log(inverse);
   }
 
@@ -250,8 +301,8 @@ class Simulation {
   }
 
   // A row that stands for too many obligors to tell apart: only their numbers are drawn.
-  void draw_crowd(const Pool& crowd, double size, Random& random) {
-    look_ahead(crowd);
+  void draw_crowd(int place, const Pool& crowd, Random& random) {
+    const double size = size_of(place, crowd);
     const int obligor = crowd.first;
     const auto on_each_path = [&](Lanes counts, int step, int rating, auto book) {
       const Bits keys = Bits(random.uniform()) << 12;
@@ -273,7 +324,14 @@ class Simulation {
         const Lanes q = crowd.rating != kHazard ? min(staying_[t] / before, 1.0)
                         : shared_.empty() ? 1.0 / (1.0 + book_.odds.data()[obligor] * odds_[t])
                                           : 1.0 - shared_[t].drawn;
-        const Lanes defaults = binomial(random, alive, 1.0 - q, q);
+        Lanes defaults;
+        if (t < twist_.steps) {
+          const Twisted twisted = twist_.of(place, 1.0 - q);
+          defaults = binomial(random, alive, twisted.p, q / twisted.scale);
+          twist_.observe(place, alive, 1.0 - q, defaults);
+        } else {
+          defaults = binomial(random, alive, 1.0 - q, q);
+        }
         on_each_path(defaults, t, crowd.rating, lose);
         alive -= defaults;
       }
@@ -339,6 +397,7 @@ class Simulation {
   const Book& book_;
   const Batch& batch_;
   Ledger& ledger_;
+  Twist& twist_;
   const std::uint64_t seed_;
   const int steps_, n_;
   const bool walks_;  // whether an obligor's first event is any move, or only its default
@@ -353,15 +412,16 @@ class Simulation {
 };
 
 template <class T>
-auto to_numpy(const std::vector<T>& values) {
-  auto array = zeros<T>({values.size()});
-  std::copy(values.begin(), values.end(), array.data());
-  return array;
+auto to_numpy(std::vector<T>&& values) {
+  auto* kept = new std::vector<T>(std::move(values));
+  nb::capsule owner(kept, [](void* own) noexcept { delete static_cast<std::vector<T>*>(own); });
+  return nb::ndarray<nb::numpy, T>(kept->data(), {kept->size()}, owner);
 }
 
 auto simulate(nb::handle description, Array<double> drivers, Array<std::int64_t> numbers,
-              std::uint64_t seed, Array<int> horizons, bool itemised) {
+              std::uint64_t seed, Array<int> horizons, bool itemised, nb::handle twisted) {
   const Book book(description);
+  Twist twist(book, twisted);
   const std::size_t paths = numbers.size();
   const int steps = horizons.data()[horizons.size() - 1];
   require(drivers.ndim() == 3 && int(drivers.shape(0)) >= steps && drivers.shape(2) == paths &&
@@ -369,26 +429,34 @@ auto simulate(nb::handle description, Array<double> drivers, Array<std::int64_t>
               int(book.discounts.size()) >= steps,
           "the drivers and the book do not cover the horizons and the paths");
   auto losses = zeros<double>({horizons.size(), paths});
+  require(twist.steps <= steps, "the twist's horizon is beyond the last");
+  auto log_ratio = zeros<double>({paths}), sums = zeros<double>({paths});
   Items items;
   std::uint64_t visits = 0;
   {
     const nb::gil_scoped_release unlocked;
     Batch batch(book, steps, int(drivers.shape(1)));
     Ledger ledger(book, batch, horizons, itemised ? &items : nullptr);
-    Simulation simulation(book, batch, ledger, seed);
+    Simulation simulation(book, batch, ledger, twist, seed);
     for (std::size_t first = 0; first < paths; first += kLanes) {
       batch.take(drivers, numbers, first);
       ledger.open();
       simulation.run();
       ledger.close(losses.data(), paths);
+      store(log_ratio.data() + first, twist.log_ratio, batch.count);
+      store(sums.data() + first, twist.sum, batch.count);
     }
     visits = simulation.visits;
   }
-  return nb::make_tuple(losses, visits, to_numpy(items.path), to_numpy(items.facility),
-                        to_numpy(items.loss));
+  return nb::make_tuple(losses, visits, log_ratio, sums, to_numpy(std::move(items.path)),
+                        to_numpy(std::move(items.facility)), to_numpy(std::move(items.loss)));
 }
 
-const Export functions([](nb::module_& module) { module.def("portfolio_losses", &simulate); });
+const Export functions([](nb::module_& module) {
+  module.def("portfolio_losses", &simulate,
+             nb::arg("book"), nb::arg("drivers"), nb::arg("numbers"), nb::arg("seed"),
+             nb::arg("horizons"), nb::arg("itemised"), nb::arg("twist").none());
+});
 
 }  // namespace
 }  // namespace kernel::losses

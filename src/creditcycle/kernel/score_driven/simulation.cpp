@@ -5,6 +5,7 @@
 #include "drivers.hpp"
 #include "families/fitted.hpp"
 #include "score_driven/scaled_score.hpp"
+#include "shift.hpp"
 #include "sparse.hpp"
 
 namespace kernel {
@@ -89,8 +90,9 @@ struct Output {
 
 class Simulation {
  public:
-  explicit Simulation(const Universe& universe)
+  Simulation(const Universe& universe, Shift& shift)
       : u_(universe),
+        shift_(shift),
         m_(u_.m),
         p_(int(u_.reaction.shape(0))),
         scaled_score_(m_, u_.scaling, &kRules),
@@ -99,7 +101,8 @@ class Simulation {
         inputs_(1 + u_.noises),
         modifiers_(u_.drivers),
         losses_(u_.accounts),
-        memo_(scaled_score_.memo_size()) {
+        memo_(scaled_score_.memo_size()),
+        shift_scores_(m_) {
     std::size_t cells = 0, width = 0;
     for (const Population& block : u_.populations) {
       cells += block.cells;
@@ -117,6 +120,7 @@ class Simulation {
     Random random = random_for(seed, first);
     const int count = int(std::min<std::size_t>(kLanes, out.paths - column));
     restart();
+    shift_.take(column, count);
     Lanes jolted = filled(double(u_.horizon));
     for (int step = 0; step < u_.horizon; ++step) {
       Lanes* now = variables_.data() + std::size_t(u_.memory + step) * u_.variables;
@@ -142,11 +146,13 @@ class Simulation {
       }
     }
     store(out.jolted + column, jolted, count);
+    if (shift_.active) shift_.record_log_ratio(log_ratio_);
   }
 
  private:
   void restart() {
     scaled_score_.restart();
+    log_ratio_ = Lanes{};
     const auto set = [](const Array<double>& from, Lanes* to) {
       for (std::size_t k = 0; k < from.size(); ++k) to[k] = filled(from.data()[k]);
     };
@@ -158,7 +164,8 @@ class Simulation {
   // Each is linear in a constant, fresh noise and the past variables, in that order of columns.
   void advance_covariates(int step, Random& random, Lanes* now) {
     inputs_[0] = filled(1.0);
-    for (int k = 1; k <= u_.noises; ++k) inputs_[k] = random.normal();
+    for (int k = 0; k < u_.noises; ++k)
+      inputs_[1 + k] = shift_.normal(random, step * u_.noises + k);
     const Lanes* past = now - u_.history.size();
     const int covariates = u_.variables - m_, fresh = 1 + u_.noises;
     for (int v = 0; v < covariates; ++v) {
@@ -192,6 +199,7 @@ class Simulation {
   void observe(int step, Random& random, Lanes* now) {
     std::fill(losses_.begin(), losses_.end(), Lanes{});
     std::fill(defaults_.begin(), defaults_.end(), Lanes{});
+    std::fill(shift_scores_.begin(), shift_scores_.end(), Lanes{});
     count_ = 0;
     std::uint64_t stream = std::uint64_t(step) * (entries_.size() + 1) + 1;
     for (const Population& block : u_.populations) {
@@ -207,6 +215,7 @@ class Simulation {
           block.density);
       stream += block.cells;
     }
+    if (shift_.active) shift_.record_scores(step, m_, shift_scores_.data());
   }
 
   template <class Density>
@@ -224,12 +233,23 @@ class Simulation {
       if (!kGaussian) random.stream(stream + c);
       const Lanes signal = signal_of(block, step, c, now);
       const Cell cell{size * scale, shapes, block.rating.data()[c]};
-      Lanes tallied = density.draw(random, signal, block.prepared.of(c), cell, data_.data());
-      if (const double given = *block.at(block.given, step, c); kGaussian && !std::isnan(given)) {
-        tallied = data_[0] = filled(given);
+      const Lanes* ready = block.prepared.of(c);
+      const double given = *block.at(block.given, step, c);
+      const bool is_given = kGaussian && !std::isnan(given);
+      Lanes factor{}, by{};
+      if (shift_.active && !is_given) {
+        factor = draw_factor<Density>(ready, cell);
+        by = factor > 0.0 ? shift_of_signal(step) : Lanes{};
       }
-      const auto terms = density.template terms<Curvature::expected>(signal, block.prepared.of(c),
-                                                                     shapes, data_.data());
+      Lanes tallied = density.draw(random, signal + shift_.applied * by, ready, cell, data_.data());
+      if (is_given) tallied = data_[0] = filled(given);
+      const auto terms =
+          density.template terms<Curvature::expected>(signal, ready, shapes, data_.data());
+      if (shift_.active) {
+        weigh(density, signal, by, factor, ready, shapes, data_.data(), terms.score);
+        if (kGaussian && &block == u_.populations.data())
+          shift_.record_error(step, c, tallied - signal);
+      }
       terms_[count_++] = {Lanes{}, terms.score, terms.curvature};
       tally(block, c, tallied, now);
       route(block, c, random, tallied);
@@ -259,11 +279,13 @@ class Simulation {
         random.stream(stream + first);
         const Lanes signal = signal_of(block, step, first, now), *ready = block.prepared.of(first);
         const Cell cell{Lanes{}, shapes, first - start};
+        const Lanes by = shift_.active ? shift_of_signal(step) : Lanes{};
+        const Lanes shifted = signal + shift_.applied * by;
         if constexpr (kMigrates) {
-          density.probabilities(signal, ready, n, chances_.data());
+          density.probabilities(shifted, ready, n, chances_.data());
           density.shared_moves(random, ready, n, cell.rating, chances_.data());
         } else {
-          chances_[0] = density.shared_pd(random, Logistic<Lanes>(signal).p, {}, ready);
+          chances_[0] = density.shared_pd(random, Logistic<Lanes>(shifted).p, {}, ready);
         }
         std::fill(total_.begin(), total_.end(), Lanes{});
         for (int c = first; c < end; c += n) {
@@ -281,9 +303,33 @@ class Simulation {
         }
         const auto terms =
             density.template terms<Curvature::expected>(signal, ready, shapes, total_.data());
+        if (shift_.active)
+          weigh(density, signal, by, filled(1.0), ready, shapes, total_.data(), terms.score);
         entries_[count_] = {terms.score, terms.curvature, count_ * m_};
         ++count_;
       }
+    }
+  }
+
+  // What the shift of the factors adds to the signal whose loadings `signal_of` has just left.
+  Lanes shift_of_signal(int step) const {
+    const double* shift = shift_.of_factors(step, m_);
+    Lanes by{};
+    for (int i = 0; i < m_; ++i) by += shift[i] * loadings_[count_ * m_ + i];
+    return by;
+  }
+
+  // Adds the log of how much likelier the data are at `signal + by`, and their score.
+  template <class Density>
+  __attribute__((noinline)) void weigh(Density density, Lanes signal, Lanes by, Lanes factor,
+                                       const Lanes* ready, int shapes, const Lanes* data,
+                                       Lanes score) {
+    for (int i = 0; i < m_; ++i) shift_scores_[i] += factor * score * loadings_[count_ * m_ + i];
+    if (!any_above(abs(by), Lanes{})) return;
+    for (const double side : {0.0, 1.0}) {
+      const auto terms =
+          density.template terms<Curvature::expected>(signal + side * by, ready, shapes, data);
+      log_ratio_ += (2 * side - 1) * factor * terms.log_density;
     }
   }
 
@@ -340,24 +386,29 @@ class Simulation {
   }
 
   const Universe& u_;
+  Shift& shift_;
   const int m_, p_;
   ScaledScore<Lanes> scaled_score_;
   int count_ = 0;  // the cells observed so far in this period
   std::vector<Lanes> variables_, scores_, inputs_, modifiers_, losses_, memo_;
+  std::vector<Lanes> shift_scores_;  // (factors,) of this period's data
+  Lanes log_ratio_{};
   std::vector<Lanes> loadings_, data_, chances_, total_, firms_, next_firms_, defaults_;
   std::vector<Entry<Lanes>> entries_;
   std::vector<Terms<Lanes>> terms_;
 };
 
-auto simulate(nb::handle description, std::uint64_t seed, std::uint64_t first, std::size_t paths) {
+auto simulate(nb::handle description, std::uint64_t seed, std::uint64_t first, std::size_t paths,
+              nb::handle shifted) {
   const Universe universe(description);
+  Shift shift(shifted);
   const std::size_t horizon = universe.horizon;
   auto drivers = zeros<double>({horizon, std::size_t(universe.drivers), paths});
   auto losses = zeros<double>({horizon, std::size_t(universe.accounts), paths});
   auto jolted = zeros<double>({paths});
   {
     const nb::gil_scoped_release unlocked;
-    Simulation simulation(universe);
+    Simulation simulation(universe, shift);
     const Output out{drivers.data(), losses.data(), jolted.data(), paths};
     for (std::size_t done = 0; done < paths; done += kLanes)
       simulation.run(seed, first + done, done, out);
@@ -365,7 +416,11 @@ auto simulate(nb::handle description, std::uint64_t seed, std::uint64_t first, s
   return nb::make_tuple(drivers, jolted, losses);
 }
 
-const Export functions([](nb::module_& module) { module.def("score_driven_paths", &simulate); });
+const Export functions([](nb::module_& module) {
+  module.def("score_driven_paths", &simulate,
+             nb::arg("universe"), nb::arg("seed"), nb::arg("first"), nb::arg("paths"),
+             nb::arg("shift").none());
+});
 
 }  // namespace
 }  // namespace kernel

@@ -3,6 +3,7 @@
 // normals.
 #include "drivers.hpp"
 #include "families/fitted.hpp"
+#include "shift.hpp"
 #include "sparse.hpp"
 
 namespace kernel {
@@ -39,8 +40,9 @@ struct Plan {
 
 class Simulation {
  public:
-  explicit Simulation(const Plan& plan)
+  Simulation(const Plan& plan, Shift& shift)
       : p_(plan),
+        shift_(shift),
         variables_(std::size_t(p_.memory + p_.horizon) * p_.variables),
         inputs_(1 + std::max(p_.noises, p_.start.rows()), filled(1.0)),
         drivers_(p_.drivers),
@@ -72,7 +74,7 @@ class Simulation {
  private:
   void draw_start(Random& random) {
     const int n = p_.start.rows(), m = n / 2;
-    for (int k = 1; k <= n; ++k) inputs_[k] = random.normal();
+    for (int k = 1; k <= n; ++k) inputs_[k] = shift_.normal_drawn_once(random, k - 1);
     products_.clear();
     for (int i = 0; i <= n; ++i) {
       for (int j = 0; j <= i; ++j) products_.push_back(inputs_[i] * inputs_[j]);
@@ -84,7 +86,8 @@ class Simulation {
   }
 
   void advance(int step, Random& random, Lanes* now) {
-    for (int k = 1; k <= p_.noises; ++k) inputs_[k] = random.normal();
+    for (int k = 0; k < p_.noises; ++k)
+      inputs_[1 + k] = shift_.normal(random, step * p_.noises + k);
     const Lanes* past = now - p_.history.size();
     const int fresh = 1 + p_.noises;
     for (int v = 0; v < p_.variables; ++v) {
@@ -119,26 +122,34 @@ class Simulation {
   }
 
   const Plan& p_;
+  Shift& shift_;
   std::vector<Lanes> variables_, inputs_, drivers_, accounts_, products_;
 };
 
-auto simulate(nb::handle description, std::uint64_t seed, std::uint64_t first, std::size_t paths) {
+auto simulate(nb::handle description, std::uint64_t seed, std::uint64_t first, std::size_t paths,
+              nb::handle shifted) {
   const Plan plan(description);
+  Shift shift(shifted);
   auto drivers = zeros<double>({std::size_t(plan.horizon), std::size_t(plan.drivers), paths});
   auto counted = zeros<double>({std::size_t(plan.horizon), std::size_t(plan.accounts), paths});
   {
     const nb::gil_scoped_release unlocked;
-    Simulation simulation(plan);
+    Simulation simulation(plan, shift);
     for (std::size_t done = 0; done < paths && plan.drivers; done += kLanes) {
+      const int count = int(std::min<std::size_t>(kLanes, paths - done));
+      shift.take(done, count);
       simulation.run(random_for(seed, first + done), drivers.data() + done,
-                     counted.data() + (plan.accounts ? done : 0),
-                     int(std::min<std::size_t>(kLanes, paths - done)), paths);
+                     counted.data() + (plan.accounts ? done : 0), count, paths);
     }
   }
   return nb::make_tuple(drivers, counted);
 }
 
-const Export functions([](nb::module_& module) { module.def("state_space_paths", &simulate); });
+const Export functions([](nb::module_& module) {
+  module.def("state_space_paths", &simulate,
+             nb::arg("plan"), nb::arg("seed"), nb::arg("first"), nb::arg("paths"),
+             nb::arg("shift").none());
+});
 
 }  // namespace
 }  // namespace kernel

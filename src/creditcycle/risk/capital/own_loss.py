@@ -58,7 +58,7 @@ def beside_basel(
             message = f"The comparison with the model's own loss stops before `{step}`: {error}"
             warnings.append(Notice("comparison_incomplete", message))
             break
-        tail = measures.tail(losses, np.sort(losses), LEVEL, futures.groups)
+        tail = measures.Distribution(losses, futures.groups).tail(LEVEL)
         steps[step] = (tail["value_at_risk"], tail["value_at_risk_se"], losses.mean())
     table = pd.DataFrame.from_dict(steps, "index", columns=["loss", "loss_se", "expected_loss"])
     table = table.assign(

@@ -22,6 +22,7 @@ MOST_SPELLED_OUT = 4_000_000
 _LARGEST_COUNT = 256
 _BUCKET = np.log(2) / 2  # the spread of a pool's log-odds: about a sixth of its candidates fail
 _LOG_ODDS_LIMIT = 300
+_USUAL_LGD = 0.5  # stands for the model's where only the sizes of losses are compared
 _CERTAIN = 100  # what makes a loan in default fail in the first period of every path
 
 
@@ -50,11 +51,23 @@ class Book:
     sharing: Indices  # the pools, and the crowds numbered after them, by cell and riskiest first
     discounts: Floats  # (horizon,) from the end of each period to today
     spreads: Floats  # (ratings,) a period, or empty
+    event_losses: Floats  # (pools + crowds,) roughly what a member's default loses
     warnings: tuple[Notice, ...]
+
+    @property
+    def walks(self) -> bool:
+        """Whether ratings matter on the way, so that obligors are followed through their moves."""
+        return len(self.spreads) > 0 or self.lgd_by_rating
 
 
 def lay_out(
-    fitted: Fitted, future: Future, holdings: Holdings, discounts: Floats, spreads: Floats
+    fitted: Fitted,
+    future: Future,
+    holdings: Holdings,
+    discounts: Floats,
+    spreads: Floats,
+    *,
+    by_size: bool = False,  # gives large obligors pools of their own, so that they can be twisted
 ) -> Book:
     placement, signals = holdings.placement, _Signals(len(holdings.ead))
     shift = np.where(holdings.defaulted, _CERTAIN, placement.shift)
@@ -105,7 +118,11 @@ def lay_out(
     members = np.repeat(np.arange(len(count)), np.where(crowded, 0, count).astype(int))
     crowds = np.flatnonzero(crowded)
     terms = [holdings.ead, holdings.lgd, holdings.at_risk, signals.lgd_cell]
-    pools = _pools(risk, members)
+    lgds = np.where(np.isnan(holdings.lgd), _USUAL_LGD, holdings.lgd)
+    at_risk = np.minimum(holdings.at_risk / len(discounts), 1)
+    sizes = np.bincount(holdings.obligor, holdings.ead * lgds * at_risk)[order]
+    pools, members = _pools(risk, members, _size_classes(sizes, count) * by_size)
+    in_pools = np.diff(np.append(0, np.cumsum(sizes[members]))[pools[:, 2:]]) / np.diff(pools[:, 2:])
     riskiest = np.append(members[pools[:, 2]], crowds)
     sharing = np.argsort(riskiest, kind="stable") if family.shares_variation else np.empty(0)
     return Book(
@@ -129,6 +146,7 @@ def lay_out(
         sharing=sharing.astype("i4"),
         discounts=discounts,
         spreads=spreads,
+        event_losses=np.append(in_pools, sizes[crowds]),
         warnings=tuple(dict.fromkeys(signals.warnings)),
     )
 
@@ -211,12 +229,22 @@ def _largest_spelled_out(count: Floats) -> int:
     return largest
 
 
-def _pools(risk: Floats, members: np.ndarray) -> Indices:
-    """`risk` (obligors, 3) is the signal, the rating and the log-odds, by which they are sorted."""
+def _size_classes(sizes: Floats, count: Floats) -> np.ndarray:  # (obligors,)
+    """0 up to twice the mean size, and then 1 more for each doubling."""
+    mean = max(np.average(sizes, weights=count), 1e-300)
+    return np.log2(np.maximum(sizes / mean, 1)).astype(int)
+
+
+def _pools(risk: Floats, members: np.ndarray, classes: np.ndarray) -> tuple[Indices, np.ndarray]:
+    """The pools, and the members in their order. `risk` (obligors, 3) is the signal, the rating and
+    the log-odds, by which obligors are sorted. No pool mixes `classes` (obligors,)."""
     alike = np.column_stack([risk[:, :2], np.floor(risk[:, 2] / _BUCKET)])
-    bucket = np.cumsum((np.diff(alike, axis=0, prepend=alike[:1]) != 0).any(axis=1))[members]
+    bucket = np.cumsum((np.diff(alike, axis=0, prepend=alike[:1]) != 0).any(axis=1))
+    bucket = bucket * (classes.max() + 1) + classes
+    members = members[np.argsort(bucket[members], kind="stable")]
+    bucket = bucket[members]
     first = np.flatnonzero(
         (np.arange(len(members)) - np.searchsorted(bucket, bucket)) % MOST_IN_POOL == 0
     )
     end = np.append(first, len(members))[1:]
-    return np.column_stack([risk[members[first], :2], first, end]).astype("i4", order="C")
+    return np.column_stack([risk[members[first], :2], first, end]).astype("i4", order="C"), members

@@ -4,21 +4,25 @@ Which paths are the worst is known only at the end. Their losses are then drawn 
 and from the same random numbers, so no table of paths by obligors is ever held.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from math import sqrt
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
+from creditcycle import kernel
 from creditcycle.data.tapes.portfolio import column, exposures_of
 from creditcycle.records import Floats, Indices
 from creditcycle.risk.portfolio import measures
-from creditcycle.risk.portfolio.feedback import LossModel
+from creditcycle.risk.portfolio.draws import Drawn
+from creditcycle.risk.portfolio.sampler import Sampler
 from creditcycle.risk.portfolio.slices import slice_size
 from creditcycle.simulation.paths import CHUNK
 from creditcycle.work import Piece, Progress, in_threads
+
+Answer = TypeVar("Answer")
 
 MOST_SHORTLISTED_BYTES = 128 * 2**20
 
@@ -31,16 +35,33 @@ class Tail:
     paths: np.ndarray
     weights: Floats  # they sum to 1
     losses: Floats
-    size: float  # in paths
+    total: int  # of all the paths
+    shared_error: float  # the share of the shortfall by which the parameters' draws may be off
+    rests_on_draws: bool  # whether that is much more than the paths' own error
 
     @classmethod
-    def of(cls, draws: Floats, ordered: Floats, level: float) -> "Tail":
-        size, place = measures.beyond(level, len(draws)), measures.rank(level, len(draws))
-        worst = np.flatnonzero(draws >= ordered[place])
+    def of(cls, distribution: measures.Distribution, level: float) -> "Tail":
+        draws, quantile = distribution.draws, distribution.quantile(level)
+        size, worst = measures.beyond(level, len(draws)), np.flatnonzero(draws >= quantile)
         # Paths are independent, so taking the first of those that tie favours no one.
-        worst = worst[np.argsort(-draws[worst], kind="stable")[: len(draws) - place]]
-        weights = np.minimum(size - np.arange(len(worst)), 1) / size
-        return cls(level, worst, weights, draws[worst], size)
+        worst = worst[np.argsort(-draws[worst], kind="stable")]
+        own = distribution.weights[worst]
+        left = size - np.append(0, np.cumsum(own[:-1]))
+        worst, weights = worst[left >= 0], np.minimum(left, own)[left >= 0] / size
+        alone, whole = distribution.errors(np.maximum(draws - quantile, 0))
+        shared = sqrt(whole**2 - alone**2) * len(draws) / size / (weights @ draws[worst] or 1.0)
+        return cls(level, worst, weights, draws[worst], len(draws), abs(shared), whole > 3 * alone)
+
+    def to_the_edge(self) -> Floats:  # (paths,)
+        """Weights that read a figure at the value at risk, off a line through the tail's nearer
+        half. The other half may be of another kind, such as the default of one huge loan."""
+        near = self.weights * (np.cumsum(self.weights) > 0.5 * (len(self.paths) >= measures.FEW))
+        near /= near.sum()
+        distance = self.losses - (centre := near @ self.losses)
+        variance = near @ distance**2
+        if variance <= (1e-12 * centre) ** 2:
+            return near
+        return near * (1 + distance * distance[-1] / variance)
 
 
 class Shortlist:
@@ -49,8 +70,9 @@ class Shortlist:
     It is only a saving: a path of the tail that is on no shortlist is simulated anew.
     """
 
-    def __init__(self, level: float, paths: int, total: int) -> None:
-        expected = measures.beyond(level, paths)
+    def __init__(self, share: float, paths: int, total: int) -> None:
+        """About this `share` of the paths will be in the tail."""
+        expected = share * paths
         self._size = int(expected + 4 * sqrt(expected) + 4)
         self._most_bytes = MOST_SHORTLISTED_BYTES * paths / total
         self._least, self._count = -np.inf, 0
@@ -81,30 +103,31 @@ class Shortlist:
 def replay(
     tail: Tail,
     pieces: Sequence[Piece],
-    loss_model: LossModel,
-    seed: int,
+    sampler: Sampler,
     horizon: int,
+    summarise: Callable[[np.ndarray, Drawn], Answer],
     progress: Progress,
-) -> Iterator[tuple[np.ndarray, sparse.coo_array]]:
-    """A few places in the tail at a time, with their losses (paths, accounts)."""
+) -> Iterator[Answer]:
+    """`summarise` of a few places in the tail at a time, and of their items."""
     listed = pd.Index(np.concatenate([piece["shortlist"] for piece in pieces]))
     bases, found = np.concatenate([p["bases"] for p in pieces], -1), listed.get_indexer(tail.paths)
     chunks = pd.Series(np.where(found < 0, tail.paths // CHUNK, -1))
-    size = slice_size(4 * loss_model.effort)
+    size = slice_size(4 * sampler.loss_model.effort)
     batches = [
         places[first : first + size]
         for places in chunks.groupby(chunks).indices.values()
         for first in range(0, len(places), size)
     ]
 
-    def itemise(places: np.ndarray) -> tuple[np.ndarray, sparse.coo_array]:
+    def itemise(places: np.ndarray) -> Answer:
         numbers = tail.paths[places]
         if found[places[0]] >= 0:
             basis = bases[..., found[places]]
         else:
-            paths = loss_model.future.paths(seed, int(numbers[0]) // CHUNK, int(numbers.max()) + 1)
-            basis = loss_model.basis(paths)[..., numbers % CHUNK]
-        return places, loss_model.itemised(basis, numbers, horizon)
+            chunk, end = int(numbers[0]) // CHUNK, int(numbers.max()) + 1
+            paths = sampler.future.paths(sampler.seed, chunk, end)
+            basis = sampler.loss_model.basis(paths)[..., numbers % CHUNK]
+        return summarise(places, sampler.draw(basis, numbers, (horizon,), itemised=True))
 
     return in_threads(itemise, batches, progress)
 
@@ -116,28 +139,26 @@ class Allocation:
         self._tail, self._label = tail, label
         self._of_account = np.zeros(account.max() + 1, "i4")
         self._of_account[account] = label
-        self._shortfall = tail.weights @ tail.losses
-        # Over the tail, the means of x, x² and x × (the total − its shortfall).
-        self._means = np.zeros((3, label.max() + 1))
+        self._factors = np.column_stack([tail.weights, tail.to_the_edge(), *[tail.weights**2] * 2])
+        # Over the tail, the sums of a label's loss x times the first three, and of x² times the last.
+        self.sums = np.zeros((label.max() + 1, 4))
 
-    def add(self, places: np.ndarray, items: sparse.coo_array) -> None:
-        shape = (len(places), self._means.shape[1])
-        # Building the matrix adds up what a label loses on one path.
-        losses = sparse.csr_array((items.data, (items.row, self._of_account[items.col])), shape)
-        paths = np.repeat(places, np.diff(losses.indptr))
-        weighted = self._tail.weights[paths] * losses.data
-        factors = (1.0, losses.data, self._tail.losses[paths] - self._shortfall)
-        for means, factor in zip(self._means, factors, strict=True):
-            np.add.at(means, losses.indices, weighted * factor)
+    def sums_of(self, places: np.ndarray, items: Drawn) -> Floats:
+        """What some of the tail's paths add to `sums`."""
+        sums: Floats = kernel.native().label_sums(
+            *(items.path, items.account, items.loss),
+            *(self._of_account, len(self.sums), self._factors[places]),
+        )
+        return sums
 
     def table(self, rows: pd.DataFrame, name: str, labels: Iterable[object]) -> pd.DataFrame:
-        """Largest first. An error has two parts: the scatter within the tail, and which paths made
-        it, for which a line through the tail gives the label's loss at the value at risk."""
-        tail, (mean, square, covariance) = self._tail, self._means
-        variance = tail.weights @ (tail.losses - self._shortfall) ** 2
-        steady = variance <= (1e-12 * self._shortfall) ** 2
-        gap = 0.0 if steady else covariance / variance * (self._shortfall - tail.losses[-1])
-        errors = np.sqrt((np.maximum(square - mean**2, 0) + tail.level * gap**2) / tail.size)
+        """Largest first. Which paths make the tail is itself uncertain, so an error comes from the
+        scatter about the label's loss at the value at risk, and not about its mean."""
+        tail, (mean, edge, first, second) = self._tail, self.sums.T
+        squares = tail.weights @ tail.weights
+        variance = second - 2 * edge * first + edge**2 * squares - (mean - edge) ** 2 / tail.total
+        variance = np.where(variance > 1e-12 * second, variance, 0.0)
+        errors = np.hypot(np.sqrt(variance), tail.shared_error * mean)
         # No loss on any path of the tail is no proof of none: the error is that of one default.
         largest = np.zeros(len(mean))
         np.maximum.at(largest, self._label, column(rows, "ead"))
@@ -145,7 +166,7 @@ class Allocation:
             name: labels,
             "exposure": np.bincount(self._label, exposures_of(rows)),
             "expected_shortfall": mean,
-            "expected_shortfall_se": np.where(square > 0, errors, largest / tail.size),
+            "expected_shortfall_se": np.where(second > 0, errors, largest * squares),
         }
         order = np.argsort(-mean, kind="stable")
         return pd.DataFrame(table).iloc[order].reset_index(drop=True)

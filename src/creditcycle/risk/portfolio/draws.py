@@ -13,12 +13,23 @@ from creditcycle.records import Floats, Indices
 from creditcycle.risk.portfolio.book import HAZARD, Book
 
 
+class Twist(NamedTuple):
+    """Makes defaults likelier, the more so the more they lose. Not for a book that `walks`."""
+
+    horizon: int  # defaults after it are left alone
+    target: float  # the tail begins where `Drawn.sums` reach this
+    applied: Floats  # (paths,) 1 or 0
+
+
 class Drawn(NamedTuple):
     losses: Floats  # (horizons, paths) cumulative
     visits: int  # to obligors who default, move, or are candidates for that
+    # Under a `Twist`, (paths,):
+    log_ratio: Floats  # of the defaults' chance with it to their chance without
+    sums: Floats  # of `Book.event_losses` over the defaults and candidates
     # If itemised, each single loss:
     path: Indices
-    facility: Indices
+    account: Indices  # the facility's place in the book
     loss: Floats
 
 
@@ -30,11 +41,11 @@ def draw(
     horizons: tuple[int, ...],  # rising
     *,
     itemised: bool = False,
+    twist: Twist | None = None,
 ) -> Drawn:
+    drivers, ends = np.ascontiguousarray(drivers), np.array(horizons, "i4")
     return Drawn(
-        *kernel.native().portfolio_losses(
-            book, np.ascontiguousarray(drivers), numbers, seed, np.array(horizons, "i4"), itemised
-        )
+        *kernel.native().portfolio_losses(book, drivers, numbers, seed, ends, itemised, twist)
     )
 
 

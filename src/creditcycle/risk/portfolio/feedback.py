@@ -6,7 +6,6 @@ from typing import Protocol
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from creditcycle.data.rows import numbered
 from creditcycle.data.tapes.portfolio import Portfolio, segments_of
@@ -16,7 +15,7 @@ from creditcycle.model import Fitted, Future
 from creditcycle.records import Floats, Indices
 from creditcycle.risk.holdings import Holdings, map_portfolio
 from creditcycle.risk.portfolio.book import HAZARD, lay_out
-from creditcycle.risk.portfolio.draws import draw
+from creditcycle.risk.portfolio.draws import Drawn, Twist, draw
 from creditcycle.risk.portfolio.sharing import diversified_away
 from creditcycle.simulation.forecast_inputs import Start
 from creditcycle.simulation.paths import Paths, RunOff
@@ -45,6 +44,8 @@ class LossSettings:
     drives: bool = False
     by_obligor: bool = False  # whether a portfolio that drives must keep them apart
     parameters: Parameters | None = None
+    twisted: bool = False  # whether defaults may be
+    every_variable: bool = False  # as in `Drivers`
 
     def discounts(self, fitted: Fitted) -> Floats:  # (steps,)
         years = np.arange(1, self.steps + 1) / fitted.design.frequency.per_year
@@ -59,16 +60,21 @@ class LossModel(Protocol):
     run_off: RunOff | None
     effort: float  # the work of `losses` on a path, in units of one default's
     driving: float  # the work that it adds to the simulation of a path's factors
-    account: Indices  # for each of the portfolio's rows, its column of `itemised`
+    account: Indices  # for each of the portfolio's rows, its number among the items
+    takes_twist: bool
     warnings: tuple[Notice, ...]
 
     def basis(self, paths: Paths) -> Floats: ...
 
-    def losses(self, basis: Floats, numbers: np.ndarray, horizons: tuple[int, ...]) -> Floats:
-        """(horizons, paths), cumulative. `numbers` are the paths' places in the run."""
-
-    def itemised(self, basis: Floats, numbers: np.ndarray, horizon: int) -> sparse.coo_array:
-        """The same losses as (paths, accounts)."""
+    def draw(
+        self,
+        basis: Floats,
+        numbers: np.ndarray,  # the paths' places in the run
+        horizons: tuple[int, ...],
+        *,
+        itemised: bool = False,  # up to the last horizon, by account
+        twist: Twist | None = None,
+    ) -> Drawn: ...
 
 
 def build_loss_model(fitted: Fitted, portfolio: Portfolio, terms: LossSettings) -> LossModel:
@@ -86,13 +92,20 @@ class ExogenousPortfolio:
     def __init__(self, fitted: Fitted, holdings: Holdings, terms: LossSettings) -> None:
         spreads, notices = _spreads(fitted, holdings, terms.spreads)
         self.future = fitted.future(
-            terms.steps, start=terms.start, scenario=terms.scenario, parameters=terms.parameters
+            terms.steps,
+            start=terms.start,
+            scenario=terms.scenario,
+            parameters=terms.parameters,
+            every_variable=terms.every_variable,
         )
-        self.book = lay_out(fitted, self.future, holdings, terms.discounts(fitted), spreads)
+        book = self.book = lay_out(
+            fitted, self.future, holdings, terms.discounts(fitted), spreads, by_size=terms.twisted
+        )
+        self.takes_twist = terms.twisted and not book.walks
         self._seed, self.cells = terms.seed, holdings.placement.cells
         self.run_off: RunOff | None = None
         self.effort, self.driving = self._effort(terms.steps), 0.0
-        self.account: Indices = np.arange(len(holdings.ead), dtype="i4")
+        self.account: Indices = np.argsort(book.rows).astype("i4")
         ignored = [_NOT_DRIVEN] if terms.drives else []
         notices += diversified_away(fitted, holdings.placement.cells)
         self.warnings = (*holdings.warnings, *notices, *self.book.warnings, *ignored)
@@ -100,18 +113,20 @@ class ExogenousPortfolio:
     def basis(self, paths: Paths) -> Floats:
         return paths.drivers
 
-    def losses(self, basis: Floats, numbers: np.ndarray, horizons: tuple[int, ...]) -> Floats:
-        return draw(self.book, basis, numbers, self._seed, horizons).losses
-
-    def itemised(self, basis: Floats, numbers: np.ndarray, horizon: int) -> sparse.coo_array:
-        drawn = draw(self.book, basis, numbers, self._seed, (horizon,), itemised=True)
-        places = (drawn.path, self.book.rows[drawn.facility])
-        return sparse.coo_array((drawn.loss, places), (len(numbers), len(self.account)))
+    def draw(
+        self,
+        basis: Floats,
+        numbers: np.ndarray,
+        horizons: tuple[int, ...],
+        *,
+        itemised: bool = False,
+        twist: Twist | None = None,
+    ) -> Drawn:
+        return draw(self.book, basis, numbers, self._seed, horizons, itemised=itemised, twist=twist)
 
     def _effort(self, steps: int) -> float:
         """What the probabilities cost, and the obligors visited on the first few paths."""
-        book, ratings = self.book, self.book.cutoffs.shape[1]
-        walks = len(book.spreads) > 0 or book.lgd_by_rating
+        book, ratings, walks = self.book, self.book.cutoffs.shape[1], self.book.walks
         today = np.concatenate([book.pools[:, 1], book.crowds[:, 1]])
         a_step = np.where(today == HAZARD, 1, ratings**2).sum() / 32
         fixed = len(today) + steps * (a_step + len(book.crowds) * (ratings**2 if walks else 1))
@@ -172,16 +187,26 @@ class EndogenousPortfolio:
         kinds = cells.assign(ead=holdings.ead, lgd=holdings.lgd, count=account).drop_duplicates()
         self.effort, self.driving = 0.0, 8.0 * len(kinds) * terms.steps
         self.cells = placement.cells
+        self.takes_twist = False  # a shift of the factors reaches its defaults
         self.warnings = (*holdings.warnings, *diversified_away(fitted, placement.cells))
 
     def basis(self, paths: Paths) -> Floats:
         return paths.losses * self._weights[:, :, None]
 
-    def losses(self, basis: Floats, numbers: np.ndarray, horizons: tuple[int, ...]) -> Floats:
-        return basis.sum(axis=1).cumsum(axis=0)[np.array(horizons) - 1]
-
-    def itemised(self, basis: Floats, numbers: np.ndarray, horizon: int) -> sparse.coo_array:
-        return sparse.coo_array(basis[:horizon].sum(axis=0).T)
+    def draw(
+        self,
+        basis: Floats,
+        numbers: np.ndarray,
+        horizons: tuple[int, ...],
+        *,
+        itemised: bool = False,
+        twist: Twist | None = None,
+    ) -> Drawn:
+        losses = basis.sum(axis=1).cumsum(axis=0)[np.array(horizons) - 1]
+        items = basis[: horizons[-1] * itemised].sum(axis=0).T  # (paths, accounts)
+        path, account = (each.astype("i4") for each in np.nonzero(items))
+        nothing = np.zeros(len(numbers))
+        return Drawn(losses, 0, nothing, nothing, path, account, items[path, account])
 
 
 def _spreads(

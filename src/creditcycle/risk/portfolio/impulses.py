@@ -117,7 +117,8 @@ class ImpulseResponses:
         def summarise(paths: Paths, numbers: np.ndarray) -> Floats:
             if loss_model:
                 horizons = tuple(range(1, self._steps + 1))
-                losses[:, numbers] = loss_model.losses(loss_model.basis(paths), numbers, horizons)
+                drawn = loss_model.draw(loss_model.basis(paths), numbers, horizons)
+                losses[:, numbers] = drawn.losses
             means, jolted[numbers] = self._means.on(paths.drivers), paths.jolted < self._steps
             if "pd" in self._means.names:
                 pds[numbers] = means[self._means.names.index("pd"), -1]

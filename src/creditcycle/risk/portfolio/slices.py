@@ -30,6 +30,12 @@ def check_effort(paths: int, steps: int, effort: float) -> None:
         )
 
 
+def check_finite(paths: Paths) -> Paths:
+    if not np.isfinite(paths.drivers.sum() + paths.losses.sum()):
+        raise InputError("Some paths overflow. Check the start, the scenario and the shock.")
+    return paths
+
+
 def slice_size(effort: float) -> int:
     """A power of two, up to a chunk."""
     return int(np.clip(2 ** np.floor(np.log2(_EFFORT_A_SLICE / (effort + 1))), 1, CHUNK))
@@ -48,10 +54,7 @@ def each_slice(
 
     @lru_cache(thread_count() + 1)
     def chunk(number: int) -> Paths:
-        paths = future.paths(seed, number, numbers.stop)
-        if not (np.isfinite(paths.drivers).all() and np.isfinite(paths.losses).all()):
-            raise InputError("Some paths overflow. Check the start, the scenario and the shock.")
-        return paths
+        return check_finite(future.paths(seed, number, numbers.stop))
 
     def compute(first: int) -> Answer:
         paths, own = chunk(first // CHUNK), slice(first % CHUNK, first % CHUNK + size)

@@ -10,7 +10,7 @@ from creditcycle.engines.state_space.dynamics import responses
 from creditcycle.engines.state_space.hierarchical import laplace
 from creditcycle.engines.state_space.hierarchical.layout import lay_out
 from creditcycle.engines.state_space.hierarchical.simulation import HierarchicalEnsemble
-from creditcycle.engines.state_space.hierarchical.volatility import draw_scales
+from creditcycle.engines.state_space.hierarchical.volatility import draw_normals, scales_of
 from creditcycle.errors import InputError
 from creditcycle.records import Floats
 from creditcycle.simulation.paths import Ensemble
@@ -81,7 +81,7 @@ class HierarchicalProcess:
         found = self._filter(self._starts, _PREDICTIVE_PAIRS)
         (deviation, noise), m = layout.effects.sizes(self._values), layout.factors
         errors = np.sum(found.errors * self._phi, axis=-1)  # (periods + 1, pairs, series)
-        scale = draw_scales(self._sample.design, rng, 1, _PREDICTIVE_PAIRS).T
+        scale = scales_of(self._sample.design, 1, draw_normals(rng, _PREDICTIVE_PAIRS)).T
         errors += scale * self._innovations * rng.standard_normal(errors.shape)
         effects = np.pad(errors, ((0, 0), (0, 0), (0, 1)))[..., layout.series] * deviation
         effects += scale * noise * rng.standard_normal(effects.shape)

@@ -17,12 +17,13 @@ from creditcycle.engines.state_space import simulation
 from creditcycle.engines.state_space.expectation_propagation import State
 from creditcycle.engines.state_space.hierarchical import laplace
 from creditcycle.engines.state_space.hierarchical.layout import Layout
-from creditcycle.engines.state_space.hierarchical.volatility import draw_scales
+from creditcycle.engines.state_space.hierarchical.volatility import draw_normals, scales_of
 from creditcycle.engines.state_space.simulation_inputs import build_plan
 from creditcycle.errors import InputError
 from creditcycle.records import Floats, Indices
 from creditcycle.simulation.forecast_inputs import ForecastInputs
 from creditcycle.simulation.paths import BatchSimulator, Paths, RunOff
+from creditcycle.simulation.shifts import Noise, Shift, ShiftedBatch
 
 # Paths start from a stock of exact draws of the last periods, each with its mirror image.
 # With many sites a draw costs more, and the start is a smaller part of the uncertainty.
@@ -101,30 +102,40 @@ class _Simulator:
             for measure in column.measures
         ]
 
-    def __call__(self, seed: int, first: int, draw: Indices) -> Paths:
+    def __call__(self, seed: int, first: int, draw: Indices, shift: Shift | None = None) -> Paths:
         model, inputs, count = self._model, self._inputs, len(draw)
         layout, memory, horizon = model.layout, len(inputs.history), len(inputs.periods)
         variables = np.zeros((memory + horizon, inputs.history.shape[1], count))
         variables[:memory] = inputs.history[..., None]
+        m, n = layout.factors, len(layout.lags)
+        # The normals of a step are the macro series', and then these.
+        own, shifted = n + len(layout.series), None
+        if shift:
+            shifted = ShiftedBatch.of(shift, horizon, once=1, normals=self._macro_plan.noises + own)
         if self._covariates:
-            macros = simulation.simulate(self._macro_plan, seed, first, count).drivers
-            variables[memory:, layout.factors :] = macros[:, self._covariates]
+            variables[memory:, m:] = self._macros(seed, first, count, shifted)
 
         # A generator for each kind of draw keeps a path the same however many follow it.
         starts, scales, *steps = np.random.default_rng([seed, first, 1]).spawn(2 + horizon)
         pair, side = np.divmod(starts.integers(2 * self._start.errors.shape[1], size=count), 2)
         errors = self._start.errors[draw, pair] * (2 * side - 1)[:, None, None]
         now, before = np.moveaxis(self._start.means[draw] + errors, -1, 0)  # (paths, series)
-        scale = draw_scales(model.sample.design, scales, horizon, count)[..., None]
+        volatility = draw_normals(scales, count)
+        if shifted:
+            volatility = shifted.drawn.once[0] = volatility + shifted.applied * shifted.means.once
+        scale = scales_of(model.sample.design, horizon, volatility)[..., None]
         phi, sizes = np.moveaxis(model.phi[draw], -1, 0), model.innovations[draw]
         deviation, noise = (each[draw] for each in layout.effects.sizes(model.points))
         macro_part = self._macro_part(variables, draw)
 
-        m, n = layout.factors, len(layout.lags)
         drivers = np.empty((horizon, inputs.drivers.width, count))
         effects = drivers[:, len(inputs.drivers.all) :]
         for step, rng in enumerate(steps):
-            normals = scale[step] * rng.standard_normal((count, n + len(layout.series)), np.float32)
+            normals: np.ndarray = rng.standard_normal((count, own), np.float32)
+            if shifted:
+                normals = normals + np.outer(shifted.applied, shifted.means.normals[step, -own:])
+                shifted.drawn.normals[step, -own:] = normals.T
+            normals = scale[step] * normals
             if step or not self._in_sample:
                 now, before = phi[0] * now + phi[1] * before + sizes * normals[:, :n], now
             if step == 0:
@@ -133,7 +144,20 @@ class _Simulator:
             lasting = deviation * now[:, layout.series] if n > m else 0.0
             effects[step] = (lasting + noise * normals[:, n:]).T
         drivers[:, : len(inputs.drivers.all)] = inputs.drivers.evaluate(variables, memory)
-        return Paths(drivers, np.full(count, float(horizon)), np.empty((horizon, 0, count)))
+        paths = Paths(drivers, np.full(count, float(horizon)), np.empty((horizon, 0, count)))
+        return paths.under(shifted)
+
+    def _macros(self, seed: int, first: int, count: int, shifted: ShiftedBatch | None) -> Floats:
+        """The covariates' paths, (horizon, covariates, paths)."""
+        plan, shift = self._macro_plan, None
+        if shifted:
+            normals = shifted.means.normals[:, : plan.noises]
+            means = Noise(np.zeros(plan.start.shape[0]), normals, shifted.means.factors)
+            shift = Shift(means, shifted.applied > 0)
+        paths = simulation.simulate(plan, seed, first, count, shift)
+        if shifted and paths.recorded:
+            shifted.drawn.normals[:, : plan.noises] = paths.recorded.noise.normals
+        return paths.drivers[:, self._covariates]
 
     def _begin(self, now: Floats, before: Floats, macro_part: Floats, draw: Indices) -> None:
         """Puts the first period's factors (paths, factors) where the start and the shock want
