@@ -20,6 +20,7 @@ _MODULES = (
     "risk.edf_components",
     "risk.portfolios",
     "risk.losses",
+    "risk.reverse_stress",
     "risk.provisions",
     "risk.capital",
     "validation.diagnostics",

@@ -21,7 +21,12 @@ from creditcycle.api.forecasts import (
     scores,
     transition_matrix,
 )
-from creditcycle.api.losses import impulse_responses, read_portfolio, simulate_losses
+from creditcycle.api.losses import (
+    impulse_responses,
+    read_portfolio,
+    reverse_stress_test,
+    simulate_losses,
+)
 from creditcycle.api.modelling import export_model, fit, import_model, read_panel
 from creditcycle.api.quarter_end import projection, provision_run, regulatory_capital
 from creditcycle.api.systemic import (
@@ -83,6 +88,7 @@ __all__ = [
     "read_portfolio",
     "regulatory_capital",
     "report",
+    "reverse_stress_test",
     "scores",
     "signal_sources",
     "simulate_losses",

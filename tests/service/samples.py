@@ -44,6 +44,7 @@ def furnish(api, alias="sample"):
         "prune_revisions": {"before": 1},
         "create_portfolio": {"rows": loans},
         "simulate_losses": on_portfolio | {"horizons": [1]},
+        "run_reverse_stress_test": on_portfolio | {"horizon": 2, "loss": 0.1, "paths": 1000},
         "simulate_impulse_responses": on_portfolio | {"horizon": 2},
         "run_provisions": on_portfolio,
         "project_portfolio": on_portfolio | {"horizon": 1},
@@ -69,6 +70,7 @@ def furnish(api, alias="sample"):
     }
     for path, operation in {
         f"/v1/models/{model}/loss-simulations": "simulate_losses",
+        f"/v1/models/{model}/reverse-stress-tests": "run_reverse_stress_test",
         f"/v1/models/{model}/impulse-responses": "simulate_impulse_responses",
         f"/v1/models/{model}/provision-runs": "run_provisions",
         f"/v1/models/{model}/projections": "project_portfolio",

@@ -9,6 +9,7 @@ KINDS: dict[str, Kind[Any]] = {
     "fit": fit.KIND,
     "impulse-response": losses.IMPULSES,
     "loss-simulation": losses.SIMULATION,
+    "reverse-stress-test": losses.REVERSE_STRESS,
     "provision-run": quarter_end.PROVISION_RUN,
     "projection": quarter_end.PROJECTION,
     "comparison": comparison.KIND,

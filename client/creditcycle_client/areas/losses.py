@@ -17,6 +17,7 @@ class Losses(Area):
         horizons: Sequence[int] | None = None,
         levels: Sequence[float] | None = None,
         contributions: Fields | None = None,
+        method: str | None = None,
         discount_rate: float | None = None,
         spreads: Mapping[str, float] | None = None,
         drives_factors: bool | None = None,
@@ -36,6 +37,28 @@ class Losses(Area):
         >>> client.simulate(model, "loans.csv", levels=[0.99]).wait()
         """
         return self._question(given(locals())).start("loss-simulations")
+
+    def reverse_stress_test(
+        self,
+        model: Named,
+        portfolio: "Named | Source",
+        *,
+        loss: float,
+        horizon: int | None = None,
+        discount_rate: float | None = None,
+        paths: int | None = None,
+        seed: int | None = None,
+        parameters: str | None = None,
+        name: str | None = None,
+        revision: int | None = None,
+        **more: Any,
+    ) -> Job:
+        """How likely a loss is, and what would lead to it. `help(creditcycle.reverse_stress_test)`
+        explains the options.
+
+        >>> client.reverse_stress_test(model, "loans.csv", loss=5e7).wait()["probability"]
+        """
+        return self._question(given(locals())).start("reverse-stress-tests")
 
     def impulse_responses(
         self,

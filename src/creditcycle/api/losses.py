@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from creditcycle.api.keywords import Fields, Scenario, keywords_into_request
+from creditcycle.api.keywords import REQUIRED, Fields, Scenario, keywords_into_request
 from creditcycle.data import ReadOptions, Source
 from creditcycle.data.tapes import portfolio as portfolios
 from creditcycle.data.tapes.portfolio import Portfolio, PortfolioOptions, as_portfolio
@@ -10,6 +10,7 @@ from creditcycle.model import Model
 from creditcycle.records import Result
 from creditcycle.risk.portfolio import ImpulseRequest, ImpulseResponses, LossRequest, LossSimulation
 from creditcycle.risk.portfolio.simulation import Contributions, Method
+from creditcycle.risk.reverse_stress import ReverseStressRequest, ReverseStressTest
 from creditcycle.simulation.forecast_inputs import Start
 from creditcycle.spec.fields import Parameters
 from creditcycle.work import Progress, complete, no_progress
@@ -70,6 +71,37 @@ def simulate_losses(
     return complete(
         LossSimulation(model, as_portfolio(portfolio), LossRequest.of(request)), progress
     )
+
+
+@keywords_into_request
+def reverse_stress_test(
+    model: Model,
+    portfolio: Portfolio | Source,
+    request: ReverseStressRequest | Fields | None = None,
+    /,
+    *,
+    loss: float = REQUIRED,
+    horizon: int | None = None,
+    discount_rate: float = 0.0,
+    paths: int = 20_000,
+    seed: int = 0,
+    parameters: Parameters | None = None,
+    progress: Progress = no_progress,
+) -> Result:
+    """How likely a loss is, and what would lead to it.
+
+    The rows are the mean `value` of each macro series and factor on the paths that lose this much
+    or more, beside its `baseline` on all paths and its value in the sample's nearest `episode`.
+    `details` has the `probability`, the loss by `sources`, the `frailty_share`, the `episode`, and
+    the macro path as a `scenario` that the other functions take.
+
+    Example:
+        >>> loans = [{"rating": "B", "ead": 1e6, "count": 500}]
+        >>> test = cc.reverse_stress_test(model, loans, loss=3e7, paths=2000)
+        >>> stressed = cc.forecast(model, scenario=test.details["scenario"])
+    """
+    asked = ReverseStressRequest.of(request)
+    return ReverseStressTest(model, as_portfolio(portfolio), asked).compute(progress)
 
 
 @keywords_into_request

@@ -22,6 +22,7 @@ from creditcycle.data.builder import (
 )
 from creditcycle.data.inference import find_frequency
 from creditcycle.data.load import inherited, open_tables
+from creditcycle.data.macro import scenario_marks
 from creditcycle.data.macro import table as macro
 from creditcycle.data.options import (
     DEFAULT_STATE,
@@ -220,6 +221,8 @@ class Panel:
         if not self._provenance.metadata.series:
             raise InputError("The panel has no macro series for a scenario to set.")
         chosen = ReadOptions.of(options).model_dump(include=set(ReadOptions.model_fields))
+        if scenario_marks.is_marked(sources):
+            sources, chosen["transformed"] = scenario_marks.unmarked(sources), True
         given = PanelOptions.of({"macro": chosen})
         builder = self._builder(given)
         builder.is_update = False
@@ -231,6 +234,11 @@ class Panel:
             *builder.notices,
         )
         return rows
+
+    def write_scenario(self, rows: pd.DataFrame) -> list[dict[str, Any]]:
+        """Final values, with labels in `period`, as rows that `read_scenario` takes unchanged."""
+        could_be_raw = any(name in self._provenance.raw for name in rows)
+        return scenario_marks.written(rows, marked=could_be_raw)
 
     def to_bytes(self) -> bytes:
         return storage.pack(*self._parts())

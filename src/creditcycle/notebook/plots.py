@@ -207,6 +207,18 @@ def _impulse_responses(rows: pd.DataFrame, details: Details) -> Figure:
     return lines(long, title, _AHEAD)
 
 
+def _reverse_stress_test(rows: pd.DataFrame, details: Details) -> Figure:
+    names = {"value": "paths to the loss", "baseline": "all paths", "episode": "nearest episode"}
+    long = pd.concat(
+        _long(rows, x="period", y=column, chart="variable").assign(line=name)
+        for column, name in names.items()
+    )
+    title = (
+        f"Towards a loss of {details['loss']:,.6g}, with probability {details['probability']:.2g}"
+    )
+    return lines(long.dropna(subset="y").sort_index(kind="stable"), title)
+
+
 def _diagnostics(rows: pd.DataFrame, details: Details) -> Figure:
     errors = details["errors"]
     variable = (" " + errors["variable"]).where(errors["variable"] != errors["block"], "")
@@ -248,6 +260,7 @@ _PLOTS: dict[str | None, Callable[[pd.DataFrame, Details], Figure]] = {
     "asset_correlations": _asset_correlations,
     "simulate_losses": _losses,
     "impulse_responses": _impulse_responses,
+    "reverse_stress_test": _reverse_stress_test,
     "diagnostics": _diagnostics,
     "compare": _comparison,
     "backtest": _backtest,

@@ -20,6 +20,8 @@ _FIRST_COLUMNS = {
     "diagnostics": "block variable by group ljung_box_p_value pit_p_value",
 }
 _HEADLINES = {
+    "sources": "The loss by source",
+    "episode": "The nearest episode",
     "total": "Total",
     "totals": "Before and after",
     "best": "Best by",

@@ -80,10 +80,14 @@ def check_scenario(
     return Result(tidy, assessment.details, assessment.warnings)
 
 
+def can_respond(fitted: Fitted, scenario: pd.DataFrame) -> bool:
+    """Whether some of its series reach the PD block, by a factor or as covariates."""
+    return bool(np.isfinite(_delay(fitted, _series(scenario))))
+
+
 def check_reach(fitted: Fitted, scenario: pd.DataFrame) -> None:
-    """Refuse a scenario whose series reach the PD block neither by a factor nor as covariates."""
     given = _series(scenario)
-    if np.isinf(_delay(fitted, given)):
+    if not can_respond(fitted, scenario):
         raise InputError(
             f"The model cannot respond to the scenario: {listing(given)} reach the "
             f"{fitted.pd_block} block neither through a factor nor as covariates. Fit a spec whose "

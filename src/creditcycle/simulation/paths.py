@@ -42,10 +42,10 @@ class Paths:
         ratio = None if self.log_ratio is None else self.log_ratio[paths]
         return Paths(self.drivers[..., paths], self.jolted[paths], self.losses[..., paths], ratio)
 
-    def under(self, shifted: ShiftedBatch | None) -> "Paths":
+    def under(self, shifted: ShiftedBatch | None, explained: Floats | None = None) -> "Paths":
         if shifted is None:
             return self
-        return replace(self, log_ratio=shifted.log_ratios(), recorded=shifted.recorded())
+        return replace(self, log_ratio=shifted.log_ratios(), recorded=shifted.recorded(explained))
 
 
 class Simulator(Protocol):

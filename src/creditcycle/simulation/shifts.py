@@ -34,6 +34,7 @@ class Recorded(NamedTuple):
 
     noise: Noise
     errors: Floats  # (steps, series, paths) of the macro block, where they move the factors
+    explained: Floats  # (steps, factors, paths) by macro series, where those drive the factors
 
     @classmethod
     def joined(cls, parts: Sequence["Recorded"]) -> "Recorded":
@@ -41,6 +42,7 @@ class Recorded(NamedTuple):
         return cls(
             Noise(*(np.concatenate(each, axis=-1) for each in sources)),
             np.concatenate([part.errors for part in parts], axis=-1),
+            np.concatenate([part.explained for part in parts], axis=-1),
         )
 
 
@@ -61,7 +63,9 @@ class ShiftedBatch:
         shapes, paths = ((once,), (steps, normals), (steps, factors)), len(shift.applied)
         means = shift.means or [np.zeros(shape) for shape in shapes]
         return cls(
-            Noise(*(np.ascontiguousarray(m).reshape(s) for m, s in zip(means, shapes, strict=True))),
+            Noise(
+                *(np.ascontiguousarray(m).reshape(s) for m, s in zip(means, shapes, strict=True))
+            ),
             shift.applied.astype(float),
             Noise(*(np.zeros((*shape, paths)) for shape in shapes)),
             np.zeros((steps, series, paths)),
@@ -75,5 +79,7 @@ class ShiftedBatch:
             total = total + np.tensordot(means, drawn, means.ndim) - np.sum(means**2) / 2
         return total
 
-    def recorded(self) -> Recorded:
-        return Recorded(self.drawn, self.errors)
+    def recorded(self, explained: Floats | None) -> Recorded:
+        return Recorded(
+            self.drawn, self.errors, self.errors[:, :0] if explained is None else explained
+        )

@@ -64,6 +64,11 @@ class Future:
         return (self._mixture or self.members[0].inputs.drivers).width
 
     @property
+    def has_several_sets(self) -> bool:
+        """Whether paths differ in their member or their parameters."""
+        return self._mixture is not None
+
+    @property
     def groups(self) -> int:
         """Path k is in group k modulo this. Groups have independent draws of the parameters."""
         return max(member.chains for member in self.members)

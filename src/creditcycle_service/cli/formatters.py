@@ -43,6 +43,7 @@ def result(kind: str, answer: Answer, format: Format) -> None:
     """The result of a job of this kind."""
     own = {"fit": fitted, "loss-simulation": losses, "backtest": backtest, "comparison": comparison}
     own |= {"provision-run": provisions, "projection": projection}
+    own |= {"reverse-stress-test": reverse_stress}
     own.get(kind, table)(answer, format)
 
 
@@ -144,6 +145,21 @@ def losses(answer: Answer, format: Format) -> None:
     )
     brief = without_errors(answer["rows"])
     show(answer, format, brief=brief, before=[heading, ""], after=_drawn(answer))
+
+
+def reverse_stress(answer: Answer, format: Format) -> None:
+    heading = [
+        f"{answer['job']}: a loss of {answer['loss']:,.0f}{_currency(answer)} or more by "
+        f"{answer['period']} has a probability of {100 * answer['probability']:.3g}%."
+    ]
+    if episode := answer["episode"]:
+        heading.append(
+            "The nearest episode is {first_period} to {last_period}.".format_map(episode)
+        )
+    shown = ("period", "variable", "value", "baseline", "episode")
+    brief = [_some(row, *shown) for row in answer["rows"]]
+    further = [without_errors(answer["sources"] or [])]
+    show(answer, format, brief=brief, before=[*heading, ""], further=further, after=_drawn(answer))
 
 
 def credit_loss(answer: Answer, format: Format) -> None:

@@ -257,6 +257,10 @@ def simulate(
     portfolio: Annotated[str, typer.Argument(help=PORTFOLIO_HELP, show_default=False)],
     horizons: Horizons = None,
     levels: Annotated[str | None, typer.Option(help="Such as 0.99,0.999.")] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(help="tail spends the paths on the far tail.", show_default="plain"),
+    ] = None,
     start: Start = None,
     scenario: Scenario = None,
     paths: args.Paths = None,
@@ -272,9 +276,32 @@ def simulate(
     """A portfolio's loss: its mean, value at risk and expected shortfall."""
     chosen = {"horizons": args.numbers(horizons), "levels": args.numbers(levels, float)}
     request = _stressed(options, start, scenario, paths=paths, seed=seed, **chosen)
-    request |= args.fields(None, name=name, parameters=parameters, revision=revision)
+    request |= args.fields(None, name=name, method=method, parameters=parameters, revision=revision)
     with connected_client() as client:
         finish(client.simulate(model, portfolio, **request), format, wait, timeout)
+
+
+@command(rich_help_panel=PANEL)
+def reverse_stress_test(
+    model: args.Model,
+    portfolio: Annotated[str, typer.Argument(help=PORTFOLIO_HELP, show_default=False)],
+    loss: Annotated[float, typer.Option(help="In the portfolio's money.", show_default=False)],
+    horizon: Horizon = None,
+    paths: args.Paths = None,
+    seed: args.Seed = None,
+    name: args.Name = None,
+    parameters: args.Parameters = None,
+    revision: args.Revision = None,
+    options: args.More = None,
+    wait: args.Wait = True,
+    timeout: args.Timeout = None,
+    format: args.Output = Format.TABLE,
+) -> None:
+    """How likely a loss is, and what would lead to it."""
+    request = args.fields(options, loss=loss, horizon=horizon, paths=paths, seed=seed)
+    request |= args.fields(None, name=name, parameters=parameters, revision=revision)
+    with connected_client() as client:
+        finish(client.reverse_stress_test(model, portfolio, **request), format, wait, timeout)
 
 
 @command(rich_help_panel=PANEL)

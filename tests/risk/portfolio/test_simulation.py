@@ -207,7 +207,7 @@ def test_contributions_are_the_exact_ones_where_losses_tie():
     shares = result.details["contributions"]["obligors"].set_index("obligor")
     assert shares.loc["large", "expected_shortfall"] == pytest.approx(5)
     assert_near(shares.loc["small"], "expected_shortfall", 0.4)
-    assert list(shares.loc["safe"]) == [50, 0, 50 / 5000]
+    assert list(shares.loc["safe"]) == pytest.approx([50, 0, 50 / 5000], rel=1e-12)
     (whole,) = result.details["contributions"]["segments"]["expected_shortfall_se"]
     assert whole == pytest.approx(result.rows["expected_shortfall_se"][0])
 

@@ -35,7 +35,8 @@ class Tail:
     paths: np.ndarray
     weights: Floats  # they sum to 1
     losses: Floats
-    total: int  # of all the paths
+    strata: Indices  # as in `Weights`
+    sizes: np.ndarray  # (strata,) counting all the run's paths
     shared_error: float  # the share of the shortfall by which the parameters' draws may be off
     rests_on_draws: bool  # whether that is much more than the paths' own error
 
@@ -50,7 +51,11 @@ class Tail:
         worst, weights = worst[left >= 0], np.minimum(left, own)[left >= 0] / size
         alone, whole = distribution.errors(np.maximum(draws - quantile, 0))
         shared = sqrt(whole**2 - alone**2) * len(draws) / size / (weights @ draws[worst] or 1.0)
-        return cls(level, worst, weights, draws[worst], len(draws), abs(shared), whole > 3 * alone)
+        strata = (
+            distribution.strata if distribution.strata is not None else np.zeros(len(draws), "i4")
+        )
+        own_paths = worst, weights, draws[worst], strata[worst]
+        return cls(level, *own_paths, np.bincount(strata), abs(shared), whole > 3 * alone)
 
     def to_the_edge(self) -> Floats:  # (paths,)
         """Weights that read a figure at the value at risk, off a line through the tail's nearer
@@ -108,14 +113,14 @@ def replay(
     summarise: Callable[[np.ndarray, Drawn], Answer],
     progress: Progress,
 ) -> Iterator[Answer]:
-    """`summarise` of a few places in the tail at a time, and of their items."""
+    """`summarise` of a few places in the tail at a time, all of one stratum, and of their items."""
     listed = pd.Index(np.concatenate([piece["shortlist"] for piece in pieces]))
     bases, found = np.concatenate([p["bases"] for p in pieces], -1), listed.get_indexer(tail.paths)
     chunks = pd.Series(np.where(found < 0, tail.paths // CHUNK, -1))
     size = slice_size(4 * sampler.loss_model.effort)
     batches = [
         places[first : first + size]
-        for places in chunks.groupby(chunks).indices.values()
+        for places in chunks.groupby([chunks, tail.strata]).indices.values()
         for first in range(0, len(places), size)
     ]
 
@@ -140,23 +145,29 @@ class Allocation:
         self._of_account = np.zeros(account.max() + 1, "i4")
         self._of_account[account] = label
         self._factors = np.column_stack([tail.weights, tail.to_the_edge(), *[tail.weights**2] * 2])
-        # Over the tail, the sums of a label's loss x times the first three, and of x² times the last.
-        self.sums = np.zeros((label.max() + 1, 4))
+        # Over the tail, the sums of a label's loss x times the first three and of x² times the
+        # last; and the first of those by stratum.
+        self._sums = np.zeros((label.max() + 1, 4))
+        self._by_stratum = np.zeros((len(tail.sizes), len(self._sums)))
 
     def sums_of(self, places: np.ndarray, items: Drawn) -> Floats:
-        """What some of the tail's paths add to `sums`."""
-        sums: Floats = kernel.native().label_sums(
-            *(items.path, items.account, items.loss),
-            *(self._of_account, len(self.sums), self._factors[places]),
-        )
+        """For `add`. Safe to call from several threads."""
+        labelling = self._of_account, len(self._sums), self._factors[places]
+        sums: Floats = kernel.native().label_sums(items.path, items.account, items.loss, *labelling)
         return sums
+
+    def add(self, places: np.ndarray, sums: Floats) -> None:
+        self._sums += sums
+        self._by_stratum[self._tail.strata[places[0]]] += sums[:, 0]
 
     def table(self, rows: pd.DataFrame, name: str, labels: Iterable[object]) -> pd.DataFrame:
         """Largest first. Which paths make the tail is itself uncertain, so an error comes from the
         scatter about the label's loss at the value at risk, and not about its mean."""
-        tail, (mean, edge, first, second) = self._tail, self.sums.T
+        tail, (mean, edge, first, second) = self._tail, self._sums.T
         squares = tail.weights @ tail.weights
-        variance = second - 2 * edge * first + edge**2 * squares - (mean - edge) ** 2 / tail.total
+        variance = second - 2 * edge * first + edge**2 * squares
+        masses = np.bincount(tail.strata, tail.weights, len(tail.sizes))
+        variance -= 1 / np.maximum(tail.sizes, 1) @ (self._by_stratum - np.outer(masses, edge)) ** 2
         variance = np.where(variance > 1e-12 * second, variance, 0.0)
         errors = np.hypot(np.sqrt(variance), tail.shared_error * mean)
         # No loss on any path of the tail is no proof of none: the error is that of one default.

@@ -45,7 +45,7 @@ class Distribution:
 
     def __init__(self, draws: Floats, groups: int = 1, weights: Weights | None = None) -> None:
         self.draws, self._groups = draws, groups
-        self._strata = None if weights is None else weights.strata
+        self.strata = None if weights is None else weights.strata
         if weights is None:
             self.weights = own = np.ones(len(draws))
             self._ordered = np.sort(draws)
@@ -58,17 +58,19 @@ class Distribution:
     def errors(self, values: np.ndarray) -> tuple[float, float]:  # (paths,)
         """The standard error of the values' mean: between paths alone, and with the groups."""
         terms = values
-        if self._strata is not None:
+        if self.strata is not None:
             # Scaling the weights to a mean of 1 takes out the part that moves with them.
             squares = self.weights**2
             terms = self.weights * (values - squares @ values / squares.sum())
-            means = np.bincount(self._strata, terms) / np.maximum(np.bincount(self._strata), 1)
-            terms -= means[self._strata]
+            means = np.bincount(self.strata, terms) / np.maximum(np.bincount(self.strata), 1)
+            terms -= means[self.strata]
         alone = float(Figure.of_batches(terms, 1).se)
-        return alone, float(Figure.of_batches(terms, self._groups).se) if self._groups > 1 else alone
+        return alone, float(
+            Figure.of_batches(terms, self._groups).se
+        ) if self._groups > 1 else alone
 
     def mean(self, values: np.ndarray) -> float:  # (paths,)
-        return float(np.mean(values if self._strata is None else self.weights * values))
+        return float(np.mean(values if self.strata is None else self.weights * values))
 
     def moments(self) -> dict[str, float]:
         paths, mean = len(self.draws), self.mean(self.draws)
@@ -90,7 +92,7 @@ class Distribution:
 
     def paths_beyond(self, level: float) -> float:
         """Their effective number."""
-        if self._strata is None:
+        if self.strata is None:
             return beyond(level, len(self.draws))
         return effective_size(-np.diff(self._upward[self._place(level) + 1 :]))
 
@@ -102,8 +104,12 @@ class Distribution:
             return dict.fromkeys(names, np.nan)
         paths, quantile = len(self.draws), self.quantile(level)
         share, excess = beyond(level, paths) / paths, np.maximum(self.draws - quantile, 0)
-        shortfall = quantile + self.mean(excess) / share, self.errors(excess)[1] / share
-        return dict(zip(names, (quantile, self._quantile_error(level), *shortfall), strict=True))
+        shortfall, error = quantile + self.mean(excess) / share, self._quantile_error(level)
+        # Where losses come in steps it does not quite: the true quantile may be a step lower.
+        if np.count_nonzero(self.draws == quantile) > 1:
+            excess = np.maximum(self.draws - (quantile - error), 0)
+        figures = quantile, error, shortfall, self.errors(excess)[1] / share
+        return dict(zip(names, figures, strict=True))
 
     def histogram(self, level: float) -> dict[str, list[float]]:
         """Up to about 100 bins of one round width, each from its edge to just below the next.
@@ -138,11 +144,11 @@ class Distribution:
         fewer paths."""
         paths, place = len(self.draws), self._place(level)
         quantile, widening = self._ordered[place], 1.0
-        if self._groups > 1 or self._strata is not None:
+        if self._groups > 1 or self.strata is not None:
             # Where losses come in steps, the quantile may be about to move up or down.
             sides = (self.draws > quantile, self.draws >= quantile)
             widening = max(self._widening(side) for side in sides) or 1.0
-        above = beyond(level, paths) if self._strata is not None else paths - place
+        above = beyond(level, paths) if self.strata is not None else paths - place
         above, below = above / widening**2, (paths + 1 - above) / widening**2
         total = above + below
         reach = paths * (10 + 8 * sqrt(above * below / total)) / total

@@ -4,7 +4,6 @@ Each round takes its worst tenth, or the tail itself once that is so well filled
 next round's paths to where those were. The run's own paths are new, so no choice here can bias it.
 """
 
-from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
@@ -19,14 +18,13 @@ from creditcycle.risk.portfolio.sampler import (
     SLOTS,
     TWISTED,
     Proposal,
+    Sampled,
     Sampler,
-    log_ratios_of,
     ratios,
 )
-from creditcycle.risk.portfolio.slices import check_finite, slice_size
 from creditcycle.simulation.paths import CHUNK
 from creditcycle.simulation.shifts import Noise, Recorded
-from creditcycle.work import Progress, in_threads, portion
+from creditcycle.work import Progress, portion
 
 _CHUNKS_A_ROUND, _MOST_ROUNDS = 2, 10
 MOST_PATHS = _MOST_ROUNDS * _CHUNKS_A_ROUND * CHUNK
@@ -51,15 +49,6 @@ class Aim(NamedTuple):
     loss: float = np.inf
 
 
-@dataclass(frozen=True)
-class _Round:
-    sampler: Sampler
-    losses: Floats  # (paths,)
-    sums: Floats  # (paths,) as in `Drawn`
-    log_ratios: Floats  # (2, paths)
-    noise: dict[int, tuple[np.ndarray, Noise]]  # by member: its paths, and what they drew
-
-
 def choose_proposal(loss_model: LossModel, seed: int, aim: Aim, progress: Progress) -> Proposal:
     twists = loss_model.takes_twist
     means = (None,) * len(loss_model.future.members)
@@ -70,14 +59,16 @@ def choose_proposal(loss_model: LossModel, seed: int, aim: Aim, progress: Progre
         if twists and k == _ROUNDS_UNTWISTED:
             proposal, times_reached = proposal._replace(slots=_EVERY_KIND), 0
         own = portion(progress, k / _MOST_ROUNDS, (k + 1) / _MOST_ROUNDS)
-        found = _simulate(Sampler(loss_model, seed, proposal), aim.horizon, k, own)
-        weights = found.sampler.weights(found.log_ratios)
+        sampler, first = Sampler(loss_model, seed, proposal), _FIRST_CHUNK + k * _CHUNKS_A_ROUND
+        found = sampler.sample(range(first, first + _CHUNKS_A_ROUND), aim.horizon, own)
+        weights = sampler.weights(found.log_ratios)
         edge = aim.loss
         if aim.level is not None:
             edge = Distribution(found.losses, 1, weights).quantile(aim.level)
         within_reach = float(np.quantile(found.losses, 1 - _WORST_SHARE))
         worth = _worth(found.losses, min(edge, within_reach), weights.values)
-        proposal = _moved(proposal, found, min(edge, within_reach), worth * weights.values)
+        shifted = weights.strata & SHIFTED > 0
+        proposal = _moved(proposal, found, shifted, min(edge, within_reach), worth * weights.values)
         times_reached += bool(edge <= within_reach and worth.any())
         if times_reached >= 2 and (k >= _ROUNDS_UNTWISTED or not twists):
             break
@@ -89,30 +80,6 @@ def choose_proposal(loss_model: LossModel, seed: int, aim: Aim, progress: Progre
     return proposal._replace(target=target, slots=slots, tail_share=shares @ slots / SLOTS)
 
 
-def _simulate(sampler: Sampler, horizon: int, number: int, progress: Progress) -> _Round:
-    future, first = sampler.future, _FIRST_CHUNK + number * _CHUNKS_A_ROUND
-    chunks = list(
-        in_threads(lambda k: future.batches(sampler.seed, first + k), range(_CHUNKS_A_ROUND))
-    )
-    paths = [check_finite(future.common(batches)) for batches in chunks]
-    size = slice_size(sampler.loss_model.effort)
-
-    def lose(start: int) -> Floats:
-        some = paths[start // CHUNK].take(slice(start % CHUNK, start % CHUNK + size))
-        numbers = first * CHUNK + np.arange(start, start + size)
-        drawn = sampler.draw(sampler.loss_model.basis(some), numbers, (horizon,))
-        return np.vstack([drawn.losses, drawn.sums, log_ratios_of(some, drawn)])
-
-    figures = np.hstack(list(in_threads(lose, range(0, len(paths) * CHUNK, size), progress)))
-    noise = {}
-    for member in range(len(future.members)):
-        own = [(k, b) for k, batches in enumerate(chunks) for b in batches if b.member == member]
-        if own:
-            drawn = Recorded.joined([b.paths.recorded for _, b in own if b.paths.recorded])
-            noise[member] = np.concatenate([k * CHUNK + b.places for k, b in own]), drawn.noise
-    return _Round(sampler, figures[0], figures[1], figures[2:], noise)
-
-
 def _worth(losses: Floats, edge: float, weights: Floats) -> Floats:  # (paths,)
     """What each path counts for: half for the tail's probability, and half for its mean excess."""
     inside = (losses >= edge) & (losses > losses.min())
@@ -120,14 +87,18 @@ def _worth(losses: Floats, edge: float, weights: Floats) -> Floats:  # (paths,)
     return inside + excess * (weights @ inside) / max(weights @ excess, 1e-300)
 
 
-def _moved(proposal: Proposal, found: _Round, edge: float, weights: Floats) -> Proposal:
+def _moved(
+    proposal: Proposal, found: Sampled, shifted: Mask, edge: float, weights: Floats
+) -> Proposal:
     """One step of EM. The shift answers only for the paths that it would have made, so that where
     either a bad economy or one huge loan may cause the tail, it is left the first."""
     parts = np.array(proposal.slots)[:, None] * ratios(found.log_ratios)
     of_shift = _clipped(weights * parts[KINDS & SHIFTED > 0].sum(axis=0) / parts.sum(axis=0))
-    shifted = found.sampler.kinds(np.arange(len(weights))) & SHIFTED > 0
     means = list(proposal.means)
-    for member, (paths, noise) in found.noise.items():
+    for member in sorted({batch.member for batch in found.batches}):
+        batches = [batch for batch in found.batches if batch.member == member]
+        paths = np.concatenate([batch.places for batch in batches])
+        noise = Recorded.joined([b.paths.recorded for b in batches if b.paths.recorded]).noise
         if effective_size(of_shift[paths]) >= _FEWEST_PATHS:
             own = of_shift[paths] / of_shift[paths].sum()
             means[member] = _means(noise, own, means[member], shifted[paths], proposal.horizon)
@@ -187,7 +158,9 @@ def _clear_mean(values: Floats, weights: Floats) -> Floats:  # (..., paths) -> (
     return mean * np.maximum(1 - (4 * variance / np.maximum(mean**2, 1e-100)) ** 2, 0)
 
 
-def _best_slots(log_ratios: Floats, worth: Floats, weights: Floats, twists: bool) -> tuple[int, ...]:
+def _best_slots(
+    log_ratios: Floats, worth: Floats, weights: Floats, twists: bool
+) -> tuple[int, ...]:
     """The mixture under which the last round's tail would have had the least variance."""
     free = SLOTS - _PLAIN_SLOTS
     choices = np.array(

@@ -13,8 +13,11 @@ from creditcycle.records import Floats, Indices
 from creditcycle.risk.portfolio.draws import Drawn, Twist
 from creditcycle.risk.portfolio.feedback import LossModel
 from creditcycle.risk.portfolio.measures import Weights
+from creditcycle.risk.portfolio.slices import check_finite, slice_size
 from creditcycle.simulation.paths import CHUNK, Paths
 from creditcycle.simulation.shifts import Noise
+from creditcycle.simulation.simulator import Batch
+from creditcycle.work import Progress, in_threads
 
 SHIFTED, TWISTED = 1, 2
 """A path's kind is the sum of those that apply to it."""
@@ -30,6 +33,15 @@ class Proposal(NamedTuple):
     target: float | None  # of the twist, if there is one
     slots: tuple[int, ...]  # of each kind; they sum to SLOTS
     tail_share: float = 1.0  # of the paths, as the pilot found it
+
+
+class Sampled(NamedTuple):
+    """A few whole chunks, up to the proposal's horizon."""
+
+    batches: list[Batch]  # their `places` count through all the chunks
+    losses: Floats  # (paths,)
+    sums: Floats  # (paths,) as in `Drawn`
+    log_ratios: Floats  # (2, paths)
 
 
 class Sampler:
@@ -60,11 +72,36 @@ class Sampler:
             twist = Twist(self.proposal.horizon, self.proposal.target, applied)
         return self.loss_model.draw(basis, numbers, horizons, itemised=itemised, twist=twist)
 
+    def sample(self, chunks: range, horizon: int, progress: Progress) -> Sampled:
+        future, size = self.future, slice_size(self.loss_model.effort)
+        batches = list(in_threads(lambda chunk: future.batches(self.seed, chunk), chunks))
+        paths = [check_finite(future.common(own)) for own in batches]
+
+        def lose(start: int) -> Floats:
+            some = paths[start // CHUNK].take(slice(start % CHUNK, start % CHUNK + size))
+            numbers = chunks.start * CHUNK + np.arange(start, start + size)
+            drawn = self.draw(self.loss_model.basis(some), numbers, (horizon,))
+            return np.vstack([drawn.losses, drawn.sums, log_ratios_of(some, drawn)])
+
+        figures = np.hstack(list(in_threads(lose, range(0, len(paths) * CHUNK, size), progress)))
+        placed = [
+            batch._replace(places=k * CHUNK + batch.places)
+            for k, own in enumerate(batches)
+            for batch in own
+        ]
+        return Sampled(placed, figures[0], figures[1], figures[2:])
+
+    def raw_weights(self, log_ratios: Floats, total: int) -> Floats:  # (2, paths) -> (paths,)
+        """Of some paths in a run of `total`."""
+        turns, rest = divmod(total, CHUNK)
+        counts = np.bincount(self._kinds, turns + (np.arange(CHUNK) < rest), len(KINDS))
+        return total / (counts @ ratios(log_ratios))
+
     def weights(self, log_ratios: Floats) -> Weights:  # (2, all the run's paths)
         """They are nudged to a mean of exactly 1, each in proportion to its square, which leaves
         the tail's small ones as they are. That is the usual control variate, kept positive."""
         kinds = self.kinds(np.arange(log_ratios.shape[1]))
-        values = 1 / (np.bincount(kinds, minlength=len(KINDS)) / len(kinds) @ ratios(log_ratios))
+        values = self.raw_weights(log_ratios, len(kinds))
         for _ in range(50):
             if abs(miss := 1 - values.mean()) < 1e-14:
                 break

@@ -247,12 +247,13 @@ class LossSimulation:
             k: Allocation(label, self._loss_model.account, tail) for k, (label, _) in labels.items()
         }
 
-        def summarise(places: np.ndarray, items: Drawn) -> list[Floats]:
-            return [allocation.sums_of(places, items) for allocation in sums.values()]
+        def summarise(places: np.ndarray, items: Drawn) -> tuple[np.ndarray, list[Floats]]:
+            return places, [allocation.sums_of(places, items) for allocation in sums.values()]
 
-        for found in contributions.replay(tail, pieces, sampler, horizon, summarise, progress):
+        replayed = contributions.replay(tail, pieces, sampler, horizon, summarise, progress)
+        for places, found in replayed:
             for allocation, own in zip(sums.values(), found, strict=True):
-                allocation.sums += own
+                allocation.add(places, own)
         tables = {k: sums[k].table(rows, k, names) for k, (_, names) in labels.items()}
         obligors = tables.get("obligor")
         return {

@@ -145,7 +145,7 @@ class _Simulator:
             effects[step] = (lasting + noise * normals[:, n:]).T
         drivers[:, : len(inputs.drivers.all)] = inputs.drivers.evaluate(variables, memory)
         paths = Paths(drivers, np.full(count, float(horizon)), np.empty((horizon, 0, count)))
-        return paths.under(shifted)
+        return paths.under(shifted, macro_part.swapaxes(1, 2))
 
     def _macros(self, seed: int, first: int, count: int, shifted: ShiftedBatch | None) -> Floats:
         """The covariates' paths, (horizon, covariates, paths)."""
