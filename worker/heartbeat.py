@@ -16,11 +16,19 @@ from creditcycle_service.store.database import UNAVAILABLE, Sessions
 from creditcycle_service.store.leases import Lease
 from creditcycle_service.store.tables import JobRow
 
+_MOST_SLOWDOWN = 4
+
 log = structlog.get_logger()
 
 
 class LeaseLost(BaseException):
     """The job is no longer ours. It is no `Exception`, so that no library code catches it."""
+
+
+def is_long_job(settings: Settings, seconds: float, cpu_seconds: float) -> bool:
+    """The long jobs beside a short one slow it down. Were it taken for long because of that, it
+    would have to wait for one of them to end."""
+    return min(seconds, max(cpu_seconds, seconds / _MOST_SLOWDOWN)) > settings.quick_seconds
 
 
 class Heartbeat:
@@ -30,7 +38,7 @@ class Heartbeat:
         self.is_storing = False
         """The work is done. From then on no limit of time takes the job away."""
         self._workspace, self._express = job.workspace, job.express
-        self._began = time.monotonic()
+        self._began, self._cpu_began = time.monotonic(), time.process_time()
         self._share = 0.0
         self._lost = False
         self._graces = 1
@@ -84,7 +92,7 @@ class Heartbeat:
         if self._express and leases.promote(db, lease, self._worker, self._workspace):
             self._express = False
         if self._express and elapsed > settings.quick_seconds / 5:
-            is_long = elapsed > settings.quick_seconds
+            is_long = is_long_job(settings, elapsed, time.process_time() - self._cpu_began)
             if is_long or turns.keeps_another_waiting(db, self._workspace):
                 leases.give_back(db, lease, long=is_long)
                 # On a busy machine the next chunk comes sooner than a new process would.

@@ -31,7 +31,7 @@ BRISK = {
     "heartbeat_seconds": 0.1,
     "sweep_seconds": 0.2,
     "lease_seconds": 4,
-    "quick_seconds": 2,
+    "quick_seconds": 1,
     "grace_seconds": 2,
     "max_attempts": 2,
     "max_queued_jobs": 8,
