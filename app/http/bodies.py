@@ -1,6 +1,7 @@
 """A request's body: received onto disk within its limits, and parsed when it has its turn."""
 
 import asyncio
+import gc
 import hashlib
 import mmap
 from collections.abc import AsyncIterator, Callable
@@ -27,6 +28,7 @@ MOST_FILES = 5000
 _MOST_QUESTION_JSON, _MOST_QUESTION_UPLOAD = 128 * MEBIBYTE, 64 * MEBIBYTE
 _SMALL_BYTES = 64 * 1024
 _UPLOADS_ON_DISK = 4
+_ROWS_FREED_AT_ONCE = 10_000
 # Memory as a multiple of size: the most for JSON, and the usual for files once they are read.
 _MOST_JSON_EXPANSION, _FILE_EXPANSION = 16, 8
 
@@ -84,15 +86,32 @@ class BoundedRequest(Request):
     async def memory_held(self, capacity: Capacity, workspace: str) -> AsyncIterator[None]:
         """Wait until there is memory to parse the body in."""
         memory = _FILE_EXPANSION * self._size if self.is_multipart else self._outline.memory
+        is_oversized = memory > BODY_BYTES and not self.is_multipart
         async with AsyncExitStack() as stack:
-            if memory > BODY_BYTES and not self.is_multipart:
+            if is_oversized:
                 await stack.enter_async_context(capacity.oversized_bodies.hold(workspace))
             if self._size > _SMALL_BYTES:
                 await stack.enter_async_context(capacity.body_memory.hold(workspace, memory))
-            try:
-                yield
-            finally:
-                self._parsed.clear()
+            stack.callback(self._parsed.clear)
+            if is_oversized:
+                await stack.enter_async_context(self._without_pauses())
+            yield
+
+    @asynccontextmanager
+    async def _without_pauses(self) -> AsyncIterator[None]:
+        """Every thread would stop while a full collection walked millions of rows, and again while
+        they were freed. There is one such body at a time."""
+        young, middle, old = gc.get_threshold()
+        gc.set_threshold(young, middle, 10**9)
+        try:
+            yield
+        except asyncio.CancelledError:
+            self._parsed.clear()  # The route's thread may still be reading the rows.
+            raise
+        finally:
+            gc.set_threshold(young, middle, old)
+            for body in self._parsed:
+                await asyncio.to_thread(_free_rows, body)
 
     def _keep(self, data: bytes) -> None:
         if not self.is_multipart:
@@ -172,6 +191,14 @@ class BoundedRequest(Request):
             self._file.seek(0)
             parts.append(hashlib.file_digest(self._file, "sha256").hexdigest())
         return hashlib.sha256(orjson.dumps(parts)).hexdigest()
+
+
+def _free_rows(value: Any) -> None:
+    """Empty a parsed body's long lists, a slice at a time."""
+    for field in value.values() if isinstance(value, dict) else ():
+        _free_rows(field)
+    while isinstance(value, list) and len(value) > _ROWS_FREED_AT_ONCE:
+        del value[-_ROWS_FREED_AT_ONCE:]
 
 
 def _part_digest(part: UploadFile | str) -> list[str | None]:
