@@ -1,6 +1,7 @@
 """What one workspace's load costs the others in waiting, and the API process in memory.
 
-Run it as `python -m benchmarks.isolation [updates] [bodies] [short_job]`.
+Run it as `python -m benchmarks.isolation [updates] [bodies] [short_job]`. All three take about
+three minutes. Others must wait under a second, so run nothing else meanwhile.
 It reads Linux's record of a process's peak memory.
 """
 
@@ -53,9 +54,9 @@ def under_load(service: supervisor.Service, what: str, requests: list[Request]) 
     peak = memory(pid, "VmHWM")
     note(
         what,
-        f"{statuses}; API CPU {duration(cpu_seconds(pid) - cpu)}; grew by {peak - before:.2f} GiB "
-        f"to {peak:.2f}, left at {memory(pid, 'VmRSS'):.2f}; others waited "
-        f"{duration(np.median(waits))}, at most {duration(max(waits))}; "
+        f"{statuses}; API CPU {duration(cpu_seconds(pid) - cpu)}; "
+        f"grew by {peak - before:.2f} GiB to {peak:.2f}, left at {memory(pid, 'VmRSS'):.2f}; "
+        f"others waited {duration(np.median(waits))}, at most {duration(max(waits))}; "
         f"load average {os.getloadavg()[0]:.1f}",
     )
 
@@ -66,16 +67,16 @@ def updates(service: supervisor.Service, api: Api) -> None:
         panel = expect(201, api.upload({"ratings": Path(folder, "history.csv")}, OPTIONS))["id"]
     spec = SMALL_SPEC | {"blocks": ["defaults"], "defaults": {"terms": ["intercept", "frailty"]}}
     path = f"/v1/models/{api.fit(panel, spec)['id']}/observations"
-    counts = api.read(f"/v1/panels/{panel}/tables/defaults")["rows"][-45:]
+    counts = api.read(f"/v1/panels/{panel}/tables/defaults")["rows"][-50:]
     action = {"Date": "2024-03-03", "Rating": "B+", "Sector": "Banks"}
     for what, bodies in {
         "a count": [{"defaults": [row | {"exposures": row["exposures"] + 1}]} for row in counts],
-        "an action": [{"ratings": [action | {"Obligor": f"new {k}"}]} for k in range(5)],
+        "an action": [{"ratings": [action | {"Obligor": f"new {k}"}]} for k in range(50)],
     }.items():
         requests = [lambda b=b: api.post(path, json={"tables": b}, timeout=None) for b in bodies]
-        under_load(
-            service, f"{len(bodies)} updates of {what} at once, to 500,000 rating actions", requests
-        )
+        alone = np.median([seconds(request) for request in requests[:5]])
+        note(f"one update of {what}, to 500,000 rating actions", duration(alone))
+        under_load(service, "45 of those at once", requests[5:])
     with service.engine.connect() as connection:
         query = select(func.length(PanelRow.content)).order_by(PanelRow.created_at)
         whole, *later = connection.scalars(query)
@@ -127,10 +128,16 @@ def short_job(service: supervisor.Service, api: Api) -> None:
             f"/v1/models/{each.fit_case('migration')}/loss-simulations" for each in (api, other)
         )
         jobs = [expect(202, api.post(ours, json=losses | {"paths": 2_000_000})) for _ in range(7)]
-        waited = seconds(lambda: other.result(other.post(theirs, json=losses | {"paths": 100})))
+        began = time.perf_counter()
+        short = expect(202, other.post(theirs, json=losses | {"paths": 100}))
+        short = other.read(f"/v1/jobs/{short['id']}", wait=60)
+        waited = time.perf_counter() - began
     for job in jobs:
         api.post(f"/v1/jobs/{job['id']}/cancel")
-    figure = f"{duration(waited)}; load average {os.getloadavg()[0]:.1f}"
+    figure = (
+        f"{short['status']} after {duration(waited)}, at attempt {short['attempts']}; "
+        f"load average {os.getloadavg()[0]:.1f}"
+    )
     note("a 100-path job behind seven long ones of another workspace", figure)
 
 

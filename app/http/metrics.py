@@ -9,7 +9,7 @@ from sqlalchemy import func, select
 
 from creditcycle_service.store import workers
 from creditcycle_service.store.database import UNAVAILABLE, Sessions
-from creditcycle_service.store.tables import JobRow
+from creditcycle_service.store.tables import DeliveryRow, JobRow
 
 
 class Metrics:
@@ -65,7 +65,9 @@ class _Installation(Collector):
         oldest = select(
             func.extract("epoch", func.clock_timestamp() - func.min(JobRow.created_at))
         ).where(JobRow.finished_at.is_(None), JobRow.state == "queued")
+        undelivered = select(func.count()).where(DeliveryRow.due_at.is_not(None))
         with self._sessions() as db:
+            pending = db.execute(undelivered).scalar_one()
             for kind, state, *figures in db.execute(totals.group_by(JobRow.kind, JobRow.state)):
                 for gauge, figure in zip((jobs, seconds, crashes), figures, strict=True):
                     gauge.add_metric([kind, state], float(figure or 0))
@@ -76,4 +78,5 @@ class _Installation(Collector):
             crashes,
             GaugeMetricFamily("creditcycle_queue_age_seconds", "Oldest queued job's age.", waited),
             GaugeMetricFamily("creditcycle_workers", "Workers that take jobs.", ready),
+            GaugeMetricFamily("creditcycle_deliveries_pending", "Events for webhooks.", pending),
         ]

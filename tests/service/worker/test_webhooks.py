@@ -1,5 +1,6 @@
 """Webhooks, sent only to receivers that these tests start on loopback."""
 
+import re
 import socket
 import ssl
 from datetime import UTC, datetime, timedelta
@@ -63,6 +64,10 @@ def test_a_receiver_that_stalls_holds_up_no_other_and_no_job(team):
     team.small_model()
     eventually(lambda: len(quick.received) == 2)
     assert log_of(team, stalled, status="delivered") == []
+    assert (
+        float(re.search(r"\ncreditcycle_deliveries_pending (.*)", team.get("/metrics").text)[1])
+        >= 2
+    )
     slow.open.set()
     eventually(lambda: len(log_of(team, stalled, status="delivered")) == 2)
 
