@@ -14,9 +14,6 @@ from creditcycle_service.store.tables import JobRow
 
 Row = TypeVar("Row")
 
-MODELS = "/v1/models/"
-"""A fit's `result_url` is this and the id of the model that it made."""
-
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Period = Annotated[str, Field(examples=["2010-03"])]
 Currency = Annotated[
@@ -125,13 +122,10 @@ class Job(Answer):
 
     @classmethod
     def of(cls, db: Session, job: JobRow) -> Self:
-        stored = ("id", "kind", "result_url", "error", "model", "revision", "kept")
+        stored = ("id", "kind", "result_url", "error", "kept")
         times = ("created_at", "started_at", "finished_at")
-        made = {}
-        if job.kind == "fit" and job.result_url:
-            made = {"model": job.result_url.removeprefix(MODELS), "revision": 1}
         return cls.model_validate(
             {name: getattr(job, name) for name in (*stored, *times)}
             | {"status": jobs.status(job), "progress": jobs.progress(db, job)}
-            | {"attempts": job.attempt, **made}
+            | {"attempts": job.attempt, **jobs.model_of(job)}
         )

@@ -106,7 +106,7 @@ class Cluster:
         job = self.api.read(f"/v1/jobs/{id}", wait=PATIENCE)
         events = self.api.read("/v1/events", type="job.ended", limit=1000)["rows"]
         (told,) = (event["data"] for event in events if event["data"]["job"] == id)
-        assert all(told[name] == job[name] for name in told.keys() - {"job"})
+        assert told == {name: job.get(name, id) for name in told}, (told, job)
         return job
 
     def logged(self, event, job):

@@ -16,7 +16,7 @@ from creditcycle_service import rendering
 from creditcycle_service.app.answers import CSV, json_answer, warning_headers
 from creditcycle_service.app.dependencies import Call, Change, Reading, Writing
 from creditcycle_service.app.routing import api_router
-from creditcycle_service.app.schemas import MODELS, Job, JobStatus, Page, Paging
+from creditcycle_service.app.schemas import Job, JobStatus, Page, Paging
 from creditcycle_service.errors import ApiError, not_found
 from creditcycle_service.store import jobs, repository
 from creditcycle_service.store.tables import JobRow
@@ -63,7 +63,7 @@ def list_jobs(call: Reading, query: Annotated[JobFilter, Query()]) -> Response:
         conditions.append(JobRow.kind == query.kind)
     if query.model:
         conditions.append(
-            or_(JobRow.model == query.model, JobRow.result_url == MODELS + query.model)
+            or_(JobRow.model == query.model, JobRow.result_url == jobs.MODELS + query.model)
         )
     return call.page(JobRow, query, lambda job: Job.of(call.db, job), *conditions)
 

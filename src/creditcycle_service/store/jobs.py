@@ -6,7 +6,7 @@ Whoever changes a family of jobs locks the parent before its children, which rul
 from collections.abc import Iterable
 from typing import Any
 
-from sqlalchemy import delete, func, select, update
+from sqlalchemy import Row, delete, func, select, update
 from sqlalchemy.orm import Session
 
 from creditcycle_service.errors import ApiError
@@ -16,10 +16,15 @@ from creditcycle_service.store.tables import Document, FileRow, JobRow, Revision
 
 ENDED_CHANNEL = "creditcycle_job_ended"
 
+MODELS = "/v1/models/"
+"""A fit's `result_url` is this and the id of the model that it made."""
+
 RESULT_JSON = "result.json"
 RESULT_CSV = "result.csv"
 FRAME = "application/vnd.apache.arrow.stream"
 """The media type of a stored data frame. It becomes CSV only if someone asks for it."""
+
+_OF_AN_ENDED_JOB = JobRow.kind, JobRow.result_url, JobRow.error, JobRow.model, JobRow.revision
 
 
 def submit(
@@ -71,21 +76,29 @@ def end(db: Session, id: str, state: str, **columns: Any) -> bool:
     """End a job and drop its children, unless it has ended. Tells whoever waits for it."""
     if state != "succeeded":
         columns["kept"] = False
-    told = JobRow.kind, JobRow.result_url, JobRow.error, JobRow.model, JobRow.revision
     ended = db.execute(
         update(JobRow)
         .where(JobRow.id == id, JobRow.finished_at.is_(None))
         .values(state=state, finished_at=func.clock_timestamp(), lease_until=None, **columns)
-        .returning(*told, JobRow.workspace, JobRow.split, func.pg_notify(ENDED_CHANNEL, id))
+        .returning(
+            *_OF_AN_ENDED_JOB, JobRow.workspace, JobRow.split, func.pg_notify(ENDED_CHANNEL, id)
+        )
         .execution_options(synchronize_session=False)
     ).one_or_none()
     if ended is None:
         return False
     if ended.split:
         db.execute(delete(JobRow).where(JobRow.parent == id))
-    data = {column.key: getattr(ended, column.key) for column in told}
+    data = {column.key: getattr(ended, column.key) for column in _OF_AN_ENDED_JOB} | model_of(ended)
     events.add(db, ended.workspace, "job.ended", job=id, status=state, **data)
     return True
+
+
+def model_of(job: JobRow | Row[Any]) -> dict[str, Any]:
+    """The model and revision that it works on, or that a fit has made."""
+    if job.kind == "fit" and job.result_url:
+        return {"model": job.result_url.removeprefix(MODELS), "revision": 1}
+    return {"model": job.model, "revision": job.revision}
 
 
 def status(job: JobRow) -> str:
