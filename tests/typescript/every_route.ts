@@ -36,6 +36,15 @@ export async function requests(api: Client<paths>, id: string) {
   await api.GET("/v1/models/{id}/joint-failure", {
     params: { ...params, query: { thresholds: [0.01] } },
   });
+  await api.GET("/v1/models/{id}/draws", { params: { ...params, query: { horizons: [6, 12] } } });
+  await api.GET("/v1/models/{id}/changes", { params: { ...params, query: { from: 1, to: 2 } } });
+  await api.POST("/v1/alerts", { body: { model: id, figure: "sri", above: 0.9 } });
+  await api.GET("/v1/events", { params: { query: { type: ["alert.raised"] } } });
+  await api.POST("/v1/webhooks", { body: { url: "https://bank.example", types: ["job.ended"] } });
+  await api.POST("/v1/models/{id}/reverse-stress-tests", {
+    params,
+    body: { portfolio: id, horizon: 12, loss: 1e6 },
+  });
   // As the first release had them.
   await api.GET("/v1/models/{id}/forecast", {
     params: { ...params, query: { horizons: ["1,12"] } },
@@ -49,6 +58,11 @@ export async function requests(api: Client<paths>, id: string) {
   await api.POST("/v1/models/{id}/forecast", {
     params,
     body: { scenario: read.data?.rows, scenario_options: read.data?.scenario_options },
+  });
+  const reverse = await api.GET("/v1/reverse-stress-tests/{id}", { params });
+  await api.POST("/v1/models/{id}/loss-simulations", {
+    params,
+    body: { portfolio: id, method: "tail", scenario: reverse.data?.scenario },
   });
   const model = await api.GET("/v1/models/{id}", { params });
   await api.POST("/v1/models", { body: { panel: id, spec: model.data?.spec } });

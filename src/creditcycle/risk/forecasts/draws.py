@@ -115,23 +115,18 @@ def _origins(futures: Futures, sets: np.ndarray) -> dict[str, Any]:
 
 
 def _members_factors(futures: Futures, steps: np.ndarray) -> dict[str, Floats]:  # (paths, steps)
-    """A pool's common drivers leave out its members' own factors, so these are noted as the paths
-    are simulated again. They are NaN on the paths of other members."""
+    """A pool's common drivers leave out its members' own factors, so the paths are simulated
+    again. A factor is NaN on the paths of other members."""
     members, future, asked = futures.fitted.members, futures.future, futures.request
     names = [f"{each.name}/{factor}" for each in members for factor in each.fitted.factor_names]
     starts = np.cumsum([0, *(len(each.fitted.factor_names) for each in members)])
 
     def of_chunk(chunk: int) -> Floats:  # (steps, names, paths)
         found = np.full((len(steps), len(names), CHUNK), np.nan)
-
-        def note(member: int, first: int, drivers: Floats) -> Floats:
-            start, stop, at = starts[member], starts[member + 1], first % CHUNK
-            found[:, start:stop, at : at + drivers.shape[2]] = drivers[steps, : stop - start]
-            return drivers
-
-        paths = future.paths(asked.seed, chunk, (chunk + 1) * CHUNK, note)
-        # A chunk is simulated in the order of its sets of parameters.
-        return found[..., np.argsort(np.argsort(_sets(future, paths.drivers), kind="stable"))]
+        for member, places, _, own in future.batches(asked.seed, chunk):
+            start, stop = starts[member], starts[member + 1]
+            found[:, start:stop, places] = own.drivers[steps, : stop - start]
+        return found
 
     found = np.concatenate(list(in_threads(of_chunk, chunks_of(asked.paths))), axis=2)
     return {name: found[:, k, : asked.paths].T for k, name in enumerate(names)}
