@@ -3,6 +3,8 @@
 
 #include <nanobind/stl/string.h>
 
+#include <algorithm>
+
 #include "families/all.hpp"
 #include "sparse.hpp"
 
@@ -30,6 +32,24 @@ class Block {
   const double* data(int row) const { return data_.data() + row * width_; }
   int groups() const { return int(shapes_.shape(0)); }
   int shapes() const { return int(shapes_.shape(1)); }
+  bool is_gaussian() const { return std::holds_alternative<Gaussian>(density); }
+
+  // Rows that share a pattern are neighbours.
+  int patterns_in(int period) const {
+    const int *own = pattern_.data(), end = start(period + 1);
+    int count = end > start(period);
+    for (int row = start(period) + 1; row < end; ++row) count += own[row] != own[row - 1];
+    return count;
+  }
+
+  // Whether two periods' rows have the same loadings and groups.
+  bool same_cells(int one, int other) const {
+    const auto same = [&](const int* own) {
+      return std::equal(own + start(one), own + start(one + 1), own + start(other));
+    };
+    return start(one + 1) - start(one) == start(other + 1) - start(other) &&
+           same(pattern_.data()) && same(group_.data());
+  }
 
   template <class V>
   Prepared<V> prepare(const V* values) const {

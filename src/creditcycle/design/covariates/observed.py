@@ -16,6 +16,8 @@ from creditcycle.design.tables import default_counts
 from creditcycle.errors import Notice, listing
 from creditcycle.records import Floats, Record
 
+_GAPS = 12  # the latest ones between its values, which tell a series' calendar
+
 
 class Variable(NamedTuple):
     """A time series that signals can depend on."""
@@ -135,9 +137,18 @@ def on_calendar(macro: pd.DataFrame, series: Sequence[str], periods: range) -> F
 def stride(observed: np.ndarray, per_year: int) -> int:
     """How many periods apart a series' latest observations usually are: 3 for quarterly values
     in a monthly panel. Gaps that are no calendar's count as 1."""
-    gaps = np.diff(observed[-13:])
-    usual = int(np.bincount(gaps).argmax()) if len(gaps) else 1
-    return usual if per_year % usual == 0 else 1
+    return int(_strides(observed[-_GAPS - 1 :], per_year)[-1])
+
+
+def _strides(observed: np.ndarray, per_year: int) -> np.ndarray:  # (observations, or 1 if none,)
+    """The `stride` as it stood at each observation."""
+    sizes, size = np.unique(np.diff(observed), return_inverse=True)
+    if not len(sizes):
+        return np.ones(1, int)
+    counts = np.cumsum(size[:, None] == np.arange(len(sizes)), axis=0)
+    counts[_GAPS:] = counts[_GAPS:] - counts[:-_GAPS]
+    usual = sizes[counts.argmax(axis=1)]
+    return np.append(1, np.where(per_year % usual == 0, usual, 1))
 
 
 def held(values: Floats, per_year: int, known: int | None = None) -> Floats:  # (periods, series)
@@ -148,9 +159,11 @@ def held(values: Floats, per_year: int, known: int | None = None) -> Floats:  # 
         observed = np.flatnonzero(~np.isnan(series))
         if (np.diff(observed) == 1).all():
             continue
-        calendar = np.flatnonzero(~np.isnan(series[:known]))
-        for count, period in enumerate(observed, 1):
-            # From the second value on, the calendar is judged from the past alone.
-            until = period + stride(calendar[: max(count, 2)], per_year)
-            series[period : min([until, *observed[count : count + 1]])] = series[period]
+        # From the second value on, the calendar is judged from the past alone.
+        strides = _strides(np.flatnonzero(~np.isnan(series[:known])), per_year)
+        own = strides[np.minimum(np.maximum(np.arange(len(observed)), 1), len(strides) - 1)]
+        periods = np.arange(observed[0], len(series))
+        last = np.searchsorted(observed, periods, "right") - 1
+        stands = periods < observed[last] + own[last]
+        series[periods[stands]] = series[observed[last[stands]]]
     return values

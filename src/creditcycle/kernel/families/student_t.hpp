@@ -10,16 +10,19 @@ namespace kernel {
 template <class V>
 class StudentT {
  public:
-  KERNEL_INLINE StudentT(V dof, const Terms<V>* gaussian, int n) : dof_(dof), n_(n) {
-    for (int i = 0; i < n; ++i) q_ += gaussian[i].score * gaussian[i].score / gaussian[i].curvature;
-    score_weight_ = (dof + double(n)) / (dof + q_);
-    curvature_weight_ = (dof + double(n)) / (dof + double(n + 2));
-  }
+  KERNEL_INLINE StudentT(V dof, V q, int n)
+      : score_weight((dof + double(n)) / (dof + q)),
+        curvature_weight((dof + double(n)) / (dof + double(n + 2))),
+        dof_(dof),
+        q_(q),
+        n_(n) {}
+  KERNEL_INLINE StudentT(V dof, const Terms<V>* gaussian, int n)
+      : StudentT(dof, squares(gaussian, n), n) {}
 
   KERNEL_INLINE void reweigh(Terms<V>* terms) const {
     for (int i = 0; i < n_; ++i) {
-      terms[i].score *= score_weight_;
-      terms[i].curvature *= curvature_weight_;
+      terms[i].score *= score_weight;
+      terms[i].curvature *= curvature_weight;
     }
   }
 
@@ -30,29 +33,27 @@ class StudentT {
            all * log1p(q_ / dof_);
   }
 
-  // Turns derivatives in the reweighed terms into those in the Gaussian ones; returns the one in ν.
-  V reverse(const Terms<V>* gaussian, Terms<V>* bars) const {
-    V score_weight_bar{}, curvature_weight_bar{};
-    for (int i = 0; i < n_; ++i) {
-      score_weight_bar += bars[i].score * gaussian[i].score;
-      curvature_weight_bar += bars[i].curvature * gaussian[i].curvature;
-    }
-    const V log_bar = bars[0].log_density, w = score_weight_, half = 0.5 * dof_;
-    const V q_bar = 0.5 * log_bar * (1.0 - w) - score_weight_bar * w / (dof_ + q_);
-    reweigh(bars);
-    for (int i = 0; i < n_; ++i) {
-      const V error = gaussian[i].score / gaussian[i].curvature;
-      bars[i].score += 2.0 * q_bar * error;
-      bars[i].curvature -= q_bar * error * error;
-    }
+  // From the derivatives in the correction and in the two weights. Adds to the one in q, and
+  // returns the one in ν.
+  V reverse(double log_bar, V score_weight_bar, V curvature_weight_bar, V& q_bar) const {
+    const V w = score_weight, half = 0.5 * dof_;
+    q_bar += 0.5 * log_bar * (1.0 - w) - score_weight_bar * w / (dof_ + q_);
     const V log_slope = Gamma<V>(half + 0.5 * n_).digamma - Gamma<V>(half).digamma -
                         log1p(q_ / dof_) + (w * q_ - double(n_)) / dof_;
     return 0.5 * log_bar * log_slope + score_weight_bar * (1.0 - w) / (dof_ + q_) +
-           curvature_weight_bar * (1.0 - curvature_weight_) / (dof_ + double(n_ + 2));
+           curvature_weight_bar * (1.0 - curvature_weight) / (dof_ + double(n_ + 2));
   }
 
+  V score_weight, curvature_weight;
+
  private:
-  V dof_, q_{}, score_weight_, curvature_weight_;
+  static KERNEL_INLINE V squares(const Terms<V>* gaussian, int n) {
+    V q{};
+    for (int i = 0; i < n; ++i) q += gaussian[i].score * gaussian[i].score / gaussian[i].curvature;
+    return q;
+  }
+
+  V dof_, q_;
   int n_;
 };
 

@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "sample.hpp"
+#include "score_driven/gaussian_scores.hpp"
 #include "score_driven/scaled_score.hpp"
 
 namespace kernel {
@@ -30,19 +30,19 @@ class Filter {
  public:
   // Runs forwards. `values` (parameters,) must outlive the filter.
   Filter(const std::vector<Block>& blocks, const Dynamics& dynamics, const V* values)
-      : blocks_(blocks),
-        dynamics_(dynamics),
+      : dynamics_(dynamics),
         values_(values),
         m_(dynamics.factors()),
         periods_(blocks[0].periods()),
         lags_(std::max(dynamics.p(), dynamics.q())),
         scaled_score_(m_, dynamics.scaling, rules()),
+        gaussians_(blocks, m_, values),
         factors_(history()),
         scores_(history()),
         log_likelihood_(periods_),
         first_entry_(periods_ + 1),
         memos_(new V[std::size_t(periods_) * scaled_score_.memo_size()]) {
-    lay_out();
+    lay_out(blocks);
     each_first([&](int place, int to) { factors_[to] = values_[place]; });
     for (int t = 0; t < periods_; ++t) {
       observe(t);
@@ -62,10 +62,11 @@ class Filter {
     Adjoints bar(*this, gradient);
     for (int t = periods_ - 1; t >= 0; --t) step_back<true>(t, bar);
     each_first([&](int place, int to) { gradient[place] += bar.factors[to]; });
+    bar.gaussians.finish();
     for (std::size_t b = 0; b < blocks_.size(); ++b) {
-      blocks_[b].scatter_shapes(bar.shapes[b].data(), gradient);
-      for (int k = 0; k < blocks_[b].loadings.rows(); ++k) {
-        blocks_[b].loadings.scatter(k, bar.loadings[first_loading_[b] + k], gradient);
+      blocks_[b]->scatter_shapes(bar.shapes[b].data(), gradient);
+      for (int k = 0; k < blocks_[b]->loadings.rows(); ++k) {
+        blocks_[b]->loadings.scatter(k, bar.loadings[first_loading_[b] + k], gradient);
       }
     }
   }
@@ -100,16 +101,17 @@ class Filter {
           loadings(filter.loadings_.size()),
           entries(filter.most_rows_),
           rows(filter.most_rows_),
-          gaussian(filter.most_rows_) {
-      for (const Block& block : filter.blocks_)
-        shapes.emplace_back(block.groups() * block.shapes());
+          gaussians(filter.gaussians_, gradient) {
+      for (const Block* block : filter.blocks_)
+        shapes.emplace_back(block->groups() * block->shapes());
     }
 
     V* values;
     std::vector<V> factors, scores, loadings;
     std::vector<std::vector<V>> shapes;
     std::vector<Entry<V>> entries;
-    std::vector<Terms<V>> rows, gaussian;
+    std::vector<Terms<V>> rows;
+    typename GaussianScores<V>::Reverse gaussians;
   };
 
   // Factors and scores run from `lags_` periods before the sample. There the scores are zero,
@@ -127,7 +129,7 @@ class Filter {
 
   typename ScaledScore<V>::Period period(int t) const {
     return {entries_.data() + first_entry_[t], first_entry_[t + 1] - first_entry_[t],
-            loadings_.data()};
+            loadings_.data(), gaussians_.summed(t)};
   }
 
   // visit(is it a score, the coefficient's place, the lagged value's, next period's factor's)
@@ -155,9 +157,11 @@ class Filter {
     return row == first || block.pattern(row) != block.pattern(row - 1);
   }
 
-  void lay_out() {
+  void lay_out(const std::vector<Block>& blocks) {
     std::size_t rows = 0;
-    for (const Block& block : blocks_) {
+    for (const Block& block : blocks) {
+      if (block.is_gaussian()) continue;
+      blocks_.push_back(&block);
       prepared_.push_back(block.prepare(values_));
       first_loading_.push_back(int(loadings_.size()));
       first_signal_.push_back(rows);
@@ -173,9 +177,9 @@ class Filter {
     terms_.resize(most_rows_);
   }
 
-  // The terms of block b's rows in period t, before any Student t weights.
+  // The terms of block b's rows in period t.
   void evaluate(std::size_t b, int t, Terms<V>* terms) const {
-    const Block& block = blocks_[b];
+    const Block& block = *blocks_[b];
     const V* signals = signals_.get() + first_signal_[b];
     std::visit(
         [&](auto density) {
@@ -189,8 +193,9 @@ class Filter {
 
   void observe(int t) {
     const V* f = factors(t);
+    log_likelihood_[t] = gaussians_.observe(t, f);
     for (std::size_t b = 0; b < blocks_.size(); ++b) {
-      const Block& block = blocks_[b];
+      const Block& block = *blocks_[b];
       const int first = block.start(t), count = block.start(t + 1) - first;
       if (count == 0) continue;
       std::size_t entry = entries_.size() - 1;
@@ -205,11 +210,6 @@ class Filter {
         signals_[first_signal_[b] + row] = moved + block.offsets.dot(row, values_);
       }
       evaluate(b, t, terms_.data());
-      if (block.dof >= 0) {
-        const StudentT<V> student(values_[block.dof], terms_.data(), count);
-        student.reweigh(terms_.data());
-        log_likelihood_[t] += student.log_correction();
-      }
       for (int k = 0; k < count; ++k) {
         entry += opens_entry(block, first + k, first);
         log_likelihood_[t] += terms_[k].log_density;
@@ -229,24 +229,19 @@ class Filter {
       if (Gradient) bar.values[place] += (score ? scores_ : factors_)[from] * bar.factors[to];
     });
     scaled_score_.reverse(period(t), memo(t), at(bar.scores, t), bar.entries.data(),
-                          Gradient ? bar.loadings.data() : nullptr);
+                          Gradient ? bar.loadings.data() : nullptr, bar.gaussians.summed_bar());
     const V* f = factors(t);
     V* f_bar = at(bar.factors, t);
+    bar.gaussians.template step_back<Gradient>(t, f, f_bar);
     int entry = -1;
     for (std::size_t b = 0; b < blocks_.size(); ++b) {
-      const Block& block = blocks_[b];
+      const Block& block = *blocks_[b];
       const int first = block.start(t), count = block.start(t + 1) - first;
       if (count == 0) continue;
       for (int k = 0; k < count; ++k) {
         entry += opens_entry(block, first + k, first);
         bar.rows[k] = {filled<V>(double(Gradient)), bar.entries[entry].score,
                        bar.entries[entry].curvature};
-      }
-      if (block.dof >= 0) {
-        evaluate(b, t, bar.gaussian.data());
-        const StudentT<V> student(values_[block.dof], bar.gaussian.data(), count);
-        const V dof_bar = student.reverse(bar.gaussian.data(), bar.rows.data());
-        if (Gradient) bar.values[block.dof] += dof_bar;
       }
       std::visit(
           [&](auto density) {
@@ -271,12 +266,13 @@ class Filter {
     }
   }
 
-  const std::vector<Block>& blocks_;
   const Dynamics& dynamics_;
   const V* values_;
   const int m_, periods_, lags_;
   ScaledScore<V> scaled_score_;
-  int most_rows_ = 0;  // a bound on the rows of one period
+  GaussianScores<V> gaussians_;
+  std::vector<const Block*> blocks_;  // the others
+  int most_rows_ = 0;                 // a bound on the rows of one period
 
   std::vector<Prepared<V>> prepared_;
   std::vector<V> loadings_;  // every block's (patterns, factors), one after another

@@ -27,7 +27,12 @@ KERNEL_INLINE V add_up(int m, const Period<V>& period, Sums<V, M>& sums) {
       for (int j = 0; j <= i; ++j) on_information(sums.information[i][j], i, j);
     }
   };
-  each([](V& x, int) { x = V{}; }, [](V& x, int, int) { x = V{}; });
+  if (const V* own = period.summed) {
+    each([&](V& x, int i) { x = own[i]; },
+         [&](V& x, int i, int j) { x = own[m + i * (i + 1) / 2 + j]; });
+  } else {
+    each([](V& x, int) { x = V{}; }, [](V& x, int, int) { x = V{}; });
+  }
   for (const Entry<V>* entry = period.entries; entry < period.entries + period.count; ++entry) {
     const V* z = period.loadings + entry->loadings;
     each([&](V& x, int i) { x += entry->score * z[i]; },
@@ -72,8 +77,12 @@ void forward(int size, const ShiftRules* rules, const Period<V>& period, V* basi
 // The reverse of `add_up`.
 template <class V, int M>
 KERNEL_INLINE void spread_back(int m, const Period<V>& period, V scale, const Sums<V, M>& bar,
-                               Entry<V>* entries_bar, V* loadings_bar) {
+                               Entry<V>* entries_bar, V* loadings_bar, V* summed_bar) {
   const V square = scale * scale;
+  for (int i = 0, k = m; period.summed && i < m; ++i) {
+    summed_bar[i] = scale * bar.gradient[i];
+    for (int j = 0; j <= i; ++j) summed_bar[k++] = square * bar.information[i][j];
+  }
   for (int e = 0; e < period.count; ++e) {
     const Entry<V>& entry = period.entries[e];
     const V* z = period.loadings + entry.loadings;
@@ -94,7 +103,7 @@ KERNEL_INLINE void spread_back(int m, const Period<V>& period, V scale, const Su
 
 template <class V, int M>
 void backward(int size, const ShiftRules* rules, const Period<V>& period, const V* memo,
-              const V* score_bar, Entry<V>* entries_bar, V* loadings_bar) {
+              const V* score_bar, Entry<V>* entries_bar, V* loadings_bar, V* summed_bar) {
   const int m = M ? M : size;
   Sums<V, M> bar;
   if (const int level = int(lane(memo[kLevel], 0))) {
@@ -104,7 +113,7 @@ void backward(int size, const ShiftRules* rules, const Period<V>& period, const 
   } else {
     reverse_by_eigenvalues(m, {memo + kRest, m}, score_bar, bar);
   }
-  spread_back(m, period, memo[kScale], bar, entries_bar, loadings_bar);
+  spread_back(m, period, memo[kScale], bar, entries_bar, loadings_bar, summed_bar);
 }
 
 // The sums are scaled for the root, so the other scalings take 1/√trace once more, or once less.
@@ -122,7 +131,7 @@ void forward_as(int m, const ShiftRules*, const Period<V>& period, V* basis, V* 
 
 template <class V, Scaling S>
 void backward_as(int m, const ShiftRules*, const Period<V>& period, const V* memo,
-                 const V* score_bar, Entry<V>* entries_bar, V* loadings_bar) {
+                 const V* score_bar, Entry<V>* entries_bar, V* loadings_bar, V* summed_bar) {
   Sums<V, 0> bar;
   Vector<V, 0> scaled_bar;
   for (int i = 0; i < m; ++i) {
@@ -133,7 +142,7 @@ void backward_as(int m, const ShiftRules*, const Period<V>& period, const V* mem
   if constexpr (S == Scaling::inverse) {
     reverse_by_eigenvalues<V, 0, true>(m, {memo + kRest, m}, scaled_bar, bar);
   }
-  spread_back(m, period, memo[kScale], bar, entries_bar, loadings_bar);
+  spread_back(m, period, memo[kScale], bar, entries_bar, loadings_bar, summed_bar);
 }
 
 template <class V, int... M>

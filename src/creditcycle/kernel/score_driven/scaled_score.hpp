@@ -28,6 +28,7 @@ class ScaledScore {
     const Entry<V>* entries;
     int count;
     const V* loadings;
+    const V* summed = nullptr;  // if any, what to add to ∇ and then to I's packed lower triangle
   };
 
   // With no `rules` the eigenvalues are always used, until no correlation above 10⁻¹³ is left.
@@ -46,9 +47,10 @@ class ScaledScore {
   }
 
   // From the derivatives in s to those in each entry and, unless null, added to `loadings_bar`.
+  // `summed_bar` gets those in ∇, and the B with which the total changes by trace(B·δI)/2.
   void reverse(const Period& period, const V* memo, const V* score_bar, Entry<V>* entries_bar,
-               V* loadings_bar) const {
-    reverse_(m_, rules_, period, memo, score_bar, entries_bar, loadings_bar);
+               V* loadings_bar, V* summed_bar) const {
+    reverse_(m_, rules_, period, memo, score_bar, entries_bar, loadings_bar, summed_bar);
   }
 
  private:
@@ -57,7 +59,7 @@ class ScaledScore {
   std::vector<V> basis_;
   // Compiled for this number of factors, where it is small.
   void (*forward_)(int, const ShiftRules*, const Period&, V*, V*, V*);
-  void (*reverse_)(int, const ShiftRules*, const Period&, const V*, const V*, Entry<V>*, V*);
+  void (*reverse_)(int, const ShiftRules*, const Period&, const V*, const V*, Entry<V>*, V*, V*);
 };
 
 }  // namespace kernel

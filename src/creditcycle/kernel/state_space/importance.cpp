@@ -46,9 +46,9 @@ class Sampler {
         precision_(fit.precision.size(), fit.precision.width()),
         offset_(fit.mode.size()) {
     const double failed = fit.factor(
-        precision_, [&](int s) { return fit.expansions[s].curvature + tilts[2 * s + 1]; });
+        precision_, [&](int s) { return fit.expansions[s].curvature + tilt(s)[1]; });
     for (int s = 0; s < sites_.size(); ++s)
-      fit.signals.spread(sites_.all[s], tilts[2 * s], offset_.data());
+      fit.signals.spread(sites_.all[s], tilt(s)[0], offset_.data());
     precision_.forward(offset_.data(), 0, size());
     base = failed ? -HUGE_VAL : fit.joint() - 0.5 * precision_.log_determinant();
     for (const double each : offset_) base += 0.5 * each * each;
@@ -135,6 +135,7 @@ class Sampler {
   };
 
   int size() const { return precision_.size(); }
+  const double* tilt(int s) const { return tilts_ + 2 * sites_.all[s].number; }
   int number(const Table& table) const { return int(table.site - sites_.all.data()); }
 
   void tabulate() {
@@ -142,7 +143,6 @@ class Sampler {
     precision_.invert(covariance, 0, size());
     for (int s = 0; s < sites_.size(); ++s) {
       const Site& site = sites_.all[s];
-      if (site.gaussian) continue;
       const double reach =
           std::max(kReach * sqrt(abs(fit_.signals.variance(site, covariance))), 1e-4);
       const double centre = fit_.signals.along(site, offset_.data());
@@ -153,7 +153,7 @@ class Sampler {
       for (int j = 0; j < rule.vectors(); ++j) {
         const Lanes x = centre + reach * rule.node(j);
         values[j] = curves_.log_density(site, at.shift + x) - at.log_density -
-                    x * (at.score + tilts_[2 * s] - 0.5 * x * (at.curvature + tilts_[2 * s + 1]));
+                    x * (at.score + tilt(s)[0] - 0.5 * x * (at.curvature + tilt(s)[1]));
       }
       const auto series = rule.coefficients(values);
       tables_.push_back({&site, &rule, centre, reach, 1 / reach, coefficients_, series,
@@ -213,10 +213,10 @@ class Sampler {
     precision_.solve(pull);
     for (std::size_t n = 0; n < tables_.size(); ++n) {
       const Site& site = *tables_[n].site;
-      const double tilt = tilts_[2 * number(tables_[n])];
+      const double slope = tilt(number(tables_[n]))[0];
       sites_.each(site, [&](int k, int factor) {
         const int i = site.period * sites_.m + factor;
-        bars.z[k] += bars.centres[n] * offset_[i] + tilt * (offset_[i] + pull[i]);
+        bars.z[k] += bars.centres[n] * offset_[i] + slope * (offset_[i] + pull[i]);
       });
     }
     for (int i = 0; i < size(); ++i) {
@@ -232,7 +232,7 @@ class Sampler {
   Laplace<double>::Seeds reverse_tables(const Bars<double>& bars, double* values_bar) {
     Laplace<double>::Seeds seeds;
     seeds.sites.resize(sites_.size());
-    for (int s = 0; s < sites_.size(); ++s) seeds.added_curvature.push_back(tilts_[2 * s + 1]);
+    for (int s = 0; s < sites_.size(); ++s) seeds.added_curvature.push_back(tilt(s)[1]);
     for (const Table& table : tables_) {
       const auto nodes_bar = table.rule->reverse(bars.series.data() + table.first);
       auto& seed = seeds.sites[number(table)];
@@ -264,18 +264,18 @@ class Sampler {
 
 auto tilts(nb::handle sample, Array<int> lags, Array<double> values, Array<double> start,
            Array<double> stand_ins) {
-  const Sites sites(sample, int(lags.shape(0)));
-  require(stand_ins.size() == 2 * sites.all.size(), "each site needs a stand-in");
+  const Sites sites(sample, int(lags.shape(0)), Gaussians::left_out);
+  require(stand_ins.size() == 2 * sites.numbered, "each site needs a stand-in");
   require(start.size() == std::size_t(sites.periods()) * sites.m, "the start is not a path");
-  auto beyond = zeros<double>({sites.all.size(), 2});
+  auto beyond = zeros<double>({sites.numbered, 2});
   const nb::gil_scoped_release unlocked;
   const Laplace<double> fit(sites, lags, values.data(),
                             {start.data(), start.data() + start.size()});
   for (int s = 0; s < sites.size(); ++s) {
-    if (sites.all[s].gaussian) continue;
-    const double slope = stand_ins.data()[2 * s], curvature = stand_ins.data()[2 * s + 1];
-    beyond.data()[2 * s] = slope - curvature * fit.expansions[s].shift - fit.expansions[s].score;
-    beyond.data()[2 * s + 1] = curvature - fit.expansions[s].curvature;
+    const int k = 2 * sites.all[s].number;
+    const double slope = stand_ins.data()[k], curvature = stand_ins.data()[k + 1];
+    beyond.data()[k] = slope - curvature * fit.expansions[s].shift - fit.expansions[s].score;
+    beyond.data()[k + 1] = curvature - fit.expansions[s].curvature;
   }
   return beyond;
 }
@@ -283,10 +283,10 @@ auto tilts(nb::handle sample, Array<int> lags, Array<double> values, Array<doubl
 // `average(log_weights)` gives the derivatives of its result in them, or None for no gradient.
 auto simulate(nb::handle sample, Array<int> lags, Array<double> values, nb::handle density,
               nb::callable average, int threads) {
-  const Sites sites(sample, int(lags.shape(0)));
+  const Sites sites(sample, int(lags.shape(0)), Gaussians::left_out);
   const auto start = field<double>(density, "mode"), beyond = field<double>(density, "tilts");
   const auto segment = field<int>(density, "segments");
-  require(beyond.size() == 2 * sites.all.size() && int(segment.size()) == sites.periods() &&
+  require(beyond.size() == 2 * sites.numbered && int(segment.size()) == sites.periods() &&
               start.size() == segment.size() * sites.m,
           "the importance density is that of another sample");
   const Draws draws{nb::cast<std::uint64_t>(density.attr("seed")),

@@ -9,7 +9,7 @@ namespace {
 
 auto likelihood(nb::handle sample, Array<int> lags, Array<double> points, Array<double> starts,
                 int threads) {
-  const Sites sites(sample, int(lags.shape(0)));
+  const Sites sites(sample, int(lags.shape(0)), Gaussians::left_out);
   const std::size_t count = points.shape(0);
   require(starts.shape(0) == count && starts.shape(1) == std::size_t(sites.periods()) * sites.m,
           "each point needs a path to start from");

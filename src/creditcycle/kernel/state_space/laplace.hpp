@@ -2,6 +2,7 @@
 #pragma once
 
 #include "state_space/dynamics.hpp"
+#include "state_space/gaussian_part.hpp"
 #include "state_space/sites.hpp"
 
 namespace kernel {
@@ -20,7 +21,7 @@ class Laplace {
     std::vector<V> added_curvature;  // what the importance density's precision has beyond ours
   };
 
-  // The search begins at `path` (periods × factors).
+  // The search begins at `path` (periods × factors). The `sites` leave out the Gaussian blocks.
   Laplace(const Sites& sites, const Array<int>& lags, const V* values, std::vector<V> path)
       : signals(sites, values),
         dynamics(lags, values),
@@ -28,6 +29,7 @@ class Laplace {
         expansions(sites.size()),
         precision(int(mode.size()), band_width(lags)),
         sites_(sites),
+        gaussians_(sites.blocks, sites.m, values, mode),
         steady_(precision.size(), precision.width()),
         slope_(mode.size()) {
     std::size_t most = 0;
@@ -38,9 +40,7 @@ class Laplace {
     unused_.resize(most);
     expand();
     dynamics.add_precision(steady_, 0, sites.periods());
-    for (int s = 0; s < sites.size(); ++s) {
-      if (sites.all[s].gaussian) signals.add_outer(sites.all[s], expansions[s].curvature, steady_);
-    }
+    gaussians_.add_precision(steady_);
     find_mode();
   }
 
@@ -49,14 +49,11 @@ class Laplace {
     return failed_ > 0.0 ? filled<V>(-HUGE_VAL) : height_ + dynamics.constant(sites_.periods());
   }
 
-  // Factors the precision that has the curvature weight(s) at each site which is not Gaussian.
-  // Returns 1 where it fails.
+  // Factors the precision that has the curvature weight(s) at each site. Returns 1 where it fails.
   template <class Weight>
   V factor(Cholesky<V>& matrix, Weight weight) const {
     static_cast<Band<V>&>(matrix) = steady_;
-    for (int s = 0; s < sites_.size(); ++s) {
-      if (!sites_.all[s].gaussian) signals.add_outer(sites_.all[s], weight(s), matrix);
-    }
+    for (int s = 0; s < sites_.size(); ++s) signals.add_outer(sites_.all[s], weight(s), matrix);
     return matrix.factor(0, matrix.size());
   }
 
@@ -85,6 +82,7 @@ class Laplace {
     }
     // The mode moves with the parameters so that the slope there stays zero.
     precision.solve(pull);
+    gaussians_.reverse(mode.data(), pull.data(), precision_bar, values_bar);
     std::vector<std::vector<V>> shapes_bar;
     for (const Block& block : sites_.blocks)
       shapes_bar.emplace_back(block.groups() * block.shapes());
@@ -159,6 +157,7 @@ class Laplace {
   void expand() {
     std::fill(slope_.begin(), slope_.end(), V{});
     height_ = dynamics.exponent(mode.data(), sites_.periods(), slope_.data());
+    height_ += gaussians_.log_density(mode.data(), slope_.data());
     for (int s = 0; s < sites_.size(); ++s) {
       const Site& site = sites_.all[s];
       const Block& block = sites_.blocks[site.block];
@@ -172,11 +171,9 @@ class Laplace {
                   signal, ready, block.shapes(), block.data(row));
               at.log_density += own.log_density, at.score += own.score;
               at.curvature += own.curvature;
-              if constexpr (!std::is_same_v<decltype(kind), Gaussian>) {
-                at.bend += kind.template reverse<Curvature::observed>(
-                    signal, ready, block.shapes(), block.data(row),
-                    Terms<V>{{}, {}, filled<V>(1.0)}, unused_.data());
-              }
+              at.bend += kind.template reverse<Curvature::observed>(
+                  signal, ready, block.shapes(), block.data(row), Terms<V>{{}, {}, filled<V>(1.0)},
+                  unused_.data());
             }
           },
           block.density);
@@ -206,6 +203,7 @@ class Laplace {
   }
 
   const Sites& sites_;
+  GaussianPart<V> gaussians_;
   Band<V> steady_;  // the part of the precision that does not depend on the path
   std::vector<Prepared<V>> ready_;
   std::vector<V> slope_, unused_;

@@ -11,7 +11,11 @@ struct Site {
   int first_row, end_row;
   int first_loading, end_loading;  // among the loadings that are not zero by design
   bool gaussian;
+  int number;  // its place among all the sites, were none left out
 };
+
+// Laplace's method takes the Gaussian blocks whole, and so needs no sites of theirs.
+enum class Gaussians { included, left_out };
 
 // The sites by period, then block, then pattern.
 class Sites {
@@ -20,19 +24,23 @@ class Sites {
     int factor, block, row;  // the row of the block's `loadings`
   };
 
-  Sites(nb::handle sample, int factors) : blocks(blocks_of(sample)), m(factors) {
+  Sites(nb::handle sample, int factors, Gaussians gaussians = Gaussians::included)
+      : blocks(blocks_of(sample)), m(factors), gaussians_(gaussians) {
     std::vector<std::vector<int>> patterns;  // where each one's loadings begin, by block
     for (int b = 0; b < int(blocks.size()); ++b) patterns.push_back(add_loadings(b));
     for (int t = 0; t < periods(); ++t) {
       start.push_back(size());
       for (int b = 0; b < int(blocks.size()); ++b) {
         const Block& block = blocks[b];
+        if (!has(block)) {
+          numbered += block.patterns_in(t);
+          continue;
+        }
         for (int row = block.start(t), end = row; row < block.start(t + 1); row = end) {
           const int pattern = block.pattern(row);
           while (end < block.start(t + 1) && block.pattern(end) == pattern) ++end;
           all.push_back({b, t, row, end, m ? patterns[b][pattern] : 0,
-                         m ? patterns[b][pattern + 1] : 0,
-                         std::holds_alternative<Gaussian>(block.density)});
+                         m ? patterns[b][pattern + 1] : 0, block.is_gaussian(), int(numbered++)});
         }
       }
     }
@@ -41,6 +49,9 @@ class Sites {
 
   int periods() const { return blocks[0].periods(); }
   int size() const { return int(all.size()); }
+  bool has(const Block& block) const {
+    return gaussians_ == Gaussians::included || !block.is_gaussian();
+  }
 
   // visit(loading, factor) for each of a site's loadings, in the order of the factors.
   template <class Visit>
@@ -50,6 +61,7 @@ class Sites {
 
   std::vector<Block> blocks;
   int m;
+  std::size_t numbered = 0;  // how many sites there are, with any that were left out
   std::vector<Site> all;
   std::vector<int> start;  // (periods + 1,) where each period's sites begin
   std::vector<Loading> loadings;
@@ -57,7 +69,7 @@ class Sites {
  private:
   std::vector<int> add_loadings(int b) {
     std::vector<int> begins;
-    for (int row = 0; row < blocks[b].loadings.rows(); ++row) {
+    for (int row = 0; has(blocks[b]) && row < blocks[b].loadings.rows(); ++row) {
       if (row % m == 0) begins.push_back(int(loadings.size()));
       bool used = false;
       blocks[b].loadings.each(row, [&](int, double) { used = true; });
@@ -66,6 +78,8 @@ class Sites {
     begins.push_back(int(loadings.size()));
     return begins;
   }
+
+  Gaussians gaussians_;
 };
 
 // The sites' offsets and loadings at some parameter values.
@@ -74,6 +88,7 @@ struct Signals {
   Signals(const Sites& all, const V* values) : sites(all), offsets(all.blocks.size()) {
     for (std::size_t b = 0; b < offsets.size(); ++b) {
       const Block& block = sites.blocks[b];
+      if (!sites.has(block)) continue;
       offsets[b].reserve(block.rows());
       for (int row = 0; row < block.rows(); ++row) {
         offsets[b].push_back(block.offsets.dot(row, values));
