@@ -24,9 +24,9 @@ from creditcycle.records import Floats, Indices, Mask
 class Prior:
     """Σ w·log logistic(a'values) + Σ w·log(1 − exp(−b'values)), to add to a log-likelihood."""
 
-    odds: sparse.csr_array  # (terms, parameters): w is in `odds_weights`, a is a row
+    odds: Floats  # (terms, parameters): w is in `odds_weights`, a is a row
     odds_weights: Floats
-    gaps: sparse.csr_array  # (terms, parameters): b is a row
+    gaps: Floats  # (terms, parameters): b is a row
     gap_weights: Floats
 
     def __bool__(self) -> bool:
@@ -34,8 +34,8 @@ class Prior:
 
     def __call__(self, values: Floats) -> tuple[Floats, Floats]:  # (points, parameters)
         """The value (points,) and its gradient (points, parameters)."""
-        odds, gaps = self.odds @ values.T, self.gaps @ values.T
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            odds, gaps = self.odds @ values.T, self.gaps @ values.T
             value = self.odds_weights @ log_expit(odds)
             value += self.gap_weights @ np.log(-np.expm1(-gaps))
             gradient = self.odds.T @ (self.odds_weights[:, None] * expit(-odds))
@@ -53,9 +53,9 @@ class PriorBuilder:
         self.warnings: list[Notice] = []
 
     def prior(self) -> Prior:
-        def stacked(terms: list[tuple[float, Floats]]) -> tuple[sparse.csr_array, Floats]:
+        def stacked(terms: list[tuple[float, Floats]]) -> tuple[Floats, Floats]:
             rows = np.array([row for _, row in terms]).reshape(len(terms), len(self._free))
-            return sparse.csr_array(rows), np.array([weight for weight, _ in terms])
+            return rows, np.array([weight for weight, _ in terms])
 
         return Prior(*stacked(self._odds), *stacked(self._gaps))
 

@@ -27,7 +27,8 @@ class BfgsRun:
         self.log_likelihood = -np.inf
         self.arrived = self.stopped = False
         self.evaluations = 0
-        self.gradient = self._direction = np.zeros_like(point)
+        # The metric times the gradient, which is the direction where no wall is in the way.
+        self.gradient = self._newton = self._direction = np.zeros_like(point)
         self._length, self._backtracks, self._refusals = 1.0, 0, 0
 
     def tell(self, height: float, gradient: Floats) -> None:
@@ -37,7 +38,7 @@ class BfgsRun:
         gained = height - self.log_likelihood if height > -np.inf else height
         # The allowance is for rounding in the log-likelihood, which hides the last small gains.
         if gained >= 1e-4 * max(promised, 0.0) - 1e-13 * abs(height) > -np.inf:
-            bends = self._learn(step, self.gradient - gradient)
+            bends = self._learn(step, gradient)
             self.point, self.log_likelihood, self.gradient = self.trial, height, gradient
             self._aim(1.0 if bends or self.evaluations == 1 else 2 * max(self._length, 1.0))
         elif self._backtracks == _MOST_BACKTRACKS or self.evaluations == 1:
@@ -51,18 +52,22 @@ class BfgsRun:
             self.stopped = self._refusals > max(_ROUGH, self.evaluations / 2)
         self.trial = np.clip(self.point + self._length * self._direction, self._lower, self._upper)
 
-    def _learn(self, step: Floats, change: Floats) -> bool:
-        """The BFGS update, if the surface bends downwards along the step."""
+    def _learn(self, step: Floats, gradient: Floats) -> bool:
+        """The BFGS update, if the surface bends downwards along the step. With many parameters
+        the time goes to reading the metric, so one product with it serves for the next step too."""
+        change, before = self.gradient - gradient, self._newton
+        self._newton = dsymv(1.0, self._metric, gradient)
         bend = step @ change
         if not bend > 1e-10 * np.sqrt((step @ step) * (change @ change)):
             return False
-        moved = dsymv(1 / bend, self._metric, change)
+        moved = (before - self._newton) / bend
         other = (1 + change @ moved) / (2 * bend) * step - moved
         self._metric = dsyr2(1.0, step, other, a=self._metric, overwrite_a=True)
+        self._newton += (other @ gradient) * step + (step @ gradient) * other
         return True
 
     def _aim(self, length: float) -> None:
-        direction = dsymv(1.0, self._metric, self.gradient)
+        direction = self._newton
         low, high = self.point <= self._lower, self.point >= self._upper
         if low.any() or high.any():
             direction = self._along_walls(direction, low, high)
@@ -74,10 +79,12 @@ class BfgsRun:
         """The best direction that keeps still the coordinates which would leave the box."""
         walls = (low & (self.gradient < 0)) | (high & (self.gradient > 0))
         while True:
-            upper = np.arange(len(free))[:, None] <= np.flatnonzero(walls)
-            columns = np.where(upper, self._metric[:, walls], self._metric[walls].T)
-            held = np.linalg.lstsq(columns[walls], free[walls])[0]
-            direction = np.where(walls, 0.0, free - columns @ held)
+            direction = free
+            if len(at := np.flatnonzero(walls)):
+                upper = np.arange(len(free))[:, None] <= at
+                columns = np.where(upper, self._metric[:, at], self._metric[at].T)
+                held = np.linalg.lstsq(columns[at], free[at])[0]
+                direction = np.where(walls, 0.0, free - columns @ held)
             leaving = (low & (direction < 0)) | (high & (direction > 0))
             if not leaving.any():
                 return direction

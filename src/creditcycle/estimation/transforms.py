@@ -80,12 +80,21 @@ class Transform:
             unplaced[cutoffs] = False  # a later rating that shares one takes it as given
         gaps = self._coordinate[[place for place, _ in self._gaps]]
         self._log[gaps], low[gaps], high[gaps] = True, *_GAPS
-        self._sums = sparse.csr_array(sums)
-        self._spread = sparse.csr_array(sums.T)
+        # Only cut-offs are sums. A search calls this too often to afford a sparse product.
+        self._summed = np.array([place for place, _ in self._gaps], int)
+        self._sums = sums[self._summed].toarray()
+        self._sums[range(len(gaps)), gaps] -= 1
+        self._logs, self._sinhs, self._tanhs, self._inverses = map(
+            np.flatnonzero, (self._log, self._sinh, self._tanh, self._inverse)
+        )
         self.lower, self.upper = np.sort([self._inward(low), self._inward(high)], axis=0)
 
     def values(self, points: Floats) -> Floats:  # (points, free) -> (points, parameters)
-        values = (self._sums @ self._outward(points)[0].T).T + self._base
+        own, values = self._outward(points)[0], np.zeros((len(points), len(self._base)))
+        values[:, self.places] = own
+        if len(self._summed):
+            values[:, self._summed] += own @ self._sums.T
+        values += self._base
         for lags in self._autoregressions:
             values[:, lags] = _from_partial(values[:, lags])
         for column in self._centred:
@@ -104,7 +113,7 @@ class Transform:
             slopes[:, lags] = (
                 np.einsum("pij,pj->pi", _from_partial(stepped).imag, slopes[:, lags]) * 1e30
             )
-        return (self._spread @ slopes.T).T * derivative
+        return (slopes[:, self.places] + slopes[:, self._summed] @ self._sums) * derivative
 
     def jacobian(self, point: Floats) -> Floats:  # (parameters, free)
         count = len(self._base)
@@ -123,12 +132,10 @@ class Transform:
 
     def stationary(self, values: Floats) -> Mask:  # (points,)
         """The box cannot ensure this for a factor that has some lags fixed and some free."""
-        return np.array(
-            [
-                all(spectral_radius(each[lags]) <= MAX_PERSISTENCE for lags in self._partly_fixed)
-                for each in values
-            ]
-        )
+        stationary = np.ones(len(values), bool)
+        for lags in self._partly_fixed:
+            stationary &= [spectral_radius(each) <= MAX_PERSISTENCE for each in values[:, lags]]
+        return stationary
 
     def _chain(self, cutoffs: Indices, rank: int, free: Mask, sums: sparse.lil_array) -> None:
         """Measure each free cut-off from its neighbour, outwards from a fixed or busy one."""
@@ -145,14 +152,18 @@ class Transform:
 
     def _outward(self, points: Floats) -> tuple[Floats, Floats]:
         """Each coordinate's own transformation, and its derivative."""
-        own, derivative = points * self._units, np.tile(self._units, (len(points), 1))
-        own[:, self._log] = derivative[:, self._log] = np.exp(np.minimum(points[:, self._log], 700))
-        own[:, self._sinh] = np.sinh(points[:, self._sinh]) * self._units[self._sinh]
-        derivative[:, self._sinh] *= np.cosh(points[:, self._sinh])
-        own[:, self._tanh] = np.tanh(points[:, self._tanh])
-        derivative[:, self._tanh] = 1 - own[:, self._tanh] ** 2
-        own[:, self._inverse] = 10 / points[:, self._inverse]
-        derivative[:, self._inverse] = -(own[:, self._inverse] ** 2) / 10
+        own, derivative = points * self._units, self._units[None].repeat(len(points), 0)
+        if len(at := self._logs):
+            own[:, at] = derivative[:, at] = np.exp(np.minimum(points[:, at], 700))
+        if len(at := self._sinhs):
+            own[:, at] = np.sinh(points[:, at]) * self._units[at]
+            derivative[:, at] = np.cosh(points[:, at]) * self._units[at]
+        if len(at := self._tanhs):
+            own[:, at] = tanh = np.tanh(points[:, at])
+            derivative[:, at] = 1 - tanh**2
+        if len(at := self._inverses):
+            own[:, at] = inverse = 10 / points[:, at]
+            derivative[:, at] = -(inverse**2) / 10
         return own * self._signs, derivative * self._signs
 
     def _inward(self, own: Floats) -> Floats:

@@ -14,6 +14,7 @@ class Sparse {
         value_(field<double>(matrix, "data")) {}
 
   int rows() const { return int(start_.size()) - 1; }
+  bool empty() const { return value_.size() == 0; }
 
   // visit(column, value) for each entry of a row.
   template <class Visit>

@@ -97,16 +97,24 @@ def _maximise(filled: Floats, missing: Mask, count: int) -> tuple[Floats, Floats
     """Alternate between the components of the filled panel and the gaps that they predict."""
     previous = np.inf
     for _ in range(_MAX_STEPS):
-        left, singular, right = np.linalg.svd(filled, full_matrices=False)
-        filled = np.where(missing, (left[:, :count] * singular[:count]) @ right[:count], filled)
-        unexplained = np.sum(singular[count:] ** 2)
-        if not missing.any() or previous - unexplained < 1e-8 * np.sum(singular**2):
+        variances, axes = _principal(filled, count)
+        filled = np.where(missing, filled @ axes @ axes.T, filled)
+        unexplained = np.sum(variances[count:])
+        if not missing.any() or previous - unexplained < 1e-8 * np.sum(variances):
             break
         previous = unexplained
-    loadings = right[:count].T
     # An eigenvector's sign is arbitrary: make each one's largest loading positive.
-    largest = loadings[np.abs(loadings).argmax(axis=0), np.arange(count)]
-    return loadings * np.sign(largest), singular**2
+    largest = axes[np.abs(axes).argmax(axis=0), np.arange(count)]
+    return axes * np.sign(largest), variances
+
+
+def _principal(table: Floats, count: int) -> tuple[Floats, Floats]:
+    """The sums of squares along all the principal axes, and the first axes (series, count)."""
+    if len(table) < table.shape[1]:
+        _, singular, right = np.linalg.svd(table, full_matrices=False)
+        return singular**2, right[:count].T
+    variances, axes = np.linalg.eigh(table.T @ table)  # several times quicker for a long table
+    return np.maximum(variances[::-1], 0), axes[:, ::-1][:, :count]
 
 
 def _project(scores: Floats, loadings: Floats) -> Floats:

@@ -16,6 +16,7 @@ from creditcycle.records import Floats, Mask
 # Moves of an estimate, in its standard errors. Past the first, Laplace's curvature is in doubt for
 # that estimate; past the second, for all of them, and so is the importance density.
 _NOTICEABLE, _LARGE = 0.04, 0.2
+_MANY = 64  # parameters, too many for a simulated gradient each
 _MOST_ROUNDS = 4
 _MOST_EVALUATIONS = 200
 _CURVATURE_DRAWS = 1_024  # common random numbers cancel most of the noise in a Hessian
@@ -56,6 +57,11 @@ def refine(sample: Sample, optimum: Optimum, integration: MarginalLikelihood | N
             break
     moves = _moves(start, optimum.point)
     doubted = ((moves > _NOTICEABLE) | (moves.max() > _LARGE)) & ~optimum.on_bound
+    gaussian = _of_gaussian_blocks(sample)[plain.coordinates.places]
+    if np.sum(spared := doubted & gaussian & (moves <= _LARGE)) > _MANY:
+        # Laplace's likelihood is exact in those blocks, and its curvature costs next to nothing.
+        optimum = replace(optimum, information=plain.curvature(optimum.point)[0] + added)
+        doubted &= ~spared
     if doubted.any():
         optimum = _recurved(
             optimum, simulated(optimum, min(draws, _CURVATURE_DRAWS)), added, doubted
@@ -64,6 +70,13 @@ def refine(sample: Sample, optimum: Optimum, integration: MarginalLikelihood | N
     if start.converged and not optimum.converged:
         optimum = maximised(optimum, simulated(optimum, draws))
     return optimum
+
+
+def _of_gaussian_blocks(sample: Sample) -> Mask:  # (parameters,)
+    own = np.zeros(len(sample.design.parameters), bool)
+    for block in (block for block in sample.blocks if block.family.is_gaussian):
+        own[block.offsets.indices] = own[block.loadings.indices] = own[block.shapes] = True
+    return own
 
 
 def _off_saddle(optimum: Optimum) -> Optimum:
