@@ -1,4 +1,4 @@
-"""Backtests, a part an origin."""
+"""Backtests, a part for each origin or run of origins."""
 
 from creditcycle.records import Result
 from creditcycle.validation.backtests import Backtest, BacktestRequest

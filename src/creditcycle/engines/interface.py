@@ -11,6 +11,7 @@ from creditcycle.design.sample import Sample
 from creditcycle.errors import Notice
 from creditcycle.estimation.inference import Inference
 from creditcycle.estimation.posterior import Posterior
+from creditcycle.estimation.warm_start import WarmStart
 from creditcycle.records import Floats
 from creditcycle.simulation.paths import Ensemble
 from creditcycle.work import Progress
@@ -67,7 +68,8 @@ class Engine(Protocol):
 
     TRAITS: EngineTraits
 
-    def estimate(self, sample: Sample, progress: Progress) -> Estimate: ...
+    def estimate(self, sample: Sample, progress: Progress, warm_start: WarmStart) -> Estimate:
+        """`warm_start` is only for the draws of the parameters. The estimates never read it."""
 
     def process(self, sample: Sample, values: Floats) -> Process: ...
 

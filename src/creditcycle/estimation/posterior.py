@@ -7,9 +7,10 @@ import numpy as np
 
 from creditcycle.design.sample import Sample
 from creditcycle.errors import Notice
-from creditcycle.estimation.hmc import CHAINS, effective_sizes, run_chains
+from creditcycle.estimation.hmc import CHAINS, effective_sizes
 from creditcycle.estimation.non_centring import NonCentring
 from creditcycle.estimation.optimum import Optimum
+from creditcycle.estimation.warm_start import WarmStart
 from creditcycle.records import Floats
 
 _LATE_DRAWS = 256
@@ -32,7 +33,7 @@ def under_weak_priors(sample: Sample) -> Sample:
     return replace(sample, design=design.model_copy(update={"spec": spec}))
 
 
-def sample_posterior(optimum: Optimum) -> Posterior:
+def sample_posterior(optimum: Optimum, warm_start: WarmStart | None = None) -> Posterior:
     objective, transform = optimum.objective, optimum.objective.coordinates
     settings, scaling = transform.design.spec.estimation, NonCentring(transform)
 
@@ -47,7 +48,9 @@ def sample_posterior(optimum: Optimum) -> Posterior:
     covariance = axes * np.clip(variances, 1e-12 * variances[-1], _WIDEST**2) @ axes.T
     length = -(-(settings.parameter_draws or 0) // CHAINS)
     rng = np.random.default_rng(settings.seed)
-    points = run_chains(log_density, optimum.point, covariance, length, rng).points
+    free = [transform.design.parameters[k] for k in transform.places]
+    key, sampler = [(each.name, each.sign) for each in free], warm_start or WarmStart()
+    points = sampler.draws(tuple(key), log_density, optimum.point, covariance, length, rng)
     effective = float(np.median(effective_sizes(points)))
     message = (
         f"The {length * CHAINS} draws of the parameters are worth only about {effective:.0f} "

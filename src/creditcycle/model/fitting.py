@@ -1,5 +1,6 @@
 """From a panel and a spec to what is stored of a model."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -16,6 +17,7 @@ from creditcycle.design.sample import Sample, for_estimation, observe
 from creditcycle.engines.interface import Estimate
 from creditcycle.engines.registry import design_of, engine_of
 from creditcycle.errors import InputError, Notice
+from creditcycle.estimation.warm_start import WarmStart
 from creditcycle.kernel import instruction_set
 from creditcycle.lineage import VERSION
 from creditcycle.model.document import Document, Estimated, FitSummary, PoolDocument, packed
@@ -36,19 +38,21 @@ def check(panel: Panel, spec: Spec | Mapping[str, Any] | None) -> Spec:
 
 
 def estimated(
-    panel: Panel, given: Spec | Mapping[str, Any] | None, progress: Progress
+    panel: Panel,
+    given: Spec | Mapping[str, Any] | None,
+    progress: Progress,
+    warm_starts: defaultdict[str, WarmStart],  # by member
 ) -> Document | PoolDocument:
     with _BLAS.limit(limits=1, user_api="blas"):
         spec, designs, choices = _resolved(panel, given)
         if not spec.pool:
-            document = _document(panel, designs[0], progress)
+            document = _document(panel, designs[0], progress, warm_starts[""])
             return document.model_copy(update={"warnings": (*choices, *document.warnings)})
         members, step = [], 1 / len(designs)
         for k, (member, design) in enumerate(zip(spec.pool, designs, strict=True)):
             with _naming(member.name):
-                members.append(
-                    _document(panel, design, portion(progress, k * step, (k + 1) * step))
-                )
+                share = portion(progress, k * step, (k + 1) * step)
+                members.append(_document(panel, design, share, warm_starts[member.name]))
     return PoolDocument(spec=spec, members=tuple(members), warnings=choices)
 
 
@@ -77,9 +81,9 @@ def _naming(member: str) -> Iterator[None]:
         raise type(error)(f"In the member {member}: {error}", error.problems) from None
 
 
-def _document(panel: Panel, design: Design, progress: Progress) -> Document:
+def _document(panel: Panel, design: Design, progress: Progress, warm_start: WarmStart) -> Document:
     sample = observe(design, for_estimation(panel, design.spec), design.periods[-1])
-    estimate = engine_of(design.spec).estimate(sample, progress)
+    estimate = engine_of(design.spec).estimate(sample, progress, warm_start)
     free, observations, posterior = int(design.free.sum()), sample.observations, estimate.posterior
     return Document(
         design=design,

@@ -1,5 +1,6 @@
 """What a user can do with a model."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, get_args
@@ -13,6 +14,7 @@ from creditcycle.design.design import Design
 from creditcycle.engines.interface import FactorEstimate
 from creditcycle.errors import InputError, Notice, gravest_first, listing
 from creditcycle.estimation.intervals import wald
+from creditcycle.estimation.warm_start import WarmStart
 from creditcycle.model.document import FitSummary, read_document
 from creditcycle.model.fitted import Fitted, Weighted
 from creditcycle.model.fitting import estimated
@@ -153,7 +155,18 @@ def fit(
 
     `progress` is called with the share done, and may raise to stop the fit.
     """
-    return Model(opened(estimated(panel, spec, progress), panel))
+    return Refits().fit(panel, spec, progress)
+
+
+class Refits:
+    """Fits of one spec to ever longer samples. Each has the estimates that `fit` gives, but draws
+    its parameters more cheaply, from the draws of those before it."""
+
+    def __init__(self) -> None:
+        self._warm_starts = defaultdict[str, WarmStart](WarmStart)
+
+    def fit(self, panel: Panel, spec: Spec | Mapping[str, Any] | None, progress: Progress) -> Model:
+        return Model(opened(estimated(panel, spec, progress, self._warm_starts), panel))
 
 
 def _checked(fitted: Fitted) -> Model:

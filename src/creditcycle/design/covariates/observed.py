@@ -131,7 +131,13 @@ def _limiting(
 
 def on_calendar(macro: pd.DataFrame, series: Sequence[str], periods: range) -> Floats:
     """(periods, series), with NaN where the table has no value."""
-    return macro.set_index("period").reindex(index=periods, columns=series).to_numpy(float)
+    values, columns = np.full((len(periods), len(series)), np.nan), list(macro.columns)
+    table = macro.to_numpy(float)  # pandas' own reindexing takes ten times as long
+    place = table[:, columns.index("period")].astype(int) - periods.start
+    rows = np.flatnonzero((place >= 0) & (place < len(periods)))
+    own = [k for k, name in enumerate(series) if name in columns]
+    values[np.ix_(place[rows], own)] = table[np.ix_(rows, [columns.index(series[k]) for k in own])]
+    return values
 
 
 def stride(observed: np.ndarray, per_year: int) -> int:

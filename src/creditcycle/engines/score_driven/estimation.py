@@ -20,6 +20,7 @@ from creditcycle.estimation.posterior import Posterior, sample_posterior, under_
 from creditcycle.estimation.priors import marginals, prior_for, started
 from creditcycle.estimation.starts import Guess
 from creditcycle.estimation.transforms import Transform
+from creditcycle.estimation.warm_start import WarmStart
 from creditcycle.records import Floats
 from creditcycle.work import Progress, no_progress
 
@@ -27,7 +28,7 @@ _MACRO_GUESSES = 5
 _DOF_LADDER = (1e4, 50.0, 25.0, 12.0, 8.0, 5.0)
 
 
-def estimate(sample: Sample, progress: Progress) -> Estimate:
+def estimate(sample: Sample, progress: Progress, warm_start: WarmStart) -> Estimate:
     design, dynamics = sample.design, Dynamics.of(sample.design)
     inference, posterior = nothing_to_estimate(design), None
     diagnostics: dict[str, float | None] = {}
@@ -35,7 +36,7 @@ def estimate(sample: Sample, progress: Progress) -> Estimate:
         optimum, runs = _Search(sample, dynamics, progress).run()
         (diagnostics, doubts), inference = agreement(optimum, runs), infer(optimum)
         inference = replace(inference, warnings=(*inference.warnings, *doubts))
-        posterior = sample_posterior(optimum) if optimum.objective.weak_prior else None
+        posterior = sample_posterior(optimum, warm_start) if optimum.objective.weak_prior else None
     answer = filter.differentiate(sample, dynamics, inference.values[None], stability=True)
     log_likelihood, exponent = float(answer.log_likelihoods.sum()), float(answer.exponents[0])
     if not np.isfinite(log_likelihood):

@@ -28,6 +28,7 @@ from creditcycle.estimation.posterior import Posterior, sample_posterior, under_
 from creditcycle.estimation.priors import marginals, prior_for, started
 from creditcycle.estimation.starts import Guess
 from creditcycle.estimation.transforms import Transform
+from creditcycle.estimation.warm_start import WarmStart
 from creditcycle.records import Floats, Indices
 from creditcycle.spec.fields import is_hierarchical
 from creditcycle.work import Progress, no_progress
@@ -36,7 +37,7 @@ _IDLE = 1e-3  # a loading so small that it moves no signal
 _FEW_DEFAULTS = 10
 
 
-def estimate(sample: Sample, progress: Progress) -> Estimate:
+def estimate(sample: Sample, progress: Progress, warm_start: WarmStart) -> Estimate:
     design, reporter = sample.design, ProgressReporter(progress, usual=_usual_evaluations(sample))
     inference, integration, posterior = nothing_to_estimate(design), None, None
     diagnostics: dict[str, object] = {}
@@ -49,7 +50,7 @@ def estimate(sample: Sample, progress: Progress) -> Estimate:
         inference = infer(refine(sample, optimum, integration))
         inference = replace(inference, values=_with_positive_anchors(design, inference.values))
         if optimum.objective.weak_prior:
-            posterior = _posterior(optimum)
+            posterior = _posterior(optimum, warm_start)
         diagnostics |= counts
         warnings += _idle_factors(sample, inference.values)
     log_likelihood, laplace, quality = _likelihoods(sample, inference.values, integration)
@@ -72,9 +73,9 @@ def _usual_evaluations(sample: Sample) -> int:
     return 80 if sample.design.spec.estimation.priors == "flat" else 300
 
 
-def _posterior(optimum: Optimum) -> Posterior:
+def _posterior(optimum: Optimum, warm_start: WarmStart | None = None) -> Posterior:
     """Under Laplace's likelihood, whose error is small beside the posterior's spread."""
-    design, posterior = optimum.objective.coordinates.design, sample_posterior(optimum)
+    design, posterior = optimum.objective.coordinates.design, sample_posterior(optimum, warm_start)
     draws = [_with_positive_anchors(design, values) for values in posterior.draws]
     return posterior._replace(draws=np.array(draws))
 

@@ -1,5 +1,5 @@
-"""A backtest, in a part for each origin. All that a forecast sees is `panel.until(origin)`, and
-if it is conditional, the macros of its horizon."""
+"""A backtest, in a part for each origin or run of origins. All that a forecast sees is
+`panel.until(origin)`, and if it is conditional, the macros of its horizon."""
 
 from collections.abc import Sequence
 
@@ -10,8 +10,9 @@ from pydantic import TypeAdapter
 from creditcycle.data import Panel
 from creditcycle.errors import Notice
 from creditcycle.lineage import lineage
-from creditcycle.model import Fitted, fit, fitted_of
-from creditcycle.records import Result
+from creditcycle.model import Fitted, fitted_of
+from creditcycle.model.model import Refits
+from creditcycle.records import Floats, Result
 from creditcycle.risk.path_cache import jolt_notice
 from creditcycle.spec.fields import Spec
 from creditcycle.validation.backtests.benchmarks import judge_benchmarks
@@ -26,20 +27,41 @@ from creditcycle.validation.backtests.simulation import Rates, simulate_rates
 from creditcycle.validation.specs import FIT_FAILURES
 from creditcycle.work import Piece, Progress, portion
 
-_REFITS = TypeAdapter(list[Refit])
+_REFITS = TypeAdapter(list[list[Refit]])  # (origins, specs)
+_LONGEST_RUN = 8  # longer ones would save a little more, but leave workers idle
 
 
 class Backtest:
     def __init__(self, panel: Panel, request: BacktestRequest) -> None:
         self._panel, self._request, self._schedule = panel, request, make_schedule(panel, request)
+        # Draws of the parameters pass from one origin to the next, so those must share a part.
+        draws = any(s.preset or s.estimation.priors == "weak" for s in request.specs.values())
+        count = len(self._schedule.origins)
+        self._runs = np.array_split(range(count), -(-count // _LONGEST_RUN) if draws else count)
 
     @property
     def parts(self) -> int:
-        return len(self._schedule.origins)
+        return len(self._runs)
 
     def run(self, part: int, progress: Progress) -> Piece:
+        places, fitters = self._runs[part], [Refits() for _ in self._request.specs]
+        found = [
+            self._judge(place, fitters, portion(progress, k / len(places), (k + 1) / len(places)))
+            for k, place in enumerate(places)
+        ]
+        verdicts, firms, refits = zip(*found, strict=True)
+        return {
+            "verdicts": np.stack(verdicts, axis=1),  # (models, origins, groups, a `Verdict`)
+            "firms": np.stack(firms),
+            "refits": np.frombuffer(_REFITS.dump_json(list(refits)), np.uint8),
+        }
+
+    def _judge(
+        self, place: int, fitters: list[Refits], progress: Progress
+    ) -> tuple[Floats, Floats, list[Refit]]:
+        """At one origin: the verdicts (models, groups, fields), the groups' firms and the fits."""
         schedule, request = self._schedule, self._request
-        origin = schedule.origins[part]
+        origin = schedule.origins[place]
         known = self._panel.until(origin)
         past = Outcomes.of(
             all_counts(known, schedule.table),
@@ -49,7 +71,7 @@ class Backtest:
         firms = past.exposures[-1]
         sizes, step = (firms, 1.0) if schedule.counted else (np.ones_like(firms), 0.0)
         questions = {
-            int(g): ForecastTarget(sizes[g], step, schedule.realised[part, g], request.level)
+            int(g): ForecastTarget(sizes[g], step, schedule.realised[place, g], request.level)
             for g in np.flatnonzero(firms > 0)
         }
         verdicts, refits = [], []
@@ -57,7 +79,7 @@ class Backtest:
             share = portion(progress, k / len(request.specs), (k + 1) / len(request.specs))
             own = [Verdict()] * len(firms)
             try:
-                rates, refit = self._refit(known, spec, part, share)
+                rates, refit = self._refit(fitters[k], known, spec, place, share)
             except FIT_FAILURES as error:
                 refit = Refit(error=str(error))
             else:
@@ -70,22 +92,17 @@ class Backtest:
             refits.append(refit)
         verdicts += judge_benchmarks(past, request.horizon, questions)
         progress(1.0)
-        return {
-            "verdicts": np.array(verdicts),  # (models, groups, the fields of `Verdict`)
-            "firms": firms if schedule.counted else np.full_like(firms, np.nan),
-            "refits": np.frombuffer(_REFITS.dump_json(refits), np.uint8),
-        }
+        return np.array(verdicts), firms if schedule.counted else firms * np.nan, refits
 
     def _refit(
-        self, known: Panel, spec: Spec, part: int, progress: Progress
+        self, fitter: Refits, known: Panel, spec: Spec, place: int, progress: Progress
     ) -> tuple[Rates, Refit]:
         schedule, request = self._schedule, self._request
-        model = fit(
-            known, ending_at(spec, schedule.labels[part]), progress=portion(progress, 0, 0.8)
-        )
+        spec = ending_at(spec, schedule.labels[place])
+        model = fitter.fit(known, spec, portion(progress, 0, 0.8))
         # Keyed by the origin itself, so that it does not matter which others there are.
-        seed = int(np.random.default_rng([request.seed, schedule.origins[part]]).integers(2**63))
-        scenario, unconditional = self._scenario(fitted_of(model), schedule.origins[part])
+        seed = int(np.random.default_rng([request.seed, schedule.origins[place]]).integers(2**63))
+        scenario, unconditional = self._scenario(fitted_of(model), schedule.origins[place])
         rates = simulate_rates(
             fitted_of(model),
             schedule.groups,
@@ -119,10 +136,10 @@ class Backtest:
         schedule, request = self._schedule, self._request
         scores = Scores(
             schedule,
-            np.stack([piece["verdicts"] for piece in pieces], axis=1),
-            np.stack([piece["firms"] for piece in pieces]),
+            np.concatenate([piece["verdicts"] for piece in pieces], axis=1),
+            np.concatenate([piece["firms"] for piece in pieces]),
         )
-        refits = [_REFITS.validate_json(piece["refits"].tobytes()) for piece in pieces]
+        refits = [own for each in pieces for own in _REFITS.validate_json(each["refits"].tobytes())]
         fits, about_fits = describe_fits(schedule, refits)
         troubles = (
             fits.assign(

@@ -1,0 +1,62 @@
+"""One posterior's draws from those of the sample before it, by sequential Monte Carlo.
+
+A year more of data changes a posterior little, once each is whitened by its own mode and curvature.
+So the earlier draws serve again, weighted by the ratio of the two densities (Chopin, 2002). When
+their weights have grown uneven they are resampled and each takes a step of Hamiltonian Monte Carlo.
+Where the new data change too much for that, the chains are run afresh.
+"""
+
+from collections.abc import Hashable
+
+import numpy as np
+from scipy.special import softmax
+
+from creditcycle.estimation.hmc import CHAINS, LogDensity, States, Whitened, run_chains, transition
+from creditcycle.records import Floats
+
+# The effective share of the weights under which the draws are moved, and under which given up.
+_MOVE, _GIVE_UP = 0.6, 0.2
+
+
+class WarmStart:
+    """Handed to one model's fits in turn. Each depends on those before it, and on no later one."""
+
+    def __init__(self) -> None:
+        self._key: Hashable = None
+        self._positions = np.empty((0, 0))  # (draws, n) whitened, chain after chain
+        self._drawn_at = np.empty(0)  # (draws,) the log-density that each is a draw from
+        self._step = 0.0
+
+    def draws(
+        self,
+        key: Hashable,  # equal for posteriors whose coordinates mean the same
+        log_density: LogDensity,
+        mode: Floats,  # (n,)
+        covariance: Floats,  # (n, n)
+        length: int,
+        rng: np.random.Generator,
+    ) -> Floats:  # (length, chains, n)
+        whitened = Whitened(log_density, mode, covariance)
+        if (key, length) == self._key and (found := self._reused(whitened, rng)) is not None:
+            # Copies of one draw stay neighbours in a chain, where they count as correlated.
+            return whitened.points(found).reshape(CHAINS, length, -1).swapaxes(0, 1)
+        chains = run_chains(log_density, mode, covariance, length, rng)
+        self._key, self._step = (key, length), chains.step
+        self._positions = chains.positions.swapaxes(0, 1).reshape(-1, len(mode))
+        self._drawn_at = chains.heights.T.ravel()
+        return chains.points
+
+    def _reused(self, whitened: Whitened, rng: np.random.Generator) -> Floats | None:
+        states = whitened.at(self._positions)
+        if not np.isfinite(states.heights).any():
+            return None
+        weights = softmax(states.heights - self._drawn_at)
+        if (share := 1 / (len(weights) * weights @ weights)) < _GIVE_UP:
+            return None
+        evenly = (np.arange(len(weights)) + rng.random()) / len(weights)
+        chosen = np.searchsorted(np.cumsum(weights)[:-1], evenly, "right")
+        states = States(*(each[chosen] for each in states))
+        if share < _MOVE:
+            states = transition(whitened, states, self._step, rng)[0]
+            self._positions, self._drawn_at = states.positions, states.heights
+        return states.positions
