@@ -131,12 +131,12 @@ def _limiting(
 
 def on_calendar(macro: pd.DataFrame, series: Sequence[str], periods: range) -> Floats:
     """(periods, series), with NaN where the table has no value."""
-    values, columns = np.full((len(periods), len(series)), np.nan), list(macro.columns)
-    table = macro.to_numpy(float)  # pandas' own reindexing takes ten times as long
-    place = table[:, columns.index("period")].astype(int) - periods.start
-    rows = np.flatnonzero((place >= 0) & (place < len(periods)))
-    own = [k for k, name in enumerate(series) if name in columns]
-    values[np.ix_(place[rows], own)] = table[np.ix_(rows, [columns.index(series[k]) for k in own])]
+    values = np.full((len(periods), len(series)), np.nan)
+    place = macro["period"].to_numpy(int) - periods.start  # pandas' reindexing is far slower
+    inside = (place >= 0) & (place < len(periods))
+    for k, name in enumerate(series):
+        if name in macro:
+            values[place[inside], k] = macro[name].to_numpy(float)[inside]
     return values
 
 

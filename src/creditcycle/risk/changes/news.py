@@ -52,7 +52,9 @@ class MacroNews:
 
     def table(self, shares: Floats | float) -> pd.DataFrame:  # (series,)
         """The macro table in which each series has that share of its surprises."""
-        return (self._expected + self._surprises * shares).rename_axis("period").reset_index()
+        values = self._expected.to_numpy() + self._surprises.to_numpy() * shares
+        table = pd.DataFrame(values, self._values.index, self._values.columns)
+        return table.reset_index(names="period")
 
     def trials(self) -> tuple[Floats, Floats]:
         """Shares of the surprises to try (trials, series), and the weights (series, trials) that

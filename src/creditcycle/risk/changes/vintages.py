@@ -67,7 +67,9 @@ def _seen(fitted: Fitted) -> dict[str, pd.DataFrame]:
 def _corrected(name: str, old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     if name == "macro":
         had = old.set_index("period").reindex(new["period"]).notna().to_numpy()
-        rows = new.set_index("period").where(had).dropna(how="all").reset_index()
+        values = new.set_index("period")
+        rows = pd.DataFrame(np.where(had, values, np.nan), values.index, values.columns)
+        rows = rows.dropna(how="all").reset_index()
     else:
         rows = new[_known(name, old, new)].reset_index(drop=True)
     # A model cannot do without a table, so one that was replaced whole changes in a single step.
