@@ -89,6 +89,27 @@ def sample_portfolio(seed: int = 0) -> pd.DataFrame:
     ).assign(segment=lambda loans: loans["rating"])
 
 
+def sample_tapes(seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`sample_portfolio` with the terms that provisions need, at the ends of two months. In between
+    a few loans are repaid, made or downgraded."""
+    rng, loans = np.random.default_rng([seed, 1]), sample_portfolio(seed)
+    size, rank = len(loans), np.repeat(np.arange(len(RATINGS)), FIRMS)
+
+    def earlier(rank: np.ndarray, share: float) -> np.ndarray:
+        return np.maximum(rank - (rng.random(size) < share), 0)
+
+    last_month = earlier(rank, 0.01)
+    now = loans.assign(
+        origination_rating=np.array(RATINGS)[earlier(last_month, 0.1)],
+        maturity=rng.integers(36, 61, size) / 12,
+        effective_rate=0.06,
+        days_past_due=np.where((rank == rank.max()) & (rng.random(size) < 0.1), 120, 0),
+    )
+    before = now.assign(rating=np.array(RATINGS)[last_month], maturity=now["maturity"] + 1 / 12)
+    turn = rng.random(size)
+    return before[turn > 0.01], now[turn < 0.99]
+
+
 def _draw(
     rng: np.random.Generator, factors: Floats, *, ends_quarter: bool
 ) -> tuple[Floats, Floats, Floats]:

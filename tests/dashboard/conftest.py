@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -24,8 +25,8 @@ def browser():
         yield playwright.chromium.launch(executable_path=program, args=closed)
 
 
-@pytest.fixture
-def page(browser):
+@contextmanager
+def watched_page(browser):
     """`page.errors` has what the console logged as errors, and `page.answers` every response."""
     with browser.new_context(viewport={"width": 1280, "height": 800}) as context:
         page, urls = context.new_page(), []
@@ -39,3 +40,16 @@ def page(browser):
     assert page.errors == []
     assert len({url.removeprefix("blob:").split("/")[2] for url in urls}) == 1
     assert not [url for url in urls if "cc_" in url.partition("#")[0]]
+
+
+@pytest.fixture
+def page(browser):
+    with watched_page(browser) as page:
+        yield page
+
+
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One page for a module's tests, since each new one spends a second on plotly's script."""
+    with watched_page(browser) as page:
+        yield page

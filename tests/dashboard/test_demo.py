@@ -13,7 +13,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.steps import VIEWS, open_view, plotted, settle
+from tests.dashboard.steps import VIEWS, check_layout, headline, open_view, plotted, settle
 from tests.service.harness import PATIENCE
 
 pytestmark = pytest.mark.own_servers
@@ -76,24 +76,24 @@ def test_in_a_terminal_it_links_to_a_full_dashboard(first_run, page):
     with in_a_terminal(folder) as link:
         page.goto(link)
         models = page.get_by_label("Model", exact=True)
-        expect(models.locator("option")).to_have_count(2)
-        page.get_by_role("link", name="See what it chose, and why").click()
+        expect(models).to_have_value("demo-recommended")
+        page.get_by_role("link", name="see what it chose, and why").click()
         expect(page.get_by_role("listitem").filter(has_text="It pools two views")).to_be_visible()
         expect(page.get_by_role("row").filter(has_text="50.0%")).to_have_count(2)
         open_view(page, "Factors")
         for member in ("drives", "shifts"):
             assert len(plotted(page, f"{member}/cycle through time")["traces"][-1]["y"]) == 360
-        for name, width in (("recommended", 1280), ("score-driven", 360)):
+        for name, width in (("recommended", 1280), ("score-driven", 390)):
             page.set_viewport_size({"width": width, "height": 800})
             models.select_option(label=f"Simulated, {name}")
             settle(page)
             for view in VIEWS:
                 open_view(page, view)
-                expect(page.locator(".empty, main [role=alert]")).to_have_count(0)
+                expect(page.locator(".empty")).to_have_count(0)
                 assert page.locator(".chart, table").count(), view
-                assert page.evaluate("document.documentElement.scrollWidth") <= width, view
-                charts = page.locator(".chart").count()
-                assert page.locator(".card:has(> .heading p) .chart:has(.ytitle)").count() == charts
+                check_layout(page)
+                if view == "Impulse responses":
+                    expect(headline(page)).to_contain_text("raises the PD")
         page.close()
 
         url, key = re.fullmatch(r"(.*)/#key=([^&]+).*", link).groups()

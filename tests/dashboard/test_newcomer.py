@@ -5,19 +5,19 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.cases import case_files
-from tests.dashboard.steps import VIEWS, forget_refusal, open_view, plotted, settle
+from tests.dashboard.steps import (
+    MARKUP,
+    VIEWS,
+    button,
+    csv_file,
+    forget_refusal,
+    open_view,
+    plotted,
+    settle,
+)
 from tests.service.harness import SMALL_SPEC, eventually, small_rows
 
-MARKUP = '<img src=x onerror="throw 1"><a href="/x">%{y}</a>'
 LOSS_CHART = "Loss distribution, with value at risk"
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-def csv_file(name, text):
-    return {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
 
 
 def test_from_upload_to_a_loss_chart(page, team):
@@ -38,13 +38,12 @@ def test_from_upload_to_a_loss_chart(page, team):
 
     (model,) = team.read("/v1/models")["rows"]
     page.get_by_label("Rating", exact=True).select_option("CCC")
-    expect(page.get_by_text("CCC: stress is higher than")).to_be_visible()
+    expect(page.get_by_text("CCC: stress is ")).to_be_visible()
     rows = team.read(f"/v1/models/{model['id']}/indicators", where="rating=CCC")["rows"]
     (drawn,) = plotted(page, "Systemic risk indicator through time")["traces"]
     assert drawn["y"] == [row["sri"] for row in rows]
-    expect(page.locator(".tile strong").nth(2)).to_have_text(
-        f"{rows[-1]['annual_failure_rate']:.1%}"
-    )
+    (ahead,) = team.read(f"/v1/models/{model['id']}/forecast", where="rating=CCC")["rows"]
+    expect(page.locator(".tile strong").nth(2)).to_have_text(f"{ahead['pd']:.1%}")
 
     open_view(page, "Losses")
     expect(page.get_by_text("No simulation of this model yet")).to_be_visible()
@@ -59,7 +58,7 @@ def test_from_upload_to_a_loss_chart(page, team):
     chart = plotted(page, LOSS_CHART)
     jobs = team.read("/v1/jobs", kind="loss-simulation")["rows"]
     results = [team.read(job["result_url"])["rows"] for job in jobs]
-    baseline, stress = (next(r for r in rows if r["level"] == 0.99) for rows in results)
+    baseline, stress = (next(r for r in rows[::-1] if r["level"] == 0.99) for rows in results)
     assert stress["mean"] > baseline["mean"]
     marked = [
         row[key] for row in (baseline, stress) for key in ("value_at_risk", "expected_shortfall")
@@ -75,7 +74,7 @@ def test_from_upload_to_a_loss_chart(page, team):
     page.get_by_label("Scenario file").set_input_files(scenario)
     page.get_by_label("Paths").select_option("10000")
     button(page, "Simulate").click()
-    expect(page.locator(".legend")).to_contain_text("slump.csv")
+    expect(page.locator(".legend")).to_have_text("BaselineSlump")
     with page.expect_download() as saved:
         button(page, "Download the 10,000 draws").first.click()
     assert len(saved.value.path().read_text().splitlines()) == 10_001

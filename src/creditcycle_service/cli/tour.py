@@ -32,12 +32,28 @@ _LOSSES: dict[str, Any] = {
     "horizons": [_YEAR, 3 * _YEAR],
     "levels": [0.95, _LEVEL],
     "paths": 20_000,
-    "contributions": {"horizon": _YEAR},
+}
+_FEW = 2048  # paths, where the answer is a mean
+_TAPES = {
+    "portfolio-last-month.csv": "Simulated loans, last month",
+    "portfolio.csv": "Simulated loans",
+}
+_ALERTS: dict[str, dict[str, Any]] = {
+    "Crisis": {"figure": "sri", "above": 0.8},
+    "Weak borrowers": {"figure": "pd", "where": {"rating": "B"}, "above": 0.05},
+}
+# A small spec, since the recommended model would take seconds at each origin.
+_BACKTESTED = {"engine": "score_driven", "blocks": ["transitions"], "factors": {"frailty": 1}}
+_BACKTEST: dict[str, Any] = {
+    "origins": {"from": "2016-12"},
+    "horizon": _YEAR,
+    "benchmark": "last_rate",
+    "paths": _FEW,
 }
 
 
 def run(client: Client, folder: Path) -> str:
-    """Do whatever an earlier demo has not. Returns the id of the model to show first."""
+    """Do whatever an earlier demo has not. Returns the alias of the model to show first."""
     _step("The data are SIMULATED, from Table 2 of Creal, Schwaab, Koopman and Lucas (2012)")
     say("Thirty years of six macro series, the ratings of 2,335 firms, and their defaults' LGDs.")
     aliases = {row["name"] for row in client.list("aliases")["rows"]}
@@ -45,7 +61,7 @@ def run(client: Client, folder: Path) -> str:
         _prepare(client, folder, missing)
     models = {name: client.model(_alias(name)) for name in SPECS}
     _describe(client, models)
-    return models["recommended"].id
+    return _alias("recommended")
 
 
 def _prepare(client: Client, folder: Path, names: list[str]) -> None:
@@ -53,12 +69,19 @@ def _prepare(client: Client, folder: Path, names: list[str]) -> None:
     panel = client.upload(
         history, name="Simulated firms", frequency="monthly", ratings=simulated.RATINGS
     )
-    loans = client.upload_portfolio(folder / "portfolio.csv", name="Simulated loans")
+    earlier_loans, loans = (
+        client.upload_portfolio(folder / file, name=name, amount_unit="USD")
+        for file, name in _TAPES.items()
+    )
     say(f"Fitting on data to {panel['last_period']}, then adding one more month...")
     fits = {n: client.fit(panel, SPECS[n], name=f"Simulated, {n}") for n in reversed(names)}
-    models, jobs = {name: job.wait() for name, job in fits.items()}, []
-    say("Simulating losses and impulse responses...")
+    models = {name: job.wait() for name, job in fits.items()}
+    say("Simulating losses, provisions and impulse responses, and backtesting...")
+    jobs = [client.backtest(panel, {"one frailty factor": _BACKTESTED}, **_BACKTEST)]
     for model in models.values():
+        for name, alert in _ALERTS.items():
+            client.create_alert(model, name=name, **alert)
+        earlier = client.provision_run(model, earlier_loans, name="Last month", paths=_FEW).wait()
         client.update(model, latest)
         worst = max(client.indicators(model)["rows"], key=lambda row: row["sri"])["period"]
         jobs += [
@@ -67,6 +90,7 @@ def _prepare(client: Client, folder: Path, names: list[str]) -> None:
                 model, loans, name=f"As in {worst}", start={"period": worst}, **_LOSSES
             ),
             client.impulse_responses(model, loans, horizon=3 * _YEAR, paths=4096),
+            client.provision_run(model, loans, name="This month", previous=earlier, paths=_FEW),
         ]
     for job in jobs:
         job.wait()
@@ -83,7 +107,8 @@ def _write_samples(folder: Path) -> tuple[dict[str, Path], dict[str, Path]]:
         history[name], latest[name] = folder / f"{name}.csv", folder / f"{name}-{last}.csv"
         rows[rows["period"] < last].to_csv(history[name], index=False)
         rows[rows["period"] == last].to_csv(latest[name], index=False)
-    simulated.sample_portfolio().to_csv(folder / "portfolio.csv", index=False)
+    for file, tape in zip(_TAPES, simulated.sample_tapes(), strict=True):
+        tape.to_csv(folder / file, index=False)
     return history, latest
 
 

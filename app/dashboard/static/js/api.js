@@ -21,11 +21,11 @@ export class Refusal extends Error {
 
 export const hasKey = () => sessionStorage.getItem(KEY) !== null;
 
-/** The key lasts as long as the tab. Null forgets it. */
+/** The key lasts as long as the tab. Null forgets it, and whatever else the tab kept under it. */
 export function setKey(key) {
   kept.clear();
-  if (key === null) sessionStorage.removeItem(KEY);
-  else sessionStorage.setItem(KEY, key);
+  if (key !== sessionStorage.getItem(KEY)) sessionStorage.clear();
+  if (key !== null) sessionStorage.setItem(KEY, key);
 }
 
 /** A path from its steps, with a query whose empty values are left out and whose lists repeat. */
@@ -62,6 +62,8 @@ export async function post(path, body = {}) {
   const request = { method: "POST", headers, body: isForm ? body : JSON.stringify(body) };
   return (await send(path, request, 2)).json();
 }
+
+export const remove = (path) => send(path, { method: "DELETE" });
 
 /** `files` lists [part, file]. */
 export function upload(path, files, options = {}) {

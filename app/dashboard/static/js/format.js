@@ -37,14 +37,60 @@ export const percent = orDash((value, digits = 3) => {
 /** A share that someone chose, such as a level: 99.9%, without trailing zeros. */
 export const exactly = (share) => `${figure(100 * share, 8)}%`;
 
-/** 12.3M */
-export const money = orDash((value, leastDigits = 3) =>
-  local(value, {
-    notation: "compact",
-    minimumSignificantDigits: leastDigits,
-    maximumSignificantDigits: 3,
-  }),
+/** The format of a portfolio's amounts: $12.3M. Without a currency they may be in thousands or
+ * millions already, so they keep their digits. */
+export const moneyIn = (currency) =>
+  orDash((value, leastDigits = 3) =>
+    currency
+      ? local(value, {
+          style: "currency",
+          currency,
+          notation: "compact",
+          minimumSignificantDigits: value ? leastDigits : 1,
+          maximumSignificantDigits: 3,
+        })
+      : figure(value, 3),
+  );
+
+/** A change, with its sign. One that rounds to nothing has none. */
+export function signed(change, format) {
+  const size = format(Math.abs(change));
+  return /[1-9]/.test(size) ? `${change > 0 ? "+" : "−"}${size}` : size;
+}
+
+/** A rate's change, to the digits that suit changes as large as `largest`. */
+export const basisPoints = (largest) => (change) =>
+  `${fixed(1e4 * change, digitsFor(1e4 * largest))} bp`;
+
+/** The decimals that give a figure of this size three significant digits, up to four. */
+export const digitsFor = (size) => Math.min(Math.max(2 - Math.floor(Math.log10(size)), 0), 4);
+
+export const times = orDash(
+  (ratio) => `× ${ratio < 0.1 ? figure(ratio, 2) : fixed(ratio, ratio < 10 ? 2 : 1)}`,
 );
+
+/** "a, b and c" */
+export const listing = (names) => new Intl.ListFormat("en-GB").format(names);
+
+/** A macro series by the name that its owner gave it. */
+export const seriesName = (name) => name.replaceAll("_", " ");
+
+const FILE_ENDING = /(\.(csv|tsv|txt|xlsx?|xlsm|xlsb|ods|json|jsonl|parquet|zip|gz))+$/i;
+
+/** A name to show. That of a file loses its ending, its underscores and a table's number. */
+export function label(name) {
+  if (!name || !FILE_ENDING.test(name)) return name;
+  const bare = name
+    .replace(FILE_ENDING, "")
+    .replace(/_|(?<!\d)-|-(?![\dQ])/g, " ")
+    .replace(/\btable +\d+[a-z]?\b/i, "")
+    .replace(/ +/g, " ")
+    .trim();
+  return bare ? bare[0].toUpperCase() + bare.slice(1) : name;
+}
+
+/** What is stored, by its name or else its id. */
+export const nameOf = (stored) => label(stored.name) ?? stored.id;
 
 export const moment = orDash((time) =>
   new Date(time).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" }),
@@ -71,6 +117,10 @@ export function calendarOf(period) {
   if (period.includes("-")) return { unit: "month", perYear: 12, hover: "%b %Y" };
   return { unit: "year", perYear: 1, hover: "%Y" };
 }
+
+/** A number of periods, in years where it makes whole ones: "3 years", "13 quarters". */
+export const span = (periods, { unit, perYear }) =>
+  periods % perYear ? count(periods, unit) : count(periods / perYear, "year");
 
 /** The first day of a period. */
 export function dateOf(period) {

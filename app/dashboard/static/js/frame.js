@@ -1,11 +1,12 @@
 // What stands around every view: the choice of a model, and the navigation.
 
-import { engineName } from "./format.js";
+import { modelNamed, remember } from "./choice.js";
+import { nameOf, periodName } from "./format.js";
 import { go, here, linkTo } from "./place.js";
 import { badge } from "./ui/cards.js";
 import { fill, h } from "./ui/dom.js";
-import { field, select } from "./ui/forms.js";
-import { VIEWS } from "./views/index.js";
+import { field } from "./ui/forms.js";
+import { GROUPS, VIEWS } from "./views/index.js";
 
 export const brand = () =>
   h(
@@ -14,13 +15,11 @@ export const brand = () =>
     "creditcycle",
   );
 
-export const modelName = (model) => model.name ?? model.id;
-
 export function frame(signOut) {
   const main = h("main.stack", { tabindex: -1 });
-  const models = h("div");
-  const nav = h("nav", { "aria-label": "Views" });
-  const busyJobs = h("span");
+  const picker = h("div");
+  const nav = h("nav", { id: "views", "aria-label": "Views" });
+  const counts = { jobs: h("span"), alerts: h("span") };
   const offline = h(
     ".notice.bad.offline",
     { role: "alert", hidden: true },
@@ -32,6 +31,11 @@ export function frame(signOut) {
     h("button.link", { onclick: signOut }, "Sign out"),
   );
   const skip = h("button.button.skip", { onclick: () => main.focus() }, "Skip to the content");
+  // Only a narrow screen shows it, in place of the navigation.
+  const menu = h("button.button.menu", {
+    "aria-controls": "views",
+    onclick: () => (menu.ariaExpanded = String(menu.ariaExpanded !== "true")),
+  });
 
   const link = (name, current) => {
     const attributes = {
@@ -39,33 +43,60 @@ export function frame(signOut) {
       href: linkTo(name),
       "aria-current": name === current && "page",
     };
-    return h("a", attributes, VIEWS[name].title, name === "jobs" && busyJobs);
+    return h("a", attributes, VIEWS[name].title, counts[name]);
   };
+  const sidebar = h("aside.sidebar", skip, brand(), picker, menu, nav, footer);
   return {
-    element: h(".frame", h("aside.sidebar", skip, brand(), models, nav, footer), main, offline),
+    element: h(".frame", sidebar, main, offline),
     main,
-    setView(current) {
-      const links = (needsModel) =>
-        Object.keys(VIEWS)
-          .filter((name) => VIEWS[name].needsModel === needsModel)
-          .map((name) => link(name, current));
-      fill(nav, links(true), h("hr"), links(false));
+    setView(name) {
+      const current = VIEWS[name].under ?? name;
+      const group = ([title, views]) =>
+        h(
+          "div",
+          h("p", title),
+          Object.keys(views)
+            .filter((each) => !views[each].under)
+            .map((each) => link(each, current)),
+        );
+      fill(nav, Object.entries(GROUPS).map(group));
+      fill(menu, h("span.muted", "View"), VIEWS[current].title).ariaExpanded = "false";
     },
-    setModels: (rows, current) => fill(models, rows.length > 0 && modelPicker(rows, current)),
-    setBusyJobs: (n) => fill(busyJobs, n > 0 && badge(String(n), "neutral")),
+    setModels: (name, models, aliases) =>
+      fill(picker, models.length > 0 && modelPicker(name, models, aliases)),
+    setCount: (view, n, tone) => fill(counts[view], n > 0 && badge(String(n), tone)),
     setOnline: (isOnline) => (offline.hidden = isOnline),
   };
 }
 
-function modelPicker(models, current) {
+function modelPicker(name, models, aliases) {
   const onchange = ({ target }) => {
     const view = VIEWS[here().view]?.needsModel ? here().view : "overview";
     // One model's cells, factors and runs are not another's.
-    const forgotten = Object.fromEntries([...here().choices.keys()].map((name) => [name, null]));
+    const forgotten = Object.fromEntries([...here().choices.keys()].map((each) => [each, null]));
+    remember(target.value);
     go(view, { ...forgotten, model: target.value });
   };
-  const options = models.map((model) => [model.id, modelName(model)]);
-  if (!current) options.unshift(["", "Choose a model"]);
-  const hint = current && `${engineName(current.engine)}, to ${current.last_period}`;
-  return field("Model", select("model", options, current?.id, { onchange }), hint);
+  const current = modelNamed(name, models, aliases);
+  const option = ([value, text]) => h("option", { value, selected: value === name }, text);
+  const group = (label, options) =>
+    options.length > 0 && h("optgroup", { label }, options.map(option));
+  const control = h(
+    "select",
+    { id: "model", onchange },
+    !current && option(["", "Choose a model"]),
+    group(
+      "Aliases",
+      aliases.map((alias) => [alias.name, alias.name]),
+    ),
+    group(
+      "Models",
+      models.map((model) => [model.id, nameOf(model)]),
+    ),
+  );
+  const hint = current && [
+    current.id !== name && [nameOf(current), h("br")],
+    `Data to ${periodName(current.last_period)}`,
+  ];
+  return field("Model", control, hint);
 }

@@ -1,7 +1,7 @@
 // Where the user is: the view and its choices, kept in the URL's fragment so that it can be shared.
 
 /** The choices that follow the user from view to view. */
-const LASTING = ["model", "where"];
+const LASTING = ["model", "where", "from", "to"];
 
 export function here() {
   const [view, query] = location.hash.replace(/^#\/?/, "").split(/\?(.*)/);

@@ -9,6 +9,9 @@ export const loading = () => h(".loading", { role: "status" }, "Loading…");
 
 export const badge = (text, tone) => h(`span.badge.${tone}`, text);
 
+/** The words that a headline turns on. */
+export const emphasis = (text, tone) => h(`em.${tone}`, text);
+
 export function heading(title, lead, ...controls) {
   const text = h(
     ".stack",
@@ -35,6 +38,9 @@ export function later(load) {
   return slot;
 }
 
+/** A view that has nothing to show yet. */
+export const nothing = (...parts) => h(".card", empty(...parts));
+
 export function empty(title, text, action) {
   return h(".empty.stack", h("h2", title), h("p.muted", text), action);
 }
@@ -59,7 +65,7 @@ const SEVERITIES = [
   ["info", "neutral", "note"],
 ];
 
-/** The gravest come first and stand open. Long notes are folded, so that they bury nothing. */
+/** The gravest come first and stand open. Notes are folded, so that they bury nothing. */
 export function warnings(list, { open } = {}) {
   const boxes = SEVERITIES.map(([severity, tone, noun]) => {
     const own = list.filter((warning) => (warning.severity ?? "caution") === severity);
@@ -67,7 +73,7 @@ export function warnings(list, { open } = {}) {
     if (!messages.length) return null;
     return h(
       `details.notice.${tone}.small`,
-      { open: severity !== "info" || (open ?? messages.join("").length < 400) },
+      { open: severity !== "info" || open },
       h("summary", count(messages.length, noun)),
       h(
         "ul",
@@ -106,10 +112,12 @@ export function folded(summary, build) {
   return details;
 }
 
-/** A chart's figures as a table, for screen readers and for anyone who wants the digits. */
-export function figures(rows, csv) {
+/** A chart's figures as a table, for screen readers and for anyone who wants the digits.
+ * `keys` chooses among the rows' fields, and `csv` is the { path, name } of the whole answer. */
+export function figures(rows, { keys, csv } = {}) {
+  const some = (row) => Object.fromEntries(keys.map((key) => [key, row[key]]));
   return folded("Show the figures", () => [
-    rowsTable("Figures", rows),
+    rowsTable("Figures", keys ? rows.map(some) : rows),
     csv && h("p", downloader("Download as CSV", csv.path, csv.name, "text/csv")),
   ]);
 }

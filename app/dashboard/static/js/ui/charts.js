@@ -2,9 +2,9 @@
 
 import { calendarOf, dateOf } from "../format.js";
 import { failure } from "./cards.js";
-import { h } from "./dom.js";
+import { h, svg } from "./dom.js";
 
-const SERIES_COLOURS = 8;
+export const SERIES_COLOURS = 8;
 
 let script;
 
@@ -62,18 +62,31 @@ export const shares = (title, more) => ({
   rangemode: "tozero",
   ...more,
 });
-export const amounts = (title, more) => ({
-  title,
-  exponentformat: "B",
+export const amounts = (title, currency, more) => ({
+  title: `${title}, in ${currency ?? "the portfolio's unit"}`,
+  ...(currency ? { exponentformat: "B" } : { tickformat: ",.6~r", nticks: 5 }),
   hoverformat: ",.4~r",
   ...more,
 });
+/** Rates a hundred times apart would otherwise hide the lowest on the axis. */
+export function rates(title, values) {
+  const isSpread = Math.max(...values) > 20 * Math.min(...values);
+  return isSpread
+    ? shares(`${title}, logarithmic scale`, { type: "log", dtick: 1 })
+    : shares(title);
+}
 export const steps = (title, last) => ({ title, tickformat: "d", ...(last <= 8 && { dtick: 1 }) });
 
 /** The x values and the axis of rows that have a `period`. */
 export function timeline(rows) {
-  const axis = { type: "date", hoverformat: calendarOf(rows[0].period).hover };
-  return { x: rows.map((row) => dateOf(row.period)), axis };
+  const { hover, perYear } = calendarOf(rows[0].period);
+  const x = rows.map((row) => dateOf(row.period));
+  // Left to itself, a short axis would mark days and months that are no periods.
+  const ticks = x.length <= 3 * perYear + 2 && {
+    tickformat: hover,
+    tickvals: x.filter((_, k) => k % Math.ceil(x.length / 4) === 0),
+  };
+  return { x, axis: { type: "date", hoverformat: hover, ...ticks } };
 }
 
 /** Each entry is [label, colour], with a third part "area" for what is no line. */
@@ -81,6 +94,22 @@ export function legend(entries) {
   const item = ([label, background, kind = "line"]) =>
     h("li", h(`i.${kind}`, { style: { background } }), label);
   return h("ul.legend", entries.filter(Boolean).map(item));
+}
+
+/** A line of recent values, too small for an axis. */
+export function sparkline(all) {
+  const values = all.filter((value) => value !== null);
+  const [low, high] = [Math.min(...values), Math.max(...values)];
+  const points = values
+    .map((value, k) => `${k},${high - low > 1e-6 ? (high - value) / (high - low) : 0.5}`)
+    .join(" ");
+  const box = {
+    class: "sparkline",
+    viewBox: `0 0 ${Math.max(values.length - 1, 1)} 1`,
+    preserveAspectRatio: "none",
+    "aria-hidden": "true",
+  };
+  return svg("svg", box, svg("polyline", { points, "vector-effect": "non-scaling-stroke" }));
 }
 
 /** `label` is for screen readers. Further options are those of plotly's layout. */

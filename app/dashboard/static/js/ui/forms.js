@@ -35,6 +35,22 @@ export function picker(label, name, options, selected) {
   );
 }
 
+/** A number in a text field, which may have thousands marks. */
+export const numberIn = (control, what) => numberOf(control.value.trim(), what);
+
+/** The same, and it may end as the dashboard's own amounts do: 2.5M. */
+export function amountIn(control, what) {
+  const [, digits, letter] = control.value.trim().match(/^(.*?)\s*([KMBT]?)$/i);
+  const power = letter ? 1 + "KMBT".indexOf(letter.toUpperCase()) : 0;
+  return numberOf(digits, what) * 1000 ** power;
+}
+
+function numberOf(text, what) {
+  if (!/^-?(\d+|\d{1,3}(,\d{3})+)?(\.\d+)?$/.test(text) || !/\d/.test(text))
+    throw mistake(`${what}: write a number, such as 2.5 or 1,200.`);
+  return Number(text.replaceAll(",", ""));
+}
+
 /** `submit` gets { button, wait }, and may return something to show. `wait(job)` gives its result. */
 export function form(submit, ...children) {
   const status = h(".stack", { "aria-live": "polite", hidden: true });

@@ -1,7 +1,7 @@
 // Uploading files as a panel, and the panels that there are.
 
 import { get, route, upload } from "../api.js";
-import { moment, words } from "../format.js";
+import { label, moment, nameOf, words } from "../format.js";
 import { go, here, linkTo } from "../place.js";
 import { card, empty, heading } from "../ui/cards.js";
 import { h } from "../ui/dom.js";
@@ -27,11 +27,7 @@ export async function data() {
 function onePanel(panel) {
   const lead = `${words(panel.frequency)} panel, ${panel.first_period} to ${panel.last_period}.`;
   const back = h("a.button", { href: linkTo("data", { panel: null }) }, "All panels");
-  return [
-    heading(panel.name ?? panel.id, lead, back),
-    card(READING, reading(panel)),
-    fitting(panel),
-  ];
+  return [heading(nameOf(panel), lead, back), card(READING, reading(panel)), fitting(panel)];
 }
 
 const READING = {
@@ -57,7 +53,7 @@ function uploading() {
       .map((rating) => rating.trim())
       .filter(Boolean);
     const options = {
-      name: files.chosen()[0][1].name,
+      name: label(files.chosen()[0][1].name),
       ...jsonIn(more, "More options"),
       ...(name.value && { name: name.value }),
       ...(frequency.value && { frequency: frequency.value }),
@@ -98,7 +94,7 @@ function panels(rows) {
   const columns = [
     {
       title: "Panel",
-      show: (row) => h("a", { href: linkTo("data", { panel: row.id }) }, row.name ?? row.id),
+      show: (row) => h("a", { href: linkTo("data", { panel: row.id }) }, nameOf(row)),
     },
     { title: "Periods", show: (row) => `${row.first_period} to ${row.last_period}`, whole: true },
     { title: "Tables", show: (row) => Object.keys(row.tables).join(", ") },

@@ -1,7 +1,7 @@
 // How well the model's one-step predictions held.
 
 import { get } from "../api.js";
-import { calendarOf, fixed, words } from "../format.js";
+import { calendarOf, cellName, fixed, words } from "../format.js";
 import { chosen, linkTo } from "../place.js";
 import { badge, card, figures, heading, warnings } from "../ui/cards.js";
 import {
@@ -13,12 +13,14 @@ import {
   line,
   numbers,
   shade,
+  shares,
   steps,
   timeline,
 } from "../ui/charts.js";
 import { h } from "../ui/dom.js";
 import { picker } from "../ui/forms.js";
 import { table } from "../ui/tables.js";
+import { dates } from "./dates.js";
 
 const LEVEL = 0.05;
 const Z_95 = 1.96;
@@ -43,7 +45,8 @@ export async function diagnostics({ model, at }) {
     answer.rows.map((row) => [keyOf(row), nameOf(row)]),
     key,
   );
-  const errors = of(answer.errors);
+  const range = dates(of(answer.errors));
+  const errors = range.within(of(answer.errors));
   return [
     heading(
       "Diagnostics",
@@ -51,7 +54,12 @@ export async function diagnostics({ model, at }) {
       series,
     ),
     warnings(answer.warnings),
-    errors.length > 0 && h(".columns", predictions(errors, unit), standardised(errors)),
+    errors.length > 0 && [
+      range.bar,
+      h(".columns", predictions(errors, unit), standardised(errors)),
+    ],
+    lgdHistory(range.within(answer.lgds)),
+    h("h2.section", "Over the whole sample"),
     h(
       ".columns",
       correlogram(of(answer.correlograms), unit),
@@ -103,6 +111,39 @@ function standardised(rows) {
       y: numbers("Standard deviations"),
       shapes: [shade(-Z_95, Z_95, "accent")],
     }),
+    figures(rows, { keys: ["period", "error"] }),
+  );
+}
+
+function lgdHistory(all) {
+  if (!all.length) return null;
+  const kinds = Map.groupBy(all, (row) => cellName(row.cell));
+  const kind = chosen("kind", [...kinds.keys()]);
+  const rows = kinds.get(kind);
+  const { x, axis } = timeline(rows);
+  const of = (key) => rows.map((row) => row[key]);
+  const traces = [
+    band(x, of("q05"), of("q95"), 0, 0.1),
+    band(x, of("q25"), of("q75"), 0, 0.18),
+    line("Mean", x, of("mean")),
+  ];
+  return card(
+    {
+      title: "LGD through time",
+      help: "The fitted loss in a default of each period. Single defaults scatter widely around the mean.",
+      controls: picker("Defaults of", "kind", [...kinds.keys()], kind),
+    },
+    legend([
+      ["Mean", colour(0)],
+      ["Half of defaults", colour(0, 0.28), "area"],
+      ["Nine in ten", colour(0, 0.1), "area"],
+    ]),
+    chart("LGD through time", traces, {
+      x: axis,
+      y: shares("LGD", { range: [0, 1] }),
+      height: 280,
+    }),
+    figures(rows),
   );
 }
 

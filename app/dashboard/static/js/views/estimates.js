@@ -1,8 +1,7 @@
 // A model's fit, parameters and spec, its report and export, and new data for it.
 
 import { route, upload } from "../api.js";
-import { figure, fixed, moment, whole } from "../format.js";
-import { modelName } from "../frame.js";
+import { figure, fixed, moment, nameOf, whole } from "../format.js";
 import { go, linkTo } from "../place.js";
 import { badge, card, downloader, facts, folded, heading, warnings } from "../ui/cards.js";
 import { h } from "../ui/dom.js";
@@ -14,7 +13,7 @@ import { choicesCard, isChoice, kindOf, membersCard } from "./makeup.js";
 export async function estimates({ model, at }) {
   const { fit, spec } = model;
   const top = heading(
-    modelName(model),
+    nameOf(model),
     `${kindOf(model)}, estimated on ${spec.sample.from} to ${spec.sample.to}, with data to ${model.last_period}.`,
     downloader("Model report", at("report"), "report.html"),
     downloader("Export", at("export"), "model.json"),
@@ -81,7 +80,7 @@ function update(model) {
   const files = filePicker("observations");
   const submit = async () => {
     await upload(route(["models", model.id, "observations"]), files.chosen());
-    go("overview", { model: model.id });
+    go("changes");
   };
   const help =
     "New periods, late data or corrections make a new revision at once. The parameters stay as they are.";

@@ -2,10 +2,11 @@
 
 import { get } from "../api.js";
 import { chosen } from "../place.js";
-import { card, empty, figures, heading, warnings } from "../ui/cards.js";
+import { card, figures, heading, nothing, warnings } from "../ui/cards.js";
 import { band, chart, colour, legend, line, numbers, timeline } from "../ui/charts.js";
 import { h } from "../ui/dom.js";
 import { picker } from "../ui/forms.js";
+import { dates } from "./dates.js";
 import { membersOf } from "./makeup.js";
 
 const Z_95 = 1.96;
@@ -21,11 +22,16 @@ const KINDS = {
   lgd: ["LGD factors", "What moves losses given default alone."],
 };
 
-const DRIVEN = ["Credit cycle", "What moves all firms together, the macro series' effect included."];
+const DRIVEN = [
+  "Credit cycle",
+  "What moves all firms together, the macro series' effect included.",
+];
 
 /** The spec's factors, each with its name and kind. A pool's are named MEMBER/NAME. */
 export const factorsOf = (spec) =>
-  membersOf(spec).flatMap((member) => ownFactors(member.spec, member.name ? `${member.name}/` : ""));
+  membersOf(spec).flatMap((member) =>
+    ownFactors(member.spec, member.name ? `${member.name}/` : ""),
+  );
 
 function ownFactors(spec, prefix) {
   return Object.keys(KINDS).flatMap((kind) => {
@@ -41,12 +47,9 @@ function ownFactors(spec, prefix) {
 }
 
 export const noFactors = () =>
-  h(
-    ".card",
-    empty(
-      "This model is static",
-      "It has no factors. Fit one with a macro or a frailty factor to see the cycle.",
-    ),
+  nothing(
+    "This model is static",
+    "It has no factors. Fit one with a macro or a frailty factor to see the cycle.",
   );
 
 export async function factors({ model, at }) {
@@ -69,9 +72,10 @@ export async function factors({ model, at }) {
 
   const path = at("factors", { estimate });
   const answer = await get(path);
+  const range = dates(answer.rows);
   const unit = isStateSpace ? "Standard deviations" : "Factor units";
   const cards = [...Map.groupBy(all, ({ kind }) => kind)].map(([kind, members], tone) => {
-    const rowsOf = (name) => answer.rows.filter((row) => row.factor === name);
+    const rowsOf = (name) => range.within(answer.rows).filter((row) => row.factor === name);
     const [title, meaning] = KINDS[kind] ?? DRIVEN;
     const help = `${meaning} Zero is the long-run level, and the sign of a loading under Estimates says which way is worse.`;
     return card(
@@ -87,11 +91,11 @@ export async function factors({ model, at }) {
       ),
       figures(
         members.flatMap(({ name }) => rowsOf(name)),
-        { path, name: "factors.csv" },
+        { csv: { path, name: "factors.csv" } },
       ),
     );
   });
-  return [top, isStateSpace && warnings(answer.warnings), cards];
+  return [top, isStateSpace && warnings(answer.warnings), range.bar, cards];
 }
 
 function factorChart(name, rows, unit, tone) {

@@ -1,6 +1,7 @@
 // Fitting a model to a panel.
 
 import { post, route } from "../api.js";
+import { label } from "../format.js";
 import { go } from "../place.js";
 import { card } from "../ui/cards.js";
 import { h } from "../ui/dom.js";
@@ -17,7 +18,7 @@ export function fitting(panel) {
   const hasMacro = "macro" in panel.tables;
   const counter = (id, value) =>
     input(id, { type: "number", min: 0, max: 12, required: true, value });
-  const name = input("model-name", { maxlength: 200, value: panel.name });
+  const name = input("model-name", { maxlength: 200, value: label(panel.name) });
   const kind = select("kind", KINDS, RECOMMENDED, { onchange: () => showFields() });
   const macro = counter("macro-factors", hasMacro ? 1 : 0);
   const frailty = counter("frailty-factors", 1);

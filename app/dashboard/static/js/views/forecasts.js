@@ -1,14 +1,16 @@
 // PD term structures, the transition matrix, and LGD.
 
-import { get } from "../api.js";
+import { get, post } from "../api.js";
 import { calendarOf, cellName, count, percent, periodName } from "../format.js";
 import { chosen } from "../place.js";
-import { card, empty, failure, figures, heading, later, warnings } from "../ui/cards.js";
-import { band, chart, colour, legend, line, shares, steps, timeline } from "../ui/charts.js";
+import { card, failure, figures, heading, later, warnings } from "../ui/cards.js";
+import { band, chart, colour, legend, line, rates, shares, steps } from "../ui/charts.js";
 import { h } from "../ui/dom.js";
 import { picker } from "../ui/forms.js";
 import { table } from "../ui/tables.js";
-import { selection, selectionFields, whereOf } from "./selection.js";
+import { meanOf } from "./outlook.js";
+import { chosenStress, horizonOf, overlay, overlayForm } from "./overlay.js";
+import { cells, whereOf } from "./selection.js";
 
 const YEARS = 5;
 const MOST_CURVES = 8;
@@ -16,44 +18,59 @@ const MOST_BANDS = 4;
 /** A matrix of more ratings needs the whole width. */
 const SMALL_SCALE = 5;
 
-export async function forecasts({ model, at }) {
+export async function forecasts(context) {
+  const { model, at } = context;
   const calendar = calendarOf(model.last_period);
   const { perYear, unit } = calendar;
+  const { attributes, selected, where, who, fields } = await cells(at);
+  const { stress, field, missing } = chosenStress(model);
+  const judged = stress && horizonOf(stress, model, YEARS * perYear);
   const stride = Math.max(perYear / 4, 1);
-  const horizons = [
-    ...new Set([
-      1,
-      ...Array.from({ length: (YEARS * perYear) / stride }, (_, k) => (k + 1) * stride),
-    ]),
-  ];
-  const { attributes } = await get(at("indicators"));
-  const selected = selection(attributes);
+  const strides = Array.from({ length: (YEARS * perYear) / stride }, (_, k) => (k + 1) * stride);
+  const horizons = [...new Set([1, judged ?? 1, ...strides])].sort((a, b) => a - b);
   const hasMatrix = model.spec.pd_from === "transitions";
   const moves = hasMatrix ? ", and allow for rating moves on the way" : "";
-  const lead = `From the end of ${periodName(model.last_period)}. PDs are cumulative${moves}.`;
-  const top = heading("Forecasts", lead, selectionFields(attributes));
-  const path = at("forecast", { horizons: horizons.join(), where: whereOf(selected) });
-  const answer = await get(path).catch((error) => error);
-  if (answer instanceof Error) return [top, failure(answer)];
+  const lead = `${who}, from the end of ${periodName(model.last_period)}. PDs are cumulative${moves}.`;
+  const path = at("forecast", { horizons: horizons.join(), where });
+  const { name: _, ...request } = stress ?? {};
+  const asked = {
+    ...request,
+    horizons,
+    where: Object.fromEntries(Object.entries(selected).map(([key, level]) => [key, [level]])),
+  };
+  const [answer, stressed, whatIf] = await Promise.all([
+    get(path).catch((error) => error),
+    stress && post(at("forecast"), asked).catch((error) => error),
+    overlayForm(context),
+  ]);
+  if (answer instanceof Error) return [heading("Forecasts", lead, fields), failure(answer)];
 
   const { rows } = answer;
   const curves = [...Map.groupBy(rows, (row) => cellName(row.cell))];
   const x = { ...steps(`Horizon, ${unit}s`), dtick: perYear, tick0: 0 };
+  const laid =
+    stressed?.rows && overlay({ model, stress, plain: answer, stressed, horizon: judged, x });
+  const pdAt = (years) => percent(meanOf(rows.filter((row) => row.horizon === years * perYear)));
   const hasLgd = model.spec.blocks.includes("lgd");
+  const all = figures(rows, { csv: { path, name: "forecast.csv" } });
   return [
-    top,
-    warnings(answer.warnings),
-    h(
-      ".columns",
-      termStructures(curves, x, figures(rows, { path, name: "forecast.csv" })),
-      hasLgd && lgdAhead(curves, x),
+    heading(
+      laid?.title ??
+        `The PD is ${pdAt(1)} over the next year, and ${pdAt(YEARS)} over ${YEARS} years`,
+      lead,
+      field,
+      fields,
     ),
+    stressed instanceof Error && failure(stressed),
+    warnings([...missing, ...(stressed?.warnings ?? []), ...answer.warnings]),
+    laid && [laid.cards, whatIf, h("h2.section", "Without the stress")],
+    h(".columns", termStructures(curves, x, all), hasLgd && lgdAhead(curves, x)),
     h(
       attributes.rating?.length > SMALL_SCALE ? ".stack" : ".columns",
       oneYear(rows, perYear),
       hasMatrix && matrixCard(at, calendar, selected),
     ),
-    hasLgd && lgdHistory(at, selected),
+    !laid && whatIf,
   ];
 }
 
@@ -80,9 +97,6 @@ function curvesOf(curves, key, x, y, label) {
 
 function termStructures(curves, x, numbers) {
   const pds = curves.slice(0, MOST_CURVES).map(([, rows]) => rows.at(-1).pd);
-  // Grades a hundred times apart would otherwise hide the best ones on the axis.
-  const isSpread = Math.max(...pds) > 20 * Math.min(...pds);
-  const y = isSpread ? shares("PD, logarithmic scale", { type: "log", dtick: 1 }) : shares("PD");
   const help =
     "The chance of default by each horizon. " +
     (curves.length <= MOST_BANDS
@@ -90,7 +104,7 @@ function termStructures(curves, x, numbers) {
       : "Select fewer cells to see their bands.");
   return card(
     { title: "PD term structure", help },
-    curvesOf(curves, "pd", x, y, "PD by horizon"),
+    curvesOf(curves, "pd", x, rates("PD", pds), "PD by horizon"),
     numbers,
   );
 }
@@ -104,10 +118,17 @@ function oneYear(rows, perYear) {
       number: true,
       show: (row) => `${percent(row.pd_lower, 2)} to ${percent(row.pd_upper, 2)}`,
     },
-    { key: "lgd", title: "LGD", format: percent },
-    { key: "expected_loss_rate", title: "Expected loss", format: percent },
+    { key: "pd_median", title: "Median", format: percent },
+    ...(rows[0].lgd === null
+      ? []
+      : [
+          { key: "lgd", title: "LGD", format: percent },
+          { key: "expected_loss_rate", title: "Expected loss", format: percent },
+        ]),
   ];
-  const help = "The expected loss is a share of the exposure: PD times loss given default (LGD).";
+  const help =
+    "The PD is a mean, which bad years pull above the median." +
+    (rows[0].lgd === null ? "" : " The expected loss is PD times loss given default (LGD).");
   return card(
     { title: "The next year", help },
     table(
@@ -162,48 +183,9 @@ function lgdAhead(curves, x) {
   return card(
     { title: "LGD ahead", help },
     curvesOf(curves, "lgd", x, shares("LGD", { range: [0, 1] }), "LGD by horizon"),
-  );
-}
-
-function lgdHistory(at, selected) {
-  const load = async () => {
-    const { lgds } = await get(at("diagnostics"));
-    const fits = (cell) =>
-      Object.entries(cell ?? {}).every(([name, level]) => (selected[name] ?? level) === level);
-    const kinds = [
-      ...Map.groupBy(
-        lgds.filter((row) => fits(row.cell)),
-        (row) => cellName(row.cell),
-      ),
-    ];
-    if (!kinds.length) return empty("No LGDs for these cells", "The panel has no such defaults.");
-    const [name, rows] = kinds[0];
-    const { x, axis } = timeline(rows);
-    const of = (key) => rows.map((row) => row[key]);
-    const traces = [
-      band(x, of("q05"), of("q95"), 0, 0.1),
-      band(x, of("q25"), of("q75"), 0, 0.18),
-      line("Mean", x, of("mean")),
-    ];
-    return [
-      legend([
-        [kinds.length > 1 ? `Mean, ${name}` : "Mean", colour(0)],
-        ["Half of defaults", colour(0, 0.28), "area"],
-        ["Nine in ten", colour(0, 0.1), "area"],
-      ]),
-      chart("LGD through time", traces, {
-        x: axis,
-        y: shares("LGD", { range: [0, 1] }),
-        height: 280,
-      }),
-      figures(rows),
-    ];
-  };
-  return card(
-    {
-      title: "LGD through time",
-      help: "The fitted loss in a default of each period. Single defaults scatter widely around the mean.",
-    },
-    later(load),
+    figures(
+      curves.flatMap(([, rows]) => rows),
+      { keys: ["horizon", "period", "cell", "lgd", "lgd_se"] },
+    ),
   );
 }

@@ -1,15 +1,13 @@
 // The workspace's jobs, with their progress.
 
 import { get, route } from "../api.js";
-import { figure, moment, words } from "../format.js";
-import { modelName } from "../frame.js";
-import { here, linkTo } from "../place.js";
+import { figure, moment, nameOf, words } from "../format.js";
+import { linkTo } from "../place.js";
 import { isActive, watch } from "../polling.js";
 import { badge, card, downloader, empty, heading } from "../ui/cards.js";
 import { fill, h } from "../ui/dom.js";
 import { cancelButton } from "../ui/forms.js";
 import { table } from "../ui/tables.js";
-import { backtest } from "./backtest.js";
 
 const TONES = {
   queued: "neutral",
@@ -18,12 +16,14 @@ const TONES = {
   failed: "bad",
   cancelled: "caution",
 };
-const VIEW_OF_KIND = { "loss-simulation": "losses", "impulse-response": "impulses" };
+const VIEW_OF_KIND = {
+  "loss-simulation": "losses",
+  "impulse-response": "impulses",
+  "provision-run": "provisions",
+  "reverse-stress-test": "reverse",
+};
 
 export async function jobs({ signal, models }) {
-  const opened = here().choices.get("run");
-  const job = opened && (await get(route(["jobs", opened])));
-  if (job?.kind === "backtest" && job.status === "succeeded") return backtest(job);
   const path = route("jobs");
   const first = await get(path);
   const list = h(".stack", listing(first.rows, models));
@@ -40,8 +40,8 @@ export async function jobs({ signal, models }) {
 function listing(rows, models) {
   if (!rows.length)
     return empty("No jobs yet", "Fitting a model or running a simulation starts one.");
-  const nameOf = (job) =>
-    modelName(models.find(({ id }) => id === modelOf(job)) ?? { id: modelOf(job) });
+  const modelName = (job) =>
+    nameOf(models.find(({ id }) => id === modelOf(job)) ?? { id: modelOf(job) });
   const seconds = (job) =>
     job.started_at &&
     job.finished_at &&
@@ -49,7 +49,7 @@ function listing(rows, models) {
   const columns = [
     { title: "Job", show: (job) => words(job.kind), whole: true },
     { title: "Status", show: status },
-    { title: "Model", show: nameOf },
+    { title: "Model", show: modelName },
     { title: "Submitted", show: (job) => moment(job.created_at), whole: true },
     { title: "Took", show: (job) => seconds(job) && `${figure(seconds(job), 2)} s`, whole: true },
     { title: "Action", show: action },
@@ -78,8 +78,9 @@ function action(job) {
   if (isActive(job)) return cancelButton(job);
   if (job.status !== "succeeded") return null;
   if (job.kind === "backtest")
-    return h("a.link", { href: linkTo("jobs", { run: job.id }) }, "Open");
-  if (!modelOf(job)) return downloader("Download", job.result_url, `${job.kind}.csv`, "text/csv");
+    return h("a.link", { href: linkTo("backtests", { run: job.id }) }, "Open");
+  if (job.kind !== "fit" && !VIEW_OF_KIND[job.kind])
+    return downloader("Download", job.result_url, `${job.kind}.csv`, "text/csv");
   const href = linkTo(VIEW_OF_KIND[job.kind] ?? "overview", {
     model: modelOf(job),
     run: job.kind === "fit" ? null : job.id,

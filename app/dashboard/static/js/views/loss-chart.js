@@ -1,12 +1,12 @@
 // Loss distributions on one axis, each with its value at risk and expected shortfall.
 
-import { money } from "../format.js";
 import { amounts, chart, colour, plain, shares } from "../ui/charts.js";
 
 const MOST_BINS = 100;
 
-/** Each side is { name, tone, histogram, row }, with the measures in `row`. */
+/** Each side is { name, tone, histogram, row, run, money }, with the measures in `row`. */
 export function distribution(sides) {
+  const [{ money, run }] = sides;
   const right =
     1.2 * Math.max(...sides.map(({ row }) => row.expected_shortfall ?? row.value_at_risk)) || 1;
   const decade = 10 ** Math.floor(Math.log10(right / MOST_BINS));
@@ -64,8 +64,8 @@ export function distribution(sides) {
     font: { color: colour(tone), weight: 600 },
   }));
   return chart("Loss distribution, with value at risk and expected shortfall", traces, {
-    x: amounts("Loss, in the portfolio's currency", { range: [0, right] }),
-    y: shares(`Share of paths per ${money(width, 1)} of loss`),
+    x: amounts("Loss", run.currency, { range: [0, right] }),
+    y: shares(`Chance per ${money(width, 1)} of loss`),
     height: 340,
     shapes,
     annotations,
@@ -73,7 +73,9 @@ export function distribution(sides) {
 }
 
 /** Bins merged to at least `width`. Heights are shares per `width`, so that two runs compare. */
-function outline({ edges, counts }, width) {
+function outline(histogram, width) {
+  // Weighted counts are rounded, and so lose the far tail. Early results have only counts.
+  const [edges, counts] = [histogram.edges, histogram.shares ?? histogram.counts];
   const total = counts.reduce((sum, n) => sum + n, 0);
   const [x, y] = [[edges[0]], []];
   let paths = 0;

@@ -21,7 +21,8 @@ export function kindOf({ spec, warnings }) {
 
 export function choicesCard({ warnings }) {
   const reasons = warnings.filter(isChoice).map(({ message }) => h("li", withCode(message)));
-  const help = "It chose from the data. To change a choice, copy the spec below, edit it and fit again.";
+  const help =
+    "It chose from the data. To change a choice, copy the spec below, edit it and fit again.";
   return reasons.length > 0 && card({ title: "What it chose, and why", help }, h("ul", reasons));
 }
 

@@ -1,11 +1,21 @@
 // The selection of cells, which follows the user from view to view as `where=name=level`.
 
-import { words } from "../format.js";
+import { get } from "../api.js";
+import { cellName, words } from "../format.js";
 import { choose, here } from "../place.js";
 import { field, select } from "../ui/forms.js";
 
-/** The chosen level of each attribute that has one. `attributes` lists each one's levels. */
-export function selection(attributes) {
+/** The model's `attributes` with their levels, what is `selected` of them, that as a query's `where`
+ * and in words as `who`, and the `fields` that change it. */
+export async function cells(at) {
+  const { attributes } = await get(at("indicators"));
+  const selected = selection(attributes);
+  const [where, who] = [whereOf(selected), cellName(selected)];
+  return { attributes, selected, where, who, fields: selectionFields(attributes) };
+}
+
+/** The chosen level of each attribute that has one. */
+function selection(attributes) {
   const asked = here().choices.getAll("where");
   const found = Object.entries(attributes).map(([name, levels]) => [
     name,
