@@ -69,7 +69,7 @@ def test_from_upload_to_a_loss_chart(page, team):
         mean = np.average((edges[1:] + edges[:-1]) / 2, weights=heights * np.diff(edges))
         assert mean == pytest.approx(row["mean"], rel=0.01)
 
-    page.get_by_label("Stress", exact=True).select_option("scenario")
+    page.get_by_label("Stress", exact=True).select_option("file")
     scenario = csv_file("slump.csv", "period,ip,unemployment\n2010-03,-3,3\n2010-04,-3,3\n")
     page.get_by_label("Scenario file").set_input_files(scenario)
     page.get_by_label("Paths").select_option("10000")

@@ -34,6 +34,7 @@ _LOSSES: dict[str, Any] = {
     "paths": 20_000,
 }
 _FEW = 2048  # paths, where the answer is a mean
+_RUINOUS = 50e6  # a loss in one year
 _TAPES = {
     "portfolio-last-month.csv": "Simulated loans, last month",
     "portfolio.csv": "Simulated loans",
@@ -89,6 +90,7 @@ def _prepare(client: Client, folder: Path, names: list[str]) -> None:
             client.simulate(
                 model, loans, name=f"As in {worst}", start={"period": worst}, **_LOSSES
             ),
+            client.reverse_stress_test(model, loans, loss=_RUINOUS, paths=2 * _FEW),
             client.impulse_responses(model, loans, horizon=3 * _YEAR, paths=4096),
             client.provision_run(model, loans, name="This month", previous=earlier, paths=_FEW),
         ]
