@@ -27,6 +27,14 @@ KERNEL_INLINE V packed_row_times(int m, const V* matrix, int i, const V* x) {
 
 template <class V>
 class GaussianBlock {
+  // What the periods that have the same series as `period` share.
+  struct Calendar {
+    int period;
+    V constant;
+    std::vector<V> information;  // A
+    std::vector<V> rows;         // (series, 1 + reached) p and z
+  };
+
  public:
   // `values` (parameters,) must outlive it.
   GaussianBlock(const Block& block, int factors, const V* values)
@@ -121,8 +129,6 @@ class GaussianBlock {
     }
 
    private:
-    using Calendar = typename GaussianBlock::Calendar;
-
     const GaussianBlock& sums_;
     V* values_bar_;
     std::vector<Calendar> bars_;  // whose `rows` have a variance's derivative for a precision
@@ -131,14 +137,6 @@ class GaussianBlock {
   const Block& block;
 
  private:
-  // What the periods that have the same series as `period` share.
-  struct Calendar {
-    int period;
-    V constant;
-    std::vector<V> information;  // A
-    std::vector<V> rows;         // (series, 1 + reached) p and z
-  };
-
   template <int N>
   struct FixedSize {
     static constexpr int n = N, kRoom = N;

@@ -127,7 +127,8 @@ def _long_run(fitted: Fitted) -> LongRun:
     memory, covariates = design.recipe.memory, fitted.sample.setting.covariates
     periods = np.arange(design.periods.start - memory, design.periods.stop)
     variables = np.zeros((len(periods), len(fitted.drivers.variables)))
-    variables[memory:, :m] = fitted.factors[: len(design.periods)]
+    if len(fitted.drivers.all) > m:  # filtering can be costly, and only other drivers need it
+        variables[memory:, :m] = fitted.factors[: len(design.periods)]
     for k, variable in enumerate(fitted.drivers.variables[m:], m):
         variables[:, k] = covariates.at(variable, periods)
     drivers = fitted.drivers.evaluate(variables[..., None], memory)[..., 0]

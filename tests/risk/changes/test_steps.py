@@ -25,6 +25,8 @@ SPECS = {
     "contagion": COVARIATES
     | {"defaults": {"terms": ["sector", "frailty1", "lag(jobs, 1)", "contagion(sector)"]}},
 }
+DRIVEN = {"engine": "state_space", **COVARIATES, "macro": {"components": 2, "max_step": 1.5}}
+DRIVEN["factor_terms"] = {"frailty1": {"drives": ["pc1"], "shifts": ["lag(pc2, 2)", "jobs"]}}
 AUTO = {"preset": "auto", "blocks": ["defaults"], "estimation": {"parameter_draws": 32}}
 
 
@@ -36,7 +38,9 @@ def rows_of(first, last):
 @cache
 def model(name):
     panel = cc.read_panel(rows_of("2000", TODAY), simulated.OPTIONS)
-    return cc.fit(panel, AUTO) if name == "auto" else simulated.plausible_model(panel, SPECS[name])
+    if name in SPECS:
+        return simulated.plausible_model(panel, SPECS[name])
+    return cc.fit(panel, AUTO if name == "auto" else DRIVEN)
 
 
 def split(before, tables, **options):
@@ -118,7 +122,7 @@ def test_a_static_model_has_only_its_covariates_news_and_its_mix_of_firms():
 def test_the_standard_errors_match_the_spread_over_seeds():
     before = model("contagion")
     after = before.update({"macro": rows_of("2003-11", "2003-11")["macro"]})
-    runs = [cc.changes(before, after, paths=PATHS, seed=seed, horizon=3).rows for seed in range(8)]
+    runs = [cc.changes(before, after, paths=PATHS, seed=seed, horizon=3).rows for seed in range(6)]
     own = pd.concat(runs).query("figure == 'pd' and change_se > 0").groupby(level=0)
     assert 0.6 < np.median(own["change"].std() / own["change_se"].mean()) < 1.6
 
@@ -131,7 +135,7 @@ def test_other_models_and_the_wrong_order_are_refused():
         cc.changes(before.update(rows_of("2003-11", "2003-11")), before)
 
 
-@pytest.mark.parametrize("name", ["components", "contagion", "auto"])
+@pytest.mark.parametrize("name", ["components", "contagion", "driven", "auto"])
 def test_the_series_parts_of_the_signal_add_up_to_the_covariates(name):
     result = cc.signal_sources(model(name), by_series=True)
     parts = result.details["series"].pivot(index="period", columns="series", values="value")

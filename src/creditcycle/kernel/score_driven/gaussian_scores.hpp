@@ -88,7 +88,8 @@ class GaussianScores {
         score_weight_bar += summed_bar_[i] * g[i];
         bar_[i] = student.score_weight * summed_bar_[i];
         for (int j = 0; j <= i; ++j, ++k) {
-          curvature_weight_bar += (i == j ? 0.5 : 1.0) * summed_bar_[k] * sums.information(t)[k - m];
+          const V entry = (i == j ? 0.5 : 1.0) * sums.information(t)[k - m];
+          curvature_weight_bar += summed_bar_[k] * entry;
           bar_[k] = student.curvature_weight * summed_bar_[k];
         }
       }
