@@ -8,18 +8,29 @@ find_package(nanobind CONFIG REQUIRED)
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   set(known_sets portable avx2 avx512)
-  # A checkout runs where it is built, so it skips what this processor lacks. A wheel has them all.
-  if(SKBUILD_STATE STREQUAL "editable")
+  # A checkout runs where it is built, so it compiles only the best that this processor has, unless
+  # CREDITCYCLE_ALL_INSTRUCTION_SETS is set. A wheel has them all.
+  if(SKBUILD_STATE STREQUAL "editable" AND NOT "$ENV{CREDITCYCLE_ALL_INSTRUCTION_SETS}")
     include(CheckCXXSourceRuns)
-    check_cxx_source_runs([[int main() { return !__builtin_cpu_supports("avx512f"); }]] has_avx512)
-    if(NOT has_avx512)
-      list(REMOVE_ITEM known_sets avx512)
+    # As in kernel/cpu.cpp.
+    set(has "#define HAS __builtin_cpu_supports\nint main() { return !(")
+    check_cxx_source_runs("${has} HAS(\"avx2\") && HAS(\"fma\")); }" runs_avx2)
+    check_cxx_source_runs(
+      "${has} HAS(\"avx512dq\") && HAS(\"avx512vl\") && HAS(\"avx512bw\")); }" runs_avx512)
+    if(runs_avx512)
+      set(known_sets avx512)
+    elseif(runs_avx2)
+      set(known_sets avx2)
+    else()
+      set(known_sets portable)
     endif()
   endif()
 else()
   set(known_sets portable)
 endif()
-set(INSTRUCTION_SETS "${known_sets}" CACHE STRING "The instruction sets to compile the kernel for")
+if(NOT INSTRUCTION_SETS)
+  set(INSTRUCTION_SETS ${known_sets})
+endif()
 option(SANITIZE "Compile with AddressSanitizer and UBSan" OFF)
 
 set(flags_avx2 -mavx2 -mfma)

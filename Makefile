@@ -48,7 +48,7 @@ sanitize: install
 		ASAN_OPTIONS=detect_leaks=0 SANITIZED_BUILD=build/sanitized \
 		$(BIN)/python -m pytest -p tests.sanitized --capture=sys
 
-BENCHMARKS ?= score_driven state_space recommended_model many_series warm_backtest losses provisions scoring polling
+BENCHMARKS ?= score_driven state_space recommended_model many_series warm_backtest losses tail_sampling provisions scoring polling
 bench: install
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/uv sync --quiet --frozen --inexact --group bench --python $(BIN)/python
 	@echo '| Work | Ours | Baseline | Ratio | Must reach | Aim | |'

@@ -143,10 +143,11 @@ def papers_portfolio(paths):
         driving, following = over_http(drives_factors=True), over_http()
         least = over_http(drives_factors=True, paths=CHUNK)
     work = f"{paths:,} paths × 36 months of the paper's portfolio over HTTP"
-    compare(work, driving, "NumPy on one core", theirs * paths / TWIN_CHUNK, 20, 60)
+    theirs *= paths / TWIN_CHUNK
+    compare(work, driving, "NumPy on one core", theirs, 50, 80)
+    compare("The same, following the factors", following, "NumPy on one core", theirs, 40, 80)
     note("of that, the paths alone", duration(factors))
     note(f"that request with {CHUNK:,} paths", duration(least))
-    note("that request without drives_factors", duration(following))
 
 
 def a_million_obligors(paths):

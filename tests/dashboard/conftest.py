@@ -12,7 +12,8 @@ from tests.service.harness import PATIENCE
 _PROGRAMS = ("chromium", "chromium-browser", "google-chrome")
 
 
-@pytest.fixture(scope="package")
+# While Playwright runs, its event loop keeps other tests from starting their own.
+@pytest.fixture(scope="module")
 def browser():
     found = filter(None, map(shutil.which, _PROGRAMS))
     program = os.environ.get("CREDITCYCLE_TEST_CHROMIUM") or next(found, None)

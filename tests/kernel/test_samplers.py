@@ -58,13 +58,31 @@ def test_binomial_counts_rise_with_the_signal(instruction_set):
 
 
 @pytest.mark.parametrize(
-    ("signal", "precision"), [(0.226, 2.572), (-1.4, 7.0), (-2.0, 0.8), (1.0, 900.0)]
+    ("signal", "precision"), [(0.226, 2.572), (-1.4, 7.0), (-2.0, 0.8), (1.0, 500.0), (1.0, 900.0)]
 )
 def test_beta(instruction_set, signal, precision):
     mean = special.expit(signal)
     lgd, _, log_odds, _ = draws("beta", signal, [precision])
     assert_follows(lgd, stats.beta(precision * mean, precision * (1 - mean)))
-    np.testing.assert_allclose(special.expit(log_odds), lgd, rtol=1e-12, atol=1e-300)
+    np.testing.assert_allclose(special.expit(log_odds), lgd, rtol=4e-7, atol=1e-34)
+
+
+@pytest.mark.parametrize(("signal", "precision"), [(0.226, 2.572), (3.0, 0.5), (-0.5, 500.0)])
+def test_single_precision_moves_no_mean_by_a_thousandth_of_a_deviation(signal, precision):
+    """Sixteen million LGDs put four standard errors there."""
+    a, b, n = precision * special.expit(signal), precision * special.expit(-signal), 400
+    total, _, log_odds, _ = draws("beta", signal, [precision], size=n, count=40_000)
+    variances = np.array([stats.beta(a, b).var(), special.polygamma(1, [a, b]).sum()])
+    means = np.array([a / (a + b), special.digamma(a) - special.digamma(b)])
+    scores = (np.array([total, log_odds]).T / n - means) / np.sqrt(variances)
+    assert np.abs(scores.mean(axis=0)).max() < 1e-3
+    assert n * scores.var(axis=0) == pytest.approx([1, 1], abs=4 * np.sqrt(2 / 40_000))
+
+
+def test_an_lgd_moves_smoothly_with_its_signal(instruction_set):
+    """Paths with and without a shock share their draws, and only so does that lessen the error."""
+    below, above = (draws("beta", signal, [2.5], count=5000)[0] for signal in (-0.01, 0.01))
+    assert np.mean((above > below) & (above < below + 0.01)) > 0.98
 
 
 def test_sums_of_very_many_lgds_keep_their_moments(instruction_set):

@@ -95,6 +95,8 @@ def moved(then, now, errors=None, tolerance=1e-8):
     found = {}
     for name, old in then.items():
         error = 0 if is_exact() else (errors or {}).get(name, 0)
+        if name.endswith("_se") and not error and not is_exact() and name[:-3] in (errors or {}):
+            error = abs(old or 0) / 50  # Its question has no seed, so reruns showed it no spread.
         if name.endswith("p_value"):
             error *= 3  # Near 0 and 1 they are too skewed for their spread to bound them.
         new = now.get(name, "gone")

@@ -1,6 +1,6 @@
 """Reverse stress tests: jobs on a model, a portfolio and a loss."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from fastapi import Response
 from pydantic import ConfigDict, Field
@@ -17,7 +17,11 @@ from creditcycle_service.store.objects import portfolio_of
 
 router = api_router("losses")
 
-_EXAMPLE = {"portfolio": [{"rating": "B", "ead": 500000, "count": 600}], "horizon": 12, "loss": 2e7}
+_EXAMPLE: dict[str, Any] = {
+    "portfolio": [{"rating": "B", "ead": 500000, "count": 600}],
+    "horizon": 12,
+    "loss": 2e7,
+}
 
 
 class ReverseStressTestRequest(reverse_stress.ReverseStressRequest):

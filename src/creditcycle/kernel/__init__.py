@@ -20,6 +20,8 @@ def available() -> tuple[str, ...]:
 
 def instruction_set() -> str:
     """The one in use: the fastest, unless CREDITCYCLE_INSTRUCTION_SET names another."""
+    if not available():
+        raise RuntimeError("The kernel was built for another processor. Install it again here.")
     name = os.environ.get("CREDITCYCLE_INSTRUCTION_SET") or available()[0]
     if name not in available():
         raise RuntimeError(

@@ -20,12 +20,13 @@ class RandomOf {
     has_spare_ = false;
   }
 
+  KERNEL_INLINE U bits() { return mix(state_ += kStep); }
+
   // In (0, 1): the midpoints of 2⁵² equal steps.
   KERNEL_INLINE V uniform() {
-    state_ += kStep;
-    const U bits = (mix(state_) >> 12) | 0x3ff0000000000000;
+    const U word = (bits() >> 12) | 0x3ff0000000000000;
     V one_to_two;
-    std::memcpy(&one_to_two, &bits, sizeof bits);
+    std::memcpy(&one_to_two, &word, sizeof word);
     return one_to_two - (1 - 0x1p-53);
   }
 

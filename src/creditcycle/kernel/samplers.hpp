@@ -104,34 +104,12 @@ class BetaSampler {
     constant_ = precision * mean.softplus() - 2 * kLog2;
   }
 
-  // Several at once, stage by stage: one attempt alone is a long chain that leaves the core idle.
-  template <int N, class Generator>
-  KERNEL_INLINE std::array<Attempt, N> attempts(Generator& random) const {
-    std::array<Attempt, N> all;
-    V odds[N];
-    const auto each = [](auto stage) __attribute__((always_inline)) {
-#pragma GCC unroll 8
-      for (int k = 0; k < N; ++k) stage(k);
-    };
-    each([&](int k) {
-      const V u = random.uniform(), v = random.uniform();
-      odds[k] = u / (1.0 - u);
-      all[k].margin = u * u * v;
-    });
-    each([&](int k) { odds[k] = log(odds[k]) * inverse_spread_; });
-    each([&](int k) { all[k].margin = constant_ + slope_ * odds[k] - log(all[k].margin); });
-    each([&](int k) {
-      const Logistic<V> draw(signal_ + odds[k]);
-      all[k] = {draw.p, draw.x, all[k].margin - precision_ * max(draw.x, 0.0)};
-      odds[k] = draw.smaller_odds;
-    });
-    each([&](int k) { all[k].margin -= precision_ * log(1.0 + odds[k]); });
-    return all;
-  }
-
   template <class Generator>
   KERNEL_INLINE Attempt attempt(Generator& random) const {
-    return attempts<1>(random)[0];
+    const V u = random.uniform(), v = random.uniform(), step = log(u / (1.0 - u)) * inverse_spread_;
+    const Logistic<V> draw(signal_ + step);
+    const V softplus = max(draw.x, 0.0) + log(1.0 + draw.smaller_odds);
+    return {draw.p, draw.x, constant_ + slope_ * step - log(u * u * v) - precision_ * softplus};
   }
 
  private:

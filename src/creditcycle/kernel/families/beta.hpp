@@ -2,6 +2,7 @@
 #pragma once
 
 #include "families/density.hpp"
+#include "single.hpp"
 
 namespace kernel {
 
@@ -84,8 +85,19 @@ struct Beta {
   static KERNEL_INLINE Lanes attempt_mean(Random& random, Lanes signal, const Lanes* ready,
                                           Lanes defaults) {
     const Lanes precision = defaults * (ready[kPrecision] + 1.0) - 1.0;
-    const auto attempt = BetaSampler<Lanes>(clamp(signal, 30), precision).attempt(random);
-    return attempt.margin < 0.0 ? filled(-1.0) : attempt.value;
+    const auto pair = PairedBetaSampler(clamp(signal, 30), precision).attempt(random);
+    const Truth first = single::first(pair.margin) >= 0.0;
+    const auto chosen = [first](Pairs x) { return first ? single::first(x) : single::second(x); };
+    const Lanes log_odds = chosen(pair.log_odds);
+    Lanes mean = chosen(pair.value);
+    if (any_above(abs(log_odds), filled(12.0))) {  // single precision is too coarse near the ends
+      mean = abs(log_odds) > 12.0 ? Logistic<Lanes>(log_odds).p : mean;
+    }
+    mean = chosen(pair.margin) >= 0.0 ? mean : filled(-1.0);
+    if (!any_above(precision, filled(PairedBetaSampler::kMostPrecise))) return mean;
+    const auto one = BetaSampler<Lanes>(clamp(signal, 30), precision).attempt(random);
+    const Lanes exact = one.margin < 0.0 ? filled(-1.0) : one.value;
+    return precision > PairedBetaSampler::kMostPrecise ? exact : mean;
   }
 
   // The score reads only the difference of the two sums, so that is put in the first.
@@ -102,19 +114,49 @@ struct Beta {
       log_odds = summarised * s.centre() + root * deviation * noise;
       total = summarised * s.mean.p + root * (shared * noise + sqrt(abs(own)) * random.normal());
     }
-    const BetaSampler<Lanes> sampler(clamp(signal, 30), ready[kPrecision]);
-    while (any_above(wanted, Lanes{})) {
-      for (const auto& attempt : sampler.attempts<4>(random)) {
-        const Lanes taken = attempt.margin < 0.0 ? Lanes{} : min(wanted, 1.0);
-        total += taken * attempt.value;
+    const Sums own = any_above(ready[kPrecision], filled(PairedBetaSampler::kMostPrecise))
+                         ? draw_precisely(random, clamp(signal, 30), ready[kPrecision], wanted)
+                         : draw_in_pairs(random, clamp(signal, 30), ready[kPrecision], wanted);
+    data[0] = cell.size;
+    data[1] = log_odds + own.log_odds;
+    data[2] = Lanes{};
+    return total + own.values;
+  }
+
+  struct Sums {
+    Lanes values, log_odds;
+  };
+
+  // Each half of a lane draws half of what is wanted.
+  static KERNEL_INLINE Sums draw_in_pairs(Random& random, Lanes signal, Lanes precision,
+                                          Lanes wanted) {
+    const PairedBetaSampler sampler(signal, precision);
+    const Lanes half = (0.5 * wanted + 0.25 + 0x1p52) - 0x1p52;
+    Pairs left = single::paired(half, wanted - half), values{}, log_odds{};
+    while (single::any_positive(left)) {
+      for (const auto& attempt : {sampler.attempt(random), sampler.attempt(random)}) {
+        const Pairs taken = attempt.margin < 0.0f ? Pairs{} : min(left, 1.0f);
+        values += taken * attempt.value;
         log_odds += taken * attempt.log_odds;
-        wanted -= taken;
+        left -= taken;
       }
     }
-    data[0] = cell.size;
-    data[1] = log_odds;
-    data[2] = Lanes{};
-    return total;
+    return {single::first(values) + single::second(values),
+            single::first(log_odds) + single::second(log_odds)};
+  }
+
+  __attribute__((noinline)) static Sums draw_precisely(Random& random, Lanes signal,
+                                                       Lanes precision, Lanes wanted) {
+    const BetaSampler<Lanes> sampler(signal, precision);
+    Sums sums{};
+    while (any_above(wanted, Lanes{})) {
+      const auto attempt = sampler.attempt(random);
+      const Lanes taken = attempt.margin < 0.0 ? Lanes{} : min(wanted, 1.0);
+      sums.values += taken * attempt.value;
+      sums.log_odds += taken * attempt.log_odds;
+      wanted -= taken;
+    }
+    return sums;
   }
 
   static Lanes draw_factor(const Lanes*, const Cell& cell) {

@@ -231,7 +231,7 @@ def _largest_spelled_out(count: Floats) -> int:
     return largest
 
 
-def _size_classes(sizes: Floats, count: Floats) -> np.ndarray:  # (obligors,)
+def _size_classes(sizes: np.ndarray, count: Floats) -> np.ndarray:  # (obligors,)
     """0 up to twice the mean size, and then 1 more for each doubling."""
     mean = max(np.average(sizes, weights=count), 1e-300)
     return np.log2(np.maximum(sizes / mean, 1)).astype(int)

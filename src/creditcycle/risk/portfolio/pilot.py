@@ -77,7 +77,7 @@ def choose_proposal(loss_model: LossModel, seed: int, aim: Aim, progress: Progre
         np.bincount(weights.strata, minlength=len(KINDS)), 1
     )
     target = proposal.target if sum(slots[TWISTED:]) else None
-    return proposal._replace(target=target, slots=slots, tail_share=shares @ slots / SLOTS)
+    return proposal._replace(target=target, slots=slots, tail_share=float(shares @ slots / SLOTS))
 
 
 def _worth(losses: Floats, edge: float, weights: Floats) -> Floats:  # (paths,)
@@ -104,7 +104,7 @@ def _moved(
             means[member] = _means(noise, own, means[member], shifted[paths], proposal.horizon)
     target = proposal.target
     if target is not None and edge > 0:  # the sums are rough about LGDs and discounting
-        target = edge * (weights @ found.sums) / max(weights @ found.losses, 1e-300)
+        target = edge * (weights @ found.sums) / max(float(weights @ found.losses), 1e-300)
     return proposal._replace(means=tuple(means), target=target)
 
 

@@ -42,7 +42,7 @@ class Variables:
         ]
 
     def on(self, batch: Batch) -> Floats:  # (horizon, keys, paths)
-        drivers, found = batch.paths.drivers, {}
+        drivers, found = batch.paths.drivers, dict[str, Floats]()
         if pca := self._components:
             # A series is what the components say of it. Read back, that gives the same components.
             places = [self._shown[Variable("component", name)] for name in pca.names]
