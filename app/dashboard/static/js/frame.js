@@ -18,7 +18,11 @@ export const brand = () =>
 export function frame(signOut) {
   const main = h("main.stack", { tabindex: -1 });
   const picker = h("div");
-  const nav = h("nav", { id: "views", "aria-label": "Views" });
+  const nav = h("nav", {
+    id: "views",
+    "aria-label": "Views",
+    onclick: () => (menu.ariaExpanded = "false"),
+  });
   const counts = { jobs: h("span"), alerts: h("span") };
   const offline = h(
     ".notice.bad.offline",
