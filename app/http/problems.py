@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from creditcycle.errors import InputError, Problem
-from creditcycle.records import cause_of
+from creditcycle.records import cause_of, true_faults
 from creditcycle_service import rendering
 from creditcycle_service.errors import ApiError
 from creditcycle_service.store.database import UNAVAILABLE
@@ -44,7 +44,7 @@ def _refusal(error: Exception, body_type: Any) -> ApiError:
     if isinstance(error, InputError):
         return rendering.refusal(error)
     if isinstance(error, RequestValidationError):
-        problems = [_problem(each, body_type) for each in error.errors()[:100]]
+        problems = [_problem(each, body_type) for each in true_faults(error.errors())[:100]]
         summary = "; ".join(f"{p.column or 'body'}: {p.cause}" for p in problems[:5])
         return rendering.refusal(InputError(summary, problems))
     if isinstance(error, HTTPException):

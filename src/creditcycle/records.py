@@ -47,10 +47,16 @@ class Record(BaseModel):
                     column=".".join(map(str, each["loc"])) or None,
                     cause=cause_of(each, cls, each["loc"]),
                 )
-                for each in error.errors()
+                for each in true_faults(error.errors())
             ]
             summary = "; ".join(f"{p.column or cls.__name__}: {p.cause}" for p in problems[:5])
             raise InputError(summary, problems) from None
+
+
+def true_faults(errors: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+    """Pydantic also calls a list too short when it is left empty by refusing its items."""
+    parents = {tuple(each["loc"][:-1]) for each in errors}
+    return [e for e in errors if e["type"] != "too_short" or tuple(e["loc"]) not in parents]
 
 
 def cause_of(error: Mapping[str, Any], root: Any, path: Sequence[str | int]) -> str:

@@ -24,7 +24,7 @@ _CODES: dict[Severity, str] = {
         pds_not_checked periods_apart pits_not_uniform poor_importance_weights possible_free_text
         possible_shares possible_snapshots possible_total rare_event_paths rating_unobserved
         ratings_out_of_order response_against_history scenario_gaps scenario_outside_sample
-        scenario_weak_response scores_overdispersed shared_variation_diversified
+        scenario_start_lost scenario_weak_response scores_overdispersed shared_variation_diversified
         shared_variation_left_out shocks_as_noise sources_merged spreads_not_rising
         stage_below_arrears staging_not_tested stale_credit_data start_outside_sample static_model
         tail_thinner_than_history too_few_origins total_kept unit_doubtful unit_not_understood
@@ -41,11 +41,11 @@ _CODES: dict[Severity, str] = {
         frequency_assumed groups_left_out groups_not_scored groups_replaced higher_point_unconverged
         history_counted history_end_assumed horizon_converted id_in_other_period idle_factor
         later_data_unseen learnt_from_sample lgd_averaged lgd_boundary log_score_rough long_gap
-        macro_steps_limited matured maturity_assumed maturity_from_date missing_covariates
-        movement_merged net_recoveries no_covariates no_defaults no_exposures no_factor_loadings
-        no_factor_std_error no_firms_today no_frailty_loadings no_lgd no_rows no_scenario
-        not_counted not_discounted not_marked_to_market not_tested nothing_changed null_on_bound
-        on_bound origination_from_rating origins_not_scored outliers own_pd_moved
+        macro_steps_limited macro_within_factor matured maturity_assumed maturity_from_date
+        missing_covariates movement_merged net_recoveries no_covariates no_defaults no_exposures
+        no_factor_loadings no_factor_std_error no_firms_today no_frailty_loadings no_lgd no_rows
+        no_scenario not_counted not_discounted not_marked_to_market not_tested nothing_changed
+        null_on_bound on_bound origination_from_rating origins_not_scored outliers own_pd_moved
         own_pd_no_migration pd_not_floored percent_kept period_incomplete preset_choice
         rates_assumed rating_from_pd rating_scale_unknown ratings_assumed ratings_grouped
         repeated_ids rows_changed rows_dropped rows_left_out sample_moments scenario_averaged

@@ -10,6 +10,7 @@ import pytest
 
 import creditcycle as cc
 from creditcycle.api.keywords import REQUIRED, record_of
+from tests.cases import case_model
 from tests.example import example_names
 
 FUNCTIONS = [f for name in cc.__all__ if inspect.isfunction(f := getattr(cc, name))]
@@ -112,3 +113,8 @@ def test_an_option_like_no_other_lists_them_all(model):
 
 def test_the_version_is_the_distributions():
     assert cc.__version__ == version("creditcycle")
+
+
+def test_a_list_with_one_bad_item_is_not_also_called_too_short():
+    with pytest.raises(cc.InputError, match=r"less than or equal to 600$"):
+        cc.forecast(case_model("migration", "spec_fixed"), horizons=[601])

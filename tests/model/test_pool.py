@@ -103,3 +103,10 @@ def test_a_pool_is_stored_and_updated_as_its_members_are():
 def test_members_that_cannot_be_pooled(other, cause):
     with pytest.raises(cc.InputError, match=cause):
         cc.fit(panel("defaults"), {**BASE, "pool": [{"name": "a"}, other]})
+
+
+def test_an_explanation_says_where_the_macro_series_are_counted():
+    pool, (plain, _) = models()
+    for model, is_within in ((pool, True), (plain, False)):
+        found = cc.scores(model, exposures=LOANS, explain=True, paths=200).warnings
+        assert ("macro_within_factor" in {each.code for each in found}) is is_within

@@ -10,7 +10,7 @@ from tests import simulated
 from tests.cases import case_folder, case_model
 from tests.notices import codes
 from tests.risk import models
-from tests.risk.models import ENGINES, scenario
+from tests.risk.models import ENGINES, covariates_only, scenario
 
 
 def test_a_whole_scenario_leaves_a_covariate_model_nothing_to_simulate():
@@ -108,3 +108,12 @@ def test_the_bank_model_without_lags_is_warned_of():
     )
     assert {"scenario_weak_response", "scenario_outside_sample"} <= codes(severe)
     assert codes(baseline) == {"stale_credit_data", "scores_overdispersed"}
+
+
+@pytest.mark.parametrize(("away", "is_lost"), [(0.1, False), (3.0, True)])
+def test_a_skipped_first_period_that_is_part_of_the_stress_is_a_caution(away, is_lost):
+    model = covariates_only("intercept", "lag(jobs, 1)")
+    jobs = model.panel.table("macro")["jobs"]
+    today = {"period": "2007-12", "jobs": jobs.iloc[-1] + away * jobs.std()}
+    found = check_scenario(model, [today, *scenario(3, jobs=3.0)])
+    assert ("scenario_start_lost" in codes(found)) is is_lost

@@ -16,6 +16,8 @@ from creditcycle.records import Floats
 
 _REVISION = 0.25
 """In standard deviations: how far a later vintage of a series usually stays from the panel's."""
+_NO_REVISION = 1.0
+"""A value as far off as this is no later vintage."""
 
 
 class Reading(NamedTuple):
@@ -50,17 +52,24 @@ def after_today(sample: Sample, rows: pd.DataFrame) -> pd.DataFrame:
     if len(past) in (0, len(rows)):
         return rows
     begins = int(past["period"].min())
-    if first - begins >= 2 * rows.attrs.get("span", 1):
-        history = sample.setting.panel.frame("macro").set_index("period")
-        misses = ((past.set_index("period") - history).abs() / history.std()).median()
-        if not misses.max() < _REVISION:
-            return rows
+    history = sample.setting.panel.frame("macro").set_index("period")
+    misses = ((past.set_index("period") - history).abs() / history.std()).median()
+    if first - begins >= 2 * rows.attrs.get("span", 1) and not misses.max() < _REVISION:
+        return rows
     later = rows[rows["period"] >= first].reset_index(drop=True)
     message = (
         f"The scenario begins in {label(begins)}. Its values up to {label(first - 1)}, the model's "
         "last period, were skipped, and the panel's stand."
     )
-    later.attrs["warnings"] = (*rows.attrs["warnings"], Notice("scenario_jump_off", message))
+    notices = [Notice("scenario_jump_off", message)]
+    if differing := list(misses.index[misses > _NO_REVISION]):
+        message = (
+            f"The scenario's values of {listing(differing)} for {label(first - 1)} were skipped, "
+            "but are far from the panel's, so they may be part of the stress. To keep them, move "
+            f"the scenario so that it begins in {label(first)}."
+        )
+        notices.append(Notice("scenario_start_lost", message))
+    later.attrs["warnings"] = (*rows.attrs["warnings"], *notices)
     return later
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from creditcycle.data.tapes.fields import TERMS
 from creditcycle.data.tapes.portfolio import Portfolio
-from creditcycle.errors import InputError, LimitError, Notice
+from creditcycle.errors import InputError, LimitError, Notice, listing
 from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats
 from creditcycle.risk import checks, term_structure
@@ -24,6 +24,7 @@ from creditcycle.work import no_progress
 
 MAX_DEFAULTS = 1e9
 """To be drawn over all paths, for an answer that comes at once."""
+_ROUGH = 0.2
 
 
 def beside_basel(
@@ -60,6 +61,13 @@ def beside_basel(
             break
         tail = measures.Distribution(losses, futures.groups).tail(LEVEL)
         steps[step] = (tail["value_at_risk"], tail["value_at_risk_se"], losses.mean())
+    if rough := [step for step, (loss, error, _) in steps.items() if error > _ROUGH * loss]:
+        message = (
+            f"The loss after {listing(rough)} has a standard error of over {_ROUGH:.0%} of itself, "
+            "so the steps' changes may be noise. Ask for more paths; with uncertain parameters, "
+            "more estimation.parameter_draws may be needed too."
+        )
+        warnings.append(Notice("few_tail_paths", message))
     table = pd.DataFrame.from_dict(steps, "index", columns=["loss", "loss_se", "expected_loss"])
     table = table.assign(
         capital=table["loss"] - table["expected_loss"], change=table["loss"].diff()

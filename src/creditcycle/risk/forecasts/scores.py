@@ -11,7 +11,7 @@ from scipy import sparse
 
 from creditcycle.data.rows import frame_from, numbered
 from creditcycle.data.tapes.portfolio import PortfolioOptions
-from creditcycle.errors import LimitError
+from creditcycle.errors import LimitError, Notice
 from creditcycle.model import Model, fitted_of
 from creditcycle.records import Floats, Indices, Result
 from creditcycle.risk.attribution import CELL, SOURCES, sources_of_drivers
@@ -25,6 +25,13 @@ from creditcycle.risk.requests import MAX_ROWS, Horizon, Simulation
 from creditcycle.risk.stress import assess
 
 _PAIRS_AT_ONCE = 8192
+
+_MACRO_WITHIN_FACTOR = Notice(
+    "macro_within_factor",
+    "In this model the macro series act through a factor, so the explanation counts their part "
+    "with that factor's, and a `macro` of 0 does not mean that they do not matter. The signal's "
+    "sources tell the two apart.",
+)
 
 
 class ScoreRequest(Simulation):
@@ -90,6 +97,8 @@ def scores(model: Model, asked: ScoreRequest) -> Result:
     warnings = (*exposures.warnings, *futures.warnings, *found.warnings)
     if not has_lgd and np.isnan(exposures.lgd).any():
         warnings += (NO_LGD,)
+    if asked.explain and any(member.fitted.design.factor_columns for member in fitted.members):
+        warnings += (_MACRO_WITHIN_FACTOR,)
     return Result(_frame(rows), details | assessment.details, (*warnings, *assessment.warnings))
 
 
