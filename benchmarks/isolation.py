@@ -41,22 +41,24 @@ def memory(pid: int, field: str) -> float:
 
 def under_load(service: supervisor.Service, what: str, requests: list[Request]) -> None:
     """Send these at once, while a quiet workspace lists its models and probes the service."""
-    pid, waits = service.children["api"].pid, []
+    pid, waits, naps = service.children["api"].pid, [], []
     Path(f"/proc/{pid}/clear_refs").write_text("5")  # The peak starts from here.
     before, cpu = memory(pid, "VmRSS"), cpu_seconds(pid)
     with new_caller(service) as quiet, ThreadPoolExecutor(len(requests)) as pool:
         answers = [pool.submit(request) for request in requests]
         while not waits or not all(answer.done() for answer in answers):
             for path in ("/v1/models", "/readyz", "/healthz"):
-                waits.append(seconds(lambda path=path: quiet.read(path)))
-            time.sleep(0.05)
+                waits.append((seconds(lambda path=path: quiet.read(path)), path))
+            naps.append(seconds(lambda: time.sleep(0.05)) - 0.05)
     statuses = dict(Counter(answer.result().status_code for answer in answers))
-    peak = memory(pid, "VmHWM")
+    peak, (longest, slowest) = memory(pid, "VmHWM"), max(waits)
     note(
         what,
         f"{statuses}; API CPU {duration(cpu_seconds(pid) - cpu)}; "
         f"grew by {peak - before:.2f} GiB to {peak:.2f}, left at {memory(pid, 'VmRSS'):.2f}; "
-        f"others waited {duration(np.median(waits))}, at most {duration(max(waits))}; "
+        f"others waited {duration(np.median([wait for wait, _ in waits]))}, "
+        f"at most {duration(longest)} for {slowest}; "
+        f"this process overslept by {duration(max(naps))}; "
         f"load average {os.getloadavg()[0]:.1f}",
     )
 

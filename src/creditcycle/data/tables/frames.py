@@ -135,10 +135,10 @@ def difference(old: pd.DataFrame, new: pd.DataFrame, key: Sequence[str]) -> Diff
 def common_ends(old: pd.DataFrame, new: pd.DataFrame) -> tuple[int, int]:
     """So many first rows, and so many last rows after those, are the same in both."""
     size = min(len(old), len(new))
-    head = _equal_rows(old[:size], new[:size])
-    rest = size - (count := size if head.all() else int(head.argmin()))
-    tail = _equal_rows(old[len(old) - rest :], new[len(new) - rest :])[::-1]
-    return count, rest if tail.all() else int(tail.argmin())
+    head = int(np.append(_equal_rows(old[:size], new[:size]), False).argmin())
+    rest = size - head
+    backwards = _equal_rows(old[len(old) - rest :], new[len(new) - rest :])[::-1]
+    return head, int(np.append(backwards, False).argmin())
 
 
 def _equal_rows(old: pd.DataFrame, new: pd.DataFrame) -> NDArray[np.bool_]:
