@@ -200,9 +200,11 @@ class Fitted:
     @cached_property
     def past(self) -> Floats:  # (periods, factors)
         """The factors behind the paths. A hierarchical model's paths start from draws of their own
-        and never read these, so one smoothing pass stands in for its costly filter."""
-        smoothed = is_hierarchical(self.design.spec)
-        return self.process.estimates("smoothed").means if smoothed else self.factors
+        and never read these, so zeros stand in for its costly filter."""
+        if not is_hierarchical(self.design.spec):
+            return self.factors
+        self._ensemble(uncertain=False)  # finds the mode, or refuses data that have none
+        return np.zeros((len(self.sample.periods), len(self.design.factors)))
 
     def cells(self, block: str) -> Cells:
         """The block's cells at their latest composition."""
