@@ -9,11 +9,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_softmax
 
 from creditcycle.design.covariates.observed import Variable
 from creditcycle.design.drivers import Drivers
 from creditcycle.design.sample import Sample
 from creditcycle.engines.state_space import simulation
+from creditcycle.engines.state_space.conditioning import symmetric_power
 from creditcycle.engines.state_space.expectation_propagation import State
 from creditcycle.engines.state_space.hierarchical import laplace
 from creditcycle.engines.state_space.hierarchical.layout import Layout
@@ -108,21 +110,28 @@ class _Simulator:
         variables = np.zeros((memory + horizon, inputs.history.shape[1], count))
         variables[:memory] = inputs.history[..., None]
         m, n = layout.factors, len(layout.lags)
-        # The normals of a step are the macro series', and then these.
+        # Drawn once are the volatility and the start; in each step the macro series' normals, and
+        # then these.
         own, shifted = n + len(layout.series), None
         if shift:
-            shifted = ShiftedBatch.of(shift, horizon, once=1, normals=self._macro_plan.noises + own)
+            every = self._macro_plan.noises + own
+            shifted = ShiftedBatch.of(shift, horizon, once=1 + n, normals=every)
         if self._covariates:
             variables[memory:, m:] = self._macros(seed, first, count, shifted)
 
         # A generator for each kind of draw keeps a path the same however many follow it.
         starts, scales, *steps = np.random.default_rng([seed, first, 1]).spawn(2 + horizon)
-        pair, side = np.divmod(starts.integers(2 * self._start.errors.shape[1], size=count), 2)
+        chosen = starts.integers(2 * self._start.errors.shape[1], size=count)
+        if shifted:
+            chosen = self._tilt_starts(chosen, draw, shifted, starts.spawn(1)[0].random(count))
+        pair, side = np.divmod(chosen, 2)
         errors = self._start.errors[draw, pair] * (2 * side - 1)[:, None, None]
         now, before = np.moveaxis(self._start.means[draw] + errors, -1, 0)  # (paths, series)
         volatility = draw_normals(scales, count)
         if shifted:
-            volatility = shifted.drawn.once[0] = volatility + shifted.applied * shifted.means.once
+            volatility = shifted.drawn.once[0] = (
+                volatility + shifted.applied * shifted.means.once[0]
+            )
         scale = scales_of(model.sample.design, horizon, volatility)[..., None]
         phi, sizes = np.moveaxis(model.phi[draw], -1, 0), model.innovations[draw]
         deviation, noise = (each[draw] for each in layout.effects.sizes(model.points))
@@ -146,6 +155,33 @@ class _Simulator:
         drivers[:, : len(inputs.drivers.all)] = inputs.drivers.evaluate(variables, memory)
         paths = Paths(drivers, np.full(count, float(horizon)), np.empty((horizon, 0, count)))
         return paths.under(shifted, macro_part.swapaxes(1, 2))
+
+    @cached_property
+    def _standard_starts(self) -> Floats:  # (draws, 2 × pairs, series)
+        """The stock's errors in the latest period, with an identity for their covariance."""
+        errors = self._start.errors[..., 0]
+        both = np.stack([-errors, errors], axis=2).reshape(len(errors), -1, errors.shape[-1])
+        covariance = np.tensordot(both, both, ((0, 1), (0, 1))) / (both.shape[0] * both.shape[1])
+        return both @ symmetric_power(covariance, -0.5)
+
+    def _tilt_starts(
+        self, chosen: np.ndarray, draw: Indices, shifted: ShiftedBatch, uniforms: Floats
+    ) -> np.ndarray:
+        """A stock cannot be moved, so shifted paths choose from it with the odds that moving a
+        normal would give."""
+        stock, means = self._standard_starts, shifted.means.once[1:]
+        log_ratios = log_softmax(stock @ means, axis=1) + np.log(stock.shape[1])
+        upto = np.cumsum(np.exp(log_ratios) / stock.shape[1], axis=1)
+        upto[:, -1] = 1.0
+        places = np.searchsorted(
+            (np.minimum(upto, 1) + np.arange(len(upto))[:, None]).ravel(), draw + uniforms, "right"
+        )
+        tilted = np.clip(places - draw * stock.shape[1], 0, stock.shape[1] - 1)
+        chosen = np.where(shifted.applied > 0, tilted, chosen)
+        drawn = shifted.drawn.once[1:] = stock[draw, chosen].T
+        # `ShiftedBatch` will add the ratio that normals have.
+        shifted.log_ratio[:] += log_ratios[draw, chosen] - (means @ drawn - means @ means / 2)
+        return chosen
 
     def _macros(self, seed: int, first: int, count: int, shifted: ShiftedBatch | None) -> Floats:
         """The covariates' paths, (horizon, covariates, paths)."""
