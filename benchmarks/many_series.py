@@ -9,7 +9,6 @@ from pathlib import Path
 
 import creditcycle as cc
 
-RELEASE = "d511562"
 DATA = Path(__file__).parents[2] / "shared" / "data"
 _OPTIONS = {
     "frequency": "monthly",
@@ -29,7 +28,7 @@ def fitted(engine: str) -> tuple[float, float]:
 def main() -> None:
     # Not at the top, since the release runs this file too.
     from benchmarks.harness import compare, note, threads
-    from benchmarks.release import built, output_under
+    from benchmarks.release import RELEASE, built, output_under
 
     if not DATA.exists() or not (release := built(RELEASE)):
         note("A fit with FRED-MD", f"not measured, as ../shared or the commit {RELEASE} is absent")

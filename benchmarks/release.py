@@ -11,6 +11,7 @@ from pathlib import Path
 from creditcycle.kernel import instruction_set
 
 ROOT = Path(__file__).parents[1]
+RELEASE = "d511562"
 
 
 def built(commit: str) -> Path | None:

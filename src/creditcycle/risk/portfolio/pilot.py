@@ -104,7 +104,7 @@ def _moved(
             means[member] = _means(noise, own, means[member], shifted[paths], proposal.horizon)
     target = proposal.target
     if target is not None and edge > 0:  # the sums are rough about LGDs and discounting
-        target = edge * (weights @ found.sums) / max(float(weights @ found.losses), 1e-300)
+        target = edge * float(weights @ found.sums) / max(float(weights @ found.losses), 1e-300)
     return proposal._replace(means=tuple(means), target=target)
 
 

@@ -1,6 +1,6 @@
 """Putting the diagnostics together, within a bounded size."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -11,7 +11,7 @@ from creditcycle.data import Frequency
 from creditcycle.errors import InputError, Notice, listing
 from creditcycle.lineage import lineage
 from creditcycle.model import Model, fitted_of
-from creditcycle.records import Result
+from creditcycle.records import Floats, Result
 from creditcycle.validation.diagnosis import fitted_values, serial
 from creditcycle.validation.diagnosis.one_step import OneStep
 from creditcycle.validation.diagnosis.request import DiagnosticsRequest, groups_of, periods_of
@@ -34,7 +34,7 @@ def diagnostics(model: Model, request: DiagnosticsRequest) -> Result:
     periods, (groups, warnings) = periods_of(sample, request), groups_of(sample, request)
     series: list[serial.ErrorSeries] = []
     tables: dict[str, list[pd.DataFrame]] = {name: [] for name in _THROUGH_TIME}
-    draws_of = cache(lambda process: process.predictive_draws())
+    draws_of: Callable[..., Floats] = cache(lambda process: process.predictive_draws())
     for block in sample.blocks:
         own = groups[block.name]
         for errors in OneStep(fitted, block, own, periods, request.seed, draws_of).errors():
