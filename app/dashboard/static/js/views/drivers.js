@@ -31,11 +31,7 @@ const SOURCES = {
   industry: ["Industry factors", "the industries' own stress"],
   lgd: ["LGD factors", "the LGD factors"],
   contagion: ["Contagion", "contagion", "Recent defaults of other firms"],
-  cell: [
-    "The cells' own course",
-    "the cells' own course",
-    "Lasting deviations from the common cycle",
-  ],
+  cell: ["Single groups", "stress in single groups of firms", "Apart from the common cycle"],
   economy: ["The economy, beyond any one series", "the economy as a whole"],
 };
 

@@ -28,8 +28,10 @@ export function distribution(sides) {
         text: `VaR<br>${money(row.value_at_risk)}`,
         tone,
         dash: "solid",
-        side: "right",
-        top: 0.99 - 0.2 * k,
+        // Near the axis there is no room on the left, so the label goes below the others.
+        ...(row.value_at_risk < right / 5
+          ? { side: "left", top: 0.59 - 0.2 * k }
+          : { side: "right", top: 0.99 - 0.2 * k }),
       },
       {
         x: row.expected_shortfall,

@@ -163,7 +163,7 @@ function comparisonCard(plain, stressed, horizon, calendar) {
   return card(
     {
       title: "What the stress does to the PD",
-      help: "Its effect takes time to build up. After a scenario ends, the model's own outlook takes over.",
+      help: "A scenario takes time to act, and a past period's start fades. After either, the model's own outlook takes over.",
     },
     table(
       "PD by horizon under stress",

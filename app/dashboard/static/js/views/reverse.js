@@ -34,7 +34,7 @@ const SOURCES = {
   frailty: ["Frailty", "frailty", "Credit stress that no series explains"],
   industry: ["Industry factors", "the industries' own stress"],
   contagion: ["Contagion", "contagion"],
-  cell: ["The cells' own course", "the cells' own course", "Deviations from the common cycle"],
+  cell: ["Single groups", "stress in single groups of firms", "Apart from the common cycle"],
   parameters: [
     "Harsher parameters",
     "harsher parameters than those estimated",

@@ -143,11 +143,9 @@ function historyCards(levels, range, csv) {
   const all = shown.flatMap(({ rows }) => rows);
   const through = (title, help, key, layout) => {
     if (all.every((row) => row[key] === null)) return null;
+    const agree = (rows) => rows.every((row) => Math.abs(row[key] - rows[0][key]) < 1e-9);
     const isCommon =
-      shown.length > 1 &&
-      shown.every(({ rows }) =>
-        rows.every((row, t) => Math.abs(row[key] - shown[0].rows[t]?.[key]) < 1e-9),
-      );
+      shown.length > 1 && [...Map.groupBy(all, (row) => row.period).values()].every(agree);
     if (isCommon)
       return h("p.muted", `${title}: the model gives them all the same, which the overview shows.`);
     const traces = shown.map(({ name, rows }, tone) =>
