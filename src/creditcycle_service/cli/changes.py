@@ -40,8 +40,8 @@ def changes(
     with connected_client() as client:
         answer = client.changes(model, **query)
     heading = (
-        "From revision {from_revision} ({from_period}) to {revision} ({last_period}). The PD is "
-        "over {horizon} periods; --format csv has every figure and cell."
+        "From revision {from_revision} ({from_period}) to {revision} ({last_period}). The PD's "
+        "horizon is {horizon}; --format csv has every figure and cell."
     )
     show(answer, format, brief=_bridge(answer), before=[heading.format_map(answer), ""])
 
@@ -59,7 +59,8 @@ def _bridge(answer: Mapping[str, Any]) -> list[dict[str, Any]]:
     for row in rows:
         is_minor = row["kind"] == "series" and row["source"] not in named
         line = lines.setdefault((row["kind"], "other series" if is_minor else row["source"]), {})
-        line[row["figure"]] = line.get(row["figure"], 0.0) + row["change"]
+        # Rounding error of 1e-17 would otherwise set the digits of its whole column.
+        line[row["figure"]] = line.get(row["figure"], 0.0) + round(row["change"], 12)
     before, after = (
         {"source": side, **{row["figure"]: row[side] for row in totals}}
         for side in ("before", "after")
