@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint lowest sanitize bench docs
+.PHONY: install demo test test-servers lint lowest sanitize bench docs
 
 $(BIN)/uv:
 	$(PYTHON) -m venv .venv
@@ -18,7 +18,11 @@ demo: install
 	$(BIN)/creditcycle demo
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not own_servers"
+
+# The rest of the tests. Each starts whole services of its own, and most kill parts of them.
+test-servers: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m own_servers
 
 lint: install
 	$(BIN)/ruff check .

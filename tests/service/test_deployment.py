@@ -8,6 +8,7 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import pytest
 import yaml
 
 from creditcycle_service import supervisor
@@ -19,6 +20,7 @@ SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 KEY = "a key chosen by the operator"
 
 
+@pytest.mark.own_servers
 def test_the_compose_commands_make_a_working_service(service):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # loads `optimize` on first use
 from scipy import sparse
 from scipy.linalg import null_space
-from scipy.optimize import linprog
 from scipy.special import expit, log_expit
 
 from creditcycle.data import DEFAULT_STATE
@@ -138,7 +138,7 @@ def _separable(shifts: Floats, side: Floats) -> Mask:
     if count and directions.shape[1]:
         # Maximise the sum of each cell's movement towards its side, each capped at 1.
         movement = side[one_sided, None] * (shifts[one_sided] @ directions)
-        solution = linprog(
+        solution = scipy.optimize.linprog(
             np.r_[np.zeros(directions.shape[1]), -np.ones(count)],
             A_ub=sparse.hstack([np.round(movement, 9), sparse.eye_array(count)]),
             b_ub=np.zeros(count),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline, RectBivariateSpline
+import scipy  # loads `interpolate` on first use
 from scipy.linalg import block_diag
 from scipy.special import logit, softmax
 
@@ -108,8 +108,9 @@ def mean_for(pds: Floats, deviation: Floats, per_year: int) -> Floats:
         tried = np.arange(min(targets[0], 0) - reach, max(targets[-1], 0) + reach, _SPACING / 2)
         found = annual_log_odds(tried, np.full_like(tried, each), per_year)
         rising = np.abs(found) < 100
-        means[:, k] = CubicSpline(found[rising], tried[rising])(targets)
-    return RectBivariateSpline(targets, deviations, means, kx=5, ky=5).ev(logit(pds), deviation)
+        means[:, k] = scipy.interpolate.CubicSpline(found[rising], tried[rising])(targets)
+    surface = scipy.interpolate.RectBivariateSpline(targets, deviations, means, kx=5, ky=5)
+    return surface.ev(logit(pds), deviation)
 
 
 def _grid(values: Floats) -> Floats:

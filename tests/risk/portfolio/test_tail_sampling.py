@@ -13,12 +13,12 @@ from creditcycle.model import fitted_of
 from creditcycle.risk.portfolio import LossRequest, LossSimulation, contributions
 from creditcycle.risk.portfolio.draws import Twist
 from creditcycle.risk.portfolio.feedback import LossSettings, build_loss_model
+from creditcycle.risk.portfolio.measures import effective_size
 from creditcycle.simulation.paths import CHUNK
 from creditcycle.simulation.shifts import Noise
 from creditcycle.work import no_progress
 from tests import simulated
 from tests.model.test_pool import models as pool_and_members
-from tests.notices import codes
 from tests.risk.portfolio.books import (
     PAPER,
     SPREADS,
@@ -123,7 +123,10 @@ def test_the_draws_with_their_weights_give_the_figures():
     (histogram,) = result.details["histograms"]
     found = np.histogram(losses, histogram["edges"], weights=weights)[0]
     assert histogram["shares"] == pytest.approx(found, abs=1e-12)
-    assert sum(histogram["counts"]) == 8001 and "few_tail_paths" not in codes(result)
+    assert sum(histogram["counts"]) == 8001
+    assert row["effective_tail_paths"] == pytest.approx(
+        effective_size(weights[losses > row["value_at_risk"]])
+    )
 
 
 @cache

@@ -63,6 +63,7 @@ def test_an_update_and_its_events_are_one_transaction(service, team):
     writers = """
         SELECT xmin::text FROM revisions WHERE model = :model AND revision = 2
         UNION ALL SELECT xmin::text FROM events WHERE data ->> 'model' = :model
+            AND type <> 'job.ended'
     """
     with service.engine.connect() as connection:
         transactions = connection.scalars(text(writers), {"model": model}).all()

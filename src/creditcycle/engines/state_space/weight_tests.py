@@ -7,7 +7,7 @@ where ξ is under ½. Each test is of ξ = ½ against more, so a small p-value s
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, stats
+import scipy  # loads `stats` and `optimize` on first use, which spares every start half a second
 from scipy.special import ndtr
 
 from creditcycle.records import Floats
@@ -29,11 +29,11 @@ def variance_tests(log_ratios: Floats) -> list[WeightTest]:
     excess = np.expm1(np.minimum(log_ratios, 300))
     excess = np.maximum(excess / np.median(excess), 1e-12)
     shape, height = _estimate(excess)
-    scale = optimize.brentq(
+    scale = scipy.optimize.brentq(
         lambda b: 3 * np.mean(excess / (2 * b + excess)) - 1, 1e-13, 2 * excess.max()
     )
     score = np.sum(4 * np.log1p(excess / (2 * scale)) - 6 * excess / (2 * scale + excess))
-    gain = max(height - stats.genpareto.logpdf(excess, _NULL, scale=scale).sum(), 0.0)
+    gain = max(height - scipy.stats.genpareto.logpdf(excess, _NULL, scale=scale).sum(), 0.0)
     ratio = 2 * gain * (shape > _NULL)
     # Under the null, √n times the error has a deviation of ξ for Hill's, and 1 + ξ for the other.
     normal = {
@@ -62,5 +62,7 @@ def _estimate(excess: Floats) -> tuple[float, float]:
     grid = grid[profile(grid)[0] > -1]
     best = grid[profile(grid)[1].argmax()]
     bounds = (max(best - 0.25, grid[0]), best + 0.25)
-    shape, height = profile(optimize.minimize_scalar(lambda x: -profile(x)[1], bounds=bounds).x)
+    shape, height = profile(
+        scipy.optimize.minimize_scalar(lambda x: -profile(x)[1], bounds=bounds).x
+    )
     return float(shape), float(height)

@@ -169,6 +169,7 @@ class Allocation:
         masses = np.bincount(tail.strata, tail.weights, len(tail.sizes))
         variance -= 1 / np.maximum(tail.sizes, 1) @ (self._by_stratum - np.outer(masses, edge)) ** 2
         variance = np.where(variance > 1e-12 * second, variance, 0.0)
+        variance *= tail.sizes.sum() / (tail.sizes.sum() - 1)
         errors = np.hypot(np.sqrt(variance), tail.shared_error * mean)
         # No loss on any path of the tail is no proof of none: the error is that of one default.
         largest = np.zeros(len(mean))
