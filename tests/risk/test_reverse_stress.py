@@ -123,6 +123,17 @@ def test_the_scenario_is_not_transformed_a_second_time(form):
     assert read.rows["jobs"].tolist() == pytest.approx(result.rows["value"].tolist())
 
 
+def test_an_lgd_factor_is_no_part_of_what_diversifies_away():
+    spec = {"engine": "state_space", "factors": {"frailty": 1, "lgd": 1}}
+    model = simulated.plausible_model(
+        simulated.panel("defaults", "lgd"), spec, **{"lgd[lgd1]": 1.0}
+    )
+    loans = [{"sector": "banks", "age": 1, "rank": "senior", "ead": 1, "count": 10**6}]
+    loss = cc.simulate_losses(model, loans, levels=[0.99], paths=5000).rows["value_at_risk"][0]
+    shares = sources_of(cc.reverse_stress_test(model, loans, loss=loss, paths=2000))["share"]
+    assert shares["lgd"] > 0.1 and abs(shares["idiosyncratic"]) < 0.01
+
+
 def test_losses_out_of_reach():
     with pytest.raises(cc.InputError, match="more than the portfolio's whole exposure"):
         cc.reverse_stress_test(static_model(0.03), LOANS, loss=2001)

@@ -21,7 +21,7 @@ from creditcycle.simulation.shifts import Shift
 from creditcycle.simulation.simulator import Batch
 from creditcycle.work import Progress, in_threads
 
-SYSTEMATIC = ("macro", "frailty", "industry", "contagion", "cell")
+SYSTEMATIC = ("macro", "frailty", "industry", "lgd", "contagion", "cell")
 _PARTNERS = 2**40  # is added to a path's number, for draws that no other path has
 
 
