@@ -122,9 +122,8 @@ def lay_out(
     at_risk = np.minimum(holdings.at_risk / len(discounts), 1)
     sizes = np.bincount(holdings.obligor, holdings.ead * lgds * at_risk)[order]
     pools, members = _pools(risk, members, _size_classes(sizes, count) * by_size)
-    in_pools = np.diff(np.append(0, np.cumsum(sizes[members]))[pools[:, 2:]]) / np.diff(
-        pools[:, 2:]
-    )
+    upto, (first_member, end) = np.append(0, np.cumsum(sizes[members])), pools[:, 2:].T
+    in_pools = (upto[end] - upto[first_member]) / (end - first_member)
     riskiest = np.append(members[pools[:, 2]], crowds)
     sharing = np.argsort(riskiest, kind="stable") if family.shares_variation else np.empty(0)
     return Book(

@@ -203,7 +203,8 @@ class EndogenousPortfolio:
         twist: Twist | None = None,
     ) -> Drawn:
         losses = basis.sum(axis=1).cumsum(axis=0)[np.array(horizons) - 1]
-        items = basis[: horizons[-1] * itemised].sum(axis=0).T  # (paths, accounts)
+        steps = horizons[-1] if itemised else 0
+        items = basis[:steps].sum(axis=0).T  # (paths, accounts)
         path, account = (each.astype("i4") for each in np.nonzero(items))
         nothing = np.zeros(len(numbers))
         return Drawn(losses, 0, nothing, nothing, path, account, items[path, account])

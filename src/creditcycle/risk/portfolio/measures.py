@@ -65,9 +65,9 @@ class Distribution:
             means = np.bincount(self.strata, terms) / np.maximum(np.bincount(self.strata), 1)
             terms -= means[self.strata]
         alone = float(Figure.of_batches(terms, 1).se)
-        return alone, float(
-            Figure.of_batches(terms, self._groups).se
-        ) if self._groups > 1 else alone
+        if self._groups == 1:
+            return alone, alone
+        return alone, float(Figure.of_batches(terms, self._groups).se)
 
     def mean(self, values: np.ndarray) -> float:  # (paths,)
         return float(np.mean(values if self.strata is None else self.weights * values))

@@ -66,9 +66,10 @@ def choose_proposal(loss_model: LossModel, seed: int, aim: Aim, progress: Progre
         if aim.level is not None:
             edge = Distribution(found.losses, 1, weights).quantile(aim.level)
         within_reach = float(np.quantile(found.losses, 1 - _WORST_SHARE))
-        worth = _worth(found.losses, min(edge, within_reach), weights.values)
+        cut_off = min(edge, within_reach)
+        worth = _worth(found.losses, cut_off, weights.values)
         shifted = weights.strata & SHIFTED > 0
-        proposal = _moved(proposal, found, shifted, min(edge, within_reach), worth * weights.values)
+        proposal = _moved(proposal, found, shifted, cut_off, worth * weights.values)
         times_reached += bool(edge <= within_reach and worth.any())
         if times_reached >= 2 and (k >= _ROUNDS_UNTWISTED or not twists):
             break
