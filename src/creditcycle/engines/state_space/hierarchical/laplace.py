@@ -14,8 +14,9 @@ from creditcycle.estimation.objective import Evaluation
 from creditcycle.records import Floats
 from creditcycle.work import thread_count
 
-# Of Newton's method. Differences of the gradient need the first, and draws do with the last.
-_EXACT, _FILTERED, _ROUGH = 1e-14, 1e-12, 1e-7
+# Of Newton's last step: its squared length in standard deviations. Differences of the gradient need
+# the first. Draws do with the last, since that step is still taken.
+_EXACT, _FILTERED, _ROUGH, _DRAWN = 1e-14, 1e-12, 1e-7, 1e-3
 
 
 class Approximation(NamedTuple):
@@ -56,7 +57,7 @@ def rough_mode(layout: Layout, values: Floats) -> Approximation:
 def states(layout: Layout, points: Floats, until: np.ndarray, starts: Floats, draws: int) -> States:
     """For each point in its period `until` (points,), given the data up to there."""
     native = kernel.native().hierarchical_states
-    own = until[:, None] * 1.0, starts, draws, _ROUGH if draws else _FILTERED
+    own = until[:, None] * 1.0, starts, draws, _DRAWN if draws else _FILTERED
     return States(*native(layout, points, *own, thread_count()))
 
 

@@ -1,15 +1,18 @@
 // The precision with each cell's deviation eliminated in turn. The cost is linear in the cells.
 //
 // Let P be a deviation's own band, K its inverse and B its ties to the factors. The factors are
-// then left with the dense Schur complement S = (their own precision) − Σ B'K B.
+// then left with the dense Schur complement S = (their own precision) − Σ B'K B. K is never held
+// whole, so that one cell's work stays in the processor's nearest cache.
 #pragma once
 
 #include "state_space/hierarchical/layout.hpp"
+#include "state_space/hierarchical/own_band.hpp"
 #include "state_space/hierarchical/precision.hpp"
 
 namespace kernel::hierarchical {
 
-template <class V>
+// `kOrder` is the longest lag of any deviation, or 1 if that is less.
+template <class V, int kOrder>
 class ByCell final : public Factorisation<V> {
  public:
   ByCell(const Layout& layout, int periods)
@@ -17,89 +20,87 @@ class ByCell final : public Factorisation<V> {
         periods_(periods),
         size_(m_ * periods),
         schur_(size_, std::max(size_ - 1, 0)),
-        scratch_(periods),
-        inverse_(std::size_t(periods) * periods) {
-    for (int j = m_; j < layout.series; ++j) cells_.emplace_back(periods, layout.order(j));
-  }
+        cells_(layout.series - m_, Own(periods)),
+        ties_(cells_.size() * size_),
+        scratch_(std::max(2 * (periods + 2), kColumns * periods)) {}
 
   V factor(const Entries<V>& precision) override {
-    ties_.resize(cells_.size() * size_);
-    std::vector<V> taken(std::size_t(size_) * size_);  // the upper triangle of Σ B'K B
+    std::vector<V> taken(std::size_t(size_) * size_);  // Σ B'K B, where the row's period is first
     V failed{};
     for (std::size_t c = 0; c < cells_.size(); ++c) {
-      Cholesky<V>& own = cells_[c];
+      V* own = ties_.data() + c * size_;
       for (int t = 0; t < periods_; ++t) {
-        for (int s = own.first(t); s <= t; ++s) own[t][s] = precision.own[m_ + c][t][s];
-        for (int k = 0; k < m_; ++k) {
-          ties_[c * size_ + k * periods_ + t] = precision.with_factors(m_ + c, t)[k];
-        }
+        for (int k = 0; k < m_; ++k) own[k * periods_ + t] = precision.with_factors(m_ + c, t)[k];
       }
-      failed += own.factor(0, periods_);
-      invert_own(c, /*whole=*/m_ > 1);
-      eliminate(ties(c), taken);
+      failed += cells_[c].factor(precision.own[m_ + c]);
+      eliminate(c, taken.data());
     }
     for (int i = 0; i < size_; ++i) {
-      for (int j = 0; j <= i; ++j) schur_[i][j] = -taken[j * size_ + i];
+      for (int j = 0; j <= i; ++j) {
+        schur_[i][j] = -taken[j % periods_ <= i % periods_ ? j * size_ + i : i * size_ + j];
+      }
     }
-    each_of_factors(precision, schur_, [](const V& entry, V& in_schur) { in_schur += entry; });
+    each_of_factors(precision, [&](const V& entry, int i, int j) { schur_[i][j] += entry; });
     return min(failed + schur_.factor(0, size_), 1.0);
   }
 
   void solve(std::vector<V>& x) override {
     for (std::size_t c = 0; c < cells_.size(); ++c) {
       V* own = x.data() + size_ + c * periods_;
-      cells_[c].forward(own, 0, periods_);
-      std::copy_n(own, periods_, scratch_.begin());
-      cells_[c].backward(scratch_.data(), 0, periods_);
-      each_tie(c, [&](int i, int t, V tie) { x[i] -= tie * scratch_[t]; });
+      cells_[c].solve(own);
+      each_tie(c, [&](int i, int t, V tie) { x[i] -= tie * own[t]; });
     }
-    schur_.forward(x.data(), 0, size_);
-    colour(x);
+    schur_.solve(x);
+    for (std::size_t c = 0; c < cells_.size(); ++c) {
+      V *own = x.data() + size_ + c * periods_, *pull = pull_of_factors(c, x);
+      cells_[c].solve(pull);
+      for (int t = 0; t < periods_; ++t) own[t] += pull[t];
+    }
   }
 
   void colour(std::vector<V>& x) override {
     schur_.backward(x.data(), 0, size_);
     for (std::size_t c = 0; c < cells_.size(); ++c) {
-      V* own = x.data() + size_ + c * periods_;
-      std::fill(scratch_.begin(), scratch_.end(), V{});
-      each_tie(c, [&](int i, int t, V tie) { scratch_[t] += tie * x[i]; });
-      cells_[c].forward(scratch_.data(), 0, periods_);
-      for (int t = 0; t < periods_; ++t) own[t] -= scratch_[t];
-      cells_[c].backward(own, 0, periods_);
+      cells_[c].colour(x.data() + size_ + c * periods_, pull_of_factors(c, x));
     }
   }
 
   V log_determinant() const override {
     V total = schur_.log_determinant();
-    for (const Cholesky<V>& own : cells_) total += own.log_determinant();
+    for (const Own& own : cells_) total += own.log_determinant();
     return total;
   }
 
-  // With H = K B S⁻¹, a deviation's covariance with the factors is −H, and its own is K + H B'K.
+  // Let S⁻¹ = Σ r r'. Each r moves a deviation by −K B r, which adds to its own covariance K.
+  // `covariance` must hold zeros.
   void invert(Entries<V>& covariance) override {
-    Band<V> lower(size_, schur_.width());
-    schur_.invert(lower, 0, size_);
-    each_of_factors(covariance, lower, [](V& entry, const V& in_lower) { entry = in_lower; });
-    // H has two rows of zeros on either side, so that its recursions need no ends.
-    std::vector<V> whole(std::size_t(size_) * size_), padded(std::size_t(periods_ + 4) * size_);
-    for (int i = 0; i < size_; ++i) {
-      for (int j = 0; j < size_; ++j) whole[i * size_ + j] = lower.either(i, j);
+    const std::vector<Columns> roots = roots_of_inverse();
+    for (std::size_t first = 0; first < roots.size(); first += size_) {
+      each_of_factors(covariance, [&](V& entry, int i, int j) {
+        entry += dot(roots[first + i], roots[first + j]);
+      });
     }
-    V* h = padded.data() + 2 * size_;
     for (std::size_t c = 0; c < cells_.size(); ++c) {
-      solve_rows(c, whole.data(), h);
-      invert_own(c, /*whole=*/true);
-      for (int t = 0; t < periods_; ++t) {
-        const V* row = h + t * size_;
-        for (int k = 0; k < m_; ++k) covariance.with_factors(m_ + c, t)[k] = -row[k * periods_ + t];
-        for (int s = cells_[c].first(t); s <= t; ++s) {
-          covariance.own[m_ + c][t][s] = inverse(s)[t] + tied_product(c, row, inverse(s));
-        }
+      Band<V>& own = covariance.own[m_ + c];
+      cells_[c].each_row(kOrder, scratch_.data(), [&](int s, const V* row) {
+        for (int t = s; t <= s + kOrder && t < periods_; ++t) own[t][s] = row[t];
+      });
+      for (std::size_t first = 0; first < roots.size(); first += size_) {
+        add_moves(c, &roots[first], own, covariance.with_factors(m_ + c, 0));
       }
     }
   }
 
  private:
+  // So many recursions run side by side, as each alone would leave the processor waiting.
+  static constexpr int kColumns = 4;
+  using Columns = std::array<V, kColumns>;
+  using Own = OwnBand<V, kOrder>;
+
+  static KERNEL_INLINE V dot(const Columns& a, const Columns& b) {
+    return (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3]);
+  }
+
   const V* ties(std::size_t cell) const { return ties_.data() + cell * size_; }
 
   // visit(a factor's place, the period, the tie)
@@ -110,106 +111,91 @@ class ByCell final : public Factorisation<V> {
     }
   }
 
+  // visit(entry, its row in S, its column), in the lower triangle
   template <class Table, class Visit>
-  void each_of_factors(Table& entries, Band<V>& matrix, Visit visit) const {
+  void each_of_factors(Table& entries, Visit visit) const {
     for (int k = 0; k < m_; ++k) {
-      for (int t = 0; t < periods_; ++t) {
-        V* row = matrix[k * periods_ + t];
-        for (int s = std::max(t - 2, 0); s <= t; ++s) {
-          visit(entries.own[k][t][s], row[k * periods_ + s]);
+      for (int t = 0, i = k * periods_; t < periods_; ++t, ++i) {
+        for (int s = std::max(t - 2, 0); s <= t; ++s) visit(entries.own[k][t][s], i, i - t + s);
+        for (int l = 0; l < k; ++l) visit(entries.with_factors(k, t)[l], i, l * periods_ + t);
+      }
+    }
+  }
+
+  // −B x, in the scratch.
+  V* pull_of_factors(std::size_t cell, const std::vector<V>& x) {
+    V* pull = scratch_.data();
+    std::fill_n(pull, periods_, V{});
+    each_tie(cell, [&](int i, int t, V tie) { pull[t] -= tie * x[i]; });
+    return pull;
+  }
+
+  void eliminate(std::size_t cell, V* taken) {
+    const V* own = ties(cell);
+    const int periods = periods_, size = size_;
+    cells_[cell].each_row(periods, scratch_.data(), [&](int s, const V* row) {
+      for (int i = s; i < size; i += periods) {
+        const V tie = own[i];
+        for (int first = 0; first < size; first += periods) {
+          V* to = taken + i * size + first;
+          for (int t = s; t < periods; ++t) to[t] += tie * row[t] * own[first + t];
         }
-        for (int l = 0; l < k; ++l) visit(entries.with_factors(k, t)[l], row[l * periods_ + t]);
       }
-    }
+    });
   }
 
-  V* inverse(int row) { return inverse_.data() + row * periods_; }
-
-  // In the Cholesky factor with a unit diagonal, minus the entry `lag` rows under (t, t).
-  V gain(std::size_t cell, int t, int lag) const {
-    const Cholesky<V>& own = cells_[cell];
-    if (t < 0 || lag > own.width() || t + lag >= periods_) return V{};
-    return -own[t + lag][t] * own.inverse_diagonal(t);
-  }
-
-  // K, or only its upper triangle. Each row follows from the two under it.
-  void invert_own(std::size_t cell, bool whole) {
-    for (int s = periods_ - 1; s >= 0; --s) {
-      const V first = gain(cell, s, 1), second = gain(cell, s, 2);
-      const V pivot = cells_[cell].inverse_diagonal(s);
-      V* row = inverse(s);
-      row[s] = pivot * pivot;
-      if (s + 1 == periods_) continue;
-      const V* next = inverse(s + 1);
-      for (int t = s + 1; t < periods_; ++t) row[t] = first * next[t];
-      if (cells_[cell].width() > 1 && s + 2 < periods_) {
-        row[s + 1] += second * next[s + 2];
-        for (int t = s + 2; t < periods_; ++t) row[t] += second * inverse(s + 2)[t];
-        row[s] += second * row[s + 2];
-      }
-      row[s] += first * row[s + 1];
-      for (int t = s + 1; whole && t < periods_; ++t) inverse(t)[s] = row[t];
-    }
-  }
-
-  void eliminate(const V* ties, std::vector<V>& taken) {
-    for (int i = 0; i < size_; ++i) {
-      const int t = i % periods_;
-      const V *own = inverse(t), tie = ties[i];
-      for (int first = i - t; first < size_; first += periods_) {
-        V* row = taken.data() + i * size_ + first;
-        for (int s = std::max(i - first, 0); s < periods_; ++s) {
-          row[s] += tie * own[s] * ties[first + s];
+  // The columns of C'⁻¹, where S = C C', a few at a time: (groups, places).
+  std::vector<Columns> roots_of_inverse() const {
+    std::vector<Columns> roots(std::size_t((size_ + kColumns - 1) / kColumns) * size_);
+    for (int first = 0; first < size_; first += kColumns) {
+      Columns* root = &roots[first / kColumns * size_];
+      for (int i = std::min(first + kColumns, size_) - 1; i >= 0; --i) {
+        if (i >= first) root[i][i - first] += 1.0;
+        for (V& x : root[i]) x *= schur_.inverse_diagonal(i);
+        const Columns solved = root[i];
+        for (int j = 0; j < i; ++j) {
+          for (int c = 0; c < kColumns; ++c) root[j][c] -= schur_[i][j] * solved[c];
         }
       }
     }
+    return roots;
   }
 
-  // h = K B whole: forwards through the Cholesky factor, and then backwards.
-  void solve_rows(std::size_t cell, const V* whole, V* h) const {
-    const Cholesky<V>& own = cells_[cell];
-    const auto add = [&](V* to, V weight, const V* from) {
-      for (int i = 0; i < size_; ++i) to[i] += weight * from[i];
-    };
-    for (int t = 0; t < periods_; ++t) {
-      // Rows are kept divided by the square of their diagonal entry.
-      const V scale = own.inverse_diagonal(t) * own.inverse_diagonal(t);
-      const auto back = [&](int s) { return s < own.first(t) ? V{} : -scale * own[t][s] * own[s][s]; };
-      const V tie = m_ ? scale * ties(cell)[t] : V{}, first = back(t - 1);
-      V* row = h + t * size_;
-      for (int i = 0; i < size_; ++i) row[i] = tie * whole[t * size_ + i] + first * row[i - size_];
-      for (int i = t + periods_; i < size_; i += periods_) {
-        add(row, scale * ties(cell)[i], whole + i * size_);
+  // `cross` is (periods, factors).
+  void add_moves(std::size_t cell, const Columns* root, Band<V>& own, V* cross) {
+    const Own& band = cells_[cell];
+    const V* tie = ties(cell);
+    const int m = m_, periods = periods_;
+    V* halfway = scratch_.data();
+    typename Own::Carry down[kColumns], up[kColumns];
+    for (int t = 0; t < periods; ++t) {
+      Columns pull{};
+      for (int i = t; i < m * periods; i += periods) {
+        for (int c = 0; c < kColumns; ++c) pull[c] -= tie[i] * root[i][c];
       }
-      if (own.width() > 1) add(row, back(t - 2), row - 2 * size_);
-    }
-    for (int t = periods_ - 1; t >= 0; --t) {
-      for (int lag = 1; lag <= own.width(); ++lag) {
-        add(h + t * size_, gain(cell, t, lag), h + (t + lag) * size_);
+      for (int c = 0; c < kColumns; ++c) {
+        halfway[t * kColumns + c] = down[c].forward(band[t], pull[c]) * band[t].variance;
       }
     }
-  }
-
-  // x'B'y. Two running sums keep the processor from waiting on one.
-  V tied_product(std::size_t cell, const V* x, const V* y) const {
-    V even{}, odd{};
-    for (int first = 0; first < size_; first += periods_) {
-      const V *tie = ties(cell) + first, *own = x + first;
-      int t = 0;
-      for (; t + 1 < periods_; t += 2) {
-        even += own[t] * tie[t] * y[t];
-        odd += own[t + 1] * tie[t + 1] * y[t + 1];
+    for (int t = periods - 1; t >= 0; --t) {
+      Columns move, later[kOrder];
+      for (int c = 0; c < kColumns; ++c) {
+        for (int lag = 0; lag < kOrder; ++lag) later[lag][c] = up[c].last[lag];
+        move[c] = up[c].backward(band[t], halfway[t * kColumns + c]);
       }
-      if (t < periods_) even += own[t] * tie[t] * y[t];
+      own[t][t] += dot(move, move);
+      for (int lag = 1; lag <= kOrder && t + lag < periods; ++lag) {
+        own[t + lag][t] += dot(move, later[lag - 1]);
+      }
+      for (int k = 0; k < m; ++k) cross[t * m + k] += dot(move, root[k * periods + t]);
     }
-    return even + odd;
   }
 
   int m_, periods_, size_;
   Cholesky<V> schur_;
-  std::vector<Cholesky<V>> cells_;
+  std::vector<Own> cells_;
   std::vector<V> ties_;  // (cells, factors, periods)
-  std::vector<V> scratch_, inverse_;
+  std::vector<V> scratch_;
 };
 
 }  // namespace kernel::hierarchical

@@ -14,7 +14,7 @@ class ByPeriod final : public Factorisation<V> {
       : layout_(layout),
         n_(layout.series),
         periods_(periods),
-        band_(n_ * periods, width(layout)),
+        band_(n_ * periods, layout.longest_lag(0) * n_),
         ordered_(band_.size()) {}
 
   V factor(const Entries<V>& precision) override {
@@ -44,12 +44,6 @@ class ByPeriod final : public Factorisation<V> {
   }
 
  private:
-  static int width(const Layout& layout) {
-    int order = 1;
-    for (int j = 0; j < layout.series; ++j) order = std::max(order, layout.order(j));
-    return order * layout.series;
-  }
-
   template <class Table, class Visit>
   void each(Table& entries, Band<V>& band, Visit visit) const {
     for (int t = 0; t < periods_; ++t) {

@@ -32,17 +32,26 @@ struct Layout {
     require(table.shape(1) == 8, "a site has eight numbers");
     for (const int* s = table.data(); s < table.data() + table.size(); s += 8) {
       sites.push_back({s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7]});
+      last_size = std::max({last_size, s[4], s[5]});
     }
   }
 
   const int* lags_of(int j) const { return lags.data() + 2 * j; }
   int order(int j) const { return (lags_of(j)[0] >= 0) + (lags_of(j)[1] >= 0); }
 
+  // Of the series from `first`, and at least 1.
+  int longest_lag(int first) const {
+    int longest = 1;
+    for (int j = first; j < series; ++j) longest = std::max(longest, order(j));
+    return longest;
+  }
+
   std::vector<Block> blocks;
   Array<int> rows, lags;
   Sparse drives, shifts;
   int factors, periods, series;
   bool by_period;
+  int last_size = -1;       // the last place of any site's scale or noise
   std::vector<Site> sites;  // by period
 };
 

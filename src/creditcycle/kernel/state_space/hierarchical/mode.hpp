@@ -3,6 +3,7 @@
 #pragma once
 
 #include <memory>
+#include <utility>
 
 #include "state_space/dynamics.hpp"
 #include "state_space/hierarchical/by_cell.hpp"
@@ -17,13 +18,15 @@ struct Latent {
   std::vector<V> noise;   // (sites,)
 };
 
-// A site's loadings, and its log-likelihood with three derivatives in its shift.
+// A site's loadings, and two derivatives of its log-likelihood in its shift.
 template <class V>
 struct Expansion {
-  const V* z;
-  V scale, noise;
+  const V& scale() const { return *sizes[0]; }
+  const V& noise() const { return *sizes[1]; }
+
+  const V *z, *sizes[2];
   V centre;  // what the factors' means add to the shift
-  V shift, log_density, score, curvature;
+  V shift, score, curvature;
   V weight;   // the curvature that was factored
   V damping;  // 1 / (1 + noise²·weight): the share of that weight that reaches the series
 };
@@ -40,18 +43,24 @@ class Mode {
         periods(periods),
         factor_means(layout, periods, values),
         until_(until),
-        prior_(layout.series, layout.factors, periods),
-        precision_(prior_) {
+        precision_(layout.series, layout.factors, periods) {
     for (int j = 0; j < layout.series; ++j) {
-      dynamics.emplace_back(layout.lags_of(j), 1, values).add_precision(prior_.own[j], 0, periods);
+      dynamics.emplace_back(layout.lags_of(j), 1, values);
+      // The cells of a block share their autoregression.
+      if (j == 0 || !std::equal(layout.lags_of(j - 1), layout.lags_of(j), layout.lags_of(j))) {
+        dynamics[j].add_precision(priors_.emplace_back(periods, 2), 0, periods);
+      }
+      prior_of_.push_back(priors_.size() - 1);
     }
     read_values(values);
     if (layout.by_period) {
       factorisation = std::make_unique<ByPeriod<V>>(layout, periods);
+    } else if (layout.longest_lag(layout.factors) > 1) {
+      factorisation = std::make_unique<ByCell<V, 2>>(layout, periods);
     } else {
-      factorisation = std::make_unique<ByCell<V>>(layout, periods);
+      factorisation = std::make_unique<ByCell<V, 1>>(layout, periods);
     }
-    latent = slope_ = zeros();
+    slope_ = zeros();
     find(signals, tolerance);
   }
 
@@ -75,7 +84,7 @@ class Mode {
   KERNEL_INLINE void each_series(int s, Visit visit) const {
     const Site& site = layout.sites[s];
     for (int k = 0; k < layout.factors; ++k) visit(k * periods + site.period, expansions[s].z[k]);
-    if (site.series >= 0) visit(site.series * periods + site.period, expansions[s].scale);
+    if (site.series >= 0) visit(site.series * periods + site.period, expansions[s].scale());
   }
 
   KERNEL_INLINE V along(int s, const std::vector<V>& series) const {
@@ -87,20 +96,20 @@ class Mode {
   // x += the derivative of weight × the site's shift.
   KERNEL_INLINE void spread(int s, V weight, Latent<V>& x) const {
     each_series(s, [&](int i, V loading) { x.series[i] += weight * loading; });
-    x.noise[s] += weight * expansions[s].noise;
+    x.noise[s] += weight * expansions[s].noise();
   }
 
   // By minus the Hessian, as last factored.
   void solve(Latent<V>& x) const {
     for (int s = 0; s < sites(); ++s) {
       const Expansion<V>& at = expansions[s];
-      const V through = at.weight * at.noise * at.damping * x.noise[s];
+      const V through = at.weight * at.noise() * at.damping * x.noise[s];
       each_series(s, [&](int i, V loading) { x.series[i] -= through * loading; });
     }
     factorisation->solve(x.series);
     for (int s = 0; s < sites(); ++s) {
       const Expansion<V>& at = expansions[s];
-      x.noise[s] = at.damping * (x.noise[s] - at.noise * at.weight * along(s, x.series));
+      x.noise[s] = at.damping * (x.noise[s] - at.noise() * at.weight * along(s, x.series));
     }
   }
 
@@ -129,6 +138,8 @@ class Mode {
 
  private:
   static constexpr int kMostSteps = 200, kMostHalvings = 60;
+  static constexpr double kFirstShrinkage = 0.01;  // a guess, which only affects the speed
+  static constexpr double kNear = 1;     // in the signal
   static constexpr double kSafe = 1e-4;  // rounding could hide a smaller gain, so it is not tested
 
   V first_offset(int s) const { return offsets_[layout.sites[s].first]; }
@@ -139,6 +150,8 @@ class Mode {
       std::vector<V>& z = loadings_.emplace_back(block.loadings.rows());
       for (std::size_t k = 0; k < z.size(); ++k) z[k] = block.loadings.dot(k, values);
     }
+    sizes_.resize(1);
+    sizes_.insert(sizes_.end(), values, values + layout.last_size + 1);
     offsets_.resize(layout.rows.size());
     expansions.reserve(layout.sites.size());
     for (const Site& site : layout.sites) {
@@ -148,8 +161,7 @@ class Mode {
       }
       Expansion<V>& at = expansions.emplace_back();
       at.z = loadings_[site.block].data() + site.pattern * layout.factors;
-      if (site.scale >= 0) at.scale = values[site.scale];
-      if (site.noise >= 0) at.noise = values[site.noise];
+      at.sizes[0] = &sizes_[site.scale + 1], at.sizes[1] = &sizes_[site.noise + 1];
       for (int k = 0; k < layout.factors; ++k) {
         at.centre += at.z[k] * factor_means.means[k * periods + site.period];
       }
@@ -164,10 +176,17 @@ class Mode {
       spread(s, at.score + max(at.curvature, 0.0) * (at.shift - at.centre), slope_);
     }
     factor(filled<V>(1.0));
-    Latent<V> step = slope_;
-    solve(step);
+    solve(latent = slope_);
     expand();
-    take(step, V{}, filled<V>(1.0));
+    Latent<V> step;
+    V farthest{};
+    for (int s = 0; s < sites(); ++s) farthest = max(abs(signal(s) - signals[s]), farthest);
+    // So far from where they were taken, the parabolas may have misled: the step is tested.
+    if (const V tested = farthest > kNear ? filled<V>(1.0) : V{}; any_above(tested, V{})) {
+      step = std::exchange(latent, zeros());
+      expand();
+      take(step, V{}, tested);
+    }
 
     V before{};
     bool fresh = false;
@@ -182,7 +201,9 @@ class Mode {
         return;
       }
       // The last factorisation must be at the mode, so one is due when the next step will be nothing.
-      const V next = promise < before ? promise * promise / before : promise;
+      const V next = count == 0        ? kFirstShrinkage * promise
+                     : promise < before ? promise * promise / before
+                                        : promise;
       const bool slow = count > 0 && any_above(promise, max(0.1 * before, tolerance));
       fresh = slow || !any_above(next, filled<V>(tolerance));
       before = promise;
@@ -206,14 +227,14 @@ class Mode {
 
   // In the `cautious` lanes, sites that bend upwards are left out.
   V factor(V cautious) {
-    precision_.own = prior_.own;
+    for (int j = 0; j < layout.series; ++j) precision_.own[j] = priors_[prior_of_[j]];
     std::fill(precision_.cross.begin(), precision_.cross.end(), V{});
     V failed{};
     for (int s = 0; s < sites(); ++s) {
       const int t = layout.sites[s].period, own = layout.sites[s].series;
       Expansion<V>& at = expansions[s];
       at.weight = cautious > 0.0 ? max(at.curvature, 0.0) : at.curvature;
-      at.damping = 1.0 / (1.0 + at.noise * at.noise * at.weight);
+      at.damping = 1.0 / (1.0 + at.noise() * at.noise() * at.weight);
       failed = at.damping > 0.0 ? failed : filled<V>(1.0);
       const auto add = [&](int j, V loading) {
         const V scaled = at.weight * at.damping * loading;
@@ -223,7 +244,7 @@ class Mode {
         }
       };
       for (int k = 0; k < layout.factors; ++k) add(k, at.z[k]);
-      if (own >= 0) add(own, at.scale);
+      if (own >= 0) add(own, at.scale());
     }
     return max(failed, factorisation->factor(precision_));
   }
@@ -238,14 +259,15 @@ class Mode {
     for (int s = 0; s < sites(); ++s) {
       const Expansion<V>& at = expansions[s];
       const V noise = latent.noise[s];
-      expand_site(s, at.centre + along(s, latent.series) + at.noise * noise);
-      height_ += at.log_density - 0.5 * noise * noise;
+      height_ += expand_site(s, at.centre + along(s, latent.series) + at.noise() * noise) -
+                 0.5 * noise * noise;
       slope_.noise[s] = -noise;
       spread(s, at.score, slope_);
     }
   }
 
-  KERNEL_INLINE void expand_site(int s, V shift) {
+  // Returns the site's log-likelihood.
+  KERNEL_INLINE V expand_site(int s, V shift) {
     const Site& site = layout.sites[s];
     const Block& block = layout.blocks[site.block];
     Terms<V> sums{};
@@ -257,8 +279,8 @@ class Mode {
     });
     Expansion<V>& at = expansions[s];
     const V counts = seen(site);
-    at.shift = shift, at.log_density = counts * sums.log_density;
-    at.score = counts * sums.score, at.curvature = counts * sums.curvature;
+    at.shift = shift, at.score = counts * sums.score, at.curvature = counts * sums.curvature;
+    return counts * sums.log_density;
   }
 
   static V dot(const std::vector<V>& a, const std::vector<V>& b) {
@@ -268,9 +290,12 @@ class Mode {
   }
 
   V until_;
-  Entries<V> prior_, precision_;
+  std::vector<Band<V>> priors_;
+  std::vector<std::size_t> prior_of_;  // (series,)
+  Entries<V> precision_;
   std::vector<Prepared<V>> ready_;
   std::vector<std::vector<V>> loadings_;  // by block, (patterns, factors)
+  std::vector<V> sizes_;                  // 0, and then the values
   std::vector<V> offsets_;                // like `Layout::rows`
   Latent<V> slope_;
   V height_{}, failed_{};

@@ -21,7 +21,7 @@ class Moments {
       const Block& block = layout_.blocks[site.block];
       const Expansion<V>& at = mode.expansions[s];
       for (int k = 0; k < layout_.factors; ++k) variances_[s] += at.z[k] * with_series(s, k);
-      if (site.series >= 0) variances_[s] += at.scale * with_series(s, site.series);
+      if (site.series >= 0) variances_[s] += at.scale() * with_series(s, site.series);
       V bend{};  // the slope of the curvature
       unused.resize(block.shapes());
       mode.each_row(s, at.shift, [&](auto family, int row, V signal, const V* ready) {
@@ -65,7 +65,7 @@ class Moments {
       if (site.noise >= 0) {
         const V kept = at.weight * at.damping;
         values_bar[site.noise] += shift_bar * mode_.latent.noise[s] + at.score * skew.noise[s] -
-                                  kept * at.noise * (1.0 - kept * variances_[s]);
+                                  kept * at.noise() * (1.0 - kept * variances_[s]);
       }
     }
     for (std::size_t b = 0; b < z_bar.size(); ++b) {
@@ -91,20 +91,20 @@ class Moments {
       return other == j ? covariance.own[j][site.period][site.period]
                         : covariance.with_factors(std::max(j, other), site.period)[std::min(j, other)];
     };
-    V total = site.series >= 0 ? mode_.expansions[s].scale * between(site.series) : V{};
+    V total = site.series >= 0 ? mode_.expansions[s].scale() * between(site.series) : V{};
     for (int k = 0; k < layout_.factors; ++k) total += mode_.expansions[s].z[k] * between(k);
     return total;
   }
 
   V shift_variance(int s) const {
     const Expansion<V>& at = mode_.expansions[s];
-    return at.damping * (at.damping * variances_[s] + at.noise * at.noise);
+    return at.damping * (at.damping * variances_[s] + at.noise() * at.noise());
   }
 
   V reverse_rows(int s, V* shapes_bar, V* values_bar) const {
     const Block& block = layout_.blocks[layout_.sites[s].block];
     const Expansion<V>& at = mode_.expansions[s];
-    const Terms<V> bar{filled<V>(1.0), mode_.along(s, skew.series) + at.noise * skew.noise[s],
+    const Terms<V> bar{filled<V>(1.0), mode_.along(s, skew.series) + at.noise() * skew.noise[s],
                        -0.5 * shift_variance(s)};
     V shift_bar{};
     mode_.each_row(s, at.shift, [&](auto family, int row, V signal, const V* ready) {
