@@ -2,6 +2,7 @@
 a plain state-space model, so that an earlier release can be the baseline."""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import creditcycle as cc
@@ -14,19 +15,22 @@ PLAIN = {
 }
 
 
-def update_and_forecast(spec: dict) -> float:
-    """The next quarter's rows arrive, and a year is forecast. The best of five, in seconds."""
+def timer(spec: dict) -> Callable[[], float]:
+    """The next quarter's rows arrive, and a year is forecast. It gives the best of five times."""
     files = {"defaults": PANELS / "bankruptcies.csv", "macro": PANELS / "macro.csv"}
     panel = cc.read_panel(files, {"frequency": "quarterly"})
-    model, times = cc.fit(panel, spec | {"sample": {"to": "2023-Q3"}}), []
+    model = cc.fit(panel, spec | {"sample": {"to": "2023-Q3"}})
     tables = {name: panel.table(name) for name in panel.tables}
     news = {name: rows[rows["period"] == "2023-Q4"] for name, rows in tables.items()}
-    for _ in range(6):
+
+    def once() -> float:
         started = time.perf_counter()
         cc.forecast(model.update(news), horizons=[4])
-        times.append(time.perf_counter() - started)
-    return min(times[1:])
+        return time.perf_counter() - started
+
+    once()
+    return lambda: min(once() for _ in range(5))
 
 
 if __name__ == "__main__":
-    print(update_and_forecast(PLAIN))
+    print(timer(PLAIN)())

@@ -3,6 +3,8 @@
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import creditcycle as cc
 from benchmarks import plain_update
 from benchmarks.forecast_skill import CASES, PRESET, SHARED
@@ -19,12 +21,15 @@ def main() -> None:
     ours = best_seconds(partial(cc.fit, states, PRESET), 2)
     plain = best_seconds(partial(fit_case, "frailty"))
     compare("Recommended fit of 51 states", ours, "plain fit of frailty", plain, 1 / 25, 1 / 5)
-    ours, plain = (plain_update.update_and_forecast(spec) for spec in (PRESET, plain_update.PLAIN))
+    release, script = built(RELEASE), Path(plain_update.__file__)
+    timers = [plain_update.timer(spec) for spec in (PRESET, plain_update.PLAIN)]
+    timers += [lambda: float(output_under(release, script))] if release else []
+    # In turns, so that a change in the machine's speed reaches all.
+    ours, plain, *theirs = np.min([[each() for each in timers] for _ in range(5)], axis=0)
     note("An update and the next forecast of a plain model", duration(plain))
-    if release := built(RELEASE):
-        theirs = float(output_under(release, Path(plain_update.__file__)))
+    if theirs:
         baseline = f"a plain model's in the release {RELEASE}"
-        compare("The recommended model's", ours, baseline, theirs, 1 / 5, 1 / 1.5)
+        compare("The recommended model's", ours, baseline, theirs[0], 1 / 5, 1 / 1.5)
 
 
 if __name__ == "__main__":

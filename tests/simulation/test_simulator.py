@@ -32,7 +32,7 @@ def with_values(fitted, **changes):
     return values
 
 
-def test_each_path_has_the_signal_of_its_own_draw():
+def test_each_path_has_the_signal_of_its_own_draw(instruction_set):
     fitted = fitted_of(one_factor("state_space"))
     truths = [(-5.0, 0.3), (-2.0, 1.5)]
     draws = np.array([with_values(fitted, intercept=a, frailty1=b) for a, b in truths])

@@ -77,6 +77,17 @@ def on_paths(
     return sums.defaults[..., :paths], sums.losses[..., :paths]
 
 
+def cumulative_on_paths(
+    chains: Chains, drivers: Floats, horizons: tuple[int, ...]
+) -> tuple[Floats, Floats]:
+    """`on_paths` from today to each horizon: (cells, horizons, paths)."""
+    both = on_paths(chains, drivers, buckets_of(horizons))
+    for each in both:  # NumPy's cumsum is many times slower along a middle axis
+        for k in range(1, len(horizons)):
+            each[:, k] += each[:, k - 1]
+    return both
+
+
 def slices(chains: Chains, values_a_cell: int) -> list[slice]:
     """Runs of cells whose values take a few megabytes, for one thread to work on."""
     step = max(_VALUES_AT_ONCE // (values_a_cell * chains.states), 1) * chains.states

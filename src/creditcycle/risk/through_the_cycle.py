@@ -147,7 +147,8 @@ def _long_run(fitted: Fitted) -> LongRun:
         persistence[k] = ar_autocorrelation(fitted.values[design.having("persistence", factor)])
     effects = fitted.drivers.effects
     lasting, noise = (size**2 for size in effects.sizes(fitted.values))
-    own = np.array([ar_autocorrelation(fitted.values[lags[lags >= 0]]) for lags in effects.lags])
+    shared, which = np.unique(effects.lags, axis=0, return_inverse=True)
+    own = np.array([ar_autocorrelation(fitted.values[lags[lags >= 0]]) for lags in shared])[which]
     return LongRun(
         np.append(means, np.zeros(len(own))),
         block_diag(covariance, np.diag(lasting + noise)),

@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from creditcycle import kernel
 from creditcycle.design.columns import Level
 from creditcycle.design.covariates.observed import Variable
 from creditcycle.design.drivers import Signals, Summand, Weight, weights_of
-from creditcycle.design.sample import group_of
+from creditcycle.design.sample import for_kernel, group_of
 from creditcycle.records import Floats, Indices
 from creditcycle.simulation.member import Member
 
@@ -63,7 +64,7 @@ class Mixture:
             at = [self._places[block, each.weight] for block, each in own], range(len(own))
             sums = sparse.csr_array((np.ones(len(own)), at), (len(keys), len(own)))
             drivers = np.array([each.driver for _, each in own], "i4")
-            self._terms.append(_Terms(coefficients, drivers, sums))
+            self._terms.append(_Terms(coefficients.copy(), drivers, for_kernel(sums)))
         # What is constant on average stays in the signals' base, by which obligors are sorted.
         self._centres = np.sum(
             [
@@ -95,15 +96,15 @@ class Mixture:
             sets.append(own)
         return np.concatenate(sets)
 
-    def common(self, member: int, draw: Indices, drivers: Floats) -> Floats:
-        """From a member's own drivers (horizon, drivers, paths) to (horizon, width, paths)."""
-        terms, first = self._terms[member], len(self.shown)
-        coefficients, moves = terms.coefficients[:, draw], terms.driver >= 0
-        constant = terms.sums[:, ~moves] @ coefficients[~moves] - self._centres[:, None]
-        sums, coefficients, places = terms.sums[:, moves], coefficients[moves], terms.driver[moves]
-        common = np.empty((len(drivers), self.width, len(draw)))
-        common[:, :first] = drivers[:, self._own_places[member]]
-        for step, own in enumerate(drivers):
-            common[step, first:-1] = constant + sums @ (coefficients * own[places])
-        common[:, -1] = self._first_sets[member] + draw
-        return common
+    def fill(
+        self,
+        common: Floats,  # (horizon, width, all paths)
+        member: int,
+        places: np.ndarray,  # (paths,) of the member's paths among all
+        draw: Indices,  # (paths,)
+        drivers: Floats,  # (horizon, the member's own, paths)
+    ) -> None:
+        first, terms = len(self.shown), self._terms[member]
+        common[:, :first, places] = drivers[:, self._own_places[member]]
+        kernel.native().add_up_terms(terms, self._centres, draw, drivers, places, first, common)
+        common[:, -1, places] = self._first_sets[member] + draw

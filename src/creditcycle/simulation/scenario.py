@@ -127,9 +127,10 @@ def _standing(
 ) -> Floats:  # (periods, series), standardised
     """A quarterly value in a monthly scenario stands as it does in the history before it."""
     history, year = sample.setting.panel.frame("macro"), sample.design.frequency.per_year
-    both = pd.concat([history[history["period"] < periods.start], rows])
-    span = range(periods.start - 13 * year, periods.stop)
-    values = sample.design.recipe.standardised(both, series, span)
+    before, recipe = range(periods.start - 13 * year, periods.start), sample.design.recipe
+    values = np.vstack(
+        [recipe.standardised(history, series, before), recipe.standardised(rows, series, periods)]
+    )
     return held(values, year, known=13 * year)[-len(periods) :]
 
 

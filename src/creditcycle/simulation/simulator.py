@@ -130,17 +130,16 @@ class Future:
             return batches[0].paths
         # Only some engines draw the defaults that a census counts.
         accounts = min(batch.paths.losses.shape[1] for batch in batches)
-        parts = [
-            replace(
-                own,
-                drivers=self._mixture.common(member, draw, own.drivers),
-                losses=own.losses[:, :accounts],
-                recorded=None,
-            )
-            for member, _, draw, own in batches
+        order = np.argsort(np.concatenate([batch.places for batch in batches]))
+        drivers = np.empty((len(self.periods), self.width, len(order)))
+        for member, places, draw, own in batches:
+            self._mixture.fill(drivers, member, places, draw, own.drivers)
+        rest = [
+            replace(own, drivers=own.drivers[:, :0], losses=own.losses[:, :accounts], recorded=None)
+            for *_, own in batches
         ]
-        order = np.concatenate([batch.places for batch in batches])
-        return joined(parts).take(np.argsort(order)[:count])
+        taken = joined(rest).take(order[:count])
+        return replace(taken, drivers=np.ascontiguousarray(drivers[..., :count]))
 
     def _batch(
         self,

@@ -1,6 +1,6 @@
 """Tail sampling against quadrature, and its errors against the spread over seeds."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -221,15 +221,14 @@ def test_twisted_defaults_have_the_models_distribution_once_weighted(model, inst
     ],
 )
 def test_it_agrees_with_plain_paths(model, rows, options):
-    plain, tail = (
-        simulate_losses(
-            model(), rows, levels=[0.99], method=method, paths=paths, **options
-        ).rows.iloc[0]
-        for method, paths in (("plain", 16_000), ("tail", 4000))
-    )
+    asked = partial(simulate_losses, model(), rows, levels=[0.99], **options)
+    plain = asked(paths=16_000).rows.iloc[0]
+    tails = pd.concat(asked(method="tail", paths=4000, seed=seed).rows for seed in range(4))
+    tail = tails.iloc[0]
     for name in ("mean", "std", "value_at_risk", "expected_shortfall"):
         assert abs(plain[name] - tail[name]) < 4 * np.hypot(plain[f"{name}_se"], tail[f"{name}_se"])
-    assert tail["effective_tail_paths"] > 160
+    # Plain paths would have 40. One run's count varies by a sixth, with its pilot's choice.
+    assert tails["effective_tail_paths"].mean() > 160
 
 
 def test_workers_and_the_shortlist_change_nothing(monkeypatch):

@@ -33,7 +33,7 @@ class Evaluator:
         self._block = block
         self._rows = rows
         self._periods = rows["period"].to_numpy()
-        self._codes: dict[str, tuple[np.ndarray, pd.Index]] = {}
+        self._codes: dict[str, tuple[np.ndarray, dict[str, int]]] = {}
         self._measures: dict[Measure, Floats] = {}
 
     def matrix(self, columns: Sequence[Column]) -> sparse.csc_array:  # (rows, columns)
@@ -56,7 +56,7 @@ class Evaluator:
                 self._measures[measure] = splines.basis(x, knots, measure.knot) if knots else x
             values *= self._measures[measure]
         for level in levels:
-            values[~self._has(level)] = 0.0
+            values = np.where(self._has(level), values, 0.0)
         return values
 
     def faults(self, design: BlockDesign) -> dict[tuple[str, str], Mask]:
@@ -79,11 +79,10 @@ class Evaluator:
                 # A whole number stands for all up to the next, so that age=3 lasts a year.
                 number, x = float(level.level), values.to_numpy(float)
                 return np.equal(np.floor(x + 1e-9) if number.is_integer() else x, number)
-            self._codes[level.column] = pd.factorize(values)
-        codes, levels = self._codes[level.column]
-        if level.level not in levels:
-            return np.zeros(len(codes), bool)
-        return codes == levels.get_loc(level.level)
+            codes, levels = pd.factorize(values, use_na_sentinel=False)
+            self._codes[level.column] = codes, {each: k for k, each in enumerate(levels.tolist())}
+        codes, places = self._codes[level.column]
+        return codes == places.get(level.level, -1)
 
     def _measure(self, measure: Measure) -> Floats:
         setting, periods = self._setting, self._periods - measure.lag

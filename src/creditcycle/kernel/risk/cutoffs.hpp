@@ -2,6 +2,8 @@
 // several sets, a path's last driver says which is its own.
 #pragma once
 
+#include <algorithm>
+
 #include "binding.hpp"
 #include "families/ordered_logit.hpp"
 
@@ -15,6 +17,8 @@ class Cutoffs {
         own_(n_),
         ready_(std::size_t(n_) * OrderedLogit::ready_size(n_)) {
     require(table.ndim() == 3 && table.shape(0) > 0, "there is no set of cut-offs");
+    const double *all = table.data(), *second = all + n_ * n_;
+    differ_ = !std::equal(second, all + table.size(), all);
     prepare(Lanes{});
   }
 
@@ -23,7 +27,7 @@ class Cutoffs {
 
   // `drivers` (width,) are those of any one step.
   KERNEL_INLINE void choose(const Lanes* drivers, std::size_t width) {
-    if (table_.shape(0) > 1 && width > 0) prepare(drivers[width - 1]);
+    if (differ_ && width > 0) prepare(drivers[width - 1]);
   }
 
  private:
@@ -39,6 +43,7 @@ class Cutoffs {
 
   Array<double> table_;
   int n_;
+  bool differ_;
   std::vector<Lanes> own_, ready_;
 };
 

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from creditcycle.design.tables import distinct
 from creditcycle.model import Fitted
@@ -29,7 +30,7 @@ About: TypeAlias = pd.DataFrame | Where | None
 class RatedFirms:
     cells: pd.DataFrame  # all of today's, or some that stand for them
     groups: pd.DataFrame
-    mix: Floats  # (groups, cells), each row adding up to 1
+    mix: sparse.csr_array  # (groups, cells), each row adding up to 1
     shares: Floats  # (groups,) of the firms
     migrates: bool
 
@@ -89,7 +90,8 @@ def _universe(fitted: Fitted) -> RatedFirms:
     mix = (group == np.arange(len(groups))[:, None]) * weights
     totals, cells = mix.sum(axis=1), frame.iloc[chosen].reset_index(drop=True)
     migrates = fitted.pd_block == "transitions"
-    return RatedFirms(cells, groups, mix / totals[:, None], totals / totals.sum(), migrates)
+    mix = sparse.csr_array(mix / totals[:, None])
+    return RatedFirms(cells, groups, mix, totals / totals.sum(), migrates)
 
 
 def _pilot(futures: Futures) -> Pilot:
@@ -99,7 +101,7 @@ def _pilot(futures: Futures) -> Pilot:
     def simulated(migrate: bool) -> Floats:  # (2, groups, paths) defaults and losses
         chains = chains_of(fitted, futures.future, universe.cells, migrate=migrate)
         parts = [np.array(on_paths(chains, block.drivers, bucket))[:, :, 0] for block in blocks]
-        return universe.mix @ np.concatenate(parts, axis=2)
+        return np.array([universe.mix @ each for each in np.concatenate(parts, axis=2)])
 
     pds, losses = simulated(True)
     unmoved = simulated(False)[0] if universe.migrates and futures.horizon > 1 else pds

@@ -17,7 +17,7 @@ from creditcycle.risk.path_cache import Futures, PathBlock, jolt_notice
 from creditcycle.risk.requests import MAX_ROWS, Banded, Horizon, Horizons
 from creditcycle.risk.selection import Selection, cell_columns, todays_cells
 from creditcycle.risk.stress import assess
-from creditcycle.risk.term_structure import Sums, buckets_of, on_paths, slices
+from creditcycle.risk.term_structure import Sums, buckets_of, cumulative_on_paths, slices
 from creditcycle.work import in_threads
 
 _COST_OF_SORTING = 8  # one value, in signals
@@ -81,8 +81,7 @@ def _figures(
     by_group = np.zeros((2, *shape, groups))  # the PD and the loss rate
 
     def summarise(block: PathBlock, cells: slice) -> tuple[Floats, ...]:
-        by_step = on_paths(chains.of_cells(cells), block.drivers, buckets_of(horizons))
-        failed, lost = (each.cumsum(axis=1) for each in by_step)
+        failed, lost = cumulative_on_paths(chains.of_cells(cells), block.drivers, horizons)
         figures, mean = band(np.minimum(failed, 1), level, groups), lost.mean(axis=-1)
         tail = failed[:, -1] * (failed[:, -1] >= figures[2, 0, :, -1:].clip(max=1 - 1e-9))
         means = np.array([group_means(each, groups) for each in (failed, lost)])

@@ -13,7 +13,7 @@ from creditcycle.risk.forecasts.cells import ForecastRequest, forecast
 from creditcycle.risk.path_cache import Futures
 from creditcycle.risk.requests import MAX_ROWS, MIN_PATHS, Horizons, Simulation
 from creditcycle.risk.selection import Selection, cell_columns, todays_cells
-from creditcycle.risk.term_structure import buckets_of, on_paths
+from creditcycle.risk.term_structure import cumulative_on_paths
 from creditcycle.simulation.paths import CHUNK
 from creditcycle.simulation.simulator import chunks_of
 from creditcycle.work import in_threads
@@ -90,7 +90,7 @@ def _of_block(
 ) -> tuple[np.ndarray, ...]:
     """The PDs and loss rates (paths, horizons, cells), the first drivers, which are the factors of
     a model that is no pool (paths, horizons, factors), and the sets of parameters (paths,)."""
-    failed, lost = (e.cumsum(axis=1).T for e in on_paths(chains, drivers, buckets_of(horizons)))
+    failed, lost = (each.T for each in cumulative_on_paths(chains, drivers, horizons))
     factors = drivers[np.array(horizons) - 1, : len(futures.fitted.factor_names)]
     return failed, lost, factors.transpose(2, 0, 1), _sets(futures.future, drivers)
 

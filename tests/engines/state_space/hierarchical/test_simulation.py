@@ -7,9 +7,15 @@ import pytest
 from creditcycle import fit, forecast, simulate_losses
 from creditcycle.design.sample import observe
 from creditcycle.engines.state_space.hierarchical import twin
+from creditcycle.engines.state_space.hierarchical.effects import (
+    EffectsPlan,
+    effects_twin,
+    simulate_effects,
+)
 from creditcycle.engines.state_space.hierarchical.layout import lay_out
 from creditcycle.model import fitted_of
 from creditcycle.simulation.forecast_inputs import Start
+from creditcycle.simulation.shifts import Noise, Shift, ShiftedBatch
 from tests.engines.state_space.hierarchical.models import (
     BASE,
     QUARTERS,
@@ -119,3 +125,22 @@ def test_the_estimates_recover_a_simulated_panel_of_many_cells():
     step = found["defaults.deviation"] * np.sqrt(1 - found["defaults.phi"] ** 2)
     assert step == pytest.approx(0.4 * np.sqrt(1 - 0.95**2), rel=0.2)
     assert found["frailty1.shifts[jobs]"] > 0
+
+
+@pytest.mark.parametrize("from_today", [True, False])
+def test_effects_are_the_twins(instruction_set, from_today):
+    """Two factors, three lasting deviations and a cell with noise alone, on a ragged batch."""
+    rng, (draws, n, steps, paths) = np.random.default_rng(0), (3, 5, 4, 1_003)
+    means, errors = rng.normal(size=(draws, n, 2)), rng.normal(size=(draws, 2, n, 2))
+    dynamics, sizes = rng.uniform(-0.5, 1, (draws, n, 3)), rng.random((draws, 4, 2))
+    plan = EffectsPlan(means, errors, dynamics, sizes, np.int32([2, -1, 3, 4]), from_today, 1)
+    draw, start = (rng.integers(most, size=paths, dtype="i4") for most in (draws, 4))
+    moved = Noise(np.zeros(0), rng.normal(size=(steps, 10)), np.zeros((steps, 0)))
+    shifted = ShiftedBatch.of(Shift(moved, np.ones(paths, bool)), steps, once=0, normals=10)
+    scales, drivers = rng.uniform(0.5, 2, (steps, paths)), np.zeros((steps, 6, paths))
+    simulate_effects(plan, 7, 0, draw, start, scales, shifted, drivers)
+    normals = shifted.drawn.normals
+    assert drivers[:, 2:] == pytest.approx(effects_twin(plan, draw, start, scales, normals))
+    assert not drivers[:, :2].any()
+    own = (normals - moved.normals[..., None])[:, 3:].reshape(-1, paths)
+    assert own @ own.T / paths == pytest.approx(np.eye(len(own)), abs=0.17)

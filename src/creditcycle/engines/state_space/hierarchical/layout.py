@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from creditcycle.design.columns import Column
@@ -134,11 +133,13 @@ def _macro_values(
     """An unknown value is the last known one for a year, and after that the series' mean."""
     design, covariates = sample.design, sample.setting.covariates
     matrix = np.zeros((len(columns), len(periods), len(design.parameters)))
+    steps = np.arange(len(periods))
     for factor, own in enumerate(columns):
         for column in own:
             (measure,) = column.measures
             variable = Variable(measure.source, measure.name)
-            values = pd.Series(covariates.at(variable, np.array(periods) - measure.lag))
-            known = values.ffill(limit=design.frequency.per_year).fillna(0.0)
-            matrix[factor, :, design.index[column.name]] = known
+            values = covariates.at(variable, periods.start + steps - measure.lag)
+            last = np.maximum.accumulate(np.where(np.isnan(values), 0, steps))
+            recent = steps - last <= design.frequency.per_year
+            matrix[factor, recent, design.index[column.name]] = np.nan_to_num(values[last[recent]])
     return for_kernel(matrix.reshape(-1, len(design.parameters)))

@@ -18,6 +18,7 @@ from creditcycle.engines.state_space import simulation
 from creditcycle.engines.state_space.conditioning import symmetric_power
 from creditcycle.engines.state_space.expectation_propagation import State
 from creditcycle.engines.state_space.hierarchical import laplace
+from creditcycle.engines.state_space.hierarchical.effects import EffectsPlan, simulate_effects
 from creditcycle.engines.state_space.hierarchical.layout import Layout
 from creditcycle.engines.state_space.hierarchical.volatility import draw_normals, scales_of
 from creditcycle.engines.state_space.simulation_inputs import build_plan
@@ -75,7 +76,6 @@ class _Simulator:
         sample, m = model.sample, model.layout.factors
         self._first = model.layout.before + inputs.origin  # the first period, in the layout
         self._in_sample = inputs.origin < len(sample.periods)
-        self._start = model.states(self._first) if self._in_sample else model.today
 
         every = Drivers(sample.design, every_variable=True)
         self._covariates = [every.shown[variable] for variable in every.variables[m:]]
@@ -89,6 +89,16 @@ class _Simulator:
             lambda *_: nothing,
         )
         self._drives, self._shifts = (self._terms(kind) for kind in ("drives", "shifts"))
+        start = model.states(self._first) if self._in_sample else model.today
+        self._plan = EffectsPlan(
+            means=start.means,
+            errors=start.errors,
+            dynamics=np.dstack([model.phi, model.innovations]).copy(),
+            sizes=np.dstack(model.layout.effects.sizes(model.points)).copy(),
+            series=model.layout.series,
+            from_today=not self._in_sample,
+            other_normals=self._macro_plan.noises,
+        )
 
     def _terms(self, kind: str) -> list[_Term]:
         design, variables = self._model.sample.design, self._inputs.drivers.variables
@@ -110,56 +120,47 @@ class _Simulator:
         variables = np.zeros((memory + horizon, inputs.history.shape[1], count))
         variables[:memory] = inputs.history[..., None]
         m, n = layout.factors, len(layout.lags)
-        # Drawn once are the volatility and the start; in each step the macro series' normals, and
-        # then these.
-        own, shifted = n + len(layout.series), None
+        # Drawn once are the volatility and the start.
+        plan, shifted = self._plan, None
         if shift:
-            every = self._macro_plan.noises + own
+            every = plan.other_normals + n + len(layout.series)
             shifted = ShiftedBatch.of(shift, horizon, once=1 + n, normals=every)
         if self._covariates:
             variables[memory:, m:] = self._macros(seed, first, count, shifted)
 
         # A generator for each kind of draw keeps a path the same however many follow it.
-        starts, scales, *steps = np.random.default_rng([seed, first, 1]).spawn(2 + horizon)
-        chosen = starts.integers(2 * self._start.errors.shape[1], size=count)
-        if shifted:
-            chosen = self._tilt_starts(chosen, draw, shifted, starts.spawn(1)[0].random(count))
-        pair, side = np.divmod(chosen, 2)
-        errors = self._start.errors[draw, pair] * (2 * side - 1)[:, None, None]
-        now, before = np.moveaxis(self._start.means[draw] + errors, -1, 0)  # (paths, series)
+        starts, scales, *shocks = np.random.default_rng([seed, first, 1]).spawn(2 + horizon)
+        start = starts.integers(2 * plan.errors.shape[1], size=count, dtype="i4")
         volatility = draw_normals(scales, count)
+        normals = np.array([rng.standard_normal((count, m)).T for rng in shocks])
         if shifted:
-            volatility = shifted.drawn.once[0] = (
-                volatility + shifted.applied * shifted.means.once[0]
-            )
-        scale = scales_of(model.sample.design, horizon, volatility)[..., None]
-        phi, sizes = np.moveaxis(model.phi[draw], -1, 0), model.innovations[draw]
-        deviation, noise = (each[draw] for each in layout.effects.sizes(model.points))
+            start = self._tilt_starts(start, draw, shifted, starts.spawn(1)[0].random(count))
+            volatility += shifted.applied * shifted.means.once[0]
+            own = slice(plan.other_normals, plan.other_normals + m)
+            normals += shifted.applied * shifted.means.normals[:, own, None]
+            shifted.drawn.once[0], shifted.drawn.normals[:, own] = volatility, normals
+        scale = scales_of(model.sample.design, horizon, volatility)
+
         macro_part = self._macro_part(variables, draw)
+        now, before = plan.start_of(draw, start, slice(m))
+        first_lag, second_lag, innovation = np.moveaxis(plan.dynamics[draw, :m], -1, 0)
+        for step, shock in enumerate(scale[:, None] * normals):
+            if step or plan.from_today:
+                now, before = first_lag * now + second_lag * before + innovation * shock.T, now
+            if step == 0:
+                self._begin(now, before, macro_part[0], draw)
+            variables[memory + step, :m] = (now + macro_part[step]).T
 
         drivers = np.empty((horizon, inputs.drivers.width, count))
-        effects = drivers[:, len(inputs.drivers.all) :]
-        for step, rng in enumerate(steps):
-            normals: np.ndarray = rng.standard_normal((count, own), np.float32)
-            if shifted:
-                normals = normals + np.outer(shifted.applied, shifted.means.normals[step, -own:])
-                shifted.drawn.normals[step, -own:] = normals.T
-            normals = scale[step] * normals
-            if step or not self._in_sample:
-                now, before = phi[0] * now + phi[1] * before + sizes * normals[:, :n], now
-            if step == 0:
-                self._begin(now[:, :m], before[:, :m], macro_part[0], draw)
-            variables[memory + step, :m] = (now[:, :m] + macro_part[step]).T
-            lasting = deviation * now[:, layout.series] if n > m else 0.0
-            effects[step] = (lasting + noise * normals[:, n:]).T
         drivers[:, : len(inputs.drivers.all)] = inputs.drivers.evaluate(variables, memory)
+        simulate_effects(plan, seed, first, draw, start, scale, shifted, drivers)
         paths = Paths(drivers, np.full(count, float(horizon)), np.empty((horizon, 0, count)))
         return paths.under(shifted, macro_part.swapaxes(1, 2))
 
     @cached_property
     def _standard_starts(self) -> Floats:  # (draws, 2 × pairs, series)
         """The stock's errors in the latest period, with an identity for their covariance."""
-        errors = self._start.errors[..., 0]
+        errors = self._plan.errors[..., 0]
         both = np.stack([-errors, errors], axis=2).reshape(len(errors), -1, errors.shape[-1])
         covariance = np.tensordot(both, both, ((0, 1), (0, 1))) / (both.shape[0] * both.shape[1])
         return both @ symmetric_power(covariance, -0.5)
@@ -177,7 +178,7 @@ class _Simulator:
             (np.minimum(upto, 1) + np.arange(len(upto))[:, None]).ravel(), draw + uniforms, "right"
         )
         tilted = np.clip(places - draw * stock.shape[1], 0, stock.shape[1] - 1)
-        chosen = np.where(shifted.applied > 0, tilted, chosen)
+        chosen = np.where(shifted.applied > 0, tilted, chosen).astype("i4")
         drawn = shifted.drawn.once[1:] = stock[draw, chosen].T
         # `ShiftedBatch` will add the ratio that normals have.
         shifted.log_ratio[:] += log_ratios[draw, chosen] - (means @ drawn - means @ means / 2)
