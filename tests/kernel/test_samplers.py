@@ -51,6 +51,25 @@ def test_binomial(instruction_set, n, p):
     assert_follows(draws("binomial", special.logit(p), size=n)[0], stats.binom(int(n), p))
 
 
+@pytest.mark.parametrize(
+    ("n", "p"), [(1, 0.3), (1144, 1e-7), (311, 0.023), (60, 0.49), (5000, 0.0095), (3e9, 1e-8)]
+)
+def test_single_precision_moves_no_chance_of_a_count_by_a_hundred_thousandth(instruction_set, n, p):
+    """Each count is the quantile of its uniform. Near the top, only the uniform's digits err."""
+    uniform, count = kernel.native().successive_binomial_draws(n, p, DRAWS)
+    at_most = stats.binom.cdf(np.arange(-1, count.max() + 1), int(n), p)
+    below, above = at_most[count.astype(int)], at_most[count.astype(int) + 1]
+    miss = np.maximum(below - uniform, uniform - above)
+    assert miss.max() < 1e-5
+    assert miss[uniform > 1 - 2**-12].max() <= 2**-24
+
+
+@pytest.mark.parametrize(("n", "p"), [(40, 0.97), (5000, 0.0097), (1e9, 0.2)])
+def test_counts_beyond_single_precision_are_binomial(instruction_set, n, p):
+    count = kernel.native().successive_binomial_draws(n, p, DRAWS // 4)[1]
+    assert_follows(count, stats.binom(int(n), p))
+
+
 def test_binomial_counts_rise_with_the_signal(instruction_set):
     calm, stressed = (draws("binomial", signal, size=300, count=5000)[0] for signal in (-4.0, -3.9))
     assert (stressed >= calm).all()

@@ -10,6 +10,8 @@
 #include <string>
 #include <vector>
 
+#include "lanes.hpp"
+
 namespace kernel {
 
 namespace nb = nanobind;
@@ -23,7 +25,7 @@ using OutputArray = nb::ndarray<double, nb::c_contig, nb::device::cpu>;
 
 // An array attribute of a Python record. A wrong type or order is an error, never a silent copy.
 template <class T, class Kind = Array<T>>
-Kind field(nb::handle record, const char* name) {
+KERNEL_SETUP Kind field(nb::handle record, const char* name) {
   Kind array;
   if (!nb::try_cast(record.attr(name), array, /*convert=*/false)) {
     throw std::invalid_argument(std::string(name) + " has the wrong type or is not in C order");
@@ -37,7 +39,7 @@ inline OutputArray output_field(nb::handle record, const char* name) {
 
 // A new NumPy array of zeros. Take `.data()` and fill it with the GIL released.
 template <class T>
-nb::ndarray<nb::numpy, T> zeros(std::initializer_list<std::size_t> shape) {
+__attribute__((noinline)) nb::ndarray<nb::numpy, T> zeros(std::initializer_list<std::size_t> shape) {
   std::size_t size = 1;
   for (const std::size_t extent : shape) size *= extent;
   T* data = new T[size]();
@@ -45,8 +47,12 @@ nb::ndarray<nb::numpy, T> zeros(std::initializer_list<std::size_t> shape) {
   return nb::ndarray<nb::numpy, T>(data, shape, owner);
 }
 
+[[noreturn]] KERNEL_SETUP inline void refuse(const char* message) {
+  throw std::invalid_argument(message);
+}
+
 inline void require(bool condition, const char* message) {
-  if (!condition) throw std::invalid_argument(message);
+  if (!condition) refuse(message);
 }
 
 // `const Export name([](nb::module_& module) { module.def(...); });` at the foot of a file.

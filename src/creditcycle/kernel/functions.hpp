@@ -123,4 +123,8 @@ struct Gamma {
   }
 };
 
+// Compiled once, for callers that read most of it or are seldom run.
+Gamma<double> whole_gamma(double x);
+Gamma<Lanes> whole_gamma(Lanes x);
+
 }  // namespace kernel

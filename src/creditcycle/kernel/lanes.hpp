@@ -12,6 +12,8 @@
 #endif
 
 #define KERNEL_INLINE inline __attribute__((always_inline))
+// For what runs once in a call from Python. It compiles far sooner.
+#define KERNEL_SETUP __attribute__((cold, noinline))
 
 namespace kernel {
 

@@ -41,10 +41,22 @@ class RandomOf {
     return radius * (cosine - sine) * (cosine + sine);
   }
 
+  // A sequence of its own for each key. It is cheap, so the keys must not be evenly spaced by the
+  // step of a sequence: they are random numbers, or near one.
+  static KERNEL_INLINE RandomOf keyed(U key) { return RandomOf(key * 0xd1342543de82ef95); }
+
+  // Numbered sequences that leave this one where it is.
+  KERNEL_INLINE RandomOf fork(std::uint64_t number) const { return keyed(mix(state_) + number); }
+
+  // A new sequence, for the price of one number of this one.
+  KERNEL_INLINE RandomOf split() { return RandomOf(bits()); }
+
   // A sequence for one lane alone, for loops whose length differs much between lanes.
   RandomOf<std::uint64_t> branch(int lane) const { return {state_[lane], 0}; }
 
  private:
+  KERNEL_INLINE explicit RandomOf(U key) : key_(key) {}
+
   static constexpr std::uint64_t kStep = 0x9e3779b97f4a7c15;
 
   template <class Word>

@@ -24,10 +24,10 @@ inline double large_binomial(ScalarRandom random, double n, double p) {
 }
 
 // 1, 1/2, 1/3, ...
-template <std::size_t N>
-constexpr std::array<double, N> reciprocals() {
-  std::array<double, N> all{};
-  for (std::size_t k = 0; k < N; ++k) all[k] = 1.0 / (k + 1);
+template <std::size_t N, class Number = double>
+constexpr std::array<Number, N> reciprocals() {
+  std::array<Number, N> all{};
+  for (std::size_t k = 0; k < N; ++k) all[k] = Number(1.0 / (k + 1));
   return all;
 }
 
@@ -37,12 +37,12 @@ KERNEL_INLINE Lanes log_complement(Lanes p) {
   return any_above(p, filled(0.05)) ? log1p(-p) : -p * polynomial(p, kSeries);
 }
 
-// Successes in n trials; `q` is 1 − p, which the caller knows more exactly. It takes one uniform,
-// and by inversion the count rises with p, which keeps common random numbers in step.
-KERNEL_INLINE Lanes binomial(Random& random, Lanes n, Lanes p, Lanes q) {
-  constexpr double kLargeMean = 48;
+constexpr double kLargeMean = 48;  // above it, inversion is slower than rejection
+
+// Successes in n trials; `q` is 1 − p, which the caller knows more exactly. By inversion the count
+// rises with p, which keeps common random numbers in step.
+inline Lanes binomial_at(Lanes uniform, const Random& random, Lanes n, Lanes p, Lanes q) {
   static constexpr auto kReciprocals = reciprocals<192>();
-  const Lanes uniform = random.uniform();
   const Lanes rare = min(p, q), mean = n * rare;
   Lanes left = p > q ? 1.0 - uniform : uniform, count{};
   // P(0) ≥ 1 − mean, which settles most rare events without a logarithm.
@@ -70,20 +70,9 @@ KERNEL_INLINE Lanes binomial(Random& random, Lanes n, Lanes p, Lanes q) {
   return p > q ? n - count : count;
 }
 
-// Where the firms of rating `from` end, as one binomial for each destination among those not yet
-// placed. Defaults come first, so that theirs rise with the signal, and are returned; those who stay
-// are what is left. `chances` and `counts` (ratings + 1,) may be one array.
-KERNEL_INLINE Lanes multinomial(Random& random, Lanes firms, const Lanes* chances, int ratings,
-                                int from, Lanes* counts) {
-  Lanes unplaced = filled(1.0);
-  for (int j = ratings; j >= 0; --j) {
-    if (j == from) continue;
-    const Lanes p = min(chances[j] / max(unplaced, 1e-300), 1.0);
-    unplaced -= chances[j];
-    firms -= counts[j] = binomial(random, firms, p, 1.0 - p);
-  }
-  counts[from] = firms;
-  return counts[ratings];
+KERNEL_INLINE Lanes binomial(Random& random, Lanes n, Lanes p, Lanes q) {
+  const Lanes uniform = random.uniform();
+  return binomial_at(uniform, random, n, p, q);
 }
 
 // Beta draws with mean logistic(signal) and a + b = precision, by Cheng's method BA.

@@ -18,23 +18,51 @@ KERNEL_INLINE Bits widened(Lanes x) {
   return __builtin_convertvector(HalfWords(__builtin_convertvector(x, Half)), Bits);
 }
 KERNEL_INLINE Pairs paired(Lanes first, Lanes second) {
+#if defined(__AVX512F__)
+  const auto narrow = [](Lanes x) { return _mm512_castps256_ps512(__builtin_convertvector(x, Half)); };
+  constexpr Integers kInTurn = {0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23};
+  return _mm512_permutex2var_ps(narrow(first), __m512i(kInTurn), narrow(second));
+#else
   return Pairs(widened(first) | widened(second) << 32);
+#endif
 }
+KERNEL_INLINE Pairs twice(Lanes x) { return paired(x, x); }
 KERNEL_INLINE Lanes first(Pairs x) {
   return __builtin_convertvector(Half(__builtin_convertvector(Bits(x), HalfWords)), Lanes);
 }
 KERNEL_INLINE Lanes second(Pairs x) { return first(Pairs(Bits(x) >> 32)); }
 
 KERNEL_INLINE bool any_positive(Pairs x) {
-  const Bits marks = Bits(Words(x > 0.0f));
-  return any_above(Lanes((marks | marks << 32) & 0x3ff0000000000000), Lanes{});
+#if defined(__AVX512F__)
+  return _mm512_cmp_ps_mask(x, Pairs{}, _CMP_GT_OQ) != 0;
+#elif defined(__AVX2__)
+  return _mm256_movemask_ps(_mm256_cmp_ps(x, Pairs{}, _CMP_GT_OQ)) != 0;
+#else
+  return x[0] > 0 || x[1] > 0 || x[2] > 0 || x[3] > 0;
+#endif
 }
 
 KERNEL_INLINE Pairs abs(Pairs x) { return Pairs(Words(x) & 0x7fffffff); }
 
+KERNEL_INLINE Pairs sqrt(Pairs x) {
+#if defined(__AVX512F__)
+  return _mm512_maskz_sqrt_ps(0xffff, x);
+#elif defined(__AVX2__)
+  return _mm256_sqrt_ps(x);
+#else
+  return Pairs{std::sqrt(x[0]), std::sqrt(x[1]), std::sqrt(x[2]), std::sqrt(x[3])};
+#endif
+}
+
 // In (0, 1): the midpoints of 2²³ equal steps.
-KERNEL_INLINE Pairs uniform(Random& random) {
-  return Pairs(Words(random.bits()) >> 9 | 0x3f800000) - (1 - 0x1p-24f);
+KERNEL_INLINE Pairs uniform(Bits bits) { return Pairs(Words(bits) >> 9 | 0x3f800000) - (1 - 0x1p-24f); }
+KERNEL_INLINE Pairs uniform(Random& random) { return uniform(random.bits()); }
+
+// Two pairs, whose first halves come from one sequence and whose second halves from another.
+KERNEL_INLINE std::array<Pairs, 2> uniforms(Random& first, Random& second) {
+  constexpr std::uint64_t kLow = 0xffffffff;
+  const Bits a = first.bits(), b = second.bits();
+  return {uniform((a & kLow) | b << 32), uniform(a >> 32 | (b & ~kLow))};
 }
 
 // exp(−x) for x ≥ 0. It stops at 80.
@@ -82,15 +110,11 @@ class PairedBetaSampler {
   };
 
   // It draws from the mirror image whose mean is below a half, where nothing large cancels.
-  KERNEL_INLINE PairedBetaSampler(Lanes signal, Lanes precision)
-      : precision_(single::paired(precision, precision)) {
-    const Pairs own = single::paired(signal, signal);
+  KERNEL_INLINE PairedBetaSampler(Pairs own, Pairs precision) : precision_(precision) {
     const Pairs odds = single::exp_of_minus(single::abs(own));
     const Pairs b = precision_ / (1.0f + odds), a = b * odds;
     const Pairs square = single::abs((2.0f * a * b - precision_) / (precision_ - 2.0f));
-    Pairs root{};
-    for (int i = 0; i < 2 * kLanes; ++i) root[i] = __builtin_sqrtf(square[i]);
-    const Pairs spread = a > 1.0f ? root : a;
+    const Pairs spread = a > 1.0f ? single::sqrt(square) : a;
     signal_ = -single::abs(own);
     side_ = own > 0.0f ? filled<Pairs>(-1.0f) : filled<Pairs>(1.0f);
     inverse_spread_ = 1.0f / spread;
@@ -99,8 +123,12 @@ class PairedBetaSampler {
   }
 
   KERNEL_INLINE Attempt attempt(Random& random) const {
+    const Pairs u = single::uniform(random);
+    return attempt(u, single::uniform(random));
+  }
+
+  KERNEL_INLINE Attempt attempt(Pairs own, Pairs v) const {
     // The uniform is mirrored too, so that a draw moves smoothly as its signal passes 0.
-    const Pairs own = single::uniform(random), v = single::uniform(random);
     const Pairs u = side_ < 0.0f ? 1.0f - own : own;
     const Pairs step = single::log(u / (1.0f - u)) * inverse_spread_, x = signal_ + step;
     const Pairs odds = single::exp_of_minus(single::abs(x)), larger = 1.0f / (1.0f + odds);

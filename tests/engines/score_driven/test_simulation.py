@@ -111,8 +111,10 @@ def test_a_shock_decays_as_the_orders_say():
     np.testing.assert_allclose((shocked - base).mean(axis=1), 2 * np.array(expected), atol=2e-3)
 
 
-def test_a_whole_scenario_of_a_macro_model_is_the_filter_on_that_data():
-    tables, spec = simulated.tables("macro"), {"factors": {"macro": 2}, "p": 2, "q": 2}
+@pytest.mark.parametrize("factors", [2, 3, 4])
+def test_a_whole_scenario_of_a_macro_model_is_the_filter_on_that_data(instruction_set, factors):
+    """This bounds the effect of single precision, in which three or more scores are scaled."""
+    tables, spec = simulated.tables("macro"), {"factors": {"macro": factors}, "p": 2, "q": 2}
     whole = read_panel(tables, simulated.OPTIONS)
     model = simulated.plausible_model(whole, spec | {"sample": {"to": "2006-12"}})
     scenario = whole.frame("macro").iloc[84:]

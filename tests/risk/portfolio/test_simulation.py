@@ -307,7 +307,7 @@ def test_drives_factors_changes_nothing_under_the_state_space_engine():
 def test_a_tail_that_the_paths_do_not_reach_is_null_and_says_so():
     result = simulate_losses(migration_model(), PAPER, paths=500, levels=[0.99, 0.9999])
     assert list(result.rows["value_at_risk"].isna()) == [False, True]
-    assert [w.code for w in result.warnings] == ["few_tail_paths"] * 2
+    assert [w.code for w in result.warnings if w.severity != "info"] == ["few_tail_paths"] * 2
     assert result.details["contributions"]["level"] == 0.99
     beyond = simulate_losses(migration_model(), PAPER, paths=100, levels=[1 - 1e-12])
     assert beyond.details["contributions"] is None

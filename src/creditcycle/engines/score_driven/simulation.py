@@ -38,8 +38,7 @@ def simulate_twin(universe: Universe, seed: int, first: int, count: int) -> Path
 
 def _wholes(block: Population) -> tuple[np.ndarray, np.ndarray]:
     """The first part of each cell that has a draw of its own, and each part's place among those."""
-    key = block.whole * (block.rating.max() + 1) + block.rating
-    return np.unique(key, return_index=True, return_inverse=True)[1:]
+    return np.unique(block.lead, return_inverse=True)
 
 
 class _Twin:
@@ -112,7 +111,7 @@ class _Twin:
         data, outcome = self._draw(block, cells, signal, size[cells], given[cells])
         if block.tallies.nnz:
             self._path[now] += outcome @ block.tallies[cells]
-        if block.whole[-1] + 1 < len(block.whole):  # the factors see each whole cell's data
+        if (block.lead < np.arange(len(block.lead))).any():  # the factors see whole cells
             cells, whole = _wholes(block)
             data, signal = (np.arange(len(cells))[:, None] == whole) @ data, signal[:, cells]
         terms = block.family.terms(signal, block.shapes[cells], data)

@@ -49,8 +49,8 @@ class Population:
     size: Floats  # (horizon or 1, cells) firms; 1 for a series that is due; LGDs besides `routes`
     given: Floats  # (horizon or 1, cells) a scenario's values, else NaN
     shapes: Floats  # (cells, the family's parameters)
-    rating: Indices  # (cells,) the place on the scale, under transitions
-    whole: Indices  # (cells,) rising; the same in the parts of a portfolio that share their draws
+    rating: Indices  # (cells,) the place on the scale under transitions, else 0
+    lead: Indices  # (cells,) the first of a portfolio's parts that share their draws; else itself
     tallies: sparse.csr_array  # (cells, variables + accounts) where a cell's outcome is added
     routes: sparse.csr_array  # (cells, LGD cells) each one's share of the defaults still left
     dof: float  # or 0
@@ -152,7 +152,7 @@ class _Populations:
             size, given = size * conditions.due[:horizon], conditions.given[:horizon]
         elif name == "edf":
             size = size * due(self._sample, name, conditions.periods)[:, group]
-        dof = self._sample.block(name).dof
+        dof, rating = self._sample.block(name).dof, group * (name == "transitions")
         routed = name == self._pd_from and self._counted and "lgd" in design.blocks
         return Population(
             family=design.family(name),
@@ -161,17 +161,19 @@ class _Populations:
             size=np.ascontiguousarray(size),
             given=np.ascontiguousarray(given),
             shapes=self._values[design.shapes(name)[group]],
-            rating=group,
-            whole=self._whole(name, cells.frame).astype("i4"),
+            rating=rating,
+            lead=self._leads(name, cells.frame, rating).astype("i4"),
             tallies=self._tallies(name, cells.frame),
             routes=for_kernel(self._routes if routed else sparse.csr_array((count, 1))),
             dof=float(self._values[dof]) if dof >= 0 else 0.0,
             runs_off=self._runs_off and name == self._pd_from,
         )
 
-    def _whole(self, name: str, frame: pd.DataFrame) -> np.ndarray:
+    def _leads(self, name: str, frame: pd.DataFrame, rating: Indices) -> np.ndarray:
         if self._runs_off and name == self._pd_from and self._shared_by is not None:
-            return distinct(frame[self._shared_by])[1]
+            key = distinct(frame[self._shared_by])[1] * (rating.max() + 1) + rating
+            _, first, whole = np.unique(key, return_index=True, return_inverse=True)
+            return first[whole]
         return np.arange(len(frame))
 
     @property
@@ -206,9 +208,7 @@ class _Populations:
             if name in design.blocks
             for a in design.blocks[name].attributes
         }
-        # The parts of a cell that shares a PD must be neighbours, so its attributes sort first.
-        columns = dict.fromkeys([*(self._shared_by or ()), *run_off.cells])
-        rows = run_off.cells[[a for a in columns if a in used]]
+        rows = run_off.cells[[a for a in run_off.cells if a in used]]
         frame, place = distinct(
             rows.assign(ead=run_off.ead, lgd=run_off.lgd, count=run_off.account)
         )

@@ -20,7 +20,7 @@ struct Beta {
 
   template <class V>
   static void prepare(const V* shape, int, V* ready) {
-    const Gamma<V> gamma(shape[0]);
+    const Gamma<V> gamma = whole_gamma(shape[0]);
     ready[kPrecision] = shape[0];
     ready[kLogGamma] = gamma.log_gamma;
     ready[kDigamma] = gamma.digamma;
@@ -82,22 +82,31 @@ struct Beta {
   }
 
   // The mean of several LGDs is one beta draw with the same mean and variance.
-  static KERNEL_INLINE Lanes attempt_mean(Random& random, Lanes signal, const Lanes* ready,
-                                          Lanes defaults) {
-    const Lanes precision = defaults * (ready[kPrecision] + 1.0) - 1.0;
-    const auto pair = PairedBetaSampler(clamp(signal, 30), precision).attempt(random);
-    const Truth first = single::first(pair.margin) >= 0.0;
-    const auto chosen = [first](Pairs x) { return first ? single::first(x) : single::second(x); };
-    const Lanes log_odds = chosen(pair.log_odds);
-    Lanes mean = chosen(pair.value);
-    if (any_above(abs(log_odds), filled(12.0))) {  // single precision is too coarse near the ends
-      mean = abs(log_odds) > 12.0 ? Logistic<Lanes>(log_odds).p : mean;
+  static KERNEL_INLINE void attempt_means(MeanLgd* two, const Lanes* ready) {
+    const auto precision = [&](int k) { return two[k].defaults * (ready[kPrecision] + 1.0) - 1.0; };
+    const Pairs precisions = single::paired(precision(0), precision(1));
+    const Pairs signals = single::paired(two[0].signal, two[1].signal);
+    const auto [u, v] = single::uniforms(two[0].random, two[1].random);
+    const auto pair = PairedBetaSampler(min(max(signals, -30.0f), 30.0f), precisions).attempt(u, v);
+    const Pairs drawn = pair.margin >= 0.0f ? pair.value : filled<Pairs>(-1.0f);
+    two[0].drawn = single::first(drawn), two[1].drawn = single::second(drawn);
+    // Single precision is too coarse near the ends.
+    const Pairs coarse = max(single::abs(pair.log_odds) - 12.0f,
+                             precisions - float(PairedBetaSampler::kMostPrecise));
+    if (!single::any_positive(coarse)) return;
+    for (int k = 0; k < 2; ++k) {
+      const Lanes log_odds = k ? single::second(pair.log_odds) : single::first(pair.log_odds);
+      two[k].drawn = refined(two[k], log_odds, precision(k));
     }
-    mean = chosen(pair.margin) >= 0.0 ? mean : filled(-1.0);
-    if (!any_above(precision, filled(PairedBetaSampler::kMostPrecise))) return mean;
-    const auto one = BetaSampler<Lanes>(clamp(signal, 30), precision).attempt(random);
+  }
+
+  __attribute__((noinline)) static Lanes refined(MeanLgd mean, Lanes log_odds, Lanes precision) {
+    const Truth at_end = (abs(log_odds) > 12.0) & (mean.drawn >= 0.0);
+    const Lanes drawn = at_end ? Logistic<Lanes>(log_odds).p : mean.drawn;
+    if (!any_above(precision, filled(PairedBetaSampler::kMostPrecise))) return drawn;
+    const auto one = BetaSampler<Lanes>(clamp(mean.signal, 30), precision).attempt(mean.random);
     const Lanes exact = one.margin < 0.0 ? filled(-1.0) : one.value;
-    return precision > PairedBetaSampler::kMostPrecise ? exact : mean;
+    return precision > PairedBetaSampler::kMostPrecise ? exact : drawn;
   }
 
   // The score reads only the difference of the two sums, so that is put in the first.
@@ -130,7 +139,7 @@ struct Beta {
   // Each half of a lane draws half of what is wanted.
   static KERNEL_INLINE Sums draw_in_pairs(Random& random, Lanes signal, Lanes precision,
                                           Lanes wanted) {
-    const PairedBetaSampler sampler(signal, precision);
+    const PairedBetaSampler sampler(single::twice(signal), single::twice(precision));
     const Lanes half = (0.5 * wanted + 0.25 + 0x1p52) - 0x1p52;
     Pairs left = single::paired(half, wanted - half), values{}, log_odds{};
     while (single::any_positive(left)) {

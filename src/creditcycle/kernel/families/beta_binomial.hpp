@@ -28,7 +28,7 @@ struct BetaBinomial {
 
     template <class Datum>
     KERNEL_INLINE Rising(V x, Datum count) {
-      const Gamma<V> from(x), to(x + count);
+      const Gamma<V> from = whole_gamma(x), to = whole_gamma(x + count);
       value = to.log_gamma - from.log_gamma;
       first = to.digamma - from.digamma;
       second = to.trigamma - from.trigamma;

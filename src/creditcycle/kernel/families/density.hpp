@@ -15,7 +15,7 @@
 //   kSharesVariation   whether a cell's obligors share a random PD in each period. If so,
 //   shared_pd(random, mean, riskier, ready)   draws it, given the one of riskier obligors
 //
-// A family of transitions has the ordered logit's data and means, and also
+// A family of transitions has the ordered logit's data and means. In place of `draw` it has
 //   ratings(n)         how many of its n parameters are cut-offs, which come first
 //   probabilities(signal, ready, ratings, to)   those means
 //   kSharesVariation   whether a cell's obligors share random probabilities in each period. If so,
@@ -23,8 +23,7 @@
 //
 // A family of LGDs also has
 //   weighted_mean(weight, signal, ready)      weight × the expected LGD
-//   attempt_mean(random, signal, ready, defaults)
-//       the mean of so many LGDs, or a negative number to be asked again with new random numbers
+//   attempt_means(two, ready)                 draws two `MeanLgd`s
 //
 // Everything is inlined, so a caller pays only for the terms that it reads.
 #pragma once
@@ -51,11 +50,17 @@ struct Terms {
   V log_density, score, curvature;
 };
 
+// The mean of so many defaults' LGDs.
+struct MeanLgd {
+  Random random;
+  Lanes signal, defaults;
+  Lanes drawn{};  // or a negative number, to be asked again with new random numbers
+};
+
 // The cell that is simulated.
 struct Cell {
   Lanes size;  // firms at risk, or defaults with an LGD
   int shapes;  // the density's own parameters
-  int rating;  // the place of its rating on the scale
 };
 
 }  // namespace kernel

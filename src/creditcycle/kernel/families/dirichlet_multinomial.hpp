@@ -140,14 +140,6 @@ struct DirichletMultinomial {
   static KERNEL_INLINE void probabilities(Lanes signal, const Lanes* ready, int ratings, Lanes* to) {
     OrderedLogit::probabilities(signal, ready + 1, ratings, to);
   }
-
-  static Lanes draw(Random& random, Lanes signal, const Lanes* ready, const Cell& cell,
-                    Lanes* data) {
-    const int n = ratings(cell.shapes);
-    probabilities(signal, ready, n, data);
-    shared_moves(random, ready, n, cell.rating, data);
-    return multinomial(random, cell.size, data, n, cell.rating, data);
-  }
 };
 
 }  // namespace kernel

@@ -87,20 +87,30 @@ struct InflatedBeta {
   }
 
   // It is never rejected: drawing the kinds again with the beta would favour the ends.
-  static Lanes attempt_mean(Random& random, Lanes signal, const Lanes* ready, Lanes defaults) {
-    const Kinds kinds = draw_kinds(random, signal, ready, defaults);
-    Lanes mean = kinds.between > 0.0 ? filled(-1.0) : Lanes{};
-    while (any_above(Lanes{}, mean)) {
-      const Lanes attempt = Beta::attempt_mean(random, signal, ready, max(kinds.between, 1.0));
-      mean = mean < 0.0 ? attempt : mean;
+  static void attempt_means(MeanLgd* two, const Lanes* ready) {
+    Kinds kinds[2];
+    Lanes means[2];
+    for (int k = 0; k < 2; ++k) {
+      kinds[k] = draw_kinds(two[k].random, two[k].signal, ready, two[k].defaults);
+      means[k] = kinds[k].between > 0.0 ? filled(-1.0) : Lanes{};
     }
-    return (kinds.ones + kinds.between * mean) / max(defaults, 1.0);
+    while (any_above(Lanes{}, min(means[0], means[1]))) {
+      const auto between = [&](int k) {
+        return MeanLgd{two[k].random.split(), two[k].signal, max(kinds[k].between, 1.0)};
+      };
+      MeanLgd betas[] = {between(0), between(1)};
+      Beta::attempt_means(betas, ready);
+      for (int k = 0; k < 2; ++k) means[k] = means[k] < 0.0 ? betas[k].drawn : means[k];
+    }
+    for (int k = 0; k < 2; ++k) {
+      two[k].drawn = (kinds[k].ones + kinds[k].between * means[k]) / max(two[k].defaults, 1.0);
+    }
   }
 
   static Lanes draw(Random& random, Lanes signal, const Lanes* ready, const Cell& cell,
                     Lanes* data) {
     const Kinds kinds = draw_kinds(random, signal, ready, cell.size);
-    const Lanes total = Beta::draw(random, signal, ready, {kinds.between, 1, 0}, data);
+    const Lanes total = Beta::draw(random, signal, ready, {kinds.between, 1}, data);
     data[0] = cell.size;
     data[3] = kinds.zeros;
     data[4] = kinds.ones;

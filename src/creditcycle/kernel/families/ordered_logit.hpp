@@ -85,6 +85,20 @@ struct OrderedLogit {
     return sums;
   }
 
+  // The score and the Fisher information, where the `probabilities` are at hand. A destination's
+  // score is the chance of a better one less that of a worse one.
+  static KERNEL_INLINE Terms<Lanes> terms_given(const Lanes* chances, int n, const Lanes* data) {
+    Terms<Lanes> sums{};
+    Lanes worse{}, better{}, firms{};
+    for (int j = 0; j <= n; ++j) {
+      sums.score += data[j] * better - data[n - j] * worse;
+      sums.curvature += chances[j] * better * (better + chances[j]);
+      better += chances[j], worse += chances[n - j], firms += data[j];
+    }
+    sums.curvature *= firms;
+    return sums;
+  }
+
   template <Curvature C, class V>
   static KERNEL_INLINE V reverse(V signal, const V* ready, int n, const double* data,
                                  const Terms<V>& bar, V* shape_bar) {
@@ -114,12 +128,6 @@ struct OrderedLogit {
       here = next;
     }
     return signal_bar;
-  }
-
-  static KERNEL_INLINE Lanes draw(Random& random, Lanes signal, const Lanes* ready,
-                                  const Cell& cell, Lanes* data) {
-    probabilities(signal, ready, cell.shapes, data);
-    return multinomial(random, cell.size, data, cell.shapes, cell.rating, data);
   }
 };
 

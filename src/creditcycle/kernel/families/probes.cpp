@@ -3,6 +3,7 @@
 
 #include "binding.hpp"
 #include "families/all.hpp"
+#include "successive_binomials.hpp"
 
 namespace kernel {
 namespace {
@@ -14,7 +15,7 @@ Prepared<Lanes> prepared(const Density& density, const Array<double>& shape) {
 }
 
 // The three terms, then the derivatives of bar'terms in the signal and in each shape parameter.
-auto density_terms(const std::string& name, bool observed, double signal, Array<double> shape,
+KERNEL_SETUP auto density_terms(const std::string& name, bool observed, double signal, Array<double> shape,
                    Array<double> data, Array<double> bar) {
   const Density density = density_named(name);
   const auto ready = prepared(density, shape);
@@ -39,6 +40,28 @@ auto density_terms(const std::string& name, bool observed, double signal, Array<
   return result;
 }
 
+// Transitions are drawn for a cell of each rating, all with the same chances.
+template <class Family>
+Lanes draw(Family family, Random& random, Lanes signal, const Lanes* ready, const Cell& cell,
+           int rating, Lanes* data) {
+  if constexpr (Family::kObserves == Observes::transitions) {
+    const int n = family.ratings(cell.shapes);
+    std::vector<Lanes> table(n * (n + 1)), counts(table), firms(n, cell.size);
+    std::vector<int> from(n);
+    for (int r = 0; r < n; ++r) {
+      family.probabilities(signal, ready, n, &table[(from[r] = r) * (n + 1)]);
+      if constexpr (Family::kSharesVariation) {
+        family.shared_moves(random, ready, n, r, &table[r * (n + 1)]);
+      }
+    }
+    Multinomials(n).draw(random, n, n, from.data(), firms.data(), table.data(), counts.data());
+    std::copy_n(&counts[rating * (n + 1)], n + 1, data);
+    return data[n];
+  } else {
+    return family.draw(random, signal, ready, cell, data);
+  }
+}
+
 // (1 + width, draws): what is tallied, then the simulated data. With `dof`, a Student t's.
 auto density_draws(const std::string& name, double signal, Array<double> shape, double size,
                    int rating, double dof, std::size_t draws, std::uint64_t seed) {
@@ -49,14 +72,29 @@ auto density_draws(const std::string& name, double signal, Array<double> shape, 
   auto result = zeros<double>({row.size(), draws});
   for (std::size_t first = 0; first < draws; first += kLanes) {
     Random random = random_for(seed, first);
-    const Cell cell{dof > 0 ? student_t_scale(random, dof) : filled(size), int(shape.size()),
-                    rating};
+    const Cell cell{dof > 0 ? student_t_scale(random, dof) : filled(size), int(shape.size())};
     row[0] = std::visit(
-        [&](auto kind) { return kind.draw(random, filled(signal), ready.of(0), cell, &row[1]); },
+        [&](auto kind) { return draw(kind, random, filled(signal), ready.of(0), cell, rating, &row[1]); },
         density);
     const int count = int(std::min<std::size_t>(kLanes, draws - first));
     for (std::size_t k = 0; k < row.size(); ++k)
       store(result.data() + k * draws + first, row[k], count);
+  }
+  return result;
+}
+
+// (2, draws): a first stage's uniform in single precision, and the count that it gives.
+auto successive_binomial_draws(double firms, double p, std::size_t draws) {
+  auto result = zeros<double>({2, draws});
+  SuccessiveBinomials binomials(1);
+  for (std::size_t first = 0; first < draws; first += kLanes) {
+    Random random = random_for(0, first);
+    binomials.firms[0] = filled(firms);
+    binomials.at(0, 0) = {filled(p), filled(1 - p), Lanes{}};
+    binomials.draw(random, 1, 1);
+    const int count = int(std::min<std::size_t>(kLanes, draws - first));
+    store(result.data() + first, single::first(single::uniform(random)), count);
+    store(result.data() + draws + first, binomials.at(0, 0).count, count);
   }
   return result;
 }
@@ -77,6 +115,7 @@ auto functions(Array<double> x) {
 const Export probes([](nb::module_& module) {
   module.def("density_terms", &density_terms);
   module.def("density_draws", &density_draws);
+  module.def("successive_binomial_draws", &successive_binomial_draws);
   module.def("functions", &functions);
   module.attr("lanes") = kLanes;
 });

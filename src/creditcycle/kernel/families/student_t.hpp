@@ -29,7 +29,7 @@ class StudentT {
   // What to add to the sum of the Gaussian log-densities.
   V log_correction() const {
     const V half = 0.5 * dof_, all = half + 0.5 * n_;
-    return 0.5 * q_ + Gamma<V>(all).log_gamma - Gamma<V>(half).log_gamma - 0.5 * n_ * log(half) -
+    return 0.5 * q_ + whole_gamma(all).log_gamma - whole_gamma(half).log_gamma - 0.5 * n_ * log(half) -
            all * log1p(q_ / dof_);
   }
 
@@ -38,7 +38,7 @@ class StudentT {
   V reverse(double log_bar, V score_weight_bar, V curvature_weight_bar, V& q_bar) const {
     const V w = score_weight, half = 0.5 * dof_;
     q_bar += 0.5 * log_bar * (1.0 - w) - score_weight_bar * w / (dof_ + q_);
-    const V log_slope = Gamma<V>(half + 0.5 * n_).digamma - Gamma<V>(half).digamma -
+    const V log_slope = whole_gamma(half + 0.5 * n_).digamma - whole_gamma(half).digamma -
                         log1p(q_ / dof_) + (w * q_ - double(n_)) / dof_;
     return 0.5 * log_bar * log_slope + score_weight_bar * (1.0 - w) / (dof_ + q_) +
            curvature_weight_bar * (1.0 - curvature_weight) / (dof_ + double(n_ + 2));

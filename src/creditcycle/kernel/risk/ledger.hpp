@@ -2,6 +2,7 @@
 #pragma once
 
 #include "risk/book.hpp"
+#include "risk/lgd_queue.hpp"
 
 namespace kernel::losses {
 
@@ -21,7 +22,7 @@ struct Event {
 class Ledger {
  public:
   // The mean of more LGDs than this is drawn at once.
-  static constexpr double kMostSingly = 32;
+  static constexpr int kMostSingly = 32;
 
   Ledger(const Book& book, const Batch& batch, const Array<int>& horizons, Items* items)
       : book_(book),
@@ -57,39 +58,49 @@ class Ledger {
       if (!std::isnan(facility.lgd)) {
         enter(defaults_, event.step * kLanes + event.lane, k, exposure * facility.lgd);
       } else {
-        const int kind = first_kind(facility, event);
-        wait_for_lgd(event, k, book_.kinds > 1 ? draw_kind(kind, event.key) : kind, exposure, 1);
+        int kind = first_kind(facility, event.rating);
+        if (book_.kinds > 1) kind = draw_kind(kind, event.key);
+        const double signal = tabled_ ? table_[event.step * tabled_ + kind][event.lane]
+                                      : lgd_signal(event.step, kind)[event.lane];
+        if (!lgds_.has_room(1)) draw_lgds();
+        lgds_.add({signal, 1}, event.key, {exposure, event.step * kLanes + event.lane, k});
       }
     }
   }
 
-  // `count` obligors of one row default at once.
-  void defaults_of(Event event, double count) {
-    const int k = first_facility_[event.obligor];
+  // On each path, `counts` obligors of one row default at once.
+  KERNEL_INLINE void defaults_of(int obligor, int step, int rating, Lanes counts, Random random) {
+    const int k = first_facility_[obligor];
     const Facility& facility = facilities_[k];
-    const double share = facility.maturity - event.step;
-    if (share <= 0) return;
-    if (share < 1) count = some_of(count, share, ++event.key);
-    const double exposure = facility.ead * discounts_[event.step];
+    const double share = facility.maturity - step, exposure = facility.ead * discounts_[step];
+    if (share <= 0 || !any_above(counts, Lanes{})) return;
+    if (share < 1) counts = some_of(random, counts, share);
     if (!std::isnan(facility.lgd)) {
-      enter(defaults_, event.step * kLanes + event.lane, k, count * exposure * facility.lgd);
+      for (int lane = 0; lane < paths(); ++lane) {
+        enter(defaults_, step * kLanes + lane, k, counts[lane] * exposure * facility.lgd);
+      }
       return;
     }
     double before = 0;
-    for (int kind = first_kind(facility, event); before < 1; ++kind) {
+    for (int kind = first_kind(facility, rating); before < 1; ++kind) {
       const double upto = book_.shares.data()[kind];
-      const double taken =
-          upto < 1 ? some_of(count, (upto - before) / (1 - before), ++event.key) : count;
-      const double together = taken > kMostSingly ? taken : 1;
-      for (double left = taken; left > 0; left -= together) {
-        ++event.key;
-        wait_for_lgd(event, k, kind, together * exposure, together);
+      const Lanes taken = upto < 1 ? some_of(random, counts, (upto - before) / (1 - before)) : counts;
+      const Lanes together = taken > double(kMostSingly) ? taken : filled(1.0);
+      const Truth draws = __builtin_convertvector(taken - together + 1.0, Truth);
+      const Lanes signal = lgd_signal(step, kind), exposures = together * exposure;
+      const Bits keys = random.bits();
+      if (!lgds_.has_room(kLanes * kMostSingly)) draw_lgds();
+      for (int lane = 0; lane < paths(); ++lane) {
+        const Claim claim{exposures[lane], step * kLanes + lane, k};
+        lgds_.add_run(draws[lane], {signal[lane], together[lane]}, keys[lane], claim);
+        visits += draws[lane];
       }
-      count -= taken;
+      counts -= taken;
       before = upto;
     }
   }
 
+  int paths() const { return batch_.count; }
   bool revalues_after(int step) const { return book_.marks_to_market() && is_horizon_[step]; }
 
   // `count` obligors rated `today` end the event's period with its rating.
@@ -119,8 +130,10 @@ class Ledger {
     std::fill(revaluations_.begin(), revaluations_.end(), 0.0);
   }
 
+  std::uint64_t visits = 0;  // to obligors
+
  private:
-  static constexpr int kQueue = 512, kMostTabled = 16;
+  static constexpr int kMostTabled = 16;
 
   KERNEL_INLINE void enter(std::vector<double>& account, int slot, int facility, double loss) {
     account[slot] += loss;
@@ -135,14 +148,16 @@ class Ledger {
   }
 
   // The place of the signal, and of the share, of the first kind of LGD that the default may have.
-  KERNEL_INLINE int first_kind(const Facility& facility, const Event& event) const {
-    const int rating = book_.lgd_by_rating ? std::max(event.rating, 0) : 0;
-    return (int(facility.lgd_cell) + rating) * book_.kinds;
+  KERNEL_INLINE int first_kind(const Facility& facility, int rating) const {
+    return (int(facility.lgd_cell) + (book_.lgd_by_rating ? std::max(rating, 0) : 0)) * book_.kinds;
   }
 
-  static double some_of(double count, double share, std::uint64_t key) {
-    Random random(key, Bits{});
-    return binomial(random, filled(count), filled(share), filled(1 - share))[0];
+  KERNEL_INLINE Lanes lgd_signal(int step, int kind) const {
+    return tabled_ ? table_[step * tabled_ + kind] : batch_.signal(book_.lgd, step, kind);
+  }
+
+  static Lanes some_of(Random& random, Lanes counts, double share) {
+    return binomial(random, counts, filled(share), filled(1 - share));
   }
 
   // How far into its period a default falls. A loan that has been repaid by then loses nothing.
@@ -156,50 +171,10 @@ class Ledger {
     return int(std::upper_bound(upto + first, upto + first + book_.kinds - 1, uniform) - upto);
   }
 
-  KERNEL_INLINE void wait_for_lgd(const Event& event, int facility, int cell, double exposure,
-                                  double defaults) {
-    const std::ptrdiff_t k = waiting_++;
-    signal_[k] = tabled_ ? table_[event.step * tabled_ + cell][event.lane]
-                         : batch_.signal(book_.lgd, event.step, cell)[event.lane];
-    count_[k] = defaults;
-    exposure_[k] = exposure;
-    std::memcpy(key_ + k, &event.key, sizeof *key_);
-    slot_[k] = event.step * kLanes + event.lane;
-    facility_[k] = facility;
-    if (waiting_ == kQueue) draw_lgds();
-  }
-
-  // A default in each lane, whatever its path. Rejected attempts close ranks and try again, so
-  // that no lane waits for another.
   void draw_lgds() {
-    for (std::uint64_t round = 0; waiting_ > 0; ++round) {
-      visit_as<Observes::lgds>(book_.lgd_family.density, [&](auto family) {
-        const Lanes* ready = book_.lgd_family.ready.of(0);
-        for (int k = 0; k < waiting_; k += kLanes) {
-          Random random(round, Bits(load(key_ + k)));
-          store(drawn_ + k,
-                family.attempt_mean(random, load(signal_ + k), ready, load(count_ + k)));
-        }
-      });
-      for (int k = 0; k < waiting_; ++k) {
-        enter(defaults_, slot_[k], facility_[k], exposure_[k] * max(drawn_[k], 0.0));
-      }
-      int rejected = 0;
-      for (int k = 0; k < waiting_; ++k) {
-        order_[rejected] = k;
-        rejected += drawn_[k] < 0;
-      }
-      for (int to = 0; to < rejected; ++to) {
-        const int from = order_[to];
-        signal_[to] = signal_[from];
-        count_[to] = count_[from];
-        exposure_[to] = exposure_[from];
-        key_[to] = key_[from];
-        slot_[to] = slot_[from];
-        facility_[to] = facility_[from];
-      }
-      waiting_ = rejected;
-    }
+    lgds_.draw(book_.lgd_family, [&](const Claim& claim, double lgds) __attribute__((always_inline)) {
+      enter(defaults_, claim.slot, claim.facility, claim.exposure * lgds);
+    });
   }
 
   const Book& book_;
@@ -213,12 +188,7 @@ class Ledger {
   std::vector<Lanes> table_;                     // (steps, LGD signals)
   std::vector<double> defaults_, revaluations_;  // (steps, lanes)
   std::vector<char> is_horizon_;
-
-  // The defaults that wait for an LGD.
-  std::ptrdiff_t waiting_ = 0;
-  double signal_[kQueue]{}, count_[kQueue]{}, exposure_[kQueue]{}, drawn_[kQueue]{};
-  double key_[kQueue]{};  // as bits
-  int slot_[kQueue]{}, facility_[kQueue]{}, order_[kQueue]{};
+  LgdQueue lgds_;
 };
 
 }  // namespace kernel::losses

@@ -7,8 +7,7 @@
 // The exception is what the family draws for a cell, whose distribution follows the drivers.
 #include <numeric>
 
-#include "risk/ledger.hpp"
-#include "risk/twist.hpp"
+#include "risk/crowds.hpp"
 
 namespace kernel::losses {
 namespace {
@@ -24,18 +23,19 @@ class Simulation {
         steps_(batch.steps),
         n_(book.ratings),
         walks_(book.marks_to_market() || book.lgd_by_rating),
-        moves_(std::size_t(steps_) * n_ * (n_ + 1)),
+        moves_(std::size_t(steps_) * n_ * (n_ + 1) + kSideBySide),
         odds_(steps_),
         staying_(steps_),
-        held_(n_ + 1),
-        next_(n_ + 1),
-        drawn_(n_ + 1),
+        failing_(steps_),
+        held_(n_ + kSideBySide),
+        next_(n_ + kSideBySide),
         log_staying_(steps_),
         shared_(book.sharing.size() ? steps_ : 0),
         migrating_(shared_.size()),
-        deck_(kMostInPool),
-        chosen_(kMostInPool),
-        dealt_(kMostInPool) {
+        deck_(std::min<std::size_t>(book.members.size(), kMostInPool)),
+        chosen_(deck_.size()),
+        dealt_(deck_.size()),
+        crowds_(steps_, n_, ledger, twist) {
     std::iota(deck_.begin(), deck_.end(), 0);
   }
 
@@ -45,9 +45,8 @@ class Simulation {
       twist_.choose(batch_);
     }
     each_pool(&Simulation::draw);
+    crowds_.finish();
   }
-
-  std::uint64_t visits = 0;  // to obligors
 
  private:
   // On each path, the draw of one rank and the place in the deck of the member who gets it.
@@ -195,7 +194,7 @@ class Simulation {
         const Event event{chosen_[rank][lane], lane, step, pool.rating, key + rank};
         if (step < steps_) walks_ && !thins ? walk(event) : ledger_.default_of(event);
       }
-      visits += count;
+      ledger_.visits += count;
     }
   }
 
@@ -300,56 +299,14 @@ class Simulation {
     }
   }
 
-  // A row that stands for too many obligors to tell apart: only their numbers are drawn.
   void draw_crowd(int place, const Pool& crowd, Random& random) {
-    const double size = size_of(place, crowd);
-    const int obligor = crowd.first;
-    const auto on_each_path = [&](Lanes counts, int step, int rating, auto book) {
-      const Bits keys = Bits(random.uniform()) << 12;
-      for (int i = 0; i < batch_.count; ++i) {
-        if (counts[i] > 0) book(Event{obligor, i, step, rating, keys[i]}, counts[i]);
-      }
-    };
-    const auto lose = [&](const Event& event, double count) {
-      ledger_.defaults_of(event, count);
-      visits += std::uint64_t(std::min(count, Ledger::kMostSingly));
-    };
-    const auto revalue = [&](const Event& event, double count) {
-      ledger_.revalue(event, crowd.rating, count);
-    };
-    if (crowd.rating == kHazard || !walks_) {
-      Lanes alive = filled(size);
-      for (int t = 0; t < steps_; ++t) {
-        const Lanes before = t ? max(staying_[t - 1], 1e-300) : filled(1.0);
-        const Lanes q = crowd.rating != kHazard ? min(staying_[t] / before, 1.0)
-                        : shared_.empty() ? 1.0 / (1.0 + book_.odds.data()[obligor] * odds_[t])
-                                          : 1.0 - shared_[t].drawn;
-        Lanes defaults;
-        if (t < twist_.steps) {
-          const Twisted twisted = twist_.of(place, 1.0 - q);
-          defaults = binomial(random, alive, twisted.p, q / twisted.scale);
-          twist_.observe(place, alive, 1.0 - q, defaults);
-        } else {
-          defaults = binomial(random, alive, 1.0 - q, q);
-        }
-        on_each_path(defaults, t, crowd.rating, lose);
-        alive -= defaults;
-      }
-      return;
-    }
-    std::fill(held_.begin(), held_.end(), Lanes{});
-    held_[crowd.rating] = filled(size);
-    for (int t = 0; t < steps_; ++t) {
-      std::fill(next_.begin(), next_.end(), Lanes{});
-      for (int r = 0; r < n_; ++r) {
-        on_each_path(multinomial(random, held_[r], moves(t, r), n_, r, drawn_.data()), t, r, lose);
-        for (int j = 0; j < n_; ++j) next_[j] += drawn_[j];
-      }
-      held_.swap(next_);
-      for (int r = 0; r < n_; ++r) {
-        on_each_path(ledger_.revalues_after(t) ? held_[r] : Lanes{}, t, r, revalue);
-      }
-    }
+    const double size = size_of(place, crowd), own_odds = book_.odds.data()[crowd.first];
+    if (crowd.rating != kHazard && walks_) return crowds_.walk(crowd, size, moves(0, 0), random);
+    crowds_.add(place, crowd, size, random, [&](int t) -> std::pair<Lanes, Lanes> {
+      if (crowd.rating != kHazard) return {failing_[t], max(staying_[t], 1e-300)};
+      if (shared_.empty()) return {own_odds * odds_[t], filled(1.0)};
+      return {shared_[t].drawn, 1.0 - shared_[t].drawn};
+    });
   }
 
   // The probabilities that a pool needs, unless the pool before it left them.
@@ -369,30 +326,38 @@ class Simulation {
     }
     if (!hazard && !(same_cell && pool.rating == known_.rating)) {
       follow(pool.rating);
-      for (int t = 0; t < steps_; ++t) log_staying_[t] = log(max(staying_[t], 1e-300));
+      const bool logs_read = book_.members.size() > 0 || twist_.active;
+      for (int t = 0; t < steps_ && logs_read; ++t) log_staying_[t] = log(max(staying_[t], 1e-300));
     }
     known_ = pool;
   }
 
-  // The chance of having had no event by the end of each step.
+  // The chance of having had no event by the end of each step, and of a default within it.
   void follow(int rating) {
     Lanes staying = filled(1.0);
-    std::fill(held_.begin(), held_.end(), Lanes{});
-    held_[rating] = staying;
-    for (int t = 0; t < steps_; ++t) {
-      if (walks_) {
-        staying_[t] = staying *= moves(t, rating)[rating];
-        continue;
+    if (walks_) {
+      for (int t = 0; t < steps_; ++t) staying_[t] = staying *= moves(t, rating)[rating];
+      return;
+    }
+    const int n = n_;
+    Lanes *held = held_.data(), *next = next_.data();
+    std::fill_n(held, n, Lanes{});
+    held[rating] = staying;
+    for (int t = 0; t < steps_; ++t, std::swap(held, next)) {
+      // A few destinations at a time, which share the loop. Those past the last are never read.
+      for (int j = 0; j <= n; j += kSideBySide) {
+        Lanes arriving[kSideBySide]{};
+        const Lanes* to = moves(t, 0) + j;
+        for (int r = 0; r < n; ++r, to += n + 1) {
+          for (int k = 0; k < kSideBySide; ++k) arriving[k] += held[r] * to[k];
+        }
+        for (int k = 0; k < kSideBySide; ++k) next[j + k] = arriving[k];
       }
-      for (int j = 0; j <= n_; ++j) {
-        Lanes arriving{};
-        for (int r = 0; r < n_; ++r) arriving += held_[r] * moves(t, r)[j];
-        next_[j] = arriving;
-      }
-      held_.swap(next_);
-      staying_[t] = staying -= held_[n_];
+      staying_[t] = staying -= failing_[t] = next[n];
     }
   }
+
+  static constexpr int kSideBySide = 5;
 
   const Book& book_;
   const Batch& batch_;
@@ -403,12 +368,13 @@ class Simulation {
   const bool walks_;  // whether an obligor's first event is any move, or only its default
   Pool known_{};
   std::vector<Lanes> moves_;  // (steps, from, to)
-  std::vector<Lanes> odds_, staying_, held_, next_, drawn_, log_staying_;
+  std::vector<Lanes> odds_, staying_, failing_, held_, next_, log_staying_;
   std::vector<SharedPd> shared_;                 // (steps,), if the family draws PDs
   std::vector<SharedPd> migrating_;              // (steps,) of the cell's obligors who migrate
   std::vector<std::uint16_t> deck_;              // in order between shuffles
   std::vector<std::array<int, kLanes>> chosen_;  // the obligor of each rank
   std::vector<Dealt> dealt_;
+  Crowds crowds_;
 };
 
 template <class T>
@@ -446,7 +412,7 @@ auto simulate(nb::handle description, Array<double> drivers, Array<std::int64_t>
       store(log_ratio.data() + first, twist.log_ratio, batch.count);
       store(sums.data() + first, twist.sum, batch.count);
     }
-    visits = simulation.visits;
+    visits = ledger.visits;
   }
   return nb::make_tuple(losses, visits, log_ratio, sums, to_numpy(std::move(items.path)),
                         to_numpy(std::move(items.facility)), to_numpy(std::move(items.loss)));

@@ -45,7 +45,7 @@ class Walk {
         for (std::size_t path = start; path < end; path += kLanes) {
           const Lanes* drivers = tile_.data() + (path - start) / kLanes * steps_ * width_;
           chains_.choose_paths(drivers, width_);
-          Lanes present;
+          Lanes present{};
           for (int i = 0; i < kLanes; ++i) present[i] = path + i < end;
           n == 1 ? survive(first, drivers, present, path % columns_)
                  : migrate(first, last, drivers, present, path % columns_);

@@ -67,6 +67,9 @@ class Twist {
   // How this path draws an event of the pool's.
   Twisted of(std::size_t pool, Lanes chance) const { return {chance, exponent(applied, pool)}; }
 
+  // What multiplies that event's odds.
+  Lanes gain(std::size_t pool) const { return exp(exponent(applied, pool)); }
+
   // Last, what came of them, on twisted paths and the others alike.
   void observe(std::size_t pool, Lanes trials, Lanes chance, Lanes events) {
     const Lanes own = exponent(theta_, pool);

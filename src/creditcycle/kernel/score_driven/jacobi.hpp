@@ -51,7 +51,7 @@ KERNEL_INLINE void diagonalise(int m, Square<V, M>& a, Square<V, M>& basis, doub
   };
   for (int sweep = 0; sweep < 30 && !is_diagonal<V, M>(m, a, tolerance); ++sweep) {
     const int pairs = (rounds + 1) / 2;
-    if constexpr (M > 0) {
+    if constexpr (M > 0 && width_of<V> > 1) {  // a single point seldom comes here
 #pragma GCC unroll 28
       for (int k = 0; k < rounds * pairs; ++k) meet(k / pairs, k % pairs);
     } else {

@@ -33,10 +33,15 @@ KERNEL_INLINE V add_up(int m, const Period<V>& period, Sums<V, M>& sums) {
   } else {
     each([](V& x, int) { x = V{}; }, [](V& x, int, int) { x = V{}; });
   }
-  for (const Entry<V>* entry = period.entries; entry < period.entries + period.count; ++entry) {
+  // In two passes, since all the sums at once would not fit the registers.
+  const Entry<V>*first = period.entries, *end = first + period.count;
+  for (const Entry<V>* entry = first; entry < end; ++entry) {
     const V* z = period.loadings + entry->loadings;
-    each([&](V& x, int i) { x += entry->score * z[i]; },
-         [&](V& x, int i, int j) { x += entry->curvature * z[i] * z[j]; });
+    each([](V&, int) {}, [&](V& x, int i, int j) { x += entry->curvature * z[i] * z[j]; });
+  }
+  for (const Entry<V>* entry = first; entry < end; ++entry) {
+    const V* z = period.loadings + entry->loadings;
+    each([&](V& x, int i) { x += entry->score * z[i]; }, [](V&, int, int) {});
   }
   V trace = filled<V>(1e-300);
   for (int i = 0; i < m; ++i) trace += sums.information[i][i];
@@ -68,7 +73,7 @@ void forward(int size, const ShiftRules* rules, const Period<V>& period, V* basi
   memo[kLevel] = filled<V>(double(level));
   if (level) {
     root_by_shifts(m, (*rules)[level], sums, score);
-    pair_up(m, sums, memo + kRest, [](V x, V& kept) { kept = x; });
+    if constexpr (width_of<V> == 1) pair_up(m, sums, memo + kRest, [](V x, V& kept) { kept = x; });
   } else {
     root_by_eigenvalues(m, sums, rules ? rules->tolerance : 1e-13, basis, {memo + kRest, m}, score);
   }
@@ -106,10 +111,13 @@ void backward(int size, const ShiftRules* rules, const Period<V>& period, const 
               const V* score_bar, Entry<V>* entries_bar, V* loadings_bar, V* summed_bar) {
   const int m = M ? M : size;
   Sums<V, M> bar;
-  if (const int level = int(lane(memo[kLevel], 0))) {
-    Sums<V, M> sums;
-    pair_up(m, sums, memo + kRest, [](V& x, V kept) { x = kept; });
-    reverse_by_shifts(m, (*rules)[level], sums, score_bar, bar);
+  // Lanes have rules only on simulated paths, which are never reversed.
+  if (const int level = width_of<V> == 1 ? int(lane(memo[kLevel], 0)) : 0) {
+    if constexpr (width_of<V> == 1) {
+      Sums<V, M> sums;
+      pair_up(m, sums, memo + kRest, [](V& x, V kept) { x = kept; });
+      reverse_by_shifts(m, (*rules)[level], sums, score_bar, bar);
+    }
   } else {
     reverse_by_eigenvalues(m, {memo + kRest, m}, score_bar, bar);
   }

@@ -2,19 +2,20 @@
 //
 // This is the midpoint rule for x^(−1/2) = (2/π) ∫ dt/(t² + x), after the substitution by Jacobi's
 // elliptic functions that makes it Zolotarev's best approximation on [1/κ, 1]. Its relative error
-// with n shifts is 4 exp(−2π² n / log 16κ). Paths fill the lanes and take the shifts in turn; a
-// single point has a shift in each lane.
+// with n shifts is 4 exp(−2π² n / log 16κ). A single point has a shift in each lane. Simulated
+// paths fill the lanes and take the shifts in turn, two at a time where single precision will do.
 #pragma once
 
 #include <vector>
 
-#include "functions.hpp"
 #include "score_driven/small.hpp"
+#include "single.hpp"
 
 namespace kernel {
 
 struct ShiftRule {
   std::vector<double> shifts, weights;
+  bool in_single = false;  // whether that precision's rounding stays within the tolerance
 };
 
 // A rule for each condition number 2¹, 2², ...
@@ -26,6 +27,7 @@ class ShiftRules {
       const double condition = std::ldexp(1.0, level);
       const double needed = std::log(16 * condition) * std::log(4 / tolerance) / (2 * kPi * kPi);
       rules_.push_back(rule(condition, width * int(std::ceil(needed / width))));
+      rules_.back().in_single = condition * kSingleRounding <= tolerance;
     }
   }
 
@@ -45,6 +47,7 @@ class ShiftRules {
   const double tolerance;
 
  private:
+  static constexpr double kSingleRounding = 0x1p-25;
   static constexpr int kLevels = 20;  // far from where an eigenvalue would count as zero
 
   static ShiftRule rule(double condition, int count) {
@@ -96,7 +99,7 @@ class Shifted {
         l_[i][j] = row[j] * l_[j][j];
         pivot -= row[j] * l_[i][j];
       }
-      l_[i][i] = 1.0 / pivot;
+      l_[i][i] = 1.0f / pivot;
     }
   }
 
@@ -137,40 +140,65 @@ class Shifted {
   Square<W, M> l_;
 };
 
-// visit(the factorised matrix, its weight) for each shift, or each vector of them.
-template <class V, int M, class Visit>
-KERNEL_INLINE void each_shift(int m, const ShiftRule& rule, const Sums<V, M>& sums, Visit visit) {
-  constexpr bool kOnePoint = width_of<V> == 1;
-  for (std::size_t k = 0; k < rule.shifts.size(); k += kOnePoint ? kLanes : 1) {
-    const auto at = [k](const auto& x) { return kOnePoint ? load(&x[k]) : filled(x[k]); };
-    visit(Shifted<Lanes, M>(m, sums.information, at(rule.shifts)), at(rule.weights));
+// visit(the factorised matrix, its weight) for each vector of one point's shifts.
+template <int M, class Visit>
+KERNEL_INLINE void each_shift(int m, const ShiftRule& rule, const Sums<double, M>& sums, Visit visit) {
+  for (std::size_t k = 0; k < rule.shifts.size(); k += kLanes) {
+    visit(Shifted<Lanes, M>(m, sums.information, load(&rule.shifts[k])), load(&rule.weights[k]));
   }
 }
 
-template <class V>
-KERNEL_INLINE V over_shifts(Lanes total) {
-  if constexpr (width_of<V> == 1) {
-    return sum(total);
-  } else {
-    return total;
-  }
-}
-
-template <class V, int M>
-KERNEL_INLINE void root_by_shifts(int m, const ShiftRule& rule, const Sums<V, M>& sums, V* score) {
+template <int M>
+KERNEL_INLINE void root_by_shifts(int m, const ShiftRule& rule, const Sums<double, M>& sums, double* score) {
   Vector<Lanes, M> total, x;
   for (int i = 0; i < m; ++i) total[i] = Lanes{};
   each_shift(m, rule, sums, [&](const auto& matrix, Lanes weight) __attribute__((always_inline)) {
     matrix.solve(sums.gradient, x);
     for (int i = 0; i < m; ++i) total[i] += weight * x[i];
   });
-  for (int i = 0; i < m; ++i) score[i] = over_shifts<V>(total[i]);
+  for (int i = 0; i < m; ++i) score[i] = sum(total[i]);
+}
+
+// Adds to `total` the solves of `count` shifts, where `at(numbers, k)` is the k-th of them.
+template <class W, int M, class At>
+KERNEL_INLINE void add_solves(int m, const ShiftRule& rule, std::size_t count, const Sums<W, M>& sums,
+                              At at, W* total) {
+  for (std::size_t k = 0; k < count; ++k) {
+    Vector<W, M> x;
+    Shifted<W, M>(m, sums.information, at(rule.shifts, k)).solve(sums.gradient, x);
+    const W weight = at(rule.weights, k);
+#pragma GCC unroll 8
+    for (int i = 0; i < m; ++i) total[i] += weight * x[i];
+  }
+}
+
+template <int M>
+KERNEL_INLINE void root_by_shifts(int m, const ShiftRule& rule, const Sums<Lanes, M>& sums, Lanes* score) {
+  if (!rule.in_single) {
+    for (int i = 0; i < m; ++i) score[i] = Lanes{};
+    const auto at = [](const auto& numbers, std::size_t k) { return filled(numbers[k]); };
+    return add_solves(m, rule, rule.shifts.size(), sums, at, score);
+  }
+  Sums<Pairs, M> twice;
+  Vector<Pairs, M> total;
+#pragma GCC unroll 8
+  for (int i = 0; i < m; ++i) {
+    total[i] = Pairs{};
+    twice.gradient[i] = single::twice(sums.gradient[i]);
+#pragma GCC unroll 8
+    for (int j = 0; j <= i; ++j) twice.information[i][j] = single::twice(sums.information[i][j]);
+  }
+  const auto at = [](const auto& numbers, std::size_t k) {
+    return single::paired(filled(numbers[2 * k]), filled(numbers[2 * k + 1]));
+  };
+  add_solves(m, rule, rule.shifts.size() / 2, twice, at, total);
+  for (int i = 0; i < m; ++i) score[i] = single::first(total[i]) + single::second(total[i]);
 }
 
 // `bar.information` is twice the derivative, which makes it symmetric.
-template <class V, int M>
-KERNEL_INLINE void reverse_by_shifts(int m, const ShiftRule& rule, const Sums<V, M>& sums,
-                                     const V* score_bar, Sums<V, M>& bar) {
+template <int M>
+KERNEL_INLINE void reverse_by_shifts(int m, const ShiftRule& rule, const Sums<double, M>& sums,
+                                     const double* score_bar, Sums<double, M>& bar) {
   Sums<Lanes, M> total;
   for (int i = 0; i < m; ++i) {
     total.gradient[i] = Lanes{};
@@ -188,8 +216,8 @@ KERNEL_INLINE void reverse_by_shifts(int m, const ShiftRule& rule, const Sums<V,
   });
 #pragma GCC unroll 8
   for (int i = 0; i < m; ++i) {
-    bar.gradient[i] = over_shifts<V>(total.gradient[i]);
-    for (int j = 0; j <= i; ++j) bar.information[i][j] = over_shifts<V>(total.information[i][j]);
+    bar.gradient[i] = sum(total.gradient[i]);
+    for (int j = 0; j <= i; ++j) bar.information[i][j] = sum(total.information[i][j]);
   }
 }
 

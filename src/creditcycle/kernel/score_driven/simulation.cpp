@@ -4,6 +4,7 @@
 
 #include "drivers.hpp"
 #include "families/fitted.hpp"
+#include "successive_binomials.hpp"
 #include "score_driven/scaled_score.hpp"
 #include "shift.hpp"
 #include "sparse.hpp"
@@ -12,7 +13,7 @@ namespace kernel {
 namespace {
 
 // A simulated scaled score is off by at most this share of its standard deviation.
-const ShiftRules kRules(1e-5, 1);
+const ShiftRules kRules(1e-5, 2);
 
 struct Population {
   explicit Population(nb::handle block)
@@ -22,8 +23,8 @@ struct Population {
         size(field<double>(block, "size")),
         given(field<double>(block, "given")),
         shapes(field<double>(block, "shapes")),
-        rating(field<int>(block, "rating")),
-        whole(field<int>(block, "whole")),
+        from(field<int>(block, "rating")),
+        leads(field<int>(block, "lead")),
         tallies(block.attr("tallies")),
         routes(block.attr("routes")),
         dof(nb::cast<double>(block.attr("dof"))),
@@ -37,9 +38,11 @@ struct Population {
            cell * array.stride(1);
   }
 
+  int lead(int cell) const { return leads.data()[cell]; }
+
   Density density;
   Array<double> base, loadings, size, given, shapes;
-  Array<int> rating, whole;
+  Array<int> from, leads;
   Sparse tallies, routes;
   double dof;
   bool runs_off;
@@ -68,7 +71,9 @@ struct Universe {
         memory(int(history.shape(0))),
         variables(int(history.shape(1))),
         drivers(int(driver_factor.size())) {
-    for (const nb::handle block : universe.attr("populations")) populations.emplace_back(block);
+    for (const nb::handle block : universe.attr("populations")) {
+      most_shapes = std::max(most_shapes, int(populations.emplace_back(block).shapes.shape(1)));
+    }
   }
 
   Array<double> reaction, persistence, first_factors, past_scores, score_deviations, history, knots;
@@ -77,7 +82,7 @@ struct Universe {
   int horizon, noises, accounts;
   double jolt;
   Scaling scaling;
-  int m, memory, variables, drivers;
+  int m, memory, variables, drivers, most_shapes = 1;
   std::vector<Population> populations;
 };
 
@@ -102,17 +107,16 @@ class Simulation {
         modifiers_(u_.drivers),
         losses_(u_.accounts),
         memo_(scaled_score_.memo_size()),
-        shift_scores_(m_) {
-    std::size_t cells = 0, width = 0;
-    for (const Population& block : u_.populations) {
-      cells += block.cells;
-      width = std::max(width, block.shapes.shape(1) + kMostData);
-    }
+        shift_scores_(m_),
+        multinomials_(u_.most_shapes) {
+    std::size_t cells = 0;
+    for (const Population& block : u_.populations) cells += block.cells;
     loadings_.resize(cells * m_);
     entries_.resize(cells);
     terms_.resize(cells);
-    for (auto* counts : {&firms_, &next_firms_, &defaults_}) counts->resize(cells);
-    for (auto* row : {&data_, &chances_, &total_}) row->resize(width);
+    for (auto* each : {&firms_, &next_firms_, &defaults_, &sizes_, &signals_}) each->resize(cells);
+    data_.resize(u_.most_shapes + kMostData);
+    for (auto* each : {&chances_, &counts_}) each->resize(cells * (u_.most_shapes + 1));
   }
 
   // The paths from `first`, written from the column `column` of the output.
@@ -124,7 +128,7 @@ class Simulation {
     Lanes jolted = filled(double(u_.horizon));
     for (int step = 0; step < u_.horizon; ++step) {
       Lanes* now = variables_.data() + std::size_t(u_.memory + step) * u_.variables;
-      random.stream(std::uint64_t(step) * (entries_.size() + 1));
+      random.stream(first_stream(step));
       advance_covariates(step, random, now);
       observe(step, random, now);
       for (int k = 0; k < u_.drivers; ++k) {
@@ -150,6 +154,11 @@ class Simulation {
   }
 
  private:
+  // A step has one for the covariates, and one for each cell and each block.
+  std::uint64_t first_stream(int step) const {
+    return step * (1 + entries_.size() + u_.populations.size());
+  }
+
   void restart() {
     scaled_score_.restart();
     log_ratio_ = Lanes{};
@@ -201,19 +210,23 @@ class Simulation {
     std::fill(defaults_.begin(), defaults_.end(), Lanes{});
     std::fill(shift_scores_.begin(), shift_scores_.end(), Lanes{});
     count_ = 0;
-    std::uint64_t stream = std::uint64_t(step) * (entries_.size() + 1) + 1;
+    std::uint64_t stream = first_stream(step) + 1;
     for (const Population& block : u_.populations) {
       // The macro block comes first, and what it draws may be a covariate of the others.
       if (&block - u_.populations.data() < 2) evaluate_modifiers(now);
       std::visit(
           [&](auto density) {
-            if constexpr (shares_variation<decltype(density)>()) {
-              if (block.runs_off) return draw_in_parts(density, block, step, random, stream, now);
+            using Family = decltype(density);
+            constexpr bool kMigrates = Family::kObserves == Observes::transitions;
+            if constexpr (kMigrates || shares_variation<Family>()) {
+              if (kMigrates || block.runs_off) {
+                return draw_together(density, block, step, random, stream, now);
+              }
             }
-            draw(density, block, step, random, stream, now);
+            if constexpr (!kMigrates) draw(density, block, step, random, stream, now);
           },
           block.density);
-      stream += block.cells;
+      stream += block.cells + 1;
     }
     if (shift_.active) shift_.record_scores(step, m_, shift_scores_.data());
   }
@@ -232,28 +245,28 @@ class Simulation {
       if (!any_above(size, Lanes{})) continue;
       if (!kGaussian) random.stream(stream + c);
       const Lanes signal = signal_of(block, step, c, now);
-      const Cell cell{size * scale, shapes, block.rating.data()[c]};
+      const Cell cell{size * scale, shapes};
       const Lanes* ready = block.prepared.of(c);
       const double given = *block.at(block.given, step, c);
       const bool is_given = kGaussian && !std::isnan(given);
       Lanes factor{}, by{};
       if (shift_.active && !is_given) {
         factor = draw_factor<Density>(ready, cell);
-        by = factor > 0.0 ? shift_of_signal(step) : Lanes{};
+        by = factor > 0.0 ? shift_of_signal(step, count_) : Lanes{};
       }
       Lanes tallied = density.draw(random, signal + shift_.applied * by, ready, cell, data_.data());
       if (is_given) tallied = data_[0] = filled(given);
       const auto terms =
           density.template terms<Curvature::expected>(signal, ready, shapes, data_.data());
       if (shift_.active) {
-        weigh(density, signal, by, factor, ready, shapes, data_.data(), terms.score);
+        weigh(density, count_, signal, by, factor, ready, shapes, data_.data(), terms.score);
         if (kGaussian && &block == u_.populations.data())
           shift_.record_error(step, c, tallied - signal);
       }
       terms_[count_++] = {Lanes{}, terms.score, terms.curvature};
       tally(block, c, tallied, now);
       route(block, c, random, tallied);
-      if (block.runs_off) run_off<Density>(c, cell, tallied);
+      if (block.runs_off) next_firms_[c] = firms_[c] - tallied;
     }
     if (block.dof > 0) {
       StudentT<Lanes>(filled(block.dof), terms_.data() + first, count_ - first)
@@ -263,68 +276,79 @@ class Simulation {
       entries_[k] = {terms_[k].score, terms_[k].curvature, k * m_};
   }
 
-  // A portfolio splits a cell by exposure and account. Its parts share one draw, and the factors
-  // see them as one observation. Under transitions, each part has a cell for every rating in turn.
+  // Counts whose chances are all found first. A portfolio may split a cell by exposure and account.
+  // If the family draws chances, those parts share them, and the factors see one observation.
   template <class Density>
-  void draw_in_parts(Density density, const Population& block, int step, Random& random,
+  void draw_together(Density density, const Population& block, int step, Random& random,
                      std::uint64_t stream, Lanes* now) {
     constexpr bool kMigrates = Density::kObserves == Observes::transitions;
-    const int shapes = int(block.shapes.shape(1)), *whole = block.whole.data();
+    const int shapes = int(block.shapes.shape(1)), *from = block.from.data();
     int n = 1;
     if constexpr (kMigrates) n = density.ratings(shapes);
-    begin_run_off(block, step);
-    for (int start = 0, end = 0; start < block.cells; start = end) {
-      while (end < block.cells && whole[end] == whole[start]) ++end;
-      for (int first = start; first < start + n; ++first) {
-        random.stream(stream + first);
-        const Lanes signal = signal_of(block, step, first, now), *ready = block.prepared.of(first);
-        const Cell cell{Lanes{}, shapes, first - start};
-        const Lanes by = shift_.active ? shift_of_signal(step) : Lanes{};
-        const Lanes shifted = signal + shift_.applied * by;
-        if constexpr (kMigrates) {
-          density.probabilities(shifted, ready, n, chances_.data());
-          density.shared_moves(random, ready, n, cell.rating, chances_.data());
-        } else {
-          chances_[0] = density.shared_pd(random, Logistic<Lanes>(shifted).p, {}, ready);
-        }
-        std::fill(total_.begin(), total_.end(), Lanes{});
-        for (int c = first; c < end; c += n) {
-          if (c > first) random.stream(stream + c);
-          if constexpr (kMigrates) {
-            multinomial(random, firms_[c], chances_.data(), n, cell.rating, data_.data());
-          } else {
-            data_[0] = firms_[c];
-            data_[1] = binomial(random, firms_[c], chances_[0], 1.0 - chances_[0]);
-          }
-          for (int j = 0; j <= n; ++j) total_[j] += data_[j];
-          tally(block, c, data_[n], now);
-          route(block, c, random, data_[n]);
-          run_off<Density>(c, cell, data_[n]);
-        }
-        const auto terms =
-            density.template terms<Curvature::expected>(signal, ready, shapes, total_.data());
-        if (shift_.active)
-          weigh(density, signal, by, filled(1.0), ready, shapes, total_.data(), terms.score);
-        entries_[count_] = {terms.score, terms.curvature, count_ * m_};
-        ++count_;
+    const auto chances = [&](int cell) { return &chances_[cell * (n + 1)]; };
+    const auto counts = [&](int cell) { return &counts_[cell * (n + 1)]; };
+    if (block.runs_off) begin_run_off(block, step);
+    const int first = count_;
+    for (int c = 0; c < block.cells; ++c) {
+      sizes_[c] = block.runs_off ? firms_[c] : filled(*block.at(block.size, step, c));
+      if (const int lead = block.lead(c); lead < c) {
+        std::copy_n(chances(lead), n + 1, chances(c));
+        continue;
       }
+      const Lanes* ready = block.prepared.of(c);
+      Lanes shifted = signals_[c] = signal_of(block, step, c, now);
+      if (shift_.active) shifted += shift_.applied * shift_of_signal(step, count_);
+      ++count_;
+      random.stream(stream + c);
+      if constexpr (kMigrates) {
+        density.probabilities(shifted, ready, n, chances(c));
+        if constexpr (Density::kSharesVariation) density.shared_moves(random, ready, n, from[c], chances(c));
+      } else {
+        chances(c)[1] = density.shared_pd(random, Logistic<Lanes>(shifted).p, {}, ready);
+        chances(c)[0] = 1.0 - chances(c)[1];
+      }
+    }
+
+    random.stream(stream + block.cells);
+    multinomials_.draw(random, block.cells, n, from, sizes_.data(), chances_.data(), counts_.data());
+    for (int c = 0; c < block.cells; ++c) {
+      tally(block, c, counts(c)[n], now);
+      route(block, c, random, counts(c)[n]);
+      // A group's cells are its ratings, in order.
+      for (int j = 0; j < n && block.runs_off; ++j) next_firms_[c - from[c] + j] += counts(c)[j];
+      for (int j = 0; j <= n && block.lead(c) < c; ++j) counts(block.lead(c))[j] += counts(c)[j];
+    }
+
+    for (int c = 0, entry = first; c < block.cells; ++c) {
+      if (block.lead(c) < c) continue;
+      const Lanes counted[] = {counts(c)[0] + counts(c)[1], counts(c)[1], Lanes{}};
+      const Lanes *data = kMigrates ? counts(c) : counted, *ready = block.prepared.of(c);
+      const bool as_drawn = !Density::kSharesVariation && !shift_.active;
+      const auto terms = as_drawn ? OrderedLogit::terms_given(chances(c), n, data)
+                                  : density.template terms<Curvature::expected>(signals_[c], ready, shapes, data);
+      if (shift_.active) {
+        const Lanes by = shift_of_signal(step, entry);
+        weigh(density, entry, signals_[c], by, filled(1.0), ready, shapes, data, terms.score);
+      }
+      entries_[entry] = {terms.score, terms.curvature, entry * m_};
+      ++entry;
     }
   }
 
-  // What the shift of the factors adds to the signal whose loadings `signal_of` has just left.
-  Lanes shift_of_signal(int step) const {
+  // What the shift of the factors adds to an entry's signal.
+  Lanes shift_of_signal(int step, int entry) const {
     const double* shift = shift_.of_factors(step, m_);
     Lanes by{};
-    for (int i = 0; i < m_; ++i) by += shift[i] * loadings_[count_ * m_ + i];
+    for (int i = 0; i < m_; ++i) by += shift[i] * loadings_[entry * m_ + i];
     return by;
   }
 
   // Adds the log of how much likelier the data are at `signal + by`, and their score.
   template <class Density>
-  __attribute__((noinline)) void weigh(Density density, Lanes signal, Lanes by, Lanes factor,
-                                       const Lanes* ready, int shapes, const Lanes* data,
-                                       Lanes score) {
-    for (int i = 0; i < m_; ++i) shift_scores_[i] += factor * score * loadings_[count_ * m_ + i];
+  __attribute__((noinline)) void weigh(Density density, int entry, Lanes signal, Lanes by,
+                                       Lanes factor, const Lanes* ready, int shapes,
+                                       const Lanes* data, Lanes score) {
+    for (int i = 0; i < m_; ++i) shift_scores_[i] += factor * score * loadings_[entry * m_ + i];
     if (!any_above(abs(by), Lanes{})) return;
     for (const double side : {0.0, 1.0}) {
       const auto terms =
@@ -374,17 +398,6 @@ class Simulation {
     }
   }
 
-  // Under transitions a group's cells are its ratings, in order. Otherwise survivors stay put.
-  template <class Density>
-  KERNEL_INLINE void run_off(int c, const Cell& cell, Lanes defaults) {
-    if constexpr (Density::kObserves == Observes::transitions) {
-      const int n = Density::ratings(cell.shapes);
-      for (int j = 0; j < n; ++j) next_firms_[c - cell.rating + j] += data_[j];
-    } else {
-      next_firms_[c] = firms_[c] - defaults;
-    }
-  }
-
   const Universe& u_;
   Shift& shift_;
   const int m_, p_;
@@ -393,7 +406,9 @@ class Simulation {
   std::vector<Lanes> variables_, scores_, inputs_, modifiers_, losses_, memo_;
   std::vector<Lanes> shift_scores_;  // (factors,) of this period's data
   Lanes log_ratio_{};
-  std::vector<Lanes> loadings_, data_, chances_, total_, firms_, next_firms_, defaults_;
+  std::vector<Lanes> loadings_, data_, firms_, next_firms_, defaults_, sizes_, signals_;
+  std::vector<Lanes> chances_, counts_;  // (cells, ratings + 1)
+  Multinomials multinomials_;
   std::vector<Entry<Lanes>> entries_;
   std::vector<Terms<Lanes>> terms_;
 };

@@ -112,7 +112,7 @@ class Simulation {
     Lanes signal = filled(p_.base.data()[row]);
     for (int k = 0; k < p_.drivers; ++k)
       signal += p_.loadings.data()[row * p_.drivers + k] * drivers_[k];
-    const Cell at_risk{filled(p_.firms.data()[cell]), p_.family.shapes, 0};
+    const Cell at_risk{filled(p_.firms.data()[cell]), p_.family.shapes};
     Lanes defaults{}, data[kMostData];
     visit_as<Observes::defaults>(p_.family.density, [&](auto family) {
       defaults = family.draw(random, signal, p_.family.ready.of(cell), at_risk, data);

@@ -202,7 +202,7 @@ class EndogenousPortfolio:
         itemised: bool = False,
         twist: Twist | None = None,
     ) -> Drawn:
-        losses = basis.sum(axis=1).cumsum(axis=0)[np.array(horizons) - 1]
+        losses = np.array([basis[:horizon].sum(axis=(0, 1)) for horizon in horizons])
         steps = horizons[-1] if itemised else 0
         items = basis[:steps].sum(axis=0).T  # (paths, accounts)
         path, account = (each.astype("i4") for each in np.nonzero(items))
