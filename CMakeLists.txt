@@ -35,6 +35,11 @@ option(SANITIZE "Compile with AddressSanitizer and UBSan" OFF)
 
 set(flags_avx2 -mavx2 -mfma)
 set(flags_avx512 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma)
+# The vectors are written by hand, so all that -O3 would add of use is to unroll short loops. It
+# compiles slowly, and GCC 12 can crash in its search for more vectors.
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  set(optimisation -O2 -fpeel-loops -fno-tree-slp-vectorize)
+endif()
 
 # An editable install reaches these three folders through links, and so does mypy.
 if(SKBUILD_STATE STREQUAL "editable")
@@ -44,6 +49,8 @@ if(SKBUILD_STATE STREQUAL "editable")
 endif()
 
 nanobind_add_module(_cpu src/creditcycle/kernel/cpu.cpp)
+set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_compile_options(nanobind-static PRIVATE -O1)
 install(TARGETS _cpu LIBRARY DESTINATION creditcycle/kernel)
 
 # One extension module an instruction set, from the same sources. Were they linked together, the
@@ -55,7 +62,11 @@ foreach(set IN LISTS INSTRUCTION_SETS)
   target_include_directories(_${set} PRIVATE src/creditcycle/kernel)
   target_compile_definitions(_${set} PRIVATE KERNEL_MODULE=_${set})
   target_compile_options(_${set} PRIVATE
-    -Wall -Wextra -Wno-psabi -fno-math-errno -fno-trapping-math -ffp-contract=fast ${flags_${set}})
+    -Wall -Wextra -Wno-psabi -fno-math-errno -fno-trapping-math -ffp-contract=fast ${flags_${set}}
+    ${optimisation})
+  target_precompile_headers(_${set} PRIVATE
+    <algorithm> <array> <memory> <thread> <variant> <nanobind/stl/string.h>
+    src/creditcycle/kernel/binding.hpp)
   if(SANITIZE)
     target_compile_options(_${set} PRIVATE
       -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
