@@ -1,30 +1,45 @@
-"""A backtest of the recommended model, against its origins one by one, each fitted from cold.
+"""A backtest of the recommended model, against its fits made one by one from cold.
 
 python -m benchmarks.warm_backtest [PANEL ...]
 """
 
 import sys
 import time
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
-import pandas as pd
 
 import creditcycle as cc
 from benchmarks.forecast_skill import CASES, PRESET, SHARED
 from benchmarks.harness import compare, note, threads
 
-_ORIGINS = 8  # the latest
+Answer = TypeVar("Answer")
+_ORIGINS = 12  # the latest
 
 
-def timed(panel: cc.Panel, spans: list[tuple[int, int]]) -> tuple[float, pd.Series]:
-    """The seconds of CPU for a backtest over each span of years, and their forecasts."""
-    year, started, found = panel.frequency.per_year, time.process_time(), []
-    for span in spans:
-        first, last = (f"{each}-Q4" if year == 4 else str(each) for each in span)
-        origins = {"from": first, "to": last}
-        result = cc.backtest(panel, specs={"auto": PRESET}, origins=origins, horizon=year)
-        found.append(result.details["forecasts"].query("model == 'auto' and by == 'all'"))
-    return time.process_time() - started, pd.concat(found, ignore_index=True)["forecast"]
+def cpu_seconds(work: Callable[[], Answer]) -> tuple[float, Answer]:
+    started = time.process_time()
+    answer = work()
+    return time.process_time() - started, answer
+
+
+def forecasts(panel: cc.Panel, first: str, last: str) -> np.ndarray:
+    origins, year = {"from": first, "to": last}, panel.frequency.per_year
+    result = cc.backtest(panel, specs={"auto": PRESET}, origins=origins, horizon=year)
+    rows = result.details["forecasts"].query("model == 'auto' and by == 'all'")
+    return rows["forecast"].to_numpy()
+
+
+def measure(name: str, panel: cc.Panel, origins: list[str]) -> None:
+    cc.fit(panel, PRESET)  # so that neither side pays for the imports
+    ours, warm = cpu_seconds(lambda: forecasts(panel, origins[0], origins[-1]))
+    fits, _ = cpu_seconds(lambda: [cc.fit(panel, PRESET | {"sample": {"to": o}}) for o in origins])
+    apart, cold = cpu_seconds(lambda: np.hstack([forecasts(panel, o, o) for o in origins]))
+    compare(f"Recommended backtest of {name}, CPU", ours, "its fits from cold", fits, 2, 5)
+    note("those fits with their forecasts and scores", f"{apart / ours:.2f}× the backtest")
+    gap = np.sqrt(np.mean((warm / cold - 1) ** 2))
+    note("how far its forecasts lie from theirs", f"{gap:.1%}, root mean square")
 
 
 def main() -> None:
@@ -34,12 +49,9 @@ def main() -> None:
             note(f"A backtest of {name}", "not measured, as ../shared is absent")
             continue
         panel, years = case.panel(), range(case.last + 1 - _ORIGINS, case.last + 1)
+        end = "-Q4" if panel.frequency.per_year == 4 else ""
         with threads(1):
-            ours, warm = timed(panel, [(years[0], years[-1])])
-            theirs, cold = timed(panel, [(year, year) for year in years])
-        compare(f"Recommended backtest of {name}, CPU", ours, "origin by origin", theirs, 2, 5)
-        gap = np.sqrt(np.mean((warm / cold - 1) ** 2))
-        note("How far its forecasts lie from theirs", f"{gap:.1%}, root mean square")
+            measure(name, panel, [f"{year}{end}" for year in years])
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
-"""A backtest of the recommended model hands its draws from one origin to the next."""
+"""A backtest of the recommended model hands its mode and its draws from one origin to the next."""
 
 import numpy as np
+import pytest
 
 from creditcycle import backtest, fit
 from creditcycle.validation.backtests import Backtest, BacktestRequest, work
@@ -22,7 +23,7 @@ def own(result):
     return result.details["forecasts"].query("model == 'auto' and by == 'all'")["forecast"]
 
 
-def test_only_the_draws_change_and_only_by_earlier_origins(monkeypatch):
+def test_it_finds_a_cold_fits_mode_and_uses_only_earlier_origins(monkeypatch):
     monkeypatch.setattr(work, "_LONGEST_RUN", 3)
     request = BacktestRequest.of(OPTIONS, origins={"from": "2008", "to": "2012"})
     whole = backtest(panel(), request)
@@ -33,6 +34,8 @@ def test_only_the_draws_change_and_only_by_earlier_origins(monkeypatch):
     assert (other == own(whole)).tolist() == [True, True, False, False, False]
 
     cold = fit(panel(), SPEC | {"sample": {"to": "2010"}})
-    assert whole.details["fits"]["log_likelihood"][2] == cold.fit.log_likelihood
+    assert whole.details["fits"]["log_likelihood"][2] == pytest.approx(
+        cold.fit.log_likelihood, abs=0.05
+    )
     alone = own(backtest(panel(), OPTIONS, origins={"from": "2010", "to": "2010"})).item()
     assert 0 < abs(np.log(own(whole).iloc[2] / alone)) < 0.1

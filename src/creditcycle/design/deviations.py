@@ -15,6 +15,7 @@ import pandas as pd
 from creditcycle.design.columns import Level
 from creditcycle.design.design import Design
 from creditcycle.design.parameters import Parameter, Role
+from creditcycle.design.tables import place_among
 from creditcycle.errors import LimitError, listing
 from creditcycle.records import Floats, Indices
 from creditcycle.spec.fields import DeviationSpec
@@ -57,14 +58,8 @@ class Effects(NamedTuple):
         own = [k for k, name in enumerate(self.blocks) if name == block]
         if not own or not self.cells[own[0]]:
             return np.full(len(rows), own[0] if own else -1, "i4")
-        # The cells are every combination of the levels, with the last attribute running fastest.
-        place, known = np.zeros(len(rows), int), np.ones(len(rows), bool)
-        for column in zip(*(self.cells[k] for k in own), strict=True):
-            levels = pd.Index(list(dict.fromkeys(each.level for each in column)))
-            codes, values = pd.factorize(rows[column[0].column], use_na_sentinel=False)
-            found = levels.get_indexer(values)[codes]
-            place, known = place * len(levels) + found, known & (found >= 0)
-        return np.where(known, place + own[0], -1).astype("i4")
+        found = place_among([self.cells[k] for k in own], rows)
+        return np.where(found < 0, -1, found + own[0]).astype("i4")
 
 
 def cells_of(

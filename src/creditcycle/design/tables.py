@@ -153,11 +153,26 @@ def sized_cells(panel: Panel, rows: pd.DataFrame) -> tuple[tuple[Level, ...], ..
     )
 
 
+def place_among(cells: Sequence[Sequence[Level]], rows: pd.DataFrame) -> np.ndarray:  # (rows,)
+    """Each row's cell, or −1. The cells name the same columns, which the rows may lack."""
+    own, theirs = np.zeros(len(rows), np.int64), np.zeros(len(cells), np.int64)
+    for levels in zip(*cells, strict=True):
+        if levels[0].column not in rows:
+            return np.full(len(rows), -1)
+        codes, values = pd.factorize(rows[levels[0].column])
+        code_of = {value: k for k, value in enumerate(values.tolist())}
+        theirs = theirs * (len(values) + 2) + [code_of.get(each.level, -2) + 2 for each in levels]
+        own = own * (len(values) + 2) + codes + 2
+        # Renumbered, so that many columns cannot overflow.
+        theirs, own = np.split(pd.factorize(np.concatenate([theirs, own]))[0], [len(cells)])
+    place = np.full(len(cells) + len(rows), -1)
+    place[theirs] = np.arange(len(cells))
+    return place[own]
+
+
 def sized_place(layout: BlockDesign, rows: pd.DataFrame) -> np.ndarray:  # (rows,)
     """Each row's place in `layout.sized`, or −1."""
-    columns = [level.column for level in layout.sized[0]]
-    known = pd.MultiIndex.from_tuples([[each.level for each in cell] for cell in layout.sized])
-    return known.get_indexer(pd.MultiIndex.from_frame(rows.reindex(columns=columns)))
+    return place_among(layout.sized, rows)
 
 
 def groups_of(block: str, layout: BlockDesign) -> tuple[str, ...]:
@@ -209,11 +224,17 @@ def _periods_apart(panel: Panel, table: str, rows: pd.DataFrame) -> tuple[Notice
 def _exposed(panel: Panel, periods: range) -> pd.DataFrame:
     table = _within(panel, "defaults", periods)
     if panel.has_rates:
-        exposures = table.get("exposures", 1.0)
-        table = table.assign(exposures=exposures, defaults=exposures * table["rate"].clip(lower=0))
-    return table[table["exposures"] > 0].reset_index(drop=True)
+        exposures = np.asarray(table.get("exposures", 1.0))
+        defaults = exposures * np.maximum(table["rate"].to_numpy(), 0)
+        table = table.assign(exposures=exposures, defaults=defaults)
+    return _where(table, table["exposures"].to_numpy() > 0).reset_index(drop=True)
 
 
 def _within(panel: Panel, table: str, periods: range) -> pd.DataFrame:
     frame = panel.frame(table)
-    return frame[frame["period"].between(periods.start, periods.stop - 1)]
+    period = frame["period"].to_numpy()
+    return _where(frame, (period >= periods.start) & (period < periods.stop))
+
+
+def _where(frame: pd.DataFrame, kept: np.ndarray) -> pd.DataFrame:
+    return frame if kept.all() else frame[kept]

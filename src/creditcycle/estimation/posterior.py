@@ -48,9 +48,9 @@ def sample_posterior(optimum: Optimum, warm_start: WarmStart | None = None) -> P
     covariance = axes * np.clip(variances, 1e-12 * variances[-1], _WIDEST**2) @ axes.T
     length = -(-(settings.parameter_draws or 0) // CHAINS)
     rng = np.random.default_rng(settings.seed)
-    free = [transform.design.parameters[k] for k in transform.places]
-    key, sampler = [(each.name, each.sign) for each in free], warm_start or WarmStart()
-    points = sampler.draws(tuple(key), log_density, optimum.point, covariance, length, rng)
+    sampler = warm_start or WarmStart()
+    sampler.last_mode = optimum
+    points = sampler.draws(transform.meaning, log_density, optimum.point, covariance, length, rng)
     effective = float(np.median(effective_sizes(points)))
     message = (
         f"The {length * CHAINS} draws of the parameters are worth only about {effective:.0f} "

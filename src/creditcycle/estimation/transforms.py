@@ -47,6 +47,7 @@ class Transform:
         self.places = np.flatnonzero(free)
         self._coordinate = np.cumsum(free) - 1
         parameters = [design.parameters[k] for k in self.places]
+        self.meaning = tuple((p.name, p.sign) for p in parameters)
         roles = np.array([p.role for p in parameters], str)
         self._units = units[self.places]
         signs = np.array([p.sign for p in parameters], int)

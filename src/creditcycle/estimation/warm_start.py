@@ -1,9 +1,10 @@
-"""One posterior's draws from those of the sample before it, by sequential Monte Carlo.
+"""One posterior's mode and draws from those of the sample before it.
 
-A year more of data changes a posterior little, once each is whitened by its own mode and curvature.
-So the earlier draws serve again, weighted by the ratio of the two densities (Chopin, 2002). When
-their weights have grown uneven they are resampled and each takes a step of Hamiltonian Monte Carlo.
-Where the new data change too much for that, the chains are run afresh.
+A year more of data changes a posterior little. So the search begins at the earlier mode. The
+earlier draws serve again too, once each posterior is whitened by its own mode and curvature: they
+are weighted by the ratio of the two densities (Chopin, 2002). When their weights have grown uneven
+they are resampled and each takes a step of Hamiltonian Monte Carlo. Where the new data change too
+much for that, the chains are run afresh.
 """
 
 from collections.abc import Hashable
@@ -12,6 +13,8 @@ import numpy as np
 from scipy.special import softmax
 
 from creditcycle.estimation.hmc import CHAINS, LogDensity, States, Whitened, run_chains, transition
+from creditcycle.estimation.objective import Objective
+from creditcycle.estimation.optimum import Optimum, confirm, multistart
 from creditcycle.records import Floats
 
 # The effective share of the weights under which the draws are moved, and under which given up.
@@ -26,6 +29,21 @@ class WarmStart:
         self._positions = np.empty((0, 0))  # (draws, n) whitened, chain after chain
         self._drawn_at = np.empty(0)  # (draws,) the log-density that each is a draw from
         self._step = 0.0
+        self.last_mode: Optimum | None = None
+
+    def mode(self, objective: Objective) -> Optimum | None:
+        """The one that a search finds from `last_mode`, if it finds one."""
+        last, coordinates = self.last_mode, objective.coordinates
+        if not (last and last.converged):
+            return None
+        if last.objective.coordinates.meaning != coordinates.meaning:
+            return None
+        start = coordinates.points(last.objective.coordinates.values(last.point[None]))
+        if objective(start)[0][0] == -np.inf:
+            return None
+        most = coordinates.design.spec.estimation.max_iterations
+        found = confirm(objective, multistart(objective, start, most, last.metric(1e-3)), most)
+        return found if found.converged else None
 
     def draws(
         self,

@@ -159,8 +159,8 @@ def fit(
 
 
 class Refits:
-    """Fits of one spec to ever longer samples. Each has the estimates that `fit` gives, but draws
-    its parameters more cheaply, from the draws of those before it."""
+    """Fits of one spec to ever longer samples. Under weak priors, each begins from the mode and
+    the draws of the one before it, which is cheaper than `fit`."""
 
     def __init__(self) -> None:
         self._warm_starts = defaultdict[str, WarmStart](WarmStart)

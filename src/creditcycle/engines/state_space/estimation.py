@@ -43,7 +43,7 @@ def estimate(sample: Sample, progress: Progress, warm_start: WarmStart) -> Estim
     diagnostics: dict[str, object] = {}
     warnings: list[Notice] = []
     if design.free.any():
-        optimum, counts, warnings = _search(sample, reporter)
+        optimum, counts, warnings = _search(sample, reporter, warm_start)
         if len(integrated_places(design)):
             integration = MarginalLikelihood(sample, optimum, reporter)
             warnings.append(INTEGRATED)
@@ -66,7 +66,7 @@ def estimate(sample: Sample, progress: Progress, warm_start: WarmStart) -> Estim
 
 def draw_parameters(sample: Sample, values: Floats) -> Posterior:
     reporter = ProgressReporter(no_progress, usual=1)
-    return _posterior(_search(under_weak_priors(sample), reporter, values)[0])
+    return _posterior(_search(under_weak_priors(sample), reporter, WarmStart(), values)[0])
 
 
 def _usual_evaluations(sample: Sample) -> int:
@@ -76,8 +76,7 @@ def _usual_evaluations(sample: Sample) -> int:
 def _posterior(optimum: Optimum, warm_start: WarmStart | None = None) -> Posterior:
     """Under Laplace's likelihood, whose error is small beside the posterior's spread."""
     design, posterior = optimum.objective.coordinates.design, sample_posterior(optimum, warm_start)
-    draws = [_with_positive_anchors(design, values) for values in posterior.draws]
-    return posterior._replace(draws=np.array(draws))
+    return posterior._replace(draws=_with_positive_anchors(design, posterior.draws))
 
 
 def _laplace(sample: Sample) -> Likelihood:
@@ -113,7 +112,7 @@ def _likelihoods(
 
 
 def _search(
-    sample: Sample, reporter: ProgressReporter, start: Floats | None = None
+    sample: Sample, reporter: ProgressReporter, warm_start: WarmStart, start: Floats | None = None
 ) -> tuple[Optimum, dict[str, float | None], list[Notice]]:
     design, count = sample.design, sample.design.spec.estimation.starts or 1
     guesses = Guess.several(sample, max(count // 2, 1))
@@ -125,6 +124,8 @@ def _search(
     own = marginals(sample, guesses[0].values, units)
     prior = prior_for(sample, coordinates, own)
     objective = Objective(_laplace(sample), coordinates, sample.prior[0], reporter, prior)
+    if optimum := warm_start.mode(objective):
+        return optimum, {"starts": 1, "starts_converged": 1, "starts_agreed": 1}, []
     starts = started(design, own, _starts(guesses, count)) if start is None else start[None]
     most = design.spec.estimation.max_iterations
     runs = multistart(objective, coordinates.points(starts), most)
@@ -160,11 +161,12 @@ def _reversible(design: Design) -> list[Indices]:
     return [own for own in loadings if not decided[own].any()]
 
 
-def _with_positive_anchors(design: Design, values: Floats) -> Floats:
+def _with_positive_anchors(design: Design, values: Floats) -> Floats:  # (..., parameters)
     values = values.copy()
     for own in _reversible(design):
-        if any(design.parameters[k].lower == 0 and values[k] < 0 for k in own):
-            values[own] = 0.0 - values[own]
+        anchors = [k for k in own if design.parameters[k].lower == 0]
+        upside_down = (values[..., anchors] < 0).any(axis=-1, keepdims=True)
+        values[..., own] = np.where(upside_down, 0.0 - values[..., own], values[..., own])
     return values
 
 

@@ -28,13 +28,13 @@ from creditcycle.validation.specs import FIT_FAILURES
 from creditcycle.work import Piece, Progress, portion
 
 _REFITS = TypeAdapter(list[list[Refit]])  # (origins, specs)
-_LONGEST_RUN = 8  # longer ones would save a little more, but leave workers idle
+_LONGEST_RUN = 12  # longer ones would save a little more, but leave workers idle
 
 
 class Backtest:
     def __init__(self, panel: Panel, request: BacktestRequest) -> None:
         self._panel, self._request, self._schedule = panel, request, make_schedule(panel, request)
-        # Draws of the parameters pass from one origin to the next, so those must share a part.
+        # The mode and its draws pass from one origin to the next, so those must share a part.
         draws = any(s.preset or s.estimation.priors == "weak" for s in request.specs.values())
         count = len(self._schedule.origins)
         self._runs = np.array_split(range(count), -(-count // _LONGEST_RUN) if draws else count)
