@@ -24,11 +24,15 @@ class DefaultHistory:
 
     def log_odds(self, window: int) -> pd.Series:
         """Of all the cells' rate over the `window` periods that end in each; NaN where unknown."""
-        totals = self.rows.groupby("period")[["defaults", "exposures"]].sum().reindex(self.periods)
-        totals = totals.rolling(window, min_periods=1).sum().where(totals.notna())
-        rates = totals["defaults"] / totals["exposures"]
+        place, count = self.rows["period"].to_numpy() - self.periods.start, len(self.periods)
+        defaults, exposures = (
+            np.convolve(np.bincount(place, self.rows[name], count), np.ones(window))[:count]
+            for name in ("defaults", "exposures")
+        )
+        known = (np.bincount(place, minlength=count) > 0) & (exposures > 0)
+        rates = defaults / np.where(known, exposures, np.nan)
         least = rates[rates > 0].min() / 2 if (rates > 0).any() else 1e-6
-        return logit(rates.clip(least, 1 - 1e-6))
+        return pd.Series(logit(rates.clip(least, 1 - 1e-6)), self.periods)
 
     def is_seasonal(self) -> bool:
         """By an F test of the changes from period to period, which the cycle hardly moves."""

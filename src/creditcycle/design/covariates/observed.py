@@ -99,16 +99,17 @@ def read_series(
 ) -> tuple[Floats, Floats]:  # (periods, series)
     """Standardised and held, from data before the last of the `periods`; and then as far as the
     model follows them."""
-    macro = panel.frame("macro")
-    macro = macro[macro["period"] < periods[-1]]
-    given = held(recipe.standardised(macro, names, periods), panel.frequency.per_year)
+    values = recipe.standardised(panel.frame("macro"), names, periods)
+    values[-1] = np.nan
+    given = held(values, panel.frequency.per_year)
     return given, step_limited(given, [recipe.max_steps.get(name, np.inf) for name in names])
 
 
 def step_limited(values: Floats, most: Sequence[float]) -> Floats:  # (periods, series), (series,)
     """Each series follows its values, but moves by no more than `most` in a period."""
     values, limit = values.copy(), np.array(most)
-    for before, now in pairwise(values if np.isfinite(limit).any() else ()):
+    jumps = np.flatnonzero((np.abs(np.diff(values, axis=0)) > limit).any(axis=1))
+    for before, now in pairwise(values[jumps[0] :] if len(jumps) else ()):
         within = np.clip(now, before - limit, before + limit)
         now[:] = np.where(np.isnan(before), now, within)
     return values
