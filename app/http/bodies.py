@@ -1,4 +1,4 @@
-"""A request's body: received onto disk within its limits, and parsed when it has its turn."""
+"""A request's body: received within its limits, onto disk if large, and parsed in its turn."""
 
 import asyncio
 import gc
@@ -6,6 +6,7 @@ import hashlib
 import mmap
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 from tempfile import SpooledTemporaryFile
 from typing import Any
 
@@ -27,6 +28,8 @@ MOST_FILES = 5000
 
 _MOST_QUESTION_JSON, _MOST_QUESTION_UPLOAD = 128 * MEBIBYTE, 64 * MEBIBYTE
 _SMALL_BYTES = 64 * 1024
+# A body of this size stays in memory, while its workspace has no more than that under way.
+_IN_MEMORY_BYTES, _ALL_IN_MEMORY_BYTES = MEBIBYTE, 16 * MEBIBYTE
 _UPLOADS_ON_DISK = 4
 _ROWS_FREED_AT_ONCE = 10_000
 # Memory as a multiple of size: the most for JSON, and the usual for files once they are read.
@@ -53,7 +56,8 @@ class BoundedRequest(Request):
         if is_question:
             most = _MOST_QUESTION_UPLOAD if self.is_multipart else _MOST_QUESTION_JSON
             self._most_bytes, self._most_memory = min(self._most_bytes, most), BODY_BYTES
-        self._file = SpooledTemporaryFile(_SMALL_BYTES)  # noqa: SIM115
+        self._file = SpooledTemporaryFile()  # noqa: SIM115
+        self._is_on_disk = False
         self._size, self._outline = 0, json_text.Outline()
         self._is_replayed = not self.is_multipart
         self._parsed: list[Any] = []
@@ -61,24 +65,29 @@ class BoundedRequest(Request):
     @asynccontextmanager
     async def received(self, capacity: Capacity, workspace: str) -> AsyncIterator[None]:
         """The whole body has arrived within the block, and is gone after it."""
-        on_disk = capacity.bytes_received
+        under_way = capacity.bytes_received
         self._check(int(self.headers.get("content-length") or 0))
         try:
             pending = bytearray()
             async for data in self._sender.stream():
                 self._size += len(data)
-                on_disk[workspace] += len(data)
-                if self._size > _SMALL_BYTES and on_disk[workspace] > self._most_on_disk:
+                under_way[workspace] += len(data)
+                if self._size > _SMALL_BYTES and under_way[workspace] > self._most_on_disk:
                     raise shares.busy(f"{self._most_on_disk:,} bytes of requests under way")
                 pending += data
-                if len(pending) > _SMALL_BYTES:
-                    await asyncio.to_thread(self._keep, bytes(pending))
-                    pending.clear()
+                if len(pending) <= _SMALL_BYTES:
+                    continue
+                is_busy = under_way[workspace] > _ALL_IN_MEMORY_BYTES
+                if self._is_on_disk or is_busy or self._size > _IN_MEMORY_BYTES:
+                    await asyncio.to_thread(self._keep_on_disk, bytes(pending))
+                else:
+                    self._keep(bytes(pending))
+                pending.clear()
             self._keep(bytes(pending))
             self._file.seek(0)
             yield
         finally:
-            on_disk[workspace] -= self._size
+            under_way[workspace] -= self._size
             self._file.close()
             await self.close()
 
@@ -119,6 +128,11 @@ class BoundedRequest(Request):
                 self._outline.add(data[start : start + CHUNK_BYTES])
         self._check(self._size)
         self._file.write(data)
+
+    def _keep_on_disk(self, data: bytes) -> None:
+        self._is_on_disk = True
+        self._file.rollover()
+        self._keep(data)
 
     def _check(self, size: int) -> None:
         if size > self._most_bytes:
@@ -173,8 +187,14 @@ class BoundedRequest(Request):
 
     def _parse_file(self) -> Any:
         self._file.flush()
+        self._file.seek(0)
+        parse = partial(
+            json_text.parse_outlined, by_column="exposures" if self._is_question else None
+        )
+        if not self._is_on_disk:
+            return parse(self._file.read(), self._outline)
         with mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ) as text:
-            return json_text.parse_outlined(text, self._outline)
+            return parse(text, self._outline)
 
     async def fingerprint(self) -> str:
         """Equal for a request and its retry, though a retry's multipart boundary differs."""

@@ -14,10 +14,12 @@ from typing import Any
 import numpy as np
 import orjson
 
+from creditcycle.data.rows import RowsByColumn
 from creditcycle_service.errors import ApiError
 
 MOST_NESTING = 32
 CHUNK_BYTES = 256 * 1024
+_CUT_BYTES = 32 * 1024  # so much, once parsed, fits the processor's cache
 
 _BOM = b"\xef\xbb\xbf"
 _SPACE = b" \t\r\n"
@@ -34,7 +36,7 @@ class Outline:
         self.longest_field = 0
         """The most items in one field of the outermost object, such as the rows of a table."""
         self.cuts: defaultdict[int, list[int]] = defaultdict(list)
-        """By depth, the positions of each chunk's first and last comma."""
+        """By depth, the positions of some commas, among them each chunk's first and last."""
         self._commas = self._containers = self._depth = self._commas_in_field = 0
         self._in_string = self._escaped = False
 
@@ -76,8 +78,9 @@ class Outline:
     def _add_commas(self, places: np.ndarray, depths: np.ndarray) -> None:
         self._commas += len(places)
         for depth in range(1, min(int(depths.max(initial=0)), MOST_NESTING) + 1):
-            if len(found := np.flatnonzero(depths == depth)):
-                self.cuts[depth] += sorted({int(places[found[0]]), int(places[found[-1]])})
+            if len(found := places[depths == depth]):
+                spaced = found[np.searchsorted(found, range(found[0], found[-1], _CUT_BYTES))]
+                self.cuts[depth] += sorted({*spaced.tolist(), int(found[-1])})
         between_items, between_fields = np.flatnonzero(depths == 2), np.flatnonzero(depths == 1)
         ends = np.searchsorted(between_items, between_fields)
         counts = np.diff(np.concatenate([[0], ends, [len(between_items)]]))
@@ -99,10 +102,18 @@ def _after_odd_number(flags: np.ndarray, is_odd: bool) -> np.ndarray:
 
 
 class _Parser:
-    def __init__(self, text: bytes | mmap, outline: Outline, what: str, piece_bytes: int) -> None:
+    def __init__(
+        self,
+        text: bytes | mmap,
+        outline: Outline,
+        what: str,
+        piece_bytes: int,
+        by_column: str | None,
+    ) -> None:
+        self._by_column = by_column
         self._text, self._cuts, self._what, self._piece = text, outline.cuts, what, piece_bytes
 
-    def value(self, start: int, end: int, depth: int) -> Any:
+    def value(self, start: int, end: int, depth: int, key: str = "") -> Any:
         """Of `text[start:end]`, which lies inside `depth` containers."""
         if end - start <= self._piece:
             return self._loads(start, end)
@@ -114,13 +125,14 @@ class _Parser:
             raise self._malformed("a bracket is not closed", start)
         cuts = self._cuts[depth + 1]
         cuts = cuts[bisect_left(cuts, start) : bisect_left(cuts, end)]
-        whole: Any = [] if opener == b"[" else {}
+        gathers = opener == b"[" and (depth, key) == (1, self._by_column)
+        whole: Any = RowsByColumn() if gathers else [] if opener == b"[" else {}
         for before, after in pairwise([start, *cuts, end - 1]):
             items = self._items(before + 1, after, opener, depth + 1)
             if cuts and not items:
                 raise self._malformed("a value is missing", after)
             (whole.extend if opener == b"[" else whole.update)(items)
-        return whole
+        return whole.finished() if gathers else whole
 
     def _items(self, start: int, end: int, opener: bytes, depth: int) -> Any:
         start, end = self._stripped(start, end)
@@ -131,7 +143,8 @@ class _Parser:
             return [self.value(start, end, depth)]
         if not (key := _KEY.match(self._text, start, end)):
             raise self._malformed("a key is missing", start)
-        return {self._loads(*key.span(1)): self.value(key.end(), end, depth)}
+        name = self._loads(*key.span(1))
+        return {name: self.value(key.end(), end, depth, name)}
 
     def _stripped(self, start: int, end: int) -> tuple[int, int]:
         space = _LEADING_SPACE.match(self._text, start, end)
@@ -157,13 +170,19 @@ class _Parser:
 
 
 def parse_outlined(
-    text: bytes | mmap, outline: Outline, what: str = "The body", chunk_bytes: int = CHUNK_BYTES
+    text: bytes | mmap,
+    outline: Outline,
+    what: str = "The body",
+    chunk_bytes: int = CHUNK_BYTES,
+    *,
+    by_column: str | None = None,
 ) -> Any:
-    """`outline` must be from chunks of at most `chunk_bytes`."""
+    """`outline` must be from chunks of at most `chunk_bytes`. The outermost object's field
+    `by_column` may come as `RowsByColumn`, if it is long."""
     if outline.nesting > MOST_NESTING:
         raise ApiError(422, f"{what} nests more than {MOST_NESTING} levels deep.")
     start = len(_BOM) if text[: len(_BOM)] == _BOM else 0
-    return _Parser(text, outline, what, chunk_bytes).value(start, len(text), 0)
+    return _Parser(text, outline, what, chunk_bytes, by_column).value(start, len(text), 0)
 
 
 def parse(text: bytes, what: str = "The body", chunk_bytes: int = CHUNK_BYTES) -> Any:

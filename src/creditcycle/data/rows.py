@@ -19,6 +19,51 @@ MAX_FIELDS = 200
 _MOST_PROBLEMS = 100
 
 
+class RowsByColumn:
+    """A list of rows that arrives in pieces. While the rows have the same keys only their columns
+    are kept, so each piece is visited and freed while it is still in the processor's cache."""
+
+    def __init__(self) -> None:
+        self._pieces: dict[str, list[np.ndarray]] = {}
+        self._size = 0
+        self._rows: list[Any] | None = None  # once they have turned out to differ
+
+    def __len__(self) -> int:
+        return self._size
+
+    def extend(self, rows: list[Any]) -> None:
+        if self._rows is None and (columns := self._alike(rows)):
+            for name, values in columns.items():
+                is_floats = type(values[0]) is float and set(map(type, values)) == {float}
+                own = np.fromiter(values, float if is_floats else object, len(rows))
+                self._pieces.setdefault(name, []).append(own)
+        else:
+            self._rows = self.as_list()
+            self._rows += rows
+            self._pieces.clear()
+        self._size += len(rows)
+
+    def finished(self) -> "RowsByColumn | list[Any]":
+        return self if self._pieces else self.as_list()
+
+    def columns(self) -> dict[str, np.ndarray]:
+        return {name: np.concatenate(pieces) for name, pieces in self._pieces.items()}
+
+    def as_list(self) -> list[Any]:
+        if self._rows is not None:
+            return self._rows
+        rows = zip(*(column.tolist() for column in self.columns().values()), strict=True)
+        return [dict(zip(self._pieces, row, strict=True)) for row in rows]
+
+    def _alike(self, rows: list[Any]) -> dict[str, list[Any]] | None:
+        if set(map(type, rows)) != {dict} or len(names := self._pieces or rows[0]) > MAX_FIELDS:
+            return None
+        with suppress(KeyError):
+            if sum(map(len, rows)) == len(names) * len(rows):
+                return {name: [row[name] for row in rows] for name in names}
+        return None
+
+
 def frame_of(rows: Sequence[dict[str, Any]] | pd.DataFrame) -> pd.DataFrame:
     """A column for every key, with its values as they came."""
     if isinstance(rows, pd.DataFrame):

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from creditcycle.data.rows import RowsByColumn
 from creditcycle_service.app.http import json_text
 from creditcycle_service.errors import ApiError
 
@@ -36,6 +37,25 @@ def test_a_text_and_a_damaged_copy_parse_as_they_do_whole(value, indent, chunk_b
         else:
             if "\\x00" not in repr(whole):
                 assert json_text.parse(damaged, chunk_bytes=chunk_bytes) == whole
+
+
+CELLS = st.none() | st.booleans() | st.integers(-9, 9) | st.floats(-9, 9) | st.lists(st.none())
+ROWS = st.fixed_dictionaries({"a": st.floats(-9, 9), "b": CELLS})
+
+
+@seeded
+@given(st.lists(ROWS, min_size=4), st.lists(VALUES, max_size=1), st.integers(0, 9))
+def test_rows_that_are_kept_by_column_lose_nothing(alike, odd, place):
+    rows, outline = [*alike[:place], *odd, *alike[place:]], json_text.Outline()
+    text = json.dumps({"rows": rows, "others": alike}).encode()
+    for start in range(0, len(text), 50):
+        outline.add(text[start : start + 50])
+    body = json_text.parse_outlined(text, outline, chunk_bytes=50, by_column="rows")
+    assert isinstance(body["rows"], list if odd else RowsByColumn)
+    # As text, since True, 1 and 1.0 are equal in Python.
+    found = body["rows"] if odd else body["rows"].as_list()
+    assert json.dumps(found, sort_keys=True) == json.dumps(rows, sort_keys=True)
+    assert body["others"] == alike
 
 
 @seeded

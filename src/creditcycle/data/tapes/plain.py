@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.data.readers.totals import any_labelled
-from creditcycle.data.rows import columns_of, frame_from
+from creditcycle.data.rows import RowsByColumn, columns_of, frame_from
 from creditcycle.data.tapes import fields
 
 _NUMBERS = frozenset(fields.FIELDS) - {*fields.TEXTS, "amortisation"}
@@ -19,10 +19,10 @@ _JSON_NUMBERS = frozenset({int, float, type(None)})
 
 
 def plain_rows(given: Any) -> pd.DataFrame | None:
-    """A list of dicts or a data frame as a frame, or None if the reader might change it."""
+    """Rows or a data frame as a frame, or None if the reader might change it."""
     index = pd.RangeIndex(1, len(given) + 1, name="row")
     if not isinstance(given, pd.DataFrame):
-        columns = columns_of(given)
+        columns = given.columns() if isinstance(given, RowsByColumn) else columns_of(given)
         numbers = _numbers_among(columns)
         return None if numbers is None else frame_from(columns | numbers, index)
     if any(name not in (None, "row") for name in given.index.names) or not given.columns.is_unique:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from creditcycle.data import Source, limits, storage
-from creditcycle.data.rows import Checker, frame_of
+from creditcycle.data.rows import Checker, RowsByColumn, frame_of
 from creditcycle.data.tapes.options import PortfolioOptions as PortfolioOptions
 from creditcycle.data.tapes.plain import plain_rows
 from creditcycle.data.tapes.reading import read_tape
@@ -144,17 +144,20 @@ def as_portfolio(given: Portfolio | Source) -> Portfolio:
     return given if isinstance(given, Portfolio) else read_portfolio(given)
 
 
-def as_exposures(given: Portfolio | Source, options: PortfolioOptions | None = None) -> Portfolio:
+def as_exposures(
+    given: Portfolio | Source | RowsByColumn, options: PortfolioOptions | None = None
+) -> Portfolio:
     """`as_portfolio`, for an answer with a row for each row. Ids that a program sent come back as
     they came, text or numbers, and may repeat. The rows are checked when they meet the model."""
     if isinstance(given, Portfolio):
         if options is not None:
             raise InputError("exposure_options are for reading, and this portfolio has been read.")
         return given
-    if not isinstance(given, pd.DataFrame | list | tuple):
+    if not isinstance(given, pd.DataFrame | RowsByColumn | list | tuple):
         return read_portfolio(given, options)
     if options is None and (rows := plain_rows(given)) is not None:
         return Portfolio(rows, {}, (), {})
+    given = given.as_list() if isinstance(given, RowsByColumn) else given
     read, sent = _read(given, options or PortfolioOptions()), frame_of(given)
     if "id" in read._rows and list(sent).count("id") == 1 and not (options and options.columns):
         ids = sent["id"].to_numpy()[read._rows.index - 1]

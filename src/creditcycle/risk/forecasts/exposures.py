@@ -14,6 +14,7 @@ import pandas as pd
 from pydantic import ConfigDict, Field
 
 from creditcycle.data import Upload
+from creditcycle.data.rows import RowsByColumn
 from creditcycle.data.tapes.portfolio import Portfolio, PortfolioOptions, as_exposures
 from creditcycle.errors import LimitError, Notice, listing
 from creditcycle.model import Fitted
@@ -50,7 +51,7 @@ class Exposure(Record):
 def rows_of(given: Any) -> Any:
     """The validator of a request's `exposures`."""
     # Text is never taken for a path, because a request may come from another machine.
-    if isinstance(given, Portfolio | PathLike | Upload):
+    if isinstance(given, Portfolio | PathLike | Upload | RowsByColumn):
         return given
     if not isinstance(given, pd.DataFrame | list | tuple) or (
         not isinstance(given, pd.DataFrame) and not set(map(type, given)) <= {dict}
@@ -71,7 +72,7 @@ def read_exposures(
     most: int = MAX_EXPOSURES,
 ) -> tuple[np.ndarray, Holdings]:
     """Their ids, and themselves set against the model."""
-    if isinstance(given, pd.DataFrame | list | tuple):
+    if isinstance(given, pd.DataFrame | RowsByColumn | list | tuple):
         _check_size(len(given), most)
     portfolio = as_exposures(given, options)
     _check_size(len(portfolio.rows), most)
