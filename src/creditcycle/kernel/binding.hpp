@@ -39,7 +39,8 @@ inline OutputArray output_field(nb::handle record, const char* name) {
 
 // A new NumPy array of zeros. Take `.data()` and fill it with the GIL released.
 template <class T>
-__attribute__((noinline)) nb::ndarray<nb::numpy, T> zeros(std::initializer_list<std::size_t> shape) {
+__attribute__((noinline)) nb::ndarray<nb::numpy, T> zeros(
+    std::initializer_list<std::size_t> shape) {
   std::size_t size = 1;
   for (const std::size_t extent : shape) size *= extent;
   T* data = new T[size]();

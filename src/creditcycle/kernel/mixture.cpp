@@ -30,7 +30,8 @@ void add_up_terms(nb::handle terms, Array<double> centres, Array<int> draws, Arr
       for (std::size_t k = 0; k < paths; ++k) coefficient[k] = by_draw[draws.data()[k]];
       const int driver = drivers.data()[term];
       for (std::size_t step = 0; step < steps; ++step) {
-        const double* x = driver < 0 ? ones.data() : own.data() + (step * own.shape(1) + driver) * paths;
+        const double* x =
+            driver < 0 ? ones.data() : own.data() + (step * own.shape(1) + driver) * paths;
         for (std::size_t k = 0; k < paths; ++k) totals[step * paths + k] += coefficient[k] * x[k];
       }
     });

@@ -19,7 +19,9 @@ KERNEL_INLINE Bits widened(Lanes x) {
 }
 KERNEL_INLINE Pairs paired(Lanes first, Lanes second) {
 #if defined(__AVX512F__)
-  const auto narrow = [](Lanes x) { return _mm512_castps256_ps512(__builtin_convertvector(x, Half)); };
+  const auto narrow = [](Lanes x) {
+    return _mm512_castps256_ps512(__builtin_convertvector(x, Half));
+  };
   constexpr Integers kInTurn = {0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23};
   return _mm512_permutex2var_ps(narrow(first), __m512i(kInTurn), narrow(second));
 #else
@@ -55,7 +57,9 @@ KERNEL_INLINE Pairs sqrt(Pairs x) {
 }
 
 // In (0, 1): the midpoints of 2²³ equal steps.
-KERNEL_INLINE Pairs uniform(Bits bits) { return Pairs(Words(bits) >> 9 | 0x3f800000) - (1 - 0x1p-24f); }
+KERNEL_INLINE Pairs uniform(Bits bits) {
+  return Pairs(Words(bits) >> 9 | 0x3f800000) - (1 - 0x1p-24f);
+}
 KERNEL_INLINE Pairs uniform(Random& random) { return uniform(random.bits()); }
 
 // Two pairs, whose first halves come from one sequence and whose second halves from another.

@@ -70,7 +70,8 @@ class SuccessiveBinomials {
     KERNEL_INLINE Search(const Paired& stage, Pairs firms)
         : odds(stage.odds), scaled_odds((firms + 1.0f) * odds) {
       const Pairs exponent = firms * stage.hazard;
-      const Pairs excess = max(max(exponent * float(1 / kLargeMean), odds), stage.uniform + 0x1p-12f);
+      const Pairs excess =
+          max(max(exponent * float(1 / kLargeMean), odds), stage.uniform + 0x1p-12f);
       doubts = excess < 1.0f ? Pairs{} : firms;
       mass = single::exp_of_minus(exponent);
       left = excess < 1.0f ? stage.uniform - mass : filled<Pairs>(-HUGE_VALF);
@@ -104,7 +105,8 @@ class SuccessiveBinomials {
       if (!any_above(own(doubts), Lanes{})) continue;
       const Lanes trials = own(doubts) > 0.0 ? firms[k] : Lanes{};
       const Lanes both = max(two[k].chance + two[k].rest, 1e-300), p = two[k].chance / both;
-      const Lanes exact = binomial_at(min(uniform, 1 - 0x1p-53), random, trials, p, two[k].rest / both);
+      const Lanes exact =
+          binomial_at(min(uniform, 1 - 0x1p-53), random, trials, p, two[k].rest / both);
       two[k].count = trials > 0.0 ? exact : two[k].count;
     }
   }
@@ -120,8 +122,8 @@ class Multinomials {
   explicit Multinomials(int most_ratings) : binomials_(most_ratings) {}
 
   // `from` and `firms` are (cells,); `chances` and `counts` are (cells, ratings + 1).
-  KERNEL_INLINE void draw(Random& random, int cells, int ratings, const int* from, const Lanes* firms,
-            const Lanes* chances, Lanes* counts) {
+  KERNEL_INLINE void draw(Random& random, int cells, int ratings, const int* from,
+                          const Lanes* firms, const Lanes* chances, Lanes* counts) {
     constexpr int kCells = SuccessiveBinomials::kCells;
     const int width = ratings + 1;
     for (int first = 0; first < cells; first += kCells) {
@@ -139,7 +141,8 @@ class Multinomials {
       binomials_.draw(random.split(), some, ratings);
       for (int k = 0, c = first; k < some; ++k, ++c) {
         for (int j = 0, stage = ratings; j <= ratings; ++j) {
-          counts[c * width + j] = j == from[c] ? binomials_.firms[k] : binomials_.at(k, --stage).count;
+          counts[c * width + j] =
+              j == from[c] ? binomials_.firms[k] : binomials_.at(k, --stage).count;
         }
       }
     }

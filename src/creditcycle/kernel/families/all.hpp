@@ -68,7 +68,8 @@ KERNEL_INLINE Lanes draw_factor(const Lanes* ready, const Cell& cell) {
 template <class V>
 class Prepared {
  public:
-  __attribute__((noinline)) Prepared(const Density& density, const std::vector<V>& shapes, int groups, int n) {
+  __attribute__((noinline)) Prepared(const Density& density, const std::vector<V>& shapes,
+                                     int groups, int n) {
     std::visit(
         [&](auto kind) {
           stride_ = kind.ready_size(n);

@@ -15,8 +15,8 @@ Prepared<Lanes> prepared(const Density& density, const Array<double>& shape) {
 }
 
 // The three terms, then the derivatives of bar'terms in the signal and in each shape parameter.
-KERNEL_SETUP auto density_terms(const std::string& name, bool observed, double signal, Array<double> shape,
-                   Array<double> data, Array<double> bar) {
+KERNEL_SETUP auto density_terms(const std::string& name, bool observed, double signal,
+                                Array<double> shape, Array<double> data, Array<double> bar) {
   const Density density = density_named(name);
   const auto ready = prepared(density, shape);
   const int n = int(shape.size());
@@ -74,7 +74,9 @@ auto density_draws(const std::string& name, double signal, Array<double> shape, 
     Random random = random_for(seed, first);
     const Cell cell{dof > 0 ? student_t_scale(random, dof) : filled(size), int(shape.size())};
     row[0] = std::visit(
-        [&](auto kind) { return draw(kind, random, filled(signal), ready.of(0), cell, rating, &row[1]); },
+        [&](auto kind) {
+          return draw(kind, random, filled(signal), ready.of(0), cell, rating, &row[1]);
+        },
         density);
     const int count = int(std::min<std::size_t>(kLanes, draws - first));
     for (std::size_t k = 0; k < row.size(); ++k)

@@ -29,8 +29,8 @@ class StudentT {
   // What to add to the sum of the Gaussian log-densities.
   V log_correction() const {
     const V half = 0.5 * dof_, all = half + 0.5 * n_;
-    return 0.5 * q_ + whole_gamma(all).log_gamma - whole_gamma(half).log_gamma - 0.5 * n_ * log(half) -
-           all * log1p(q_ / dof_);
+    return 0.5 * q_ + whole_gamma(all).log_gamma - whole_gamma(half).log_gamma -
+           0.5 * n_ * log(half) - all * log1p(q_ / dof_);
   }
 
   // From the derivatives in the correction and in the two weights. Adds to the one in q, and

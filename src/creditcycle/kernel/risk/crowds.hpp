@@ -51,7 +51,8 @@ class Crowds {
       Lanes alive = filled(own.size);
       for (int t = 0; t < steps_; ++t) {
         const Lanes defaults = binomials_.at(k, t).count;
-        if (t < twist_.steps) twist_.observe(own.place, alive, untwisted_[k * steps_ + t], defaults);
+        if (t < twist_.steps)
+          twist_.observe(own.place, alive, untwisted_[k * steps_ + t], defaults);
         ledger_.defaults_of(own.crowd.first, t, own.crowd.rating, defaults, own.random.split());
         alive -= defaults;
       }

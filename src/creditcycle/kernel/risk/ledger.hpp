@@ -84,7 +84,8 @@ class Ledger {
     double before = 0;
     for (int kind = first_kind(facility, rating); before < 1; ++kind) {
       const double upto = book_.shares.data()[kind];
-      const Lanes taken = upto < 1 ? some_of(random, counts, (upto - before) / (1 - before)) : counts;
+      const Lanes taken =
+          upto < 1 ? some_of(random, counts, (upto - before) / (1 - before)) : counts;
       const Lanes together = taken > double(kMostSingly) ? taken : filled(1.0);
       const Truth draws = __builtin_convertvector(taken - together + 1.0, Truth);
       const Lanes signal = lgd_signal(step, kind), exposures = together * exposure;
@@ -172,9 +173,10 @@ class Ledger {
   }
 
   void draw_lgds() {
-    lgds_.draw(book_.lgd_family, [&](const Claim& claim, double lgds) __attribute__((always_inline)) {
-      enter(defaults_, claim.slot, claim.facility, claim.exposure * lgds);
-    });
+    lgds_.draw(book_.lgd_family,
+               [&](const Claim& claim, double lgds) __attribute__((always_inline)) {
+                 enter(defaults_, claim.slot, claim.facility, claim.exposure * lgds);
+               });
   }
 
   const Book& book_;

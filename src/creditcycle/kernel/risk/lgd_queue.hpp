@@ -31,7 +31,8 @@ class LgdQueue {
   }
 
   // Several draws for one claim, or none. Whole vectors are written, which spares the branches.
-  KERNEL_INLINE void add_run(std::ptrdiff_t length, Wanted wanted, std::uint64_t key, const Claim& claim) {
+  KERNEL_INLINE void add_run(std::ptrdiff_t length, Wanted wanted, std::uint64_t key,
+                             const Claim& claim) {
     Bits keys = key + Bits(positions());
     std::ptrdiff_t k = size_;
     size_ += length;

@@ -142,14 +142,16 @@ class Shifted {
 
 // visit(the factorised matrix, its weight) for each vector of one point's shifts.
 template <int M, class Visit>
-KERNEL_INLINE void each_shift(int m, const ShiftRule& rule, const Sums<double, M>& sums, Visit visit) {
+KERNEL_INLINE void each_shift(int m, const ShiftRule& rule, const Sums<double, M>& sums,
+                              Visit visit) {
   for (std::size_t k = 0; k < rule.shifts.size(); k += kLanes) {
     visit(Shifted<Lanes, M>(m, sums.information, load(&rule.shifts[k])), load(&rule.weights[k]));
   }
 }
 
 template <int M>
-KERNEL_INLINE void root_by_shifts(int m, const ShiftRule& rule, const Sums<double, M>& sums, double* score) {
+KERNEL_INLINE void root_by_shifts(int m, const ShiftRule& rule, const Sums<double, M>& sums,
+                                  double* score) {
   Vector<Lanes, M> total, x;
   for (int i = 0; i < m; ++i) total[i] = Lanes{};
   each_shift(m, rule, sums, [&](const auto& matrix, Lanes weight) __attribute__((always_inline)) {
@@ -161,8 +163,8 @@ KERNEL_INLINE void root_by_shifts(int m, const ShiftRule& rule, const Sums<doubl
 
 // Adds to `total` the solves of `count` shifts, where `at(numbers, k)` is the k-th of them.
 template <class W, int M, class At>
-KERNEL_INLINE void add_solves(int m, const ShiftRule& rule, std::size_t count, const Sums<W, M>& sums,
-                              At at, W* total) {
+KERNEL_INLINE void add_solves(int m, const ShiftRule& rule, std::size_t count,
+                              const Sums<W, M>& sums, At at, W* total) {
   for (std::size_t k = 0; k < count; ++k) {
     Vector<W, M> x;
     Shifted<W, M>(m, sums.information, at(rule.shifts, k)).solve(sums.gradient, x);
@@ -173,7 +175,8 @@ KERNEL_INLINE void add_solves(int m, const ShiftRule& rule, std::size_t count, c
 }
 
 template <int M>
-KERNEL_INLINE void root_by_shifts(int m, const ShiftRule& rule, const Sums<Lanes, M>& sums, Lanes* score) {
+KERNEL_INLINE void root_by_shifts(int m, const ShiftRule& rule, const Sums<Lanes, M>& sums,
+                                  Lanes* score) {
   if (!rule.in_single) {
     for (int i = 0; i < m; ++i) score[i] = Lanes{};
     const auto at = [](const auto& numbers, std::size_t k) { return filled(numbers[k]); };

@@ -4,10 +4,10 @@
 
 #include "drivers.hpp"
 #include "families/fitted.hpp"
-#include "successive_binomials.hpp"
 #include "score_driven/scaled_score.hpp"
 #include "shift.hpp"
 #include "sparse.hpp"
+#include "successive_binomials.hpp"
 
 namespace kernel {
 namespace {
@@ -302,7 +302,8 @@ class Simulation {
       random.stream(stream + c);
       if constexpr (kMigrates) {
         density.probabilities(shifted, ready, n, chances(c));
-        if constexpr (Density::kSharesVariation) density.shared_moves(random, ready, n, from[c], chances(c));
+        if constexpr (Density::kSharesVariation)
+          density.shared_moves(random, ready, n, from[c], chances(c));
       } else {
         chances(c)[1] = density.shared_pd(random, Logistic<Lanes>(shifted).p, {}, ready);
         chances(c)[0] = 1.0 - chances(c)[1];
@@ -310,7 +311,8 @@ class Simulation {
     }
 
     random.stream(stream + block.cells);
-    multinomials_.draw(random, block.cells, n, from, sizes_.data(), chances_.data(), counts_.data());
+    multinomials_.draw(random, block.cells, n, from, sizes_.data(), chances_.data(),
+                       counts_.data());
     for (int c = 0; c < block.cells; ++c) {
       tally(block, c, counts(c)[n], now);
       route(block, c, random, counts(c)[n]);
@@ -324,8 +326,9 @@ class Simulation {
       const Lanes counted[] = {counts(c)[0] + counts(c)[1], counts(c)[1], Lanes{}};
       const Lanes *data = kMigrates ? counts(c) : counted, *ready = block.prepared.of(c);
       const bool as_drawn = !Density::kSharesVariation && !shift_.active;
-      const auto terms = as_drawn ? OrderedLogit::terms_given(chances(c), n, data)
-                                  : density.template terms<Curvature::expected>(signals_[c], ready, shapes, data);
+      const auto terms =
+          as_drawn ? OrderedLogit::terms_given(chances(c), n, data)
+                   : density.template terms<Curvature::expected>(signals_[c], ready, shapes, data);
       if (shift_.active) {
         const Lanes by = shift_of_signal(step, entry);
         weigh(density, entry, signals_[c], by, filled(1.0), ready, shapes, data, terms.score);

@@ -31,7 +31,8 @@ class Rows {
 };
 
 void simulate_effects(nb::handle plan, std::uint64_t seed, std::uint64_t first, Array<int> draws,
-                      Array<int> starts, Array<double> scales, nb::handle shifted, OutputArray out) {
+                      Array<int> starts, Array<double> scales, nb::handle shifted,
+                      OutputArray out) {
   const auto means = field<double>(plan, "means"), errors = field<double>(plan, "errors");
   const auto dynamics = field<double>(plan, "dynamics"), sizes = field<double>(plan, "sizes");
   const auto series = field<int>(plan, "series");

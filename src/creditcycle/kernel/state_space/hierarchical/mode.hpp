@@ -139,7 +139,7 @@ class Mode {
  private:
   static constexpr int kMostSteps = 200, kMostHalvings = 60;
   static constexpr double kFirstShrinkage = 0.01;  // a guess, which only affects the speed
-  static constexpr double kNear = 1;     // in the signal
+  static constexpr double kNear = 1;               // in the signal
   static constexpr double kSafe = 1e-4;  // rounding could hide a smaller gain, so it is not tested
 
   V first_offset(int s) const { return offsets_[layout.sites[s].first]; }
@@ -201,7 +201,7 @@ class Mode {
         return;
       }
       // The last factorisation must be at the mode, so one is due when the next step will be nothing.
-      const V next = count == 0        ? kFirstShrinkage * promise
+      const V next = count == 0         ? kFirstShrinkage * promise
                      : promise < before ? promise * promise / before
                                         : promise;
       const bool slow = count > 0 && any_above(promise, max(0.1 * before, tolerance));

@@ -87,8 +87,8 @@ class OwnBand {
       const Period at = periods_[s];
       if constexpr (kOrder > 1) row[s + 1] = next[s + 2];
       for (int t = s + 1, end = std::min(s + 1 + reach, size()); t < end; ++t) {
-        row[t] = kOrder > 1 ? at.gain[0] * next[t] + at.gain[kOrder - 1] * row[t]
-                            : at.gain[0] * next[t];
+        row[t] =
+            kOrder > 1 ? at.gain[0] * next[t] + at.gain[kOrder - 1] * row[t] : at.gain[0] * next[t];
       }
       row[s] = at.variance;
       for (int lag = 1; lag <= kOrder; ++lag) row[s] += at.gain[lag - 1] * row[s + lag];
