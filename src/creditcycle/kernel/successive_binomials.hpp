@@ -48,10 +48,11 @@ class SuccessiveBinomials {
         Stage* two = &stages_[2 * (k + half)];
         Lanes* own = firms + 2 * half;
         two[0].count = single::first(found.count), two[1].count = single::second(found.count);
-        const bool doubtful = single::any_positive(found.doubts);
-        if (doubtful) settle(more_digits.fork(k + half), paired_[k + half], found.doubts, own, two);
+        if (single::any_positive(found.doubts)) {
+          settle(more_digits.fork(k + half), paired_[k + half], found.doubts, own, two);
+        }
         own[0] -= two[0].count, own[1] -= two[1].count;
-        left[half] = doubtful ? single::paired(own[0], own[1]) : left[half] - found.count;
+        left[half] = single::paired(own[0], own[1]);
       }
     }
   }

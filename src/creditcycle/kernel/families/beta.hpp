@@ -88,7 +88,7 @@ struct Beta {
     const Pairs signals = single::paired(two[0].signal, two[1].signal);
     const auto [u, v] = single::uniforms(two[0].random, two[1].random);
     const auto pair = PairedBetaSampler(min(max(signals, -30.0f), 30.0f), precisions).attempt(u, v);
-    const Pairs drawn = pair.margin >= 0.0f ? pair.value : filled<Pairs>(-1.0f);
+    const Pairs drawn = pair.margin < 0.0f ? filled<Pairs>(-1.0f) : pair.value;
     two[0].drawn = single::first(drawn), two[1].drawn = single::second(drawn);
     // Single precision is too coarse near the ends.
     const Pairs coarse = max(single::abs(pair.log_odds) - 12.0f,
@@ -136,19 +136,19 @@ struct Beta {
     Lanes values, log_odds;
   };
 
-  // Each half of a lane draws half of what is wanted.
+  // The two halves of a lane make its attempts in turn.
   static KERNEL_INLINE Sums draw_in_pairs(Random& random, Lanes signal, Lanes precision,
                                           Lanes wanted) {
     const PairedBetaSampler sampler(single::twice(signal), single::twice(precision));
-    const Lanes half = (0.5 * wanted + 0.25 + 0x1p52) - 0x1p52;
-    Pairs left = single::paired(half, wanted - half), values{}, log_odds{};
+    Pairs left = single::twice(wanted), values{}, log_odds{};
     while (single::any_positive(left)) {
-      for (const auto& attempt : {sampler.attempt(random), sampler.attempt(random)}) {
-        const Pairs taken = attempt.margin < 0.0f ? Pairs{} : min(left, 1.0f);
-        values += taken * attempt.value;
-        log_odds += taken * attempt.log_odds;
-        left -= taken;
-      }
+      const auto attempt = sampler.attempt(random);
+      const Pairs accepted = attempt.margin < 0.0f ? Pairs{} : filled<Pairs>(1.0f);
+      const Pairs earlier = Pairs(Bits(accepted) << 32), later = Pairs(Bits(accepted) >> 32);
+      const Pairs taken = left > earlier ? accepted : Pairs{};
+      values += taken * attempt.value;
+      log_odds += taken * attempt.log_odds;
+      left -= accepted + Pairs(Bits(earlier) | Bits(later));
     }
     return {single::first(values) + single::second(values),
             single::first(log_odds) + single::second(log_odds)};

@@ -16,10 +16,13 @@ class StudentT {
         dof_(dof),
         q_(q),
         n_(n) {}
-  KERNEL_INLINE StudentT(V dof, const Terms<V>* gaussian, int n)
+  // A `Term` has a score and a curvature.
+  template <class Term>
+  KERNEL_INLINE StudentT(V dof, const Term* gaussian, int n)
       : StudentT(dof, squares(gaussian, n), n) {}
 
-  KERNEL_INLINE void reweigh(Terms<V>* terms) const {
+  template <class Term>
+  KERNEL_INLINE void reweigh(Term* terms) const {
     for (int i = 0; i < n_; ++i) {
       terms[i].score *= score_weight;
       terms[i].curvature *= curvature_weight;
@@ -47,7 +50,8 @@ class StudentT {
   V score_weight, curvature_weight;
 
  private:
-  static KERNEL_INLINE V squares(const Terms<V>* gaussian, int n) {
+  template <class Term>
+  static KERNEL_INLINE V squares(const Term* gaussian, int n) {
     V q{};
     for (int i = 0; i < n; ++i) q += gaussian[i].score * gaussian[i].score / gaussian[i].curvature;
     return q;

@@ -1,90 +1,15 @@
 // Future paths of a score-driven model, one path a lane. Factors move only through observations,
-// so each path simulates every block. engines/score_driven/simulation_inputs.py has the arrays.
-#include <nanobind/stl/string.h>
-
+// so each path simulates every block.
 #include "drivers.hpp"
-#include "families/fitted.hpp"
-#include "score_driven/scaled_score.hpp"
+#include "score_driven/universe.hpp"
 #include "shift.hpp"
-#include "sparse.hpp"
 #include "successive_binomials.hpp"
 
-namespace kernel {
+namespace kernel::score_driven {
 namespace {
 
 // A simulated scaled score is off by at most this share of its standard deviation.
 const ShiftRules kRules(1e-5, 2);
-
-struct Population {
-  explicit Population(nb::handle block)
-      : density(density_named(nb::cast<std::string>(block.attr("density")))),
-        base(field<double>(block, "base")),
-        loadings(field<double>(block, "loadings")),
-        size(field<double>(block, "size")),
-        given(field<double>(block, "given")),
-        shapes(field<double>(block, "shapes")),
-        from(field<int>(block, "rating")),
-        leads(field<int>(block, "lead")),
-        tallies(block.attr("tallies")),
-        routes(block.attr("routes")),
-        dof(nb::cast<double>(block.attr("dof"))),
-        runs_off(nb::cast<bool>(block.attr("runs_off"))),
-        cells(int(size.shape(1))),
-        prepared(density, broadcast(shapes), cells, int(shapes.shape(1))) {}
-
-  // An array whose first axis has length 1 holds for every step.
-  const double* at(const Array<double>& array, int step, int cell) const {
-    return array.data() + (array.shape(0) > 1 ? step : 0) * array.stride(0) +
-           cell * array.stride(1);
-  }
-
-  int lead(int cell) const { return leads.data()[cell]; }
-
-  Density density;
-  Array<double> base, loadings, size, given, shapes;
-  Array<int> from, leads;
-  Sparse tallies, routes;
-  double dof;
-  bool runs_off;
-  int cells;
-  Prepared<Lanes> prepared;
-};
-
-struct Universe {
-  explicit Universe(nb::handle universe)
-      : reaction(field<double>(universe.attr("state"), "reaction")),
-        persistence(field<double>(universe.attr("state"), "persistence")),
-        first_factors(field<double>(universe.attr("state"), "first_factors")),
-        past_scores(field<double>(universe.attr("state"), "past_scores")),
-        score_deviations(field<double>(universe.attr("state"), "score_deviations")),
-        history(field<double>(universe, "history")),
-        knots(field<double>(universe, "knots")),
-        atoms(field<int>(universe, "atoms")),
-        driver_factor(field<int>(universe, "driver_factor")),
-        equations(universe.attr("equations")),
-        horizon(nb::cast<int>(universe.attr("horizon"))),
-        noises(nb::cast<int>(universe.attr("noises"))),
-        accounts(nb::cast<int>(universe.attr("accounts"))),
-        jolt(nb::cast<double>(universe.attr("jolt"))),
-        scaling(scaling_named(nb::cast<std::string>(universe.attr("state").attr("scaling")))),
-        m(int(first_factors.size())),
-        memory(int(history.shape(0))),
-        variables(int(history.shape(1))),
-        drivers(int(driver_factor.size())) {
-    for (const nb::handle block : universe.attr("populations")) {
-      most_shapes = std::max(most_shapes, int(populations.emplace_back(block).shapes.shape(1)));
-    }
-  }
-
-  Array<double> reaction, persistence, first_factors, past_scores, score_deviations, history, knots;
-  Array<int> atoms, driver_factor;
-  Sparse equations;
-  int horizon, noises, accounts;
-  double jolt;
-  Scaling scaling;
-  int m, memory, variables, drivers, most_shapes = 1;
-  std::vector<Population> populations;
-};
 
 struct Output {
   double* drivers;  // (horizon, drivers, paths)
@@ -105,18 +30,18 @@ class Simulation {
         scores_(std::size_t(p_ - 1 + u_.horizon) * m_),
         inputs_(1 + u_.noises),
         modifiers_(u_.drivers),
+        drivers_(u_.drivers),
         losses_(u_.accounts),
         memo_(scaled_score_.memo_size()),
         shift_scores_(m_),
         multinomials_(u_.most_shapes) {
-    std::size_t cells = 0;
-    for (const Population& block : u_.populations) cells += block.cells;
+    const std::size_t cells = u_.cells;
     loadings_.resize(cells * m_);
     entries_.resize(cells);
-    terms_.resize(cells);
     for (auto* each : {&firms_, &next_firms_, &defaults_, &sizes_, &signals_}) each->resize(cells);
     data_.resize(u_.most_shapes + kMostData);
     for (auto* each : {&chances_, &counts_}) each->resize(cells * (u_.most_shapes + 1));
+    for (const Population& block : u_.populations) load_on_factors(block, 0);
   }
 
   // The paths from `first`, written from the column `column` of the output.
@@ -132,9 +57,8 @@ class Simulation {
       advance_covariates(step, random, now);
       observe(step, random, now);
       for (int k = 0; k < u_.drivers; ++k) {
-        const int factor = u_.driver_factor.data()[k];
-        store(out.drivers + (std::size_t(step) * u_.drivers + k) * out.paths + column,
-              factor < 0 ? modifiers_[k] : modifiers_[k] * now[factor], count);
+        store(out.drivers + (std::size_t(step) * u_.drivers + k) * out.paths + column, drivers_[k],
+              count);
       }
       for (int k = 0; k < u_.accounts; ++k) {
         store(out.losses + (std::size_t(step) * u_.accounts + k) * out.paths + column, losses_[k],
@@ -198,22 +122,41 @@ class Simulation {
     }
   }
 
-  // Each driver without its factor: a product of atoms (driver, variable, lag).
-  void evaluate_modifiers(const Lanes* now) {
+  // A driver is its factor, if it has one, times a product of atoms: its modifier.
+  void evaluate_drivers(const Lanes* now) {
+    std::copy_n(now, m_, drivers_.begin());
+    if (u_.drivers == m_) return;
     std::fill(modifiers_.begin(), modifiers_.end(), filled(1.0));
     multiply_by_atoms(u_.atoms, u_.knots, now, u_.variables, modifiers_.data());
+    for (int k = m_; k < u_.drivers; ++k) {
+      const int factor = u_.driver_factor.data()[k];
+      drivers_[k] = factor < 0 ? modifiers_[k] : modifiers_[k] * now[factor];
+    }
+  }
+
+  void load_on_factors(const Population& block, int step) {
+    const double* weights = block.at(step).loadings;
+    for (int c = 0; c < block.cells; ++c, weights += u_.drivers) {
+      Lanes* z = loadings_.data() + (block.first + c) * m_;
+      for (int i = 0; i < m_; ++i) z[i] = filled(weights[i]);
+      for (int k = m_; k < u_.drivers; ++k) {
+        if (const int factor = u_.driver_factor.data()[k]; factor >= 0) {
+          z[factor] += weights[k] * modifiers_[k];
+        }
+      }
+    }
   }
 
   // Simulates a period of every block, leaving its entries for the scaled score.
   void observe(int step, Random& random, Lanes* now) {
     std::fill(losses_.begin(), losses_.end(), Lanes{});
-    std::fill(defaults_.begin(), defaults_.end(), Lanes{});
-    std::fill(shift_scores_.begin(), shift_scores_.end(), Lanes{});
+    if (shift_.active) std::fill(shift_scores_.begin(), shift_scores_.end(), Lanes{});
     count_ = 0;
     std::uint64_t stream = first_stream(step) + 1;
     for (const Population& block : u_.populations) {
       // The macro block comes first, and what it draws may be a covariate of the others.
-      if (&block - u_.populations.data() < 2) evaluate_modifiers(now);
+      if (&block - u_.populations.data() < 2) evaluate_drivers(now);
+      if (block.loadings_move) load_on_factors(block, step);
       std::visit(
           [&](auto density) {
             using Family = decltype(density);
@@ -239,41 +182,42 @@ class Simulation {
     random.stream(stream);
     const Lanes scale = block.dof > 0 ? student_t_scale(random, block.dof) : filled(1.0);
     if (block.runs_off) begin_run_off(block, step);
+    const Population::Step rows = block.at(step);
     for (int c = 0; c < block.cells; ++c) {
-      Lanes size = block.runs_off ? firms_[c] : filled(*block.at(block.size, step, c));
-      if (Density::kObserves == Observes::lgds) size += defaults_[c];
+      Lanes size = block.runs_off ? firms_[c] : filled(rows.size[c]);
+      if (Density::kObserves == Observes::lgds) size += std::exchange(defaults_[c], Lanes{});
       if (!any_above(size, Lanes{})) continue;
       if (!kGaussian) random.stream(stream + c);
-      const Lanes signal = signal_of(block, step, c, now);
+      const Lanes signal = signal_of(rows, c);
       const Cell cell{size * scale, shapes};
       const Lanes* ready = block.prepared.of(c);
-      const double given = *block.at(block.given, step, c);
+      const double given = rows.given[c];
       const bool is_given = kGaussian && !std::isnan(given);
       Lanes factor{}, by{};
       if (shift_.active && !is_given) {
         factor = draw_factor<Density>(ready, cell);
-        by = factor > 0.0 ? shift_of_signal(step, count_) : Lanes{};
+        by = factor > 0.0 ? shift_of_signal(step, block.first + c) : Lanes{};
       }
       Lanes tallied = density.draw(random, signal + shift_.applied * by, ready, cell, data_.data());
       if (is_given) tallied = data_[0] = filled(given);
       const auto terms =
           density.template terms<Curvature::expected>(signal, ready, shapes, data_.data());
       if (shift_.active) {
-        weigh(density, count_, signal, by, factor, ready, shapes, data_.data(), terms.score);
+        weigh(density, block.first + c, signal, by, factor, ready, shapes, data_.data(),
+              terms.score);
         if (kGaussian && &block == u_.populations.data())
           shift_.record_error(step, c, tallied - signal);
       }
-      terms_[count_++] = {Lanes{}, terms.score, terms.curvature};
+      entries_[count_++] = {terms.score, terms.curvature, (block.first + c) * m_};
       tally(block, c, tallied, now);
+      if (Density::kObserves != Observes::defaults) continue;
       route(block, c, random, tallied);
       if (block.runs_off) next_firms_[c] = firms_[c] - tallied;
     }
     if (block.dof > 0) {
-      StudentT<Lanes>(filled(block.dof), terms_.data() + first, count_ - first)
-          .reweigh(terms_.data() + first);
+      StudentT<Lanes>(filled(block.dof), entries_.data() + first, count_ - first)
+          .reweigh(entries_.data() + first);
     }
-    for (int k = first; k < count_; ++k)
-      entries_[k] = {terms_[k].score, terms_[k].curvature, k * m_};
   }
 
   // Counts whose chances are all found first. A portfolio may split a cell by exposure and account.
@@ -288,18 +232,17 @@ class Simulation {
     const auto chances = [&](int cell) { return &chances_[cell * (n + 1)]; };
     const auto counts = [&](int cell) { return &counts_[cell * (n + 1)]; };
     if (block.runs_off) begin_run_off(block, step);
-    const int first = count_;
+    const Population::Step rows = block.at(step);
     for (int c = 0; c < block.cells; ++c) {
-      sizes_[c] = block.runs_off ? firms_[c] : filled(*block.at(block.size, step, c));
+      sizes_[c] = block.runs_off ? firms_[c] : filled(rows.size[c]);
       if (const int lead = block.lead(c); lead < c) {
         std::copy_n(chances(lead), n + 1, chances(c));
         continue;
       }
       const Lanes* ready = block.prepared.of(c);
-      Lanes shifted = signals_[c] = signal_of(block, step, c, now);
-      if (shift_.active) shifted += shift_.applied * shift_of_signal(step, count_);
-      ++count_;
-      random.stream(stream + c);
+      Lanes shifted = signals_[c] = signal_of(rows, c);
+      if (shift_.active) shifted += shift_.applied * shift_of_signal(step, block.first + c);
+      if (Density::kSharesVariation) random.stream(stream + c);
       if constexpr (kMigrates) {
         density.probabilities(shifted, ready, n, chances(c));
         if constexpr (Density::kSharesVariation)
@@ -321,7 +264,7 @@ class Simulation {
       for (int j = 0; j <= n && block.lead(c) < c; ++j) counts(block.lead(c))[j] += counts(c)[j];
     }
 
-    for (int c = 0, entry = first; c < block.cells; ++c) {
+    for (int c = 0; c < block.cells; ++c) {
       if (block.lead(c) < c) continue;
       const Lanes counted[] = {counts(c)[0] + counts(c)[1], counts(c)[1], Lanes{}};
       const Lanes *data = kMigrates ? counts(c) : counted, *ready = block.prepared.of(c);
@@ -330,28 +273,28 @@ class Simulation {
           as_drawn ? OrderedLogit::terms_given(chances(c), n, data)
                    : density.template terms<Curvature::expected>(signals_[c], ready, shapes, data);
       if (shift_.active) {
-        const Lanes by = shift_of_signal(step, entry);
-        weigh(density, entry, signals_[c], by, filled(1.0), ready, shapes, data, terms.score);
+        const Lanes by = shift_of_signal(step, block.first + c);
+        weigh(density, block.first + c, signals_[c], by, filled(1.0), ready, shapes, data,
+              terms.score);
       }
-      entries_[entry] = {terms.score, terms.curvature, entry * m_};
-      ++entry;
+      entries_[count_++] = {terms.score, terms.curvature, (block.first + c) * m_};
     }
   }
 
-  // What the shift of the factors adds to an entry's signal.
-  Lanes shift_of_signal(int step, int entry) const {
+  // What the shift of the factors adds to the signal of a cell, counted through the blocks.
+  Lanes shift_of_signal(int step, int cell) const {
     const double* shift = shift_.of_factors(step, m_);
     Lanes by{};
-    for (int i = 0; i < m_; ++i) by += shift[i] * loadings_[entry * m_ + i];
+    for (int i = 0; i < m_; ++i) by += shift[i] * loadings_[cell * m_ + i];
     return by;
   }
 
   // Adds the log of how much likelier the data are at `signal + by`, and their score.
   template <class Density>
-  __attribute__((noinline)) void weigh(Density density, int entry, Lanes signal, Lanes by,
+  __attribute__((noinline)) void weigh(Density density, int cell, Lanes signal, Lanes by,
                                        Lanes factor, const Lanes* ready, int shapes,
                                        const Lanes* data, Lanes score) {
-    for (int i = 0; i < m_; ++i) shift_scores_[i] += factor * score * loadings_[entry * m_ + i];
+    for (int i = 0; i < m_; ++i) shift_scores_[i] += factor * score * loadings_[cell * m_ + i];
     if (!any_above(abs(by), Lanes{})) return;
     for (const double side : {0.0, 1.0}) {
       const auto terms =
@@ -366,22 +309,15 @@ class Simulation {
     });
   }
 
-  // Also leaves the cell's loadings where the next entry will look for them.
-  KERNEL_INLINE Lanes signal_of(const Population& block, int step, int cell, const Lanes* now) {
-    const double* weights = block.at(block.loadings, step, cell);
-    Lanes* z = loadings_.data() + count_ * m_;
-    Lanes signal = filled(*block.at(block.base, step, cell));
-    for (int i = 0; i < m_; ++i) {
-      z[i] = filled(weights[i]);
-      signal += weights[i] * now[i];
+  KERNEL_INLINE Lanes signal_of(const Population::Step& rows, int cell) const {
+    const int count = u_.drivers;
+    const double* weights = rows.loadings + cell * count;
+    // Two sums halve both the wait and the turns of the loop.
+    Lanes even = filled(rows.base[cell]), odd{};
+    for (int k = 0; k + 1 < count; k += 2) {
+      even += weights[k] * drivers_[k], odd += weights[k + 1] * drivers_[k + 1];
     }
-    for (int k = m_; k < u_.drivers; ++k) {
-      const int factor = u_.driver_factor.data()[k];
-      const Lanes term = weights[k] * modifiers_[k];
-      signal += factor < 0 ? term : term * now[factor];
-      if (factor >= 0) z[factor] += term;
-    }
-    return signal;
+    return count % 2 ? even + odd + weights[count - 1] * drivers_[count - 1] : even + odd;
   }
 
   // Shares a cell's defaults out among the LGD cells. A weight is a share of those still left.
@@ -396,7 +332,7 @@ class Simulation {
 
   void begin_run_off(const Population& block, int step) {
     for (int c = 0; c < block.cells; ++c) {
-      firms_[c] = step ? next_firms_[c] : filled(*block.at(block.size, 0, c));
+      firms_[c] = step ? next_firms_[c] : filled(block.size.data()[c]);
       next_firms_[c] = Lanes{};
     }
   }
@@ -406,14 +342,13 @@ class Simulation {
   const int m_, p_;
   ScaledScore<Lanes> scaled_score_;
   int count_ = 0;  // the cells observed so far in this period
-  std::vector<Lanes> variables_, scores_, inputs_, modifiers_, losses_, memo_;
+  std::vector<Lanes> variables_, scores_, inputs_, modifiers_, drivers_, losses_, memo_;
   std::vector<Lanes> shift_scores_;  // (factors,) of this period's data
   Lanes log_ratio_{};
   std::vector<Lanes> loadings_, data_, firms_, next_firms_, defaults_, sizes_, signals_;
   std::vector<Lanes> chances_, counts_;  // (cells, ratings + 1)
   Multinomials multinomials_;
   std::vector<Entry<Lanes>> entries_;
-  std::vector<Terms<Lanes>> terms_;
 };
 
 auto simulate(nb::handle description, std::uint64_t seed, std::uint64_t first, std::size_t paths,
@@ -441,4 +376,4 @@ const Export functions([](nb::module_& module) {
 });
 
 }  // namespace
-}  // namespace kernel
+}  // namespace kernel::score_driven
