@@ -154,11 +154,9 @@ def sized_cells(panel: Panel, rows: pd.DataFrame) -> tuple[tuple[Level, ...], ..
 
 
 def place_among(cells: Sequence[Sequence[Level]], rows: pd.DataFrame) -> np.ndarray:  # (rows,)
-    """Each row's cell, or −1. The cells name the same columns, which the rows may lack."""
+    """Each row's cell, or −1. The cells name the same columns."""
     own, theirs = np.zeros(len(rows), np.int64), np.zeros(len(cells), np.int64)
     for levels in zip(*cells, strict=True):
-        if levels[0].column not in rows:
-            return np.full(len(rows), -1)
         codes, values = pd.factorize(rows[levels[0].column])
         code_of = {value: k for k, value in enumerate(values.tolist())}
         theirs = theirs * (len(values) + 2) + [code_of.get(each.level, -2) + 2 for each in levels]
@@ -172,6 +170,8 @@ def place_among(cells: Sequence[Sequence[Level]], rows: pd.DataFrame) -> np.ndar
 
 def sized_place(layout: BlockDesign, rows: pd.DataFrame) -> np.ndarray:  # (rows,)
     """Each row's place in `layout.sized`, or −1."""
+    if any(level.column not in rows for level in layout.sized[0]):
+        return np.full(len(rows), -1)
     return place_among(layout.sized, rows)
 
 

@@ -69,7 +69,7 @@ class Engine(Protocol):
     TRAITS: EngineTraits
 
     def estimate(self, sample: Sample, progress: Progress, warm_start: WarmStart) -> Estimate:
-        """`warm_start` is only for the draws of the parameters. The estimates never read it."""
+        """`warm_start` is read only under weak priors, for the mode and the draws around it."""
 
     def process(self, sample: Sample, values: Floats) -> Process: ...
 

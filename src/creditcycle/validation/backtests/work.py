@@ -36,8 +36,8 @@ class Backtest:
         self._panel, self._request, self._schedule = panel, request, make_schedule(panel, request)
         # The mode and its draws pass from one origin to the next, so those must share a part.
         draws = any(s.preset or s.estimation.priors == "weak" for s in request.specs.values())
-        count = len(self._schedule.origins)
-        self._runs = np.array_split(range(count), -(-count // _LONGEST_RUN) if draws else count)
+        places, length = range(len(self._schedule.origins)), _LONGEST_RUN if draws else 1
+        self._runs = [places[first : first + length] for first in places[::length]]
 
     @property
     def parts(self) -> int:
