@@ -155,17 +155,16 @@ def sized_cells(panel: Panel, rows: pd.DataFrame) -> tuple[tuple[Level, ...], ..
 
 def place_among(cells: Sequence[Sequence[Level]], rows: pd.DataFrame) -> np.ndarray:  # (rows,)
     """Each row's cell, or −1. The cells name the same columns."""
-    own, theirs = np.zeros(len(rows), np.int64), np.zeros(len(cells), np.int64)
+    kinds = np.zeros(len(cells) + len(rows), np.int64)  # of the cells, and then of the rows
     for levels in zip(*cells, strict=True):
         codes, values = pd.factorize(rows[levels[0].column])
         code_of = {value: k for k, value in enumerate(values.tolist())}
-        theirs = theirs * (len(values) + 2) + [code_of.get(each.level, -2) + 2 for each in levels]
-        own = own * (len(values) + 2) + codes + 2
+        codes = np.concatenate([[code_of.get(each.level, -2) for each in levels], codes])
         # Renumbered, so that many columns cannot overflow.
-        theirs, own = np.split(pd.factorize(np.concatenate([theirs, own]))[0], [len(cells)])
-    place = np.full(len(cells) + len(rows), -1)
-    place[theirs] = np.arange(len(cells))
-    return place[own]
+        kinds = pd.factorize(kinds * (len(values) + 2) + codes)[0]
+    place = np.full(len(kinds), -1)
+    place[kinds[: len(cells)]] = np.arange(len(cells))
+    return place[kinds[len(cells) :]]
 
 
 def sized_place(layout: BlockDesign, rows: pd.DataFrame) -> np.ndarray:  # (rows,)
