@@ -53,6 +53,21 @@ set_target_properties(nanobind-static PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATC
 target_compile_options(nanobind-static PRIVATE -O1)
 install(TARGETS _cpu LIBRARY DESTINATION creditcycle/kernel)
 
+function(add_checks target)
+  target_compile_options(${target} PRIVATE -Wall -Wextra)
+  if(SANITIZE)
+    target_compile_options(${target} PRIVATE
+      -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
+    target_link_options(${target} PRIVATE -fsanitize=address,undefined)
+  endif()
+endfunction()
+
+file(GLOB json_sources CONFIGURE_DEPENDS src/creditcycle_service/json_kernel/*.cpp)
+nanobind_add_module(_json_kernel NOMINSIZE ${json_sources})
+target_compile_options(_json_kernel PRIVATE -O2)
+add_checks(_json_kernel)
+install(TARGETS _json_kernel LIBRARY DESTINATION creditcycle_service)
+
 # One extension module an instruction set, from the same sources. Were they linked together, the
 # linker could give the portable code an AVX-512 copy of an inline function.
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/creditcycle/kernel/*.cpp)
@@ -62,15 +77,10 @@ foreach(set IN LISTS INSTRUCTION_SETS)
   target_include_directories(_${set} PRIVATE src/creditcycle/kernel)
   target_compile_definitions(_${set} PRIVATE KERNEL_MODULE=_${set})
   target_compile_options(_${set} PRIVATE
-    -Wall -Wextra -Wno-psabi -fno-math-errno -fno-trapping-math -ffp-contract=fast ${flags_${set}}
-    ${optimisation})
+    -Wno-psabi -fno-math-errno -fno-trapping-math -ffp-contract=fast ${flags_${set}} ${optimisation})
   target_precompile_headers(_${set} PRIVATE
     <algorithm> <array> <memory> <thread> <variant> <nanobind/stl/string.h>
     src/creditcycle/kernel/binding.hpp)
-  if(SANITIZE)
-    target_compile_options(_${set} PRIVATE
-      -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
-    target_link_options(_${set} PRIVATE -fsanitize=address,undefined)
-  endif()
+  add_checks(_${set})
   install(TARGETS _${set} LIBRARY DESTINATION creditcycle/kernel)
 endforeach()

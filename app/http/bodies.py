@@ -18,6 +18,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import Message
 
 from creditcycle.risk.forecasts.exposures import MAX_EXPOSURES
+from creditcycle_service._json_kernel import Outline
 from creditcycle_service.app.http import json_text, shares
 from creditcycle_service.app.http.json_text import CHUNK_BYTES
 from creditcycle_service.app.http.shares import BODY_BYTES, Capacity
@@ -58,7 +59,7 @@ class BoundedRequest(Request):
             self._most_bytes, self._most_memory = min(self._most_bytes, most), BODY_BYTES
         self._file = SpooledTemporaryFile()  # noqa: SIM115
         self._is_on_disk = False
-        self._size, self._outline = 0, json_text.Outline()
+        self._size, self._outline = 0, Outline()
         self._is_replayed = not self.is_multipart
         self._parsed: list[Any] = []
 
@@ -188,9 +189,7 @@ class BoundedRequest(Request):
     def _parse_file(self) -> Any:
         self._file.flush()
         self._file.seek(0)
-        parse = partial(
-            json_text.parse_outlined, by_column="exposures" if self._is_question else None
-        )
+        parse = partial(json_text.parse_outlined, table="exposures" if self._is_question else None)
         if not self._is_on_disk:
             return parse(self._file.read(), self._outline)
         with mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ) as text:

@@ -5,8 +5,6 @@ every other request.
 """
 
 import re
-from bisect import bisect_left
-from collections import defaultdict
 from itertools import pairwise
 from mmap import mmap
 from typing import Any
@@ -14,91 +12,17 @@ from typing import Any
 import numpy as np
 import orjson
 
-from creditcycle.data.rows import RowsByColumn
+from creditcycle.data.rows import MAX_FIELDS, RowsByColumn
+from creditcycle_service._json_kernel import MOST_NESTING, Outline, by_column
 from creditcycle_service.errors import ApiError
 
-MOST_NESTING = 32
 CHUNK_BYTES = 256 * 1024
-_CUT_BYTES = 32 * 1024  # so much, once parsed, fits the processor's cache
 
 _BOM = b"\xef\xbb\xbf"
 _SPACE = b" \t\r\n"
 _LEADING_SPACE = re.compile(rb"[ \t\r\n]*+")
 _KEY = re.compile(rb'[ \t\r\n]*+("(?:[^"\\]++|\\.)*+")[ \t\r\n]*+:')
 _CLOSERS = {b"[": b"]", b"{": b"}"}
-
-
-class Outline:
-    """What the brackets and commas of a text say, from its chunks in order."""
-
-    def __init__(self) -> None:
-        self.size = self.nesting = 0
-        self.longest_field = 0
-        """The most items in one field of the outermost object, such as the rows of a table."""
-        self.cuts: defaultdict[int, list[int]] = defaultdict(list)
-        """By depth, the positions of some commas, among them each chunk's first and last."""
-        self._commas = self._containers = self._depth = self._commas_in_field = 0
-        self._in_string = self._escaped = False
-
-    @property
-    def memory(self) -> int:
-        """About how many bytes it takes once parsed."""
-        return 2 * self.size + 60 * self._commas + 200 * self._containers
-
-    def add(self, chunk: bytes) -> None:
-        if not chunk:
-            return
-        places, marks = self._marks(chunk)
-        is_comma = marks == ord(",")
-        # [ and { have the bit of value 2 set, and ] and } have not.
-        steps = ((marks & 2).view(np.int8) - 1) * ~is_comma
-        depths = self._depth + np.cumsum(steps)
-        self._depth = int(depths[-1]) if len(depths) else self._depth
-        self.nesting = max(self.nesting, int(depths.max(initial=0)))
-        self._containers += int(np.count_nonzero(steps > 0))
-        commas = np.flatnonzero(is_comma)
-        self._add_commas(self.size + places[commas], depths[commas])
-        self.size += len(chunk)
-
-    def _marks(self, chunk: bytes) -> tuple[np.ndarray, np.ndarray]:
-        """The positions and the bytes of the brackets and commas outside strings."""
-        if self._escaped:
-            chunk = b"_" + chunk[1:]
-        if b"\\" in chunk:
-            chunk = chunk.replace(b"\\\\", b"__").replace(b'\\"', b"__")
-        self._escaped = chunk.endswith(b"\\")
-        text = np.frombuffer(chunk, np.uint8)
-        in_string = _after_odd_number(text == ord('"'), self._in_string)
-        self._in_string = bool(in_string[-1])
-        lower = text | 0x20  # makes [ and ] into { and }
-        is_mark = (lower == ord("{")) | (lower == ord("}")) | (text == ord(","))
-        places = np.flatnonzero(is_mark > in_string)
-        return places, text[places]
-
-    def _add_commas(self, places: np.ndarray, depths: np.ndarray) -> None:
-        self._commas += len(places)
-        for depth in range(1, min(int(depths.max(initial=0)), MOST_NESTING) + 1):
-            if len(found := places[depths == depth]):
-                spaced = found[np.searchsorted(found, range(found[0], found[-1], _CUT_BYTES))]
-                self.cuts[depth] += sorted({*spaced.tolist(), int(found[-1])})
-        between_items, between_fields = np.flatnonzero(depths == 2), np.flatnonzero(depths == 1)
-        ends = np.searchsorted(between_items, between_fields)
-        counts = np.diff(np.concatenate([[0], ends, [len(between_items)]]))
-        counts[0] += self._commas_in_field
-        self._commas_in_field = int(counts[-1])
-        self.longest_field = max(self.longest_field, int(counts.max()) + 1)
-
-
-def _after_odd_number(flags: np.ndarray, is_odd: bool) -> np.ndarray:
-    """`np.logical_xor.accumulate(flags) ^ is_odd`, on 64 flags at a time."""
-    words = np.zeros(-(-len(flags) // 64), "<u8")
-    packed = np.packbits(flags, bitorder="little")
-    words.view(np.uint8)[: len(packed)] = packed
-    for shift in (1, 2, 4, 8, 16, 32):
-        words ^= words << shift
-    own = words >= 2**63  # the last bit is the whole word's parity
-    np.invert(words, out=words, where=np.logical_xor.accumulate(own) ^ own ^ is_odd)
-    return np.unpackbits(words.view(np.uint8), count=len(flags), bitorder="little").view(bool)
 
 
 class _Parser:
@@ -108,10 +32,10 @@ class _Parser:
         outline: Outline,
         what: str,
         piece_bytes: int,
-        by_column: str | None,
+        table: str | None,
     ) -> None:
-        self._by_column = by_column
-        self._text, self._cuts, self._what, self._piece = text, outline.cuts, what, piece_bytes
+        self._text, self._outline, self._what = text, outline, what
+        self._piece, self._table = piece_bytes, table
 
     def value(self, start: int, end: int, depth: int, key: str = "") -> Any:
         """Of `text[start:end]`, which lies inside `depth` containers."""
@@ -123,16 +47,26 @@ class _Parser:
             return self._loads(start, end)
         if self._text[end - 1 : end] != _CLOSERS[opener]:
             raise self._malformed("a bracket is not closed", start)
-        cuts = self._cuts[depth + 1]
-        cuts = cuts[bisect_left(cuts, start) : bisect_left(cuts, end)]
-        gathers = opener == b"[" and (depth, key) == (1, self._by_column)
-        whole: Any = RowsByColumn() if gathers else [] if opener == b"[" else {}
-        for before, after in pairwise([start, *cuts, end - 1]):
-            items = self._items(before + 1, after, opener, depth + 1)
+        cuts = self._outline.cuts(depth + 1, start, end)
+        pieces = [(before + 1, after) for before, after in pairwise([start, *cuts, end - 1])]
+        if (opener, depth, key) == (b"[", 1, self._table) and (rows := self._by_column(pieces)):
+            return rows
+        whole: Any = [] if opener == b"[" else {}
+        for first, last in pieces:
+            items = self._items(first, last, opener, depth + 1)
             if cuts and not items:
-                raise self._malformed("a value is missing", after)
+                raise self._malformed("a value is missing", last)
             (whole.extend if opener == b"[" else whole.update)(items)
-        return whole.finished() if gathers else whole
+        return whole
+
+    def _by_column(self, pieces: list[tuple[int, int]]) -> RowsByColumn | None:
+        """None if the rows' keys differ or anything is wrong. Reading by row then says what."""
+        rows = RowsByColumn()
+        for start, end in pieces:
+            columns = end - start <= self._piece and _columns(self._text[start:end])
+            if not (columns and rows.extend(columns)):
+                return None
+        return rows
 
     def _items(self, start: int, end: int, opener: bytes, depth: int) -> Any:
         start, end = self._stripped(start, end)
@@ -156,7 +90,7 @@ class _Parser:
 
     def _loads(self, start: int, end: int, opener: bytes = b"") -> Any:
         piece = self._text[start:end]
-        if b"\\" in piece and b"\\u0000" in piece.replace(b"\\\\", b""):
+        if _has_nul(piece):
             raise ApiError(422, f"{self._what} holds a NUL character.")
         try:
             return orjson.loads(opener + piece + _CLOSERS[opener] if opener else piece)
@@ -169,20 +103,39 @@ class _Parser:
         return ApiError(422, f"{self._what} is not JSON: {cause}, near byte {place:,}.")
 
 
+def _columns(rows: bytes) -> dict[str, np.ndarray] | None:
+    if _has_nul(rows):
+        return None
+    columns = {}
+    for text, places in by_column(rows, MAX_FIELDS):
+        try:
+            ((name, values),) = orjson.loads(text).items()
+        except orjson.JSONDecodeError:
+            return None
+        is_floats = type(values[0]) is float and set(map(type, values)) == {float}
+        column = np.fromiter(values, float if is_floats else object, len(values))
+        columns[name] = column.take(np.frombuffer(places, np.uint8)) if places else column
+    return columns
+
+
+def _has_nul(text: bytes) -> bool:
+    return b"\\" in text and b"\\u0000" in text.replace(b"\\\\", b"")
+
+
 def parse_outlined(
     text: bytes | mmap,
     outline: Outline,
     what: str = "The body",
     chunk_bytes: int = CHUNK_BYTES,
     *,
-    by_column: str | None = None,
+    table: str | None = None,
 ) -> Any:
     """`outline` must be from chunks of at most `chunk_bytes`. The outermost object's field
-    `by_column` may come as `RowsByColumn`, if it is long."""
+    `table` may come as `RowsByColumn`, if it is long."""
     if outline.nesting > MOST_NESTING:
         raise ApiError(422, f"{what} nests more than {MOST_NESTING} levels deep.")
     start = len(_BOM) if text[: len(_BOM)] == _BOM else 0
-    return _Parser(text, outline, what, chunk_bytes, by_column).value(start, len(text), 0)
+    return _Parser(text, outline, what, chunk_bytes, table).value(start, len(text), 0)
 
 
 def parse(text: bytes, what: str = "The body", chunk_bytes: int = CHUNK_BYTES) -> Any:

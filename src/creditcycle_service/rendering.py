@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
-from itertools import groupby
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 import orjson
@@ -17,6 +16,7 @@ from creditcycle.data.rows import numbered
 from creditcycle.errors import InputError, LimitError
 from creditcycle.lineage import lineage
 from creditcycle.records import Result
+from creditcycle_service._json_kernel import by_row
 from creditcycle_service.errors import ApiError
 from creditcycle_service.spreadsheets import FORMULA
 from creditcycle_service.store.objects import StoredModel
@@ -61,20 +61,24 @@ def _rows(frame: pd.DataFrame) -> bytes:
         else:
             fields[str(name)] = column
 
-    # Each column's values, and between them what every row repeats, such as `,"cell":{"rating"`.
-    parts: list[bytes | np.ndarray] = []
-    text = b"{"
+    # Before each value stands what every row repeats, such as `,"cell":{"rating":`.
+    leads, columns, text = [], [], b"{"
     for name, field in fields.items():
         members = field if isinstance(field, list) else [(name, field)]
         if field is members:
             text += to_json(name) + b":{"
         for member, column in members:
-            parts += [text + to_json(member), column]
+            leads.append(text + to_json(member) + b":")
+            columns.append(column)
             text = b","
         if field is members:
             text = b"},"
-    rows = _joined([*parts, text[:-1] + b"},"])
-    return b"".join((b"[", _content(rows)[:-1], b"]"))
+    kind, example = _kinds_of_row(columns)
+    encoded = [
+        (lead, *_encoded(column, kind, example))
+        for lead, column in zip(leads, columns, strict=True)
+    ]
+    return by_row(encoded, text[:-1] + b"}", kind)
 
 
 def _array(column: pd.Series) -> np.ndarray:
@@ -83,66 +87,26 @@ def _array(column: pd.Series) -> np.ndarray:
     return np.fromiter(column.tolist(), object, len(column))
 
 
-def _joined(parts: list[bytes | np.ndarray]) -> pa.Array:
-    """Each row's parts in one piece. Figures that many rows share, as the exposures of one cell
-    share their PD and LGD, are encoded and joined only once."""
-    kind, example = _kinds_of_row([part for part in parts if _is_figure(part)])
-
-    def is_shared(part: bytes | np.ndarray) -> bool:
-        if isinstance(part, bytes):
-            return True
-        is_possible = len(example) > 0 and _is_figure(part)
-        return is_possible and part[example].take(kind).tobytes() == part.tobytes()
-
-    def join(pieces: Iterable[pa.Array | bytes]) -> pa.Array | pa.Scalar:
-        typed = [_bytes(p) if isinstance(p, bytes) else p for p in (*pieces, b"")]
-        return pc.binary_join_element_wise(*typed)
-
-    pieces = []
-    for shared, run in groupby(parts, is_shared):
-        if shared:
-            once = join(p if isinstance(p, bytes) else _values(p[example]) for p in run)
-            pieces.append(once.take(kind) if isinstance(once, pa.Array) else once)
-        else:
-            pieces += [_values(p) for p in run if isinstance(p, np.ndarray)]
-    return join(pieces)
-
-
-def _is_figure(part: bytes | np.ndarray) -> TypeGuard[np.ndarray]:
-    return isinstance(part, np.ndarray) and part.dtype == np.float64
-
-
-def _kinds_of_row(figures: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def _kinds_of_row(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Each row's place among the first figure's values, and a row for each, if they are few."""
-    if figures and len(figures[0]) >= _MANY_ROWS:
-        kind, example = numbered(figures[0])
+    first = next((column for column in columns if column.dtype == np.float64), None)
+    if first is not None and len(first) >= _MANY_ROWS:
+        kind, example = numbered(first)
         if 4 * len(example) < len(kind):
             return kind, example
-    return np.empty(0, np.intp), np.empty(0, np.intp)
+    return np.zeros(len(columns[0]), np.intp), np.empty(0, np.intp)
 
 
-def _values(column: np.ndarray) -> pa.Array:
-    """A colon and the JSON of each value, cut from the JSON of them all."""
-    if column.dtype != object:
-        return _cut(to_json(np.ascontiguousarray(column)), ",")
-    # Indenting puts each value on a line of its own, and no JSON string holds a line break.
-    values = column.tolist()
-    lines = orjson.dumps(values, default=_plain, option=_OPTIONS | orjson.OPT_INDENT_2)
-    encoded = _cut(lines[3:-1].replace(b",\n  ", b"\n"), "\n")
-    if len(encoded) == len(values):
-        return encoded
-    return pa.array([b":" + to_json(value) for value in values], _BYTES)
-
-
-def _cut(text: bytes, mark: str) -> pa.Array:
-    """The pieces that marks divide a text into, within its first and last byte. Each begins with a
-    colon, and none is a Python object."""
-    letters = np.frombuffer(text, np.uint8)[:-1].copy()
-    letters[0] = ord(mark)
-    starts = np.flatnonzero(letters == ord(mark))
-    letters[starts] = ord(":")
-    buffers = [None, pa.py_buffer(np.append(starts, len(letters))), pa.py_buffer(letters)]
-    return pa.Array.from_buffers(_BYTES, len(starts), buffers)
+def _encoded(column: np.ndarray, kind: np.ndarray, example: np.ndarray) -> tuple[bytes, bool]:
+    """Its JSON, and whether that has one value a kind. The exposures of one cell, for one, share
+    their PD and LGD."""
+    if column.dtype == object:
+        return to_json(column.tolist()), False
+    if len(example) and column.dtype == np.float64:
+        bits = column.view(np.uint64)  # NaN equals itself here, and −0 differs from 0
+        if (bits[example][kind] == bits).all():
+            return to_json(column[example]), True
+    return to_json(np.ascontiguousarray(column)), False
 
 
 def to_csv(frame: pd.DataFrame) -> bytes:
@@ -168,11 +132,18 @@ def _csv_lines(columns: Iterable[pd.Series]) -> bytes | memoryview:
 def _csv_cells(column: pd.Series) -> pa.Array:
     if column.dtype == np.float64:
         numbers = column.to_numpy()
-        return pc.if_else(np.isfinite(numbers), pc.binary_slice(_values(numbers), 1, 99), b"")
+        return pc.if_else(np.isfinite(numbers), _digits(numbers), b"")
     texts = _as_cells(column).astype("str").fillna("")
     if (needs_quotes := texts.str.contains('[",\r\n]')).any():
         texts = texts.mask(needs_quotes, '"' + texts.str.replace('"', '""') + '"')
     return pa.table({"texts": texts}).column(0).combine_chunks().cast(_BYTES)
+
+
+def _digits(numbers: np.ndarray) -> pa.Array:
+    """As JSON writes them."""
+    return pc.split_pattern(pa.array([to_json(np.ascontiguousarray(numbers))[1:-1]], _BYTES), ",")[
+        0
+    ].values
 
 
 def _bytes(text: bytes) -> pa.Scalar:

@@ -3,7 +3,7 @@
 import pytest
 
 from creditcycle import InputError, scores
-from creditcycle.data.rows import RowsByColumn
+from creditcycle.data.rows import RowsByColumn, columns_of
 from tests.risk.portfolio.books import migration_model
 
 PLAIN = [{"id": k, "rating": "B", "ead": ead} for k, ead in enumerate([1.5, 2.5, 3, 4.5])]
@@ -22,6 +22,6 @@ def answer(exposures):
 def test_the_answer_or_the_refusal_is_the_same(rows):
     by_column = RowsByColumn()
     for piece in (rows[:2], rows[2:]):
-        by_column.extend(piece)
-    assert by_column.finished() is by_column
+        assert by_column.extend(columns_of(piece))
+    assert not by_column.extend(columns_of([{"ead": 1.0}]))
     assert answer(by_column) == answer(rows)

@@ -6,11 +6,15 @@ import json
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from creditcycle_service import rendering
+from creditcycle_service._json_kernel import by_row
 from creditcycle_service.rendering import to_csv, to_json
+
+pytestmark = pytest.mark.json_kernel
 
 
 def test_cells_nest_and_what_does_not_exist_is_null():
@@ -89,3 +93,12 @@ def test_figures_that_many_rows_share_come_out_as_the_others_do():
     )
     in_parts = [row for k in (0, 1500) for row in json.loads(to_json(frame[k : k + 1500]))]
     assert json.loads(to_json(frame)) == in_parts
+
+
+@pytest.mark.parametrize(
+    ("array", "is_shared", "kinds"),
+    [(b"[1]", False, [0, 0]), (b"[1,2]", True, [0, 2]), (b"[1]", True, [-1]), (b"1", False, [0])],
+)
+def test_columns_that_do_not_fit_the_rows_are_refused(array, is_shared, kinds):
+    with pytest.raises(ValueError, match=r"wrong length|negative"):
+        by_row([(b'{"a":', array, is_shared)], b"}", np.array(kinds))

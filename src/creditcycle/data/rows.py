@@ -20,48 +20,28 @@ _MOST_PROBLEMS = 100
 
 
 class RowsByColumn:
-    """A list of rows that arrives in pieces. While the rows have the same keys only their columns
-    are kept, so each piece is visited and freed while it is still in the processor's cache."""
+    """A list of rows that have the same keys, kept as its columns. It arrives in pieces."""
 
     def __init__(self) -> None:
         self._pieces: dict[str, list[np.ndarray]] = {}
-        self._size = 0
-        self._rows: list[Any] | None = None  # once they have turned out to differ
 
     def __len__(self) -> int:
-        return self._size
+        return sum(map(len, next(iter(self._pieces.values()), ())))
 
-    def extend(self, rows: list[Any]) -> None:
-        if self._rows is None and (columns := self._alike(rows)):
-            for name, values in columns.items():
-                is_floats = type(values[0]) is float and set(map(type, values)) == {float}
-                own = np.fromiter(values, float if is_floats else object, len(rows))
-                self._pieces.setdefault(name, []).append(own)
-        else:
-            self._rows = self.as_list()
-            self._rows += rows
-            self._pieces.clear()
-        self._size += len(rows)
-
-    def finished(self) -> "RowsByColumn | list[Any]":
-        return self if self._pieces else self.as_list()
+    def extend(self, columns: dict[str, np.ndarray]) -> bool:
+        """False, with nothing added, if these rows have other keys than those before."""
+        if self._pieces and self._pieces.keys() != columns.keys():
+            return False
+        for name, values in columns.items():
+            self._pieces.setdefault(name, []).append(values)
+        return True
 
     def columns(self) -> dict[str, np.ndarray]:
         return {name: np.concatenate(pieces) for name, pieces in self._pieces.items()}
 
     def as_list(self) -> list[Any]:
-        if self._rows is not None:
-            return self._rows
         rows = zip(*(column.tolist() for column in self.columns().values()), strict=True)
         return [dict(zip(self._pieces, row, strict=True)) for row in rows]
-
-    def _alike(self, rows: list[Any]) -> dict[str, list[Any]] | None:
-        if set(map(type, rows)) != {dict} or len(names := self._pieces or rows[0]) > MAX_FIELDS:
-            return None
-        with suppress(KeyError):
-            if sum(map(len, rows)) == len(names) * len(rows):
-                return {name: [row[name] for row in rows] for name in names}
-        return None
 
 
 def frame_of(rows: Sequence[dict[str, Any]] | pd.DataFrame) -> pd.DataFrame:
@@ -108,24 +88,32 @@ def in_periods(years: Floats, per_year: int) -> Floats:
 
 def numbered(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's place among the sorted distinct rows, and one row for each of those."""
-    place = np.zeros(len(columns[0]), np.intp)
-    for values in columns:
-        codes = _ranks(values)
-        place = _ranks(place * (codes.max() + 1) + codes) if place.any() else codes
-    example = np.empty(place.max() + 1, np.intp)
-    example[place] = np.arange(len(place))
+    rows = len(columns[0])
+    place, count = np.zeros(rows, np.intp), 1
+    for values in filter(_varies, columns):
+        codes, own = _ranks(values)
+        place, count = _ranks(place * own + codes) if count > 1 else (codes, own)
+    example = np.full(count, rows - 1)
+    if count > 1:
+        example[place] = np.arange(rows)
     return place, example
 
 
-def _ranks(values: np.ndarray) -> np.ndarray:
-    """Each value's place among the sorted distinct ones, with NaN last."""
-    if values.dtype.kind == "i" and np.ptp(values) <= len(values):  # counting beats hashing
-        offsets = values - values.min()
-        return (np.cumsum(np.bincount(offsets) > 0) - 1)[offsets]
-    if (values == values[0]).all() or pd.isna(values).all():  # as when no row gives the column
-        return np.zeros(len(values), np.intp)
-    codes, found = pd.factorize(values, sort=True)
-    return np.where(codes < 0, len(found), codes)
+def _varies(values: np.ndarray) -> bool:
+    """Often it does not, as when no row gives the column."""
+    return not (pd.isna(values) if pd.isna(values[0]) else values == values[0]).all()
+
+
+def _ranks(values: np.ndarray) -> tuple[np.ndarray, int]:
+    """Each value's place among the sorted distinct ones, with NaN last, and how many those are."""
+    if values.dtype.kind == "i" and values.max() - (low := values.min()) <= len(values):
+        offsets = values - low  # counting beats hashing
+        ranks = np.cumsum(np.bincount(offsets) > 0) - 1
+        return ranks[offsets], ranks[-1] + 1
+    codes, found = pd.factorize(values)
+    # A missing value has the code −1, which is the last place here.
+    ranks = np.append(np.argsort(np.argsort(found)), len(found))
+    return ranks[codes], len(found) + (codes.min() < 0)
 
 
 class Checker:
@@ -159,7 +147,8 @@ class Checker:
     ) -> Floats:
         """The values, which lie from `low` to `high`, with `default` where missing or bad."""
         if name not in self.rows:
-            self.flag(required & ~self.given(name), name, "it is missing")
+            if required is not False:
+                self.flag(required & ~self.given(name), name, "it is missing")
             return np.full(len(self.rows), default)
         values = _floats(self.column(name))
         finite = np.isfinite(values)

@@ -1,8 +1,8 @@
 """JSON parsed in pieces is what one call of the parser gives, wherever the chunks end."""
 
 import json
+from itertools import product
 
-import numpy as np
 import orjson
 import pytest
 from hypothesis import given, settings
@@ -18,6 +18,8 @@ VALUES = st.recursive(
     lambda inner: st.lists(inner, max_size=5) | st.dictionaries(TRICKY_TEXT, inner, max_size=5),
     max_leaves=25,
 )
+DAMAGE = [bytes([byte]) for byte in b'[]{}",:\\ 1\xff']
+pytestmark = pytest.mark.json_kernel
 seeded = settings(derandomize=True, max_examples=100, deadline=None)
 
 
@@ -26,7 +28,7 @@ seeded = settings(derandomize=True, max_examples=100, deadline=None)
 def test_a_text_and_a_damaged_copy_parse_as_they_do_whole(value, indent, chunk_bytes, random):
     text = json.dumps(value, indent=indent, ensure_ascii=False).encode()
     assert json_text.parse(text, chunk_bytes=chunk_bytes) == value
-    for put in (b"", b",", b"]", b"}", b'"', b":", b"["):
+    for put in (b"", *DAMAGE):
         at = random.randrange(len(text))
         damaged = text[:at] + put + text[at + random.randrange(2) :]
         try:
@@ -39,23 +41,72 @@ def test_a_text_and_a_damaged_copy_parse_as_they_do_whole(value, indent, chunk_b
                 assert json_text.parse(damaged, chunk_bytes=chunk_bytes) == whole
 
 
-CELLS = st.none() | st.booleans() | st.integers(-9, 9) | st.floats(-9, 9) | st.lists(st.none())
-ROWS = st.fixed_dictionaries({"a": st.floats(-9, 9), "b": CELLS})
+CELLS = st.booleans() | st.floats(-9, 9) | st.integers(-(2**63), 2**64 - 1) | VALUES
+ROWS = st.builds(lambda a, b: {"a": a, 'b"é': b}, st.floats(-9, 9), CELLS)
+
+
+def parsed_by_column(text, chunk_bytes):
+    outline = json_text.Outline()
+    for start in range(0, len(text), chunk_bytes):
+        outline.add(text[start : start + chunk_bytes])
+    return json_text.parse_outlined(text, outline, chunk_bytes=chunk_bytes, table="rows")
+
+
+def as_text(body):
+    """True, 1 and 1.0 are equal in Python, but not here."""
+    return json.dumps(body, default=RowsByColumn.as_list)
 
 
 @seeded
-@given(st.lists(ROWS, min_size=4), st.lists(VALUES, max_size=1), st.integers(0, 9))
-def test_rows_that_are_kept_by_column_lose_nothing(alike, odd, place):
-    rows, outline = [*alike[:place], *odd, *alike[place:]], json_text.Outline()
-    text = json.dumps({"rows": rows, "others": alike}).encode()
-    for start in range(0, len(text), 50):
-        outline.add(text[start : start + 50])
-    body = json_text.parse_outlined(text, outline, chunk_bytes=50, by_column="rows")
+@given(st.lists(ROWS, min_size=2), st.lists(VALUES, max_size=1), st.sampled_from([None, 1]))
+def test_rows_that_are_kept_by_column_lose_nothing(alike, odd, indent):
+    sent = {"rows": [*alike * 9, *odd, *alike], "others": alike}
+    longest = max(len(json.dumps({"rows": [row]}, indent=indent)) for row in alike)
+    body = parsed_by_column(json.dumps(sent, indent=indent).encode(), longest)
     assert isinstance(body["rows"], list if odd else RowsByColumn)
-    # As text, since True, 1 and 1.0 are equal in Python.
-    found = body["rows"] if odd else body["rows"].as_list()
-    assert json.dumps(found, sort_keys=True) == json.dumps(rows, sort_keys=True)
-    assert body["others"] == alike
+    assert as_text(body) == as_text(sent)
+
+
+@pytest.mark.parametrize("distinct", [1, 32, 33, 300])
+def test_columns_with_few_values_and_with_many_lose_nothing(distinct):
+    rows = [{"name": f"n{k * 7 % distinct}", "value": k % distinct / 8} for k in range(1000)]
+    body = parsed_by_column(json.dumps({"rows": rows}).encode(), 20_000)
+    assert isinstance(body["rows"], RowsByColumn)
+    assert body["rows"].as_list() == rows
+
+
+def test_every_small_damage_to_rows_is_read_as_it_is_whole():
+    row = rb'{"a": 1.5, "b":"x\\", "c": [{"d": null}]}'
+    text = b'{"rows": [' + b", ".join([row] * 6) + b"]}"
+    assert isinstance(parsed_by_column(text, 100)["rows"], RowsByColumn)
+    for at, put, cut in product(range(len(text)), [b"", *DAMAGE, rb"\u0000"], (0, 1)):
+        damaged = text[:at] + put + text[at + cut :]
+        try:
+            whole = as_text(orjson.loads(damaged))
+        except orjson.JSONDecodeError:
+            whole = None
+        if whole is None or r"\u0000" in whole.replace("\\\\", ""):
+            with pytest.raises(ApiError):
+                parsed_by_column(damaged, 100)
+        else:
+            assert as_text(parsed_by_column(damaged, 100)) == whole
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [b'{"a":1,"b":2,"a":3}'] * 20,
+        [b'{"a":1,"b":2}'] * 10 + [b'{"b":3,"a":4}'] * 10,
+        [b'{"a":1,"b":2}'] * 10 + [b'{"a":3}'] * 10,
+        [b'{"a":1}', rb'{"\u0061":2}'] * 10,
+        [b"{}"] * 40,
+        [json.dumps(dict.fromkeys(range(201), 0)).encode()] * 2,
+    ],
+)
+def test_rows_whose_keys_repeat_or_differ_lose_nothing(rows):
+    text = b'{"rows":[' + b",".join(rows) + b"]}"
+    found = parsed_by_column(text, 3 * len(rows[0]) // 2)
+    assert json.loads(as_text(found)) == json.loads(text)
 
 
 @seeded
@@ -79,14 +130,6 @@ def test_rows_are_counted_field_by_field(chunk_bytes):
     for start in range(0, len(text), chunk_bytes):
         outline.add(text[start : start + chunk_bytes])
     assert (outline.longest_field, outline.nesting) == (6, 3)
-
-
-@pytest.mark.parametrize("size", [1, 63, 64, 65, 1000])
-@pytest.mark.parametrize("is_odd", [False, True])
-def test_quotes_are_counted_across_words(size, is_odd):
-    flags = np.random.default_rng(size).random(size) < 0.2
-    expected = (np.cumsum(flags) + is_odd) % 2 == 1
-    assert json_text._after_odd_number(flags, is_odd).tolist() == expected.tolist()
 
 
 def test_no_call_of_the_parser_gets_more_than_a_chunk(monkeypatch):

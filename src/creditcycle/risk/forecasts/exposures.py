@@ -91,14 +91,13 @@ def _ids(holdings: Holdings) -> tuple[np.ndarray, tuple[Notice, ...]]:
     if "id" not in checker.rows:
         return numbers, ()
     ids = checker.column("id").astype(object, copy=False)
-    listed = ids.tolist()
-    if not set(map(type, listed)) <= {str, int}:
+    are_texts = pd.api.types.infer_dtype(ids, skipna=False) == "string"
+    if not are_texts and not set(map(type, ids)) <= {str, int}:
         ids = np.where(checker.given("id"), ids, numbers.astype(object))
         odd = np.array([type(each) not in (str, int) for each in ids])
         checker.flag(odd, "id", "it is neither text nor a whole number")
         checker.finish()
-        listed = ids.tolist()
-    if len(set(listed)) == len(ids):
+    if len(set(ids.tolist())) == len(ids):
         return ids, ()
     repeated = listing(dict.fromkeys(ids[pd.Index(ids).duplicated()]))
     message = f"Some ids stand on several rows: {repeated}. The answer keeps the order of the rows."
