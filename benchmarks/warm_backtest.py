@@ -16,6 +16,7 @@ from benchmarks.harness import compare, note, threads
 
 Answer = TypeVar("Answer")
 _ORIGINS = 12  # the latest
+_TURNS = 3
 
 
 def cpu_seconds(work: Callable[[], Answer]) -> tuple[float, Answer]:
@@ -33,8 +34,11 @@ def forecasts(panel: cc.Panel, first: str, last: str) -> np.ndarray:
 
 def measure(name: str, panel: cc.Panel, origins: list[str]) -> None:
     cc.fit(panel, PRESET)  # so that neither side pays for the imports
-    ours, warm = cpu_seconds(lambda: forecasts(panel, origins[0], origins[-1]))
-    fits, _ = cpu_seconds(lambda: [cc.fit(panel, PRESET | {"sample": {"to": o}}) for o in origins])
+    specs, turns = [PRESET | {"sample": {"to": origin}} for origin in origins], []
+    for _ in range(_TURNS):  # in turns, so that a change in the machine's speed reaches both
+        seconds, warm = cpu_seconds(lambda: forecasts(panel, origins[0], origins[-1]))
+        turns.append((seconds, cpu_seconds(lambda: [cc.fit(panel, each) for each in specs])[0]))
+    ours, fits = np.median(turns, axis=0)
     apart, cold = cpu_seconds(lambda: np.hstack([forecasts(panel, o, o) for o in origins]))
     compare(f"Recommended backtest of {name}, CPU", ours, "its fits from cold", fits, 2, 5)
     note("those fits with their forecasts and scores", f"{apart / ours:.2f}× the backtest")

@@ -58,7 +58,7 @@ class Block:
         return self.family.name
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sample:
     design: Design
     setting: Setting

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainc, betaln, expit, gammaln, logit, xlog1py, xlogy
 
+from creditcycle import kernel
 from creditcycle.records import Floats, Indices, Mask
 
 
@@ -204,5 +205,14 @@ class LgdFamily(Family):
 def binomial_tail(count: ArrayLike, trials: ArrayLike, chance: Floats) -> Floats:
     """P(more than `count` successes). The trials need not be whole."""
     count, rest = np.asarray(count), np.subtract(trials, count)
-    tail = betainc(np.maximum(count + 1, 1), np.where(rest > 0, rest, 1), chance)
+    tail = incomplete_beta(np.maximum(count + 1, 1), np.where(rest > 0, rest, 1), chance)
     return np.where(count < 0, 1.0, np.where(rest <= 0, 0.0, tail))
+
+
+def incomplete_beta(a: ArrayLike, b: ArrayLike, x: ArrayLike) -> Floats:
+    """SciPy's `betainc`, several times quicker. That answers where the kernel does not."""
+    a, b, x = (np.array(each, float, order="C") for each in np.broadcast_arrays(a, b, x))
+    found = kernel.native().incomplete_beta(a.ravel(), b.ravel(), x.ravel()).reshape(x.shape)
+    left = np.isnan(found)
+    found[left] = betainc(a[left], b[left], x[left])
+    return found

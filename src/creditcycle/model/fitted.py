@@ -262,6 +262,11 @@ class Fitted:
         sample = observe(design, for_estimation(self.panel, design.spec), design.periods[-1])
         return engine_of(design.spec).draw_parameters(sample, self.values)
 
+    def reuse(self, estimated_on: Sample) -> None:
+        """Right after a fit its sample is the model's, unless it left periods out."""
+        if not self.spec.sample.exclude:
+            vars(self)["sample"] = estimated_on
+
     def stand_in_for(self, other: "Fitted") -> None:
         """Take its caveats, and its draws if it has made them, which takes as long as a fit."""
         vars(self)["caveats"] = other.caveats

@@ -1,4 +1,4 @@
-"""From a panel and a spec to what is stored of a model."""
+"""From a panel and a spec to a fitted model."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -21,7 +21,8 @@ from creditcycle.estimation.warm_start import WarmStart
 from creditcycle.kernel import instruction_set
 from creditcycle.lineage import VERSION
 from creditcycle.model.document import Document, Estimated, FitSummary, PoolDocument, packed
-from creditcycle.model.pool import leading
+from creditcycle.model.fitted import Fitted
+from creditcycle.model.pool import leading, opened
 from creditcycle.presets.auto import explicit_spec
 from creditcycle.records import Floats
 from creditcycle.spec.fields import Spec, is_hierarchical
@@ -42,18 +43,24 @@ def estimated(
     given: Spec | Mapping[str, Any] | None,
     progress: Progress,
     warm_starts: defaultdict[str, WarmStart],  # by member
-) -> Document | PoolDocument:
+) -> Fitted:
     with _BLAS.limit(limits=1, user_api="blas"):
         spec, designs, choices = _resolved(panel, given)
-        if not spec.pool:
-            document = _document(panel, designs[0], progress, warm_starts[""])
-            return document.model_copy(update={"warnings": (*choices, *document.warnings)})
-        members, step = [], 1 / len(designs)
-        for k, (member, design) in enumerate(zip(spec.pool, designs, strict=True)):
-            with _naming(member.name):
+        samples, members, step = [], [], 1 / len(designs)
+        for k, design in enumerate(designs):
+            name = spec.pool[k].name if spec.pool else ""
+            with _naming(name):
                 share = portion(progress, k * step, (k + 1) * step)
-                members.append(_document(panel, design, share, warm_starts[member.name]))
-    return PoolDocument(spec=spec, members=tuple(members), warnings=choices)
+                samples.append(observe(design, for_estimation(panel, design.spec), design.periods[-1]))
+                members.append(_document(samples[-1], share, warm_starts[name]))
+    if spec.pool:
+        fitted = opened(PoolDocument(spec=spec, members=tuple(members), warnings=choices), panel)
+    else:
+        warnings = (*choices, *members[0].warnings)
+        fitted = opened(members[0].model_copy(update={"warnings": warnings}), panel)
+    for member in fitted.members:
+        member.fitted.reuse(next(each for each in samples if each.design is member.fitted.design))
+    return fitted
 
 
 def _resolved(
@@ -78,11 +85,13 @@ def _naming(member: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if not member:
+            raise
         raise type(error)(f"In the member {member}: {error}", error.problems) from None
 
 
-def _document(panel: Panel, design: Design, progress: Progress, warm_start: WarmStart) -> Document:
-    sample = observe(design, for_estimation(panel, design.spec), design.periods[-1])
+def _document(sample: Sample, progress: Progress, warm_start: WarmStart) -> Document:
+    design = sample.design
     estimate = engine_of(design.spec).estimate(sample, progress, warm_start)
     free, observations, posterior = int(design.free.sum()), sample.observations, estimate.posterior
     return Document(

@@ -166,7 +166,7 @@ class Refits:
         self._warm_starts = defaultdict[str, WarmStart](WarmStart)
 
     def fit(self, panel: Panel, spec: Spec | Mapping[str, Any] | None, progress: Progress) -> Model:
-        return Model(opened(estimated(panel, spec, progress, self._warm_starts), panel))
+        return Model(estimated(panel, spec, progress, self._warm_starts))
 
 
 def _checked(fitted: Fitted) -> Model:

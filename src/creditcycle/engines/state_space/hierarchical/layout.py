@@ -7,6 +7,7 @@ ahead of the sample, in which macro series already act on the factors.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -59,7 +60,16 @@ class Layout:
         return driven, shifted
 
 
+_layouts: WeakKeyDictionary[Sample, Layout] = WeakKeyDictionary()
+
+
 def lay_out(sample: Sample) -> Layout:
+    if sample not in _layouts:
+        _layouts[sample] = _laid_out(sample)
+    return _layouts[sample]
+
+
+def _laid_out(sample: Sample) -> Layout:
     design, effects = sample.design, Effects.of(sample.design)
     m, lasting = len(design.factors), effects.deviation >= 0
     series = np.where(lasting, m + np.cumsum(lasting) - 1, -1).astype("i4")
