@@ -1,6 +1,6 @@
 """A user's rows as checked columns. Nothing here loops over rows in Python unless one is bad."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import repeat
@@ -71,6 +71,16 @@ def frame_from(columns: Mapping[str, Any], index: pd.Index, names: Any = object)
         for place, values in enumerate(columns.values())
     ]
     return create_dataframe_from_blocks(blocks, index, _index(tuple(columns), names).view())
+
+
+def arrays_of(frame: pd.DataFrame, names: Iterable[str], rows: np.ndarray) -> dict[str, Any]:
+    """Copies of some columns at some rows, for `frame_from`. pandas' own selection is slower."""
+    return {name: array_of(frame[name]).take(rows) for name in names}
+
+
+def array_of(column: pd.Series) -> Any:
+    """NumPy's array, or else pandas' own, as that of text is."""
+    return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
 
 
 @lru_cache(maxsize=64)

@@ -181,9 +181,9 @@ def _busy_ratings(
 ) -> tuple[str, ...]:
     """Ratings with many events, far from each other on the scale."""
     scale = list(ratings) or sorted(candidates)
-    events = {}
+    events, ratings_held = {}, observed.rows["rating"].to_numpy(object)
     for rating in candidates:
-        totals = observed.data[(observed.rows["rating"] == rating).to_numpy()].sum(axis=0)
+        totals = observed.data[ratings_held == rating].sum(axis=0)
         moves = totals[1] if block == "defaults" else totals.sum() - totals[scale.index(rating)]
         events[rating] = np.sqrt(moves)
     chosen: list[str] = []

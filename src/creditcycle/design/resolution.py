@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from scipy import sparse
 
 from creditcycle.data import Panel
-from creditcycle.data.attributes import attributes
+from creditcycle.data.attributes import attributes, cell_table
 from creditcycle.design.anchors import Anchors, find_anchors
 from creditcycle.design.columns import BlockDesign, Column, Level
 from creditcycle.design.covariates.covariate_fit import (
@@ -68,7 +68,7 @@ def resolve(panel: Panel, given: Spec, engine: EngineTraits) -> Design:
     columns = {block: expand(_terms(spec, block), words[block]) for block in blocks}
     warnings += _empty_terms(given, words)
     check_signs(spec, macro_columns(panel))
-    macro_words = replace(_vocabulary(panel, spec, blocks[-1]), levels={}, numeric=())
+    macro_words = replace(words[blocks[-1]], levels={}, numeric=())
     moving = factor_columns(spec, macro_words)
     every = [*columns.values(), *(each.drives + each.shifts for each in moving.values())]
     measures = [m for each in every for column in each for m in column.measures]
@@ -162,9 +162,11 @@ def _vocabulary(panel: Panel, spec: Spec, block: str) -> Vocabulary:
     if block == "macro":
         levels = {"series": macro.series or ()}
     else:
-        table = panel.frame(block).rename(columns={"from": "rating"})
+        table = cell_table(panel, block)
         # Levels that come after the sample are named too, and then dropped for want of data.
-        levels = {a: _ordered(panel, a, table[a].unique()) for a, text in kinds.items() if text}
+        levels = {
+            a: _ordered(panel, a, table[a].unique().tolist()) for a, text in kinds.items() if text
+        }
         if "rating" in levels and panel.ratings:
             levels["rating"] = panel.ratings
     return Vocabulary(
@@ -207,7 +209,9 @@ def _supported(
     named = {level for c in kept if same_name(c.name) in fixed for level in c.levels}
     levels = {
         a: _ordered(
-            panel, a, [*observed.rows[a].unique(), *(n.level for n in named if n.column == a)]
+            panel,
+            a,
+            [*observed.rows[a].unique().tolist(), *(n.level for n in named if n.column == a)],
         )
         for a in used
         if kinds[a]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from creditcycle.data import DEFAULT_STATE, Panel
 from creditcycle.data.attributes import attributes
+from creditcycle.data.rows import array_of, arrays_of, frame_from, numbered
 from creditcycle.design.columns import BlockDesign, Level
 from creditcycle.errors import Notice
 from creditcycle.families.family import DefaultFamily, LgdFamily
@@ -22,7 +23,6 @@ SHAPED_BY = {"macro": "series", "transitions": "rating", "edf": "firm"}
 
 _MOST_SIZED_CELLS = 64
 
-"""The code of the warning that counts may cover more than the panel's periods."""
 NO_EXPOSURES = "no_exposures"
 
 
@@ -56,12 +56,12 @@ def transition_rows(panel: Panel, periods: range) -> Observed:
 
 
 def default_rows(panel: Panel, periods: range, spec: Spec) -> Observed:
-    table, family = _exposed(panel, periods), cast(DefaultFamily, family_of(spec, "defaults"))
-    rows = table[["period", *panel.attributes("defaults")]]
-    data = family.pack(table["exposures"].to_numpy(float), table["defaults"].to_numpy(float))
+    cells, exposures, defaults = _exposed(panel, periods)
+    rows, family = _frame(cells), cast(DefaultFamily, family_of(spec, "defaults"))
+    data = family.pack(exposures, np.maximum(defaults, 0))
     warnings = _periods_apart(panel, "defaults", rows)
-    if panel.has_rates and (negative := (table["rate"] < 0).sum()):
-        message = f"Of {len(table):,} rates, {negative:,} are net recoveries, and count as zero."
+    if negative := np.sum(defaults < 0):
+        message = f"Of {len(rows):,} rates, {negative:,} are net recoveries, and count as zero."
         warnings += (Notice("net_recoveries", message),)
     if "exposures" not in panel.frame("defaults"):
         message = (
@@ -126,38 +126,43 @@ def edf_rows(panel: Panel, periods: range) -> Observed:
     return observed.without(at_ends, Notice("edf_boundary", message))
 
 
-def default_counts(panel: Panel, block: str, periods: range) -> pd.DataFrame:
+def default_counts(panel: Panel, block: str, periods: range, *, net: bool = False) -> pd.DataFrame:
     """`period`, the attributes, `exposures` and `defaults`, from a block that gives PDs.
 
     A rate's defaults are its share of the exposures, which are 1 where the table has none. A firm
-    with an EDF is one exposure, and its defaults are its PD for the period.
+    with an EDF is one exposure, and its defaults are its PD for the period. A net recovery counts
+    as no defaults or, with `net`, as negative ones.
     """
     if block == "edf":
         firms = edf_rows(panel, periods)
         return firms.rows.assign(exposures=1.0, defaults=expit(firms.data[:, 0]))
     if block == "defaults":
-        columns = ["period", *panel.attributes(block), "exposures", "defaults"]
-        return _exposed(panel, periods)[columns].astype({"exposures": float, "defaults": float})
+        cells, exposures, defaults = _exposed(panel, periods)
+        defaults = defaults if net else np.maximum(defaults, 0)
+        return _frame({**cells, "exposures": exposures, "defaults": defaults})
     moves = transition_rows(panel, periods)
     return moves.rows.assign(exposures=moves.data.sum(axis=1), defaults=moves.data[:, -1])
 
 
 def sized_cells(panel: Panel, rows: pd.DataFrame) -> tuple[tuple[Level, ...], ...]:
     """The cells of default rates, unless there is only one, or too many for a size each."""
-    cells = distinct(rows[[a for a, text in attributes(panel, "defaults").items() if text]])[0]
-    if not 1 < len(cells) <= _MOST_SIZED_CELLS:
+    texts = [a for a, text in attributes(panel, "defaults").items() if text]
+    codes = [pd.factorize(array_of(rows[a]), sort=True)[0] for a in texts]
+    example = numbered(*codes)[1] if texts else np.zeros(1, int)
+    if not 1 < len(example) <= _MOST_SIZED_CELLS:
         return ()
-    return tuple(
-        tuple(Level(column=str(column), level=level) for column, level in cell.items())
-        for cell in cells.to_dict("records")
-    )
+    levels = [
+        [Level(column=a, level=each) for each in own.tolist()]
+        for a, own in arrays_of(rows, texts, example).items()
+    ]
+    return tuple(zip(*levels, strict=True))
 
 
 def place_among(cells: Sequence[Sequence[Level]], rows: pd.DataFrame) -> np.ndarray:  # (rows,)
     """Each row's cell, or −1. The cells name the same columns."""
     kinds = np.zeros(len(cells) + len(rows), np.int64)  # of the cells, and then of the rows
     for levels in zip(*cells, strict=True):
-        codes, values = pd.factorize(rows[levels[0].column])
+        codes, values = pd.factorize(array_of(rows[levels[0].column]))
         code_of = {value: k for k, value in enumerate(values.tolist())}
         codes = np.concatenate([[code_of.get(each.level, -2) for each in levels], codes])
         # Renumbered, so that many columns cannot overflow.
@@ -195,15 +200,16 @@ def group_in(block: str, layout: BlockDesign, rows: pd.DataFrame) -> Indices:  #
 
 def distinct(frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     """The distinct rows in sorted order, and each row's place among them."""
-    if frame.columns.empty:
+    if frame.empty:
         return frame.iloc[:1].reset_index(drop=True), np.zeros(len(frame), np.intp)
-    place = frame.groupby(list(frame.columns), dropna=False).ngroup().to_numpy(np.intp)
-    return frame.iloc[np.unique(place, return_index=True)[1]].reset_index(drop=True), place
+    codes = [pd.factorize(array_of(column), sort=True)[0] for _, column in frame.items()]
+    place, example = numbered(*(np.where(each < 0, len(frame), each) for each in codes))
+    return frame.take(example).reset_index(drop=True), place
 
 
 def _periods_apart(panel: Panel, table: str, rows: pd.DataFrame) -> tuple[Notice, ...]:
     """Three dates in a row on a slower calendar are hardly gaps in the data."""
-    frequency, periods = panel.frequency, np.unique(rows["period"])
+    frequency, periods = panel.frequency, np.unique(rows["period"].to_numpy())
     gaps = np.diff(periods)
     slower = (gaps > 1) & np.isin(gaps * frequency.months, (3, 6, 12))
     runs = np.flatnonzero(slower[1:] & (gaps[1:] == gaps[:-1]))
@@ -220,20 +226,27 @@ def _periods_apart(panel: Panel, table: str, rows: pd.DataFrame) -> tuple[Notice
     return (Notice("periods_apart", message),)
 
 
-def _exposed(panel: Panel, periods: range) -> pd.DataFrame:
-    table = _within(panel, "defaults", periods)
+def _exposed(panel: Panel, periods: range) -> tuple[dict[str, Any], Floats, Floats]:
+    """Of the rows of `defaults` with exposures: their period and attributes, those exposures, and
+    their defaults, which for a net recovery are negative."""
+    table = panel.frame("defaults")
+    period = table["period"].to_numpy()
+    exposures = table["exposures"].to_numpy(float) if "exposures" in table else np.ones(len(period))
+    rows = np.flatnonzero((period >= periods.start) & (period < periods.stop) & (exposures > 0))
     if panel.has_rates:
-        exposures = np.asarray(table.get("exposures", 1.0))
-        defaults = exposures * np.maximum(table["rate"].to_numpy(), 0)
-        table = table.assign(exposures=exposures, defaults=defaults)
-    return _where(table, table["exposures"].to_numpy() > 0).reset_index(drop=True)
+        defaults = exposures * table["rate"].to_numpy()
+    else:
+        defaults = table["defaults"].to_numpy(float)
+    cells = arrays_of(table, ["period", *attributes(panel, "defaults")], rows)
+    return cells, exposures[rows], defaults[rows]
+
+
+def _frame(columns: dict[str, Any]) -> pd.DataFrame:
+    return frame_from(columns, pd.RangeIndex(len(next(iter(columns.values())))), "str")
 
 
 def _within(panel: Panel, table: str, periods: range) -> pd.DataFrame:
     frame = panel.frame(table)
     period = frame["period"].to_numpy()
-    return _where(frame, (period >= periods.start) & (period < periods.stop))
-
-
-def _where(frame: pd.DataFrame, kept: np.ndarray) -> pd.DataFrame:
-    return frame if kept.all() else frame[kept]
+    inside = (period >= periods.start) & (period < periods.stop)
+    return frame if inside.all() else frame[inside]

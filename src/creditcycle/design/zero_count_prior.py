@@ -8,12 +8,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import scipy  # loads `optimize` on first use
 from scipy import sparse
 from scipy.linalg import null_space
 from scipy.special import expit, log_expit
 
 from creditcycle.data import DEFAULT_STATE
+from creditcycle.data.rows import arrays_of
 from creditcycle.design.tables import Observed
 from creditcycle.errors import Notice, listing
 from creditcycle.families.ordered_logit import IMAGINED
@@ -150,6 +152,6 @@ def _separable(shifts: Floats, side: Floats) -> Mask:
 
 def _describe(observed: Observed, rows: Mask) -> str:
     """What the rows have in common."""
-    cells = observed.rows[rows].drop(columns="period")
-    shared = [f"{c}={cells[c].iloc[0]}" for c in cells.columns if cells[c].nunique() == 1]
+    cells = arrays_of(observed.rows, observed.rows.columns.drop("period"), np.flatnonzero(rows))
+    shared = [f"{name}={own[0]}" for name, own in cells.items() if len(pd.unique(own)) == 1]
     return ":".join(shared) or "the rows that one period's dummy or the intercept covers"

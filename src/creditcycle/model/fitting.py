@@ -51,7 +51,9 @@ def estimated(
             name = spec.pool[k].name if spec.pool else ""
             with _naming(name):
                 share = portion(progress, k * step, (k + 1) * step)
-                samples.append(observe(design, for_estimation(panel, design.spec), design.periods[-1]))
+                samples.append(
+                    observe(design, for_estimation(panel, design.spec), design.periods[-1])
+                )
                 members.append(_document(samples[-1], share, warm_starts[name]))
     if spec.pool:
         fitted = opened(PoolDocument(spec=spec, members=tuple(members), warnings=choices), panel)

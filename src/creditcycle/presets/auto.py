@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from creditcycle.data import Panel
-from creditcycle.data.attributes import attributes
+from creditcycle.data.attributes import attributes, cell_table
 from creditcycle.design.covariates.observed import observe_covariates
 from creditcycle.design.sample import as_known, for_estimation
 from creditcycle.engines.registry import design_of
@@ -136,7 +136,7 @@ class _Choice:
 
     def _block(self, block: str) -> dict[str, Any]:
         panel, kinds = self._panel, attributes(self._panel, block)
-        rows = panel.frame(block).rename(columns={"from": "rating"})
+        rows = cell_table(panel, block)
         rows = rows[rows["period"].isin(self._periods)]
         counts = {name: rows[name].nunique() for name, is_text in kinds.items() if is_text}
         texts = sorted(counts, key=lambda name: name not in ("rating", "firm"))

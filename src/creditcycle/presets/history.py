@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import fdtrc, logit
 
 from creditcycle.data import Panel
+from creditcycle.data.rows import numbered
 from creditcycle.design.tables import default_counts
 
 _SEASONAL = 0.01  # the p-value under which seasons are believed
@@ -36,10 +37,13 @@ class DefaultHistory:
 
     def is_seasonal(self) -> bool:
         """By an F test of the changes from period to period, which the cycle hardly moves."""
-        changes = self.log_odds(1).diff().dropna()
-        if self.year == 1 or len(changes) < 3 * self.year:
+        if self.year == 1:
             return False
-        means = changes.groupby(changes.index % self.year).transform("mean")
+        changes = np.diff(self.log_odds(1).to_numpy())
+        season = np.flatnonzero(~np.isnan(changes)) % self.year
+        if len(changes := changes[~np.isnan(changes)]) < 3 * self.year:
+            return False
+        means = np.bincount(season, changes)[season] / np.bincount(season)[season]
         between, within = np.sum((means - changes.mean()) ** 2), np.sum((changes - means) ** 2)
         freedom = self.year - 1, len(changes) - self.year
         ratio = between / freedom[0] / max(within / freedom[1], 1e-300)
@@ -47,6 +51,10 @@ class DefaultHistory:
 
     def years_with_defaults(self, by: list[str]) -> float:
         """In the median cell."""
-        rows = self.rows.assign(period=self.rows["period"] // self.year)
-        yearly = rows.groupby([*by, "period"])["defaults"].sum() > 0
-        return float(yearly.groupby(by).sum().median() if by else yearly.sum())
+        rows, years = self.rows, self.rows["period"].to_numpy() // self.year
+        if rows.empty:
+            return np.nan if by else 0.0
+        cell = numbered(np.zeros(len(rows)), *(pd.factorize(rows[name])[0] for name in by))[0]
+        cell_year, example = numbered(cell, years)
+        has_defaults = np.bincount(cell_year, rows["defaults"].to_numpy()) > 0
+        return float(np.median(np.bincount(cell[example], has_defaults)))

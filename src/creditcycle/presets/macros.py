@@ -1,7 +1,8 @@
 """The preset's choices about macro series: which to use, which way each acts, and which periods
 to leave out. All of them rest on data up to the sample's end."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,37 +44,48 @@ def usable_series(
         )
     if named is None and given.signs and len(table.columns) > MOST_SERIES:
         named = tuple(name for name in table if name in given.signs)
-    own, reasons = table.loc[periods.start :, list(table if named is None else named)], []
-    time = pd.Series(own.index, own.index)
-    faults = {
-        "did not vary in the sample": lambda x: not x.std() > 0,
-        "had values for too little of the sample": lambda x: x.notna().mean() < _LEAST_COVERAGE,
-        "ended over a year before the sample did": lambda x: x.iloc[-year - 1 :].isna().all(),
-        "moved with time, as a level does where its growth is wanted": lambda x: (
-            named is None and x.name not in given.signs and abs(x.corr(time)) > _TRENDING
+    in_sample, reasons = table.index >= periods.start, []
+    own = {name: table[name].to_numpy()[in_sample] for name in (table if named is None else named)}
+    faults: dict[str, Callable[[str, Floats], Any]] = {
+        "did not vary in the sample": lambda _, x: not np.fmax.reduce(x) > np.fmin.reduce(x),
+        "had values for too little of the sample": lambda _, x: (
+            np.mean(~np.isnan(x)) < _LEAST_COVERAGE
+        ),
+        "ended over a year before the sample did": lambda _, x: np.isnan(x[-year - 1 :]).all(),
+        "moved with time, as a level does where its growth is wanted": lambda name, x: (
+            named is None and name not in given.signs and _trend(x) > _TRENDING
         ),
     }
     for fault, has in faults.items():
-        if left_out := [name for name in own if has(own[name])]:
+        if left_out := [name for name, values in own.items() if has(name, values)]:
             reasons.append(f"It leaves out {listing(left_out)}, which {fault}.")
-            own = own.drop(columns=left_out)
+            own = {name: values for name, values in own.items() if name not in left_out}
     return list(own), reasons
+
+
+def _trend(values: Floats) -> float:
+    known = np.flatnonzero(~np.isnan(values))
+    return abs(np.corrcoef(known, values[known])[0, 1])
 
 
 def first_period(table: pd.DataFrame, periods: range) -> int:
     """From where most of the series are known, if that is before the sample."""
-    return int(min([*table.index[table.notna().mean(axis=1) >= 0.8], periods.start]))
+    return int(
+        min(
+            [
+                *table.index[np.mean(~np.isnan(table.to_numpy()), axis=1) >= 0.8].tolist(),
+                periods.start,
+            ]
+        )
+    )
 
 
 def disruptions(table: pd.DataFrame, history: DefaultHistory) -> list[range]:
     """Periods after macro series jumped out of all proportion and defaults did not follow, as in
     2020. They would teach the model that the economy does not matter."""
-    periods, year, moves = history.periods, history.year, table.diff()
-    moves = moves.where(moves != 0)
-    spread = 1.4826 * (moves - moves.median()).abs().median()
-    jumps = (moves.abs() / spread.where((moves.count() >= 12) & (spread > 0))).fillna(0.0)
-    needed = -(-len(table.columns) // 5)
-    size = np.sort(jumps.loc[periods.start :].to_numpy(), axis=1)[:, -needed]
+    periods, year, needed = history.periods, history.year, -(-len(table.columns) // 5)
+    jumps = np.column_stack([_jumps(series) for series in table.to_numpy().T])
+    size = np.sort(jumps[table.index >= periods.start], axis=1)[:, -needed]
     odds, spans = history.log_odds(year), [range(periods.start, periods.start)]
     for period in np.array(periods)[size > (_JUMP_ALONE if needed == 1 else _JUMP_TOGETHER)]:
         span = range(period, min(period + _YEARS_DISRUPTED * year, periods.stop))
@@ -83,6 +95,14 @@ def disruptions(table: pd.DataFrame, history: DefaultHistory) -> list[range]:
         if period >= spans[-1].stop and affordable and not followed:
             spans.append(span)
     return spans[1:]
+
+
+def _jumps(series: Floats) -> Floats:
+    """Each move's size in robust standard deviations, or 0 if too few moves tell those."""
+    moves = np.nan_to_num(np.diff(series, prepend=np.nan))
+    made = moves[moves != 0]
+    spread = 1.4826 * np.median(np.abs(made - np.median(made))) if len(made) >= 12 else 0.0
+    return np.abs(moves) / (spread or np.inf)
 
 
 def chosen_signs(covariates: Mapping[str, Floats], history: DefaultHistory) -> dict[str, int]:

@@ -94,7 +94,10 @@ class Groups:
         group = []
         for levels, subset, places in zip(self.groupings, self.subsets, self.places, strict=True):
             found = np.zeros(len(cells), int)
-            if len(levels.columns):
+            if len(levels.columns) == 1:  # the usual case, and several times quicker
+                (name,) = levels
+                found = pd.Index(levels[name]).get_indexer(cells[name])
+            elif len(levels.columns):
                 own = pd.MultiIndex.from_frame(cells[levels.columns])
                 found = pd.MultiIndex.from_frame(levels).get_indexer(own)
             group.append(np.where((found >= 0) & subset.holds(cells), found + places.start, -1))

@@ -21,7 +21,7 @@ MAX_VAR_ORDER = 2
 def macro_columns(panel: Panel) -> tuple[str, ...]:
     if "macro" not in panel.tables:
         return ()
-    return tuple(column for column in panel.frame("macro").columns if column != "period")
+    return tuple(column for column in panel.frame("macro").columns.tolist() if column != "period")
 
 
 def choose_series(panel: Panel, spec: Spec, periods: range) -> tuple[tuple[str, ...], list[Notice]]:

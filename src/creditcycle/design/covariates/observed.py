@@ -133,11 +133,12 @@ def _limiting(
 def on_calendar(macro: pd.DataFrame, series: Sequence[str], periods: range) -> Floats:
     """(periods, series), with NaN where the table has no value."""
     values = np.full((len(periods), len(series)), np.nan)
-    place = macro["period"].to_numpy(int) - periods.start  # pandas' reindexing is far slower
+    # Taking columns or reindexing in pandas is far slower.
+    table, column = macro.to_numpy(), {name: k for k, name in enumerate(macro.columns.tolist())}
+    place = table[:, column["period"]].astype(int) - periods.start
     inside = (place >= 0) & (place < len(periods))
-    for k, name in enumerate(series):
-        if name in macro:
-            values[place[inside], k] = macro[name].to_numpy(float)[inside]
+    known = [k for k, name in enumerate(series) if name in column]
+    values[place[inside, None], known] = table[inside][:, [column[series[k]] for k in known]]
     return values
 
 

@@ -28,7 +28,7 @@ class Distribution:
         points = np.unique(np.round(points) if step else points)
         tails, wanted = tail(points), 1 - np.array(shares)[:, None]
         for _ in range(_ROUNDS):
-            widths, falls = np.diff(points), np.abs(np.diff(tails))
+            widths, falls = points[1:] - points[:-1], np.abs(tails[1:] - tails[:-1])
             middles = (tails[1:] + tails[:-1]) / 2
             spread = max(widths @ (middles * (1 - middles)), 1e-12 * points[-1])
             pieces = np.ceil(np.sqrt(widths * falls / (_AREA * spread))).clip(1, _MOST_PIECES)
@@ -36,11 +36,15 @@ class Distribution:
             pieces[holds & (falls > _CHANCE)] = _MOST_PIECES
             gap, piece = np.nonzero(np.arange(1, _MOST_PIECES) < pieces[:, None])
             new = points[gap] + widths[gap] * (piece + 1) / pieces[gap]
-            new = np.setdiff1d(np.round(new) if step else new, points)
+            new = np.round(new) if step else new
+            # They rise, so one that is there already equals a neighbour.
+            new = new[
+                (np.diff(new, prepend=-1) > 0) & (new > points[gap]) & (new < points[gap + 1])
+            ]
             if not len(new):
                 break
-            at = np.searchsorted(points, new)
-            points, tails = np.insert(points, at, new), np.insert(tails, at, tail(new))
+            order = np.argsort(points := np.concatenate([points, new]), kind="stable")
+            points, tails = points[order], np.concatenate([tails, tail(new)])[order]
         return cls(points, np.minimum.accumulate(tails.clip(0, 1)), step)
 
     def tail(self, value: float) -> float:

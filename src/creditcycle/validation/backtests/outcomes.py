@@ -15,12 +15,8 @@ from creditcycle.validation.groups import Groups
 def all_counts(panel: Panel, table: str) -> pd.DataFrame:
     """`period`, the attributes, `exposures` and `defaults`, of every period. Net recoveries are
     negative defaults."""
-    rows = panel.frame(table)
-    counts = default_counts(panel, table, range(rows["period"].min(), rows["period"].max() + 1))
-    if table == "defaults" and panel.has_rates:
-        exposed = rows[rows["exposures"] > 0] if "exposures" in rows else rows
-        return counts.assign(defaults=counts["exposures"] * exposed["rate"].to_numpy())
-    return counts
+    period = panel.frame(table)["period"].to_numpy()
+    return default_counts(panel, table, range(period.min(), period.max() + 1), net=True)
 
 
 @dataclass(frozen=True)
@@ -31,9 +27,10 @@ class Outcomes:
 
     @classmethod
     def of(cls, counts: pd.DataFrame, groups: Groups, periods: range) -> "Outcomes":
-        counts = counts[counts["period"].between(periods.start, periods.stop - 1)]
         group, row = groups.members(counts).nonzero()
-        place = (counts["period"].to_numpy()[row] - periods.start) * len(groups) + group
+        step = counts["period"].to_numpy()[row] - periods.start
+        inside = (step >= 0) & (step < len(periods))
+        row, place = row[inside], (step * len(groups) + group)[inside]
         exposures, defaults = (
             np.bincount(place, counts[column].to_numpy()[row], len(periods) * len(groups))
             .astype(float)

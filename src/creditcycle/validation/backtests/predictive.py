@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logit, logsumexp
+from scipy.special import logit
 
+from creditcycle.data.rows import numbered
 from creditcycle.families.family import CountFamily
 from creditcycle.records import Floats
 from creditcycle.validation.backtests.distribution import Distribution
@@ -91,7 +92,8 @@ class _Mixture:
         kind = np.round(2 * np.log2(dispersions))
         # In the arcsine of its root, a rate has the same noise at every PD.
         place = np.floor(2 * np.arcsin(np.sqrt(pds)) * np.sqrt(firms / 2 ** (kind / 2)) / _SLICE)
-        _, own, sizes = np.unique(256 * place + kind, return_inverse=True, return_counts=True)
+        own = numbered(place.astype(int), kind.astype(int))[0]
+        sizes = np.bincount(own)
 
         def mean(values: Floats) -> Floats:
             return np.bincount(own, values) / sizes
@@ -155,9 +157,15 @@ def judge_paths(
     )
     if 0 < asked.defaults < asked.firms:  # a density of rates, where the other models count firms
         chances -= np.log(question.firms / asked.firms)
-    mean = logsumexp(chances) - np.log(paths)
+    mean = _log_mean(chances)
     error = np.exp(chances - mean).std(ddof=1) / np.sqrt(paths) if paths > 1 else 0.0
     return verdict._replace(log_score=mean, log_score_se=error)
+
+
+def _log_mean(logs: Floats) -> float:
+    """SciPy's `logsumexp` takes several times as long."""
+    top = logs.max()
+    return top + np.log(np.exp(logs - top).mean()) if np.isfinite(top) else top
 
 
 def with_feedback(pds: Floats, drawn: Floats) -> Floats:  # (paths,)

@@ -7,7 +7,6 @@ ahead of the sample, in which macro series already act on the factors.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +17,7 @@ from creditcycle.design.deviations import Effects
 from creditcycle.design.sample import Block, Sample, for_kernel
 from creditcycle.engines.state_space.dynamics import innovation_deviations, lag_places
 from creditcycle.errors import InputError, LimitError
+from creditcycle.memo import kept
 from creditcycle.records import Floats, Indices
 
 _MOST_OPERATIONS = 2e9  # of one factorisation
@@ -60,16 +60,8 @@ class Layout:
         return driven, shifted
 
 
-_layouts: WeakKeyDictionary[Sample, Layout] = WeakKeyDictionary()
-
-
+@kept
 def lay_out(sample: Sample) -> Layout:
-    if sample not in _layouts:
-        _layouts[sample] = _laid_out(sample)
-    return _layouts[sample]
-
-
-def _laid_out(sample: Sample) -> Layout:
     design, effects = sample.design, Effects.of(sample.design)
     m, lasting = len(design.factors), effects.deviation >= 0
     series = np.where(lasting, m + np.cumsum(lasting) - 1, -1).astype("i4")
