@@ -17,7 +17,9 @@ def log_gammas(sampler, shape, key="same", size=3):
         return np.sum(shape * points - np.exp(points), axis=1), shape - np.exp(points)
 
     mode, rng = np.full(size, np.log(shape)), np.random.default_rng(int(100 * shape))
-    draws = sampler.draws(key, log_density, mode, np.eye(size) / shape, LENGTH, rng)
+    draws = sampler.draws(
+        key, log_density, lambda x: log_density(x)[0], mode, np.eye(size) / shape, LENGTH, rng
+    )
     return draws.reshape(-1, size), sum(counts) / draws[..., 0].size
 
 

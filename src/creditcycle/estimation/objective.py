@@ -53,6 +53,7 @@ class Objective:
     prior: Prior
     reporter: ProgressReporter
     weak_prior: WeakPrior | None = None
+    for_weights: Likelihood | None = None  # a quicker one, if there is; its gradient is not read
 
     @property
     def tolerances(self) -> Tolerances:

@@ -9,6 +9,7 @@ from creditcycle.design.sample import Sample
 from creditcycle.errors import Notice
 from creditcycle.estimation.hmc import CHAINS, effective_sizes
 from creditcycle.estimation.non_centring import NonCentring
+from creditcycle.estimation.objective import Objective
 from creditcycle.estimation.optimum import Optimum
 from creditcycle.estimation.warm_start import WarmStart
 from creditcycle.records import Floats
@@ -33,24 +34,29 @@ def under_weak_priors(sample: Sample) -> Sample:
     return replace(sample, design=design.model_copy(update={"spec": spec}))
 
 
-def sample_posterior(optimum: Optimum, warm_start: WarmStart | None = None) -> Posterior:
+def sample_posterior(optimum: Optimum, warm_start: WarmStart) -> Posterior:
     objective, transform = optimum.objective, optimum.objective.coordinates
     settings, scaling = transform.design.spec.estimation, NonCentring(transform)
 
-    def log_density(points: Floats) -> tuple[Floats, Floats]:
+    def log_density(points: Floats, objective: Objective = objective) -> tuple[Floats, Floats]:
         points = scaling.centred(points, optimum.point)
         inside = np.clip(points, transform.lower, transform.upper)
         heights, gradients = objective(inside)
         heights = np.where((inside == points).all(axis=1), heights, -np.inf)
         return heights, scaling.gradient(points, optimum.point, gradients)
 
+    def heights(points: Floats) -> Floats:
+        quicker = objective.for_weights or objective.likelihood
+        return log_density(points, replace(objective, likelihood=quicker))[0]
+
     variances, axes = np.linalg.eigh(optimum.metric(1e-4))
     covariance = axes * np.clip(variances, 1e-12 * variances[-1], _WIDEST**2) @ axes.T
     length = -(-(settings.parameter_draws or 0) // CHAINS)
     rng = np.random.default_rng(settings.seed)
-    sampler = warm_start or WarmStart()
-    sampler.last_mode = optimum
-    points = sampler.draws(transform.meaning, log_density, optimum.point, covariance, length, rng)
+    warm_start.last_mode = optimum
+    points = warm_start.draws(
+        transform.meaning, log_density, heights, optimum.point, covariance, length, rng
+    )
     effective = float(np.median(effective_sizes(points)))
     message = (
         f"The {length * CHAINS} draws of the parameters are worth only about {effective:.0f} "

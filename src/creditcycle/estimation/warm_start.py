@@ -7,7 +7,7 @@ they are resampled and each takes a step of Hamiltonian Monte Carlo. Where the n
 much for that, the chains are run afresh.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 from scipy.special import softmax
@@ -49,32 +49,38 @@ class WarmStart:
         self,
         key: Hashable,  # equal for posteriors whose coordinates mean the same
         log_density: LogDensity,
+        heights: Callable[[Floats], Floats],  # the same without its gradient
         mode: Floats,  # (n,)
         covariance: Floats,  # (n, n)
         length: int,
         rng: np.random.Generator,
     ) -> Floats:  # (length, chains, n)
         whitened = Whitened(log_density, mode, covariance)
-        if (key, length) == self._key and (found := self._reused(whitened, rng)) is not None:
-            # Copies of one draw stay neighbours in a chain, where they count as correlated.
-            return whitened.points(found).reshape(CHAINS, length, -1).swapaxes(0, 1)
+        if (key, length) == self._key:
+            found = self._reused(whitened, heights(whitened.points(self._positions)), rng)
+            if found is not None:
+                # Copies of one draw stay neighbours in a chain, where they count as correlated.
+                return whitened.points(found).reshape(CHAINS, length, -1).swapaxes(0, 1)
         chains = run_chains(log_density, mode, covariance, length, rng)
         self._key, self._step = (key, length), chains.step
         self._positions = chains.positions.swapaxes(0, 1).reshape(-1, len(mode))
         self._drawn_at = chains.heights.T.ravel()
         return chains.points
 
-    def _reused(self, whitened: Whitened, rng: np.random.Generator) -> Floats | None:
-        states = whitened.at(self._positions)
-        if not np.isfinite(states.heights).any():
+    def _reused(
+        self, whitened: Whitened, heights: Floats, rng: np.random.Generator
+    ) -> Floats | None:
+        if not np.isfinite(heights).any():
             return None
-        weights = softmax(states.heights - self._drawn_at)
+        weights = softmax(heights - self._drawn_at)
         if (share := 1 / (len(weights) * weights @ weights)) < _GIVE_UP:
             return None
         evenly = (np.arange(len(weights)) + rng.random()) / len(weights)
         chosen = np.searchsorted(np.cumsum(weights)[:-1], evenly, "right")
-        states = States(*(each[chosen] for each in states))
-        if share < _MOVE:
-            states = transition(whitened, states, self._step, rng)[0]
-            self._positions, self._drawn_at = states.positions, states.heights
+        if share >= _MOVE:
+            return self._positions[chosen]
+        distinct, copy = np.unique(chosen, return_inverse=True)
+        states = States(*(each[copy] for each in whitened.at(self._positions[distinct])))
+        states = transition(whitened, states, self._step, rng)[0]
+        self._positions, self._drawn_at = states.positions, states.heights
         return states.positions

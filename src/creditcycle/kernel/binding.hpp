@@ -4,6 +4,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include <algorithm>
 #include <cstddef>
 #include <initializer_list>
 #include <stdexcept>
@@ -54,6 +55,12 @@ __attribute__((noinline)) nb::ndarray<nb::numpy, T> zeros(
 
 inline void require(bool condition, const char* message) {
   if (!condition) refuse(message);
+}
+
+// Whether all are places in an array of this size.
+inline bool below(const Array<int>& places, std::size_t size) {
+  return std::all_of(places.data(), places.data() + places.size(),
+                     [&](int place) { return std::size_t(place) < size; });
 }
 
 // `const Export name([](nb::module_& module) { module.def(...); });` at the foot of a file.

@@ -51,7 +51,7 @@ def estimate(sample: Sample, progress: Progress, warm_start: WarmStart) -> Estim
 
 def draw_parameters(sample: Sample, values: Floats) -> Posterior:
     search = _Search(under_weak_priors(sample), Dynamics.of(sample.design), no_progress)
-    return sample_posterior(search.run(values)[0])
+    return sample_posterior(search.run(values)[0], WarmStart())
 
 
 class _Search:

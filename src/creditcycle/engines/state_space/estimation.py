@@ -65,15 +65,15 @@ def estimate(sample: Sample, progress: Progress, warm_start: WarmStart) -> Estim
 
 
 def draw_parameters(sample: Sample, values: Floats) -> Posterior:
-    reporter = ProgressReporter(no_progress, usual=1)
-    return _posterior(_search(under_weak_priors(sample), reporter, WarmStart(), values)[0])
+    reporter, cold = ProgressReporter(no_progress, usual=1), WarmStart()
+    return _posterior(_search(under_weak_priors(sample), reporter, cold, values)[0], cold)
 
 
 def _usual_evaluations(sample: Sample) -> int:
     return 80 if sample.design.spec.estimation.priors == "flat" else 300
 
 
-def _posterior(optimum: Optimum, warm_start: WarmStart | None = None) -> Posterior:
+def _posterior(optimum: Optimum, warm_start: WarmStart) -> Posterior:
     """Under Laplace's likelihood, whose error is small beside the posterior's spread."""
     design, posterior = optimum.objective.coordinates.design, sample_posterior(optimum, warm_start)
     return posterior._replace(draws=_with_positive_anchors(design, posterior.draws))
@@ -123,7 +123,9 @@ def _search(
         coordinates.lower[np.isin(coordinates.places, loadings)] = -np.inf
     own = marginals(sample, guesses[0].values, units)
     prior = prior_for(sample, coordinates, own)
-    objective = Objective(_laplace(sample), coordinates, sample.prior[0], reporter, prior)
+    likelihood = _laplace(sample)
+    quicker = likelihood.for_weights if isinstance(likelihood, HierarchicalLikelihood) else None
+    objective = Objective(likelihood, coordinates, sample.prior[0], reporter, prior, quicker)
     if optimum := warm_start.mode(objective):
         return optimum, {"starts": 1, "starts_converged": 1, "starts_agreed": 1}, []
     starts = started(design, own, _starts(guesses, count)) if start is None else start[None]

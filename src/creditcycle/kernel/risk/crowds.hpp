@@ -32,11 +32,12 @@ class Crowds {
     const int k = int(waiting_.size());
     waiting_.push_back({random, crowd, place, size});
     binomials_.firms[k] = filled(size);
+    const Lanes gain = twist_.steps ? twist_.gain(place) : Lanes{};
     for (int t = 0; t < steps_; ++t) {
       auto [chance, rest] = odds(t);
       if (t < twist_.steps) {
         untwisted_[k * steps_ + t] = chance / (chance + rest);
-        chance *= twist_.gain(place);
+        chance *= gain;
       }
       binomials_.at(k, t) = {chance, rest, Lanes{}};
     }

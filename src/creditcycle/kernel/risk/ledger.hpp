@@ -60,8 +60,7 @@ class Ledger {
       } else {
         int kind = first_kind(facility, event.rating);
         if (book_.kinds > 1) kind = draw_kind(kind, event.key);
-        const double signal = tabled_ ? table_[event.step * tabled_ + kind][event.lane]
-                                      : lgd_signal(event.step, kind)[event.lane];
+        const double signal = lgd_signal(event.step, kind)[event.lane];
         if (!lgds_.has_room(1)) draw_lgds();
         lgds_.add({signal, 1}, event.key, {exposure, event.step * kLanes + event.lane, k});
       }

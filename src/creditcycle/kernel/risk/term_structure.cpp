@@ -56,10 +56,6 @@ class Walk {
 
  private:
   void check() const {
-    const auto below = [](const Array<std::int32_t>& places, std::size_t limit) {
-      return std::all_of(places.data(), places.data() + places.size(),
-                         [&](std::int32_t place) { return std::size_t(place) < limit; });
-    };
     const std::size_t cells = group_.size(), n = chains_.states();
     require(drivers_.shape(0) >= steps_ && chains_.covers(steps_, width_), "too few drivers");
     require(state_.size() == cells && below(group_, chains_.groups()) && below(state_, n),

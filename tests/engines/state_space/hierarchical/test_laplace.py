@@ -30,6 +30,8 @@ def test_the_likelihood_and_its_gradient(instruction_set, name, by_period):
     found = laplace.approximate(layout, values[None], starts)
     dense = twin.approximate(layout, values)
     assert found.log_likelihoods[0] == pytest.approx(dense.log_likelihood, abs=1e-7)
+    for_weights = laplace.HierarchicalLikelihood(layout, True).for_weights(values[None], True)
+    assert for_weights.parts[0, 0] == pytest.approx(dense.log_likelihood, abs=0.02)
     variances = np.einsum("jtjt->jt", dense.covariance)
     _, ours, mode = laplace.smooth(layout, values, starts)
     assert ours == pytest.approx(variances, rel=1e-6)

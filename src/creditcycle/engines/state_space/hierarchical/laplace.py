@@ -44,14 +44,22 @@ def static_signals(layout: Layout, values: Floats) -> Floats:  # (1, sites)
 
 
 def approximate(
-    layout: Layout, points: Floats, starts: Floats, tolerance: float = _EXACT
+    layout: Layout,
+    points: Floats,
+    starts: Floats,
+    tolerance: float = _EXACT,
+    *,
+    gradients: bool = True,
 ) -> Approximation:
+    """Without `gradients` it is quicker, and gives zeros for them."""
     native = kernel.native().hierarchical_likelihood
-    return Approximation(*native(layout, points, starts, tolerance, thread_count()))
+    return Approximation(*native(layout, points, starts, tolerance, gradients, thread_count()))
 
 
 def rough_mode(layout: Layout, values: Floats) -> Approximation:
-    return approximate(layout, values[None], static_signals(layout, values), _ROUGH)
+    return approximate(
+        layout, values[None], static_signals(layout, values), _ROUGH, gradients=False
+    )
 
 
 def states(layout: Layout, points: Floats, until: np.ndarray, starts: Floats, draws: int) -> States:
@@ -74,13 +82,25 @@ class HierarchicalLikelihood:
         self._last: tuple[Floats, Floats] | None = None
 
     def __call__(self, values: Floats, guarded: bool) -> Evaluation:
+        return self._evaluate(values, _ROUGH if self._rough and guarded else _EXACT, gradients=True)
+
+    def for_weights(self, values: Floats, guarded: bool) -> Evaluation:
+        """To about 0.01, and with no gradient."""
+        return self._evaluate(values, _DRAWN, gradients=False)
+
+    def _evaluate(self, values: Floats, tolerance: float, *, gradients: bool) -> Evaluation:
         if self._last is None:
             self._last = values[:1], static_signals(self._layout, values[0])
         points, signals = self._last
         with np.errstate(over="ignore", invalid="ignore"):
             nearest = (np.sum(points**2, axis=1) - 2 * values @ points.T).argmin(axis=1)
-        tolerance = _ROUGH if self._rough and guarded else _EXACT
-        found = approximate(self._layout, np.ascontiguousarray(values), signals[nearest], tolerance)
+        found = approximate(
+            self._layout,
+            np.ascontiguousarray(values),
+            signals[nearest],
+            tolerance,
+            gradients=gradients,
+        )
         if (kept := np.isfinite(found.log_likelihoods)).any():
             self._last = values[kept], found.signals[kept]
         return Evaluation(found.log_likelihoods[:, None], found.gradients)

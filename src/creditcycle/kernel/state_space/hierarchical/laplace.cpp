@@ -16,7 +16,7 @@ std::vector<Lanes> signals_of(const Mode<Lanes>& mode) {
 }
 
 auto likelihood(nb::handle description, Array<double> points, Array<double> starts,
-                double tolerance, int threads) {
+                double tolerance, bool with_gradient, int threads) {
   const Layout layout(description);
   const std::size_t count = points.shape(0), sites = layout.sites.size();
   require(starts.shape(0) > 0 && starts.shape(1) == sites, "each site needs a signal to start at");
@@ -30,7 +30,7 @@ auto likelihood(nb::handle description, Array<double> points, Array<double> star
       const Mode<Lanes> mode(layout, layout.periods, values.data(), filled(layout.periods),
                              into_lanes<Lanes>(starts, first).data(), tolerance);
       std::vector<Lanes> gradient(values.size());
-      Moments<Lanes>(mode).gradient(gradient.data());
+      if (with_gradient) Moments<Lanes>(mode).gradient(gradient.data());
       from_lanes<Lanes>({mode.log_likelihood()}, first, count, heights.data());
       from_lanes(gradient, first, count, gradients.data());
       from_lanes(signals_of(mode), first, count, signals.data());
