@@ -19,10 +19,10 @@ _ORIGINS = 12  # the latest
 _TURNS = 3
 
 
-def cpu_seconds(work: Callable[[], Answer]) -> tuple[float, Answer]:
-    started = time.process_time()
+def timed(work: Callable[[], Answer]) -> tuple[float, Answer]:
+    started = time.perf_counter()
     answer = work()
-    return time.process_time() - started, answer
+    return time.perf_counter() - started, answer
 
 
 def forecasts(panel: cc.Panel, first: str, last: str) -> np.ndarray:
@@ -33,14 +33,20 @@ def forecasts(panel: cc.Panel, first: str, last: str) -> np.ndarray:
 
 
 def measure(name: str, panel: cc.Panel, origins: list[str]) -> None:
-    cc.fit(panel, PRESET)  # so that neither side pays for the imports
-    specs, turns = [PRESET | {"sample": {"to": origin}} for origin in origins], []
-    for _ in range(_TURNS):  # in turns, so that a change in the machine's speed reaches both
-        seconds, warm = cpu_seconds(lambda: forecasts(panel, origins[0], origins[-1]))
-        turns.append((seconds, cpu_seconds(lambda: [cc.fit(panel, each) for each in specs])[0]))
-    ours, fits = np.median(turns, axis=0)
-    apart, cold = cpu_seconds(lambda: np.hstack([forecasts(panel, o, o) for o in origins]))
-    compare(f"Recommended backtest of {name}, CPU", ours, "its fits from cold", fits, 2, 5)
+    specs = [PRESET | {"sample": {"to": origin}} for origin in origins]
+    forecasts(panel, origins[0], origins[0])  # so that no side pays for the imports
+    apart, cold = timed(lambda: np.hstack([forecasts(panel, o, o) for o in origins]))
+    for count in (1, 2):
+        turns = []
+        with threads(count):
+            for _ in range(
+                _TURNS
+            ):  # in turns, so that a change in the machine's speed reaches both
+                seconds, warm = timed(lambda: forecasts(panel, origins[0], origins[-1]))
+                turns.append((seconds, timed(lambda: [cc.fit(panel, each) for each in specs])[0]))
+        ours, fits = np.median(turns, axis=0)
+        work = f"Recommended backtest of {name}, on {'two cores' if count > 1 else 'one core'}"
+        compare(work, ours, "its fits from cold", fits, 2, 5)
     note("those fits with their forecasts and scores", f"{apart / ours:.2f}× the backtest")
     gap = np.sqrt(np.mean((warm / cold - 1) ** 2))
     note("how far its forecasts lie from theirs", f"{gap:.1%}, root mean square")
@@ -54,8 +60,7 @@ def main() -> None:
             continue
         panel, years = case.panel(), range(case.last + 1 - _ORIGINS, case.last + 1)
         end = "-Q4" if panel.frequency.per_year == 4 else ""
-        with threads(1):
-            measure(name, panel, [f"{year}{end}" for year in years])
+        measure(name, panel, [f"{year}{end}" for year in years])
 
 
 if __name__ == "__main__":

@@ -35,8 +35,18 @@ def test_they_follow_a_posterior_whose_skewness_changes():
     assert min(costs) == 1 < max(costs[1:]) and np.mean(costs[1:]) < costs[0]
 
 
+def test_after_a_large_change_they_move_further():
+    sampler = WarmStart()
+    log_gammas(sampler, 0.5, size=12)
+    draws, cost = log_gammas(sampler, 50.0, size=12)
+    scores = (draws - digamma(50)) / np.sqrt(polygamma(1, 50))
+    assert np.abs(scores.mean(axis=0)).max() < 0.1 and np.abs(scores.std(axis=0) - 1).max() < 0.1
+    fresh = log_gammas(WarmStart(), 50.0, size=12)[0]
+    assert cost > 5 and not np.array_equal(draws, fresh)
+
+
 def test_another_model_or_a_great_change_starts_afresh():
-    for first, key, size in ((2.0, "other", 3), (0.5, "same", 12)):
+    for first, key, size in ((2.0, "other", 3), (0.5, "same", 30)):
         sampler = WarmStart()
         log_gammas(sampler, first, key, size)
         fresh = log_gammas(WarmStart(), 50.0, size=size)[0]

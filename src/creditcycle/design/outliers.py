@@ -34,7 +34,7 @@ def outliers(sample: Sample) -> list[Notice]:
     if not (names := list(recipe.standardisation)):
         return []
     modelled = list(design.groups("macro")) if "macro" in design.blocks else []
-    given = recipe.standardised(sample.setting.panel.frame("macro"), names, sample.periods)
+    given = recipe.standardised(sample.setting.panel, names, sample.periods)
     most = [np.inf if name in modelled else recipe.max_steps.get(name, np.inf) for name in names]
     series = _Table(names, step_limited(given, most))
     inputs = {name: given[:, names.index(name)] for name in modelled} | {

@@ -135,7 +135,7 @@ def read_block(
     panel, periods = setting.panel, setting.periods
     if name == "macro":
         series = (spec.macro and spec.macro.series) or ()
-        values = recipe.standardised(panel.frame(name), series, periods)
+        values = recipe.standardised(panel, series, periods)
         return tables.macro_rows(values, series, periods)
     if name == "lgd":
         return tables.lgd_rows(panel, periods, spec, used)

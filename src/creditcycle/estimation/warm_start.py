@@ -3,8 +3,8 @@
 A year more of data changes a posterior little. So the search begins at the earlier mode. The
 earlier draws serve again too, once each posterior is whitened by its own mode and curvature: they
 are weighted by the ratio of the two densities (Chopin, 2002). When their weights have grown uneven
-they are resampled and each takes a step of Hamiltonian Monte Carlo. Where the new data change too
-much for that, the chains are run afresh.
+they are resampled and each takes a step or two of Hamiltonian Monte Carlo. Where the new data
+change too much for that, the chains are run afresh.
 """
 
 from collections.abc import Callable, Hashable
@@ -17,8 +17,9 @@ from creditcycle.estimation.objective import Objective
 from creditcycle.estimation.optimum import Optimum, confirm, multistart
 from creditcycle.records import Floats
 
-# The effective share of the weights under which the draws are moved, and under which given up.
-_MOVE, _GIVE_UP = 0.6, 0.2
+# The draws take a step for each of these that the effective share of their weights is under.
+_MOVES = (0.6, 0.2)
+_LEAST_SHARE, _FEWEST = 0.04, 2 * CHAINS  # effective draws, under either of which they are given up
 
 
 class WarmStart:
@@ -73,14 +74,15 @@ class WarmStart:
         if not np.isfinite(heights).any():
             return None
         weights = softmax(heights - self._drawn_at)
-        if (share := 1 / (len(weights) * weights @ weights)) < _GIVE_UP:
+        if (effective := 1 / (weights @ weights)) < max(_LEAST_SHARE * len(weights), _FEWEST):
             return None
         evenly = (np.arange(len(weights)) + rng.random()) / len(weights)
         chosen = np.searchsorted(np.cumsum(weights)[:-1], evenly, "right")
-        if share >= _MOVE:
+        if not (moves := sum(effective < share * len(weights) for share in _MOVES)):
             return self._positions[chosen]
         distinct, copy = np.unique(chosen, return_inverse=True)
         states = States(*(each[copy] for each in whitened.at(self._positions[distinct])))
-        states = transition(whitened, states, self._step, rng)[0]
+        for _ in range(moves):
+            states = transition(whitened, states, self._step, rng)[0]
         self._positions, self._drawn_at = states.positions, states.heights
         return states.positions

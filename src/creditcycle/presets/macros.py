@@ -29,7 +29,7 @@ def macro_table(panel: Panel, periods: range) -> pd.DataFrame:
     """Every series by period, from well before the sample to its end."""
     year, names = panel.frequency.per_year, macro_columns(panel)
     span = range(periods.start - _YEARS_BEFORE * year, periods.stop)
-    values = held(on_calendar(panel.frame("macro"), names, span), year) if names else None
+    values = held(on_calendar(panel, names, span), year) if names else None
     return pd.DataFrame(values, span, list(names))
 
 

@@ -197,7 +197,7 @@ def _extent(fitted: Fitted, scenario: pd.DataFrame) -> tuple[dict[str, Any], lis
     design, label = fitted.design, fitted.design.frequency.label
     names = [name for name in _series(scenario) if name in fitted.series]
     periods = range(scenario["period"].min(), scenario["period"].max() + 1)
-    past = pd.DataFrame(on_calendar(fitted.panel.frame("macro"), names, design.periods))
+    past = pd.DataFrame(on_calendar(fitted.panel, names, design.periods))
     values = pd.DataFrame(on_calendar(scenario, names, periods))
     mean, deviation = past.mean(), past.std().where(lambda each: each > 0)
     scores = ((values - mean) / deviation).to_numpy()

@@ -126,10 +126,10 @@ def _standing(
     sample: Sample, rows: pd.DataFrame, series: Sequence[str], periods: range
 ) -> Floats:  # (periods, series), standardised
     """A quarterly value in a monthly scenario stands as it does in the history before it."""
-    history, year = sample.setting.panel.frame("macro"), sample.design.frequency.per_year
+    panel, year = sample.setting.panel, sample.design.frequency.per_year
     before, recipe = range(periods.start - 13 * year, periods.start), sample.design.recipe
     values = np.vstack(
-        [recipe.standardised(history, series, before), recipe.standardised(rows, series, periods)]
+        [recipe.standardised(panel, series, before), recipe.standardised(rows, series, periods)]
     )
     return held(values, year, known=13 * year)[-len(periods) :]
 

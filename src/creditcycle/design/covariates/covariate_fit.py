@@ -12,12 +12,14 @@ from creditcycle.design.covariates.observed import Recipe, held, on_calendar
 from creditcycle.design.covariates.pca import fit_components
 from creditcycle.design.tables import default_counts
 from creditcycle.errors import InputError, Notice, listing
+from creditcycle.memo import kept
 from creditcycle.spec.fields import MacroSpec, Spec
 from creditcycle.spec.spec_defaults import MAX_PERIODS
 
 MAX_VAR_ORDER = 2
 
 
+@kept
 def macro_columns(panel: Panel) -> tuple[str, ...]:
     if "macro" not in panel.tables:
         return ()
@@ -74,9 +76,7 @@ def learn_recipe(panel: Panel, spec: Spec, measures: Sequence[Measure], periods:
         memory=max([MAX_VAR_ORDER, year * bool(columns), *(m.lag for m in measures if m.random)]),
     )
     if macro.max_step and read:
-        moves = np.diff(
-            held(recipe.standardised(panel.frame("macro"), read, history), year), axis=0
-        )
+        moves = np.diff(held(recipe.standardised(panel, read, history), year), axis=0)
         # A slower series stands still between its values, which are no moves.
         sizes = np.ma.masked_equal(np.nan_to_num(moves), 0).std(axis=0).filled(0)
         steps = {
@@ -87,7 +87,7 @@ def learn_recipe(panel: Panel, spec: Spec, measures: Sequence[Measure], periods:
         return recipe
     if flat := _flat(panel, modelled, history):
         raise InputError(f"{listing(flat)} does not vary in the sample, so has no components.")
-    values = held(recipe.standardised(panel.frame("macro"), modelled, history), year)
+    values = held(recipe.standardised(panel, modelled, history), year)
     components = fit_components(values, modelled, macro.components)
     return recipe.model_copy(update={"components": components})
 
@@ -112,7 +112,7 @@ def learnt_anew(recipe: Recipe, spec: Spec) -> list[Notice]:
 
 
 def _flat(panel: Panel, series: Sequence[str], periods: range) -> list[str]:
-    values = on_calendar(panel.frame("macro"), series, periods)
+    values = on_calendar(panel, series, periods)
     spread = np.fmax.reduce(values) - np.fmin.reduce(values)
     return [name for name, each in zip(series, spread, strict=True) if not each > 0]
 
@@ -125,9 +125,7 @@ def _standardisation(
     standardize = (spec.macro or MacroSpec()).standardize
     flat = _flat(panel, series, periods)
     moments = {}
-    for name, values in zip(
-        series, on_calendar(panel.frame("macro"), series, periods).T, strict=True
-    ):
+    for name, values in zip(series, on_calendar(panel, series, periods).T, strict=True):
         mean, scale = spec.fixed.get(f"macro.mean[{name}]"), spec.fixed.get(f"macro.scale[{name}]")
         sample = (0.0, 1.0)
         if standardize and (mean is None or scale is None):

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from creditcycle.design.covariates.contagion import Contagion, counts_by_level
 from creditcycle.design.covariates.pca import Components
 from creditcycle.design.tables import default_counts
 from creditcycle.errors import Notice, listing
+from creditcycle.memo import kept
 from creditcycle.records import Floats, Record
 
 _GAPS = 12  # the latest ones between its values, which tell a series' calendar
@@ -50,8 +50,10 @@ class Recipe(Record):
         components = [Variable("component", f"pc{k + 1}") for k in range(count)]
         return (*(Variable("series", name) for name in self.series), *components)
 
-    def standardised(self, macro: pd.DataFrame, series: Sequence[str], periods: range) -> Floats:
-        """Rows of a macro table as (periods, series) in the model's units, NaN where missing."""
+    def standardised(
+        self, macro: Panel | pd.DataFrame, series: Sequence[str], periods: range
+    ) -> Floats:
+        """Macro values as (periods, series) in the model's units, NaN where missing."""
         mean, scale = np.array([self.standardisation[name] for name in series]).reshape(-1, 2).T
         return (on_calendar(macro, series, periods) - mean) / scale
 
@@ -99,7 +101,7 @@ def read_series(
 ) -> tuple[Floats, Floats]:  # (periods, series)
     """Standardised and held, from data before the last of the `periods`; and then as far as the
     model follows them."""
-    values = recipe.standardised(panel.frame("macro"), names, periods)
+    values = recipe.standardised(panel, names, periods)
     values[-1] = np.nan
     given = held(values, panel.frequency.per_year)
     return given, step_limited(given, [recipe.max_steps.get(name, np.inf) for name in names])
@@ -108,10 +110,13 @@ def read_series(
 def step_limited(values: Floats, most: Sequence[float]) -> Floats:  # (periods, series), (series,)
     """Each series follows its values, but moves by no more than `most` in a period."""
     values, limit = values.copy(), np.array(most)
-    jumps = np.flatnonzero((np.abs(np.diff(values, axis=0)) > limit).any(axis=1))
-    for before, now in pairwise(values[jumps[0] :] if len(jumps) else ()):
-        within = np.clip(now, before - limit, before + limit)
-        now[:] = np.where(np.isnan(before), now, within)
+    jumps = np.any(np.abs(np.diff(values, axis=0)) > limit, axis=1)
+    is_behind = False
+    for t, jumped in enumerate(jumps):
+        if jumped or is_behind:
+            before, now = values[t : t + 2]
+            within = np.where(np.isnan(before), now, np.clip(now, before - limit, before + limit))
+            is_behind, now[:] = bool((np.abs(within - now) > 0).any()), within
     return values
 
 
@@ -130,16 +135,25 @@ def _limiting(
     return (Notice("macro_steps_limited", message),)
 
 
-def on_calendar(macro: pd.DataFrame, series: Sequence[str], periods: range) -> Floats:
+def on_calendar(macro: Panel | pd.DataFrame, series: Sequence[str], periods: range) -> Floats:
     """(periods, series), with NaN where the table has no value."""
     values = np.full((len(periods), len(series)), np.nan)
-    # Taking columns or reindexing in pandas is far slower.
-    table, column = macro.to_numpy(), {name: k for k, name in enumerate(macro.columns.tolist())}
+    table, column = _macro_array(macro) if isinstance(macro, Panel) else _as_array(macro)
     place = table[:, column["period"]].astype(int) - periods.start
     inside = (place >= 0) & (place < len(periods))
     known = [k for k, name in enumerate(series) if name in column]
     values[place[inside, None], known] = table[inside][:, [column[series[k]] for k in known]]
     return values
+
+
+def _as_array(rows: pd.DataFrame) -> tuple[np.ndarray, dict[str, int]]:
+    """With each column's place. Taking columns or reindexing in pandas is far slower."""
+    return rows.to_numpy(), {name: k for k, name in enumerate(rows.columns.tolist())}
+
+
+@kept
+def _macro_array(panel: Panel) -> tuple[np.ndarray, dict[str, int]]:
+    return _as_array(panel.frame("macro"))
 
 
 def stride(observed: np.ndarray, per_year: int) -> int:

@@ -44,7 +44,7 @@ def _direction(futures: Futures, scenario: pd.DataFrame) -> tuple[int, bool]:
     """1 for adverse, −1 for benign and 0 for mild or mixed; and whether macro.signs says so."""
     fitted, year = futures.fitted, futures.fitted.design.frequency.per_year
     names = [name for name in fitted.series if name in scenario]
-    seen = held(on_calendar(fitted.panel.frame("macro"), names, fitted.sample.periods), year)
+    seen = held(on_calendar(fitted.panel, names, fitted.sample.periods), year)
     past = pd.DataFrame(seen, columns=names)
     mean, deviation = past.mean(), past.std().where(lambda each: each > 0)
     given = pd.DataFrame(on_calendar(scenario, names, futures.future.periods), columns=names)

@@ -57,7 +57,7 @@ def nearest_episode(
 def _history(fitted: Fitted, keys: Sequence[Key]) -> Floats:  # (periods, keys)
     periods, columns = fitted.sample.periods, dict[Key, Floats]()
     if series := [key for key in keys if key.kind == "macro"]:
-        values = on_calendar(fitted.panel.frame("macro"), [key.variable for key in series], periods)
+        values = on_calendar(fitted.panel, [key.variable for key in series], periods)
         columns |= dict(zip(series, values.T, strict=True))
     for name, _, own in fitted.members:
         factors = own.process.estimates("smoothed").means[: len(own.sample.periods)]

@@ -25,7 +25,10 @@ class HierarchicalProcess:
         self._sample, self._values, self._layout = sample, values, lay_out(sample)
         point, layout = values[None], self._layout
         self._phi, self._innovations = layout.phi(point)[0], layout.innovations(point)[0]
-        self._macro_part = np.add(*layout.macro_parts(point))[layout.before :, 0]
+
+    @cached_property
+    def _macro_part(self) -> Floats:  # (periods + 1, factors)
+        return np.add(*self._layout.macro_parts(self._values[None]))[self._layout.before :, 0]
 
     @cached_property
     def _starts(self) -> Floats:

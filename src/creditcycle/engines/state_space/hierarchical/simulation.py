@@ -44,7 +44,10 @@ class HierarchicalEnsemble:
     def __init__(self, sample: Sample, layout: Layout, points: Floats, starts: Floats) -> None:
         self.sample, self.layout, self.points, self._starts = sample, layout, points, starts
         self.phi, self.innovations = layout.phi(points), layout.innovations(points)
-        self.driven, self.shifted = layout.macro_parts(points)
+
+    @cached_property
+    def macro_parts(self) -> tuple[Floats, Floats]:
+        return self.layout.macro_parts(self.points)
 
     def states(self, period: int) -> laplace.States:
         """In a period of the layout, given the data up to there."""
@@ -200,11 +203,12 @@ class _Simulator:
         """Puts the first period's factors (paths, factors) where the start and the shock want
         them, whatever the macro series do in that period."""
         model, first, chosen = self._model, self._first, self._inputs.factors
+        driven, shifted = model.macro_parts
         if chosen is not None:
             now[:] = chosen - macro_part
-            before[:] = chosen - (model.driven[first - 1] + model.shifted[first - 1])[draw]
+            before[:] = chosen - (driven[first - 1] + shifted[first - 1])[draw]
         elif self._in_sample:
-            now += (model.driven[first] + model.shifted[first])[draw] - macro_part
+            now += (driven[first] + shifted[first])[draw] - macro_part
         now += self._shock * model.innovations[draw, : len(self._shock)]
 
     def _macro_part(self, variables: Floats, draw: Indices) -> Floats:  # (horizon, paths, factors)
@@ -215,7 +219,8 @@ class _Simulator:
             for factor, place, variable, lag in terms:
                 values = variables[memory - lag :][:horizon, variable]
                 total[..., factor] += sizes[:, factor] * model.points[draw, place] * values
-        last, older = model.driven[self._first - 1, draw], model.driven[self._first - 2, draw]
+        past = model.macro_parts[0]
+        last, older = past[self._first - 1, draw], past[self._first - 2, draw]
         phi = model.phi[draw, :m]
         for own in driven if self._drives else ():
             own += phi[..., 0] * last + phi[..., 1] * older
