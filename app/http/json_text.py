@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from creditcycle.data.rows import MAX_FIELDS, RowsByColumn
+from creditcycle.data.rows import MAX_FIELDS, RowsByColumn, columns_of
 from creditcycle_service._json_kernel import MOST_NESTING, Outline, by_column
 from creditcycle_service.errors import ApiError
 
@@ -60,10 +60,12 @@ class _Parser:
         return whole
 
     def _by_column(self, pieces: list[tuple[int, int]]) -> RowsByColumn | None:
-        """None if the rows' keys differ or anything is wrong. Reading by row then says what."""
+        """None unless all rows are objects with the same keys."""
         rows = RowsByColumn()
         for start, end in pieces:
-            columns = end - start <= self._piece and _columns(self._text[start:end])
+            columns = end - start <= self._piece and _transposed(self._text[start:end])
+            # Keys in changing order are read by row, and so is a fault, to name its place.
+            columns = columns or _alike(self._items(start, end, b"[", 2))
             if not (columns and rows.extend(columns)):
                 return None
         return rows
@@ -103,7 +105,7 @@ class _Parser:
         return ApiError(422, f"{self._what} is not JSON: {cause}, near byte {place:,}.")
 
 
-def _columns(rows: bytes) -> dict[str, np.ndarray] | None:
+def _transposed(rows: bytes) -> dict[str, np.ndarray] | None:
     if _has_nul(rows):
         return None
     columns = {}
@@ -116,6 +118,12 @@ def _columns(rows: bytes) -> dict[str, np.ndarray] | None:
         column = np.fromiter(values, float if is_floats else object, len(values))
         columns[name] = column.take(np.frombuffer(places, np.uint8)) if places else column
     return columns
+
+
+def _alike(rows: list[Any]) -> dict[str, np.ndarray] | None:
+    if set(map(type, rows)) != {dict} or len(names := rows[0].keys()) > MAX_FIELDS:
+        return None
+    return columns_of(rows) if all(row.keys() == names for row in rows) else None
 
 
 def _has_nul(text: bytes) -> bool:

@@ -39,4 +39,5 @@ def test_bounds_and_missing_values_leave_their_neighbours_alone():
     found = incomplete_beta(3.0, 7.5, x)
     np.testing.assert_allclose(found, betainc(3.0, 7.5, x), rtol=1e-13)
     assert found[0, 1] == found[1, 2] == incomplete_beta(3.0, 7.5, 0.2)
+    assert incomplete_beta(12.0, 1e-11, 0.95) == betainc(12.0, 1e-11, 0.95)
     assert incomplete_beta(1.0, 1.0, np.empty((0, 2))).shape == (0, 2)

@@ -11,6 +11,7 @@ namespace {
 // series that SciPy has is the quicker.
 constexpr int kMostTerms = 400;
 constexpr double kSettled = 1e-15;
+constexpr double kLeastShape = 1e-3;  // under it, one side is so near 1 that the other loses digits
 
 // log Γ(x) less Stirling's formula, which for large x would be lost in their difference.
 Lanes stirling_error(Lanes x) {
@@ -45,7 +46,7 @@ Lanes incomplete_beta(Lanes first, Lanes second, Lanes chance) {
   // The even part of the fraction (DiDonato and Morris, 1992), which has no cancellation.
   const Lanes lean = 1.0 - gap;
   Lanes value = (a + 1.0) / (a * lean), above{}, below = value;
-  Lanes change = a > 0.0 && b > 0.0 && x > 1e-290 && y > 1e-290 ? filled(1.0) : filled(NAN);
+  Lanes change = min(a, b) >= kLeastShape && x > 1e-290 && y > 1e-290 ? filled(1.0) : filled(NAN);
   for (double m = 1; m <= kMostTerms && any_above(change, filled(kSettled)); ++m) {
     const Lanes low = a + (2 * m - 1), high = low + 2.0, inverse = 1.0 / (low * high);
     const Lanes share = m * (b - m) * x * high * inverse;

@@ -93,19 +93,20 @@ def test_every_small_damage_to_rows_is_read_as_it_is_whole():
 
 
 @pytest.mark.parametrize(
-    "rows",
+    ("rows", "kind"),
     [
-        [b'{"a":1,"b":2,"a":3}'] * 20,
-        [b'{"a":1,"b":2}'] * 10 + [b'{"b":3,"a":4}'] * 10,
-        [b'{"a":1,"b":2}'] * 10 + [b'{"a":3}'] * 10,
-        [b'{"a":1}', rb'{"\u0061":2}'] * 10,
-        [b"{}"] * 40,
-        [json.dumps(dict.fromkeys(range(201), 0)).encode()] * 2,
+        ([b'{"a":1,"b":2,"a":3}'] * 20, RowsByColumn),
+        ([b'{"a":1.5,"b":2}', b'{"b":3,"a":4}', b'{"a":0.5,"b":1}'] * 10, RowsByColumn),
+        ([b'{"a":1}', rb'{"\u0061":2}'] * 10, RowsByColumn),
+        ([b'{"a":1,"b":2}'] * 10 + [b'{"a":3}'] * 10, list),
+        ([b"{}"] * 40, list),
+        ([json.dumps(dict.fromkeys(range(201), 0)).encode()] * 5, list),
     ],
 )
-def test_rows_whose_keys_repeat_or_differ_lose_nothing(rows):
+def test_rows_whose_keys_repeat_or_differ_lose_nothing(rows, kind):
     text = b'{"rows":[' + b",".join(rows) + b"]}"
-    found = parsed_by_column(text, 3 * len(rows[0]) // 2)
+    found = parsed_by_column(text, 4 * len(rows[0]))
+    assert isinstance(found["rows"], kind)
     assert json.loads(as_text(found)) == json.loads(text)
 
 
