@@ -9,6 +9,15 @@
 
 namespace kernel {
 
+// use(n), where for the usual scales n is a constant, so that loops over the ratings unroll. Those
+// are the migration paper's four classes and the agencies' seven letters.
+template <class Use>
+KERNEL_INLINE void with_ratings(int n, Use use) {
+  if (n == 4) return use(std::integral_constant<int, 4>{});
+  if (n == 7) return use(std::integral_constant<int, 7>{});
+  use(n);
+}
+
 struct OrderedLogit {
   static constexpr const char* kName = "ordered_logit";
   static constexpr Observes kObserves = Observes::transitions;

@@ -79,7 +79,9 @@ class Batch {
     count = int(std::min<std::size_t>(kLanes, paths - first));
     for (int i = 0; i < count; ++i) path[i] = numbers.data()[first + i];
     for (std::size_t k = 0; k < drivers_.size(); ++k) {
-      drivers_[k] = load(drivers.data() + k * paths + first, count);
+      const double* from = drivers.data() + k * paths + first;
+      drivers_[k] = load(from, count);
+      __builtin_prefetch(from + 2 * kLanes - 1, 0, 2);  // the rows are too far apart to be foreseen
     }
     cutoffs.choose(drivers_.data(), width_);
   }

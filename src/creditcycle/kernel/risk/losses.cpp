@@ -317,31 +317,42 @@ class Simulation {
     for (int r = 0; r < n_ && drawn && !same_cell; ++r) {
       draw_shared_moves(pool.cell + r, [](int, SharedPd) {});
     }
-    for (int t = 0; t < steps_ && !drawn && !same_cell; ++t) {
-      if (hazard) odds_[t] = exp(clamp(batch_.signal(book_.pd, t, pool.cell), 300));
-      for (int r = 0; r < n_ && !hazard; ++r) {
-        OrderedLogit::probabilities(batch_.signal(book_.pd, t, pool.cell + r), batch_.cutoffs.of(r),
-                                    n_, moves(t, r));
-      }
+    for (int t = 0; t < steps_ && hazard && !same_cell; ++t) {
+      odds_[t] = exp(clamp(batch_.signal(book_.pd, t, pool.cell), 300));
     }
+    if (!hazard && !drawn && !same_cell) with_ratings(n_, [&](auto n) { find_moves(pool.cell, n); });
     if (!hazard && !(same_cell && pool.rating == known_.rating)) {
-      follow(pool.rating);
+      with_ratings(n_, [&](auto n) { follow(pool.rating, n); });
       const bool logs_read = book_.members.size() > 0 || twist_.active;
       for (int t = 0; t < steps_ && logs_read; ++t) log_staying_[t] = log(max(staying_[t], 1e-300));
     }
     known_ = pool;
   }
 
+  // The signals come first, so that each step of the work has many that do not wait for each other.
+  template <class Ratings>
+  __attribute__((noinline)) void find_moves(int cell, Ratings n) {
+    for (int t = 0; t < steps_; ++t) {
+      for (int r = 0; r < n; ++r) *moves(t, r) = batch_.signal(book_.pd, t, cell + r);
+    }
+    Lanes* to = moves(0, 0);
+    for (int t = 0; t < steps_; ++t) {
+      for (int r = 0; r < n; ++r, to += n + 1) {
+        OrderedLogit::probabilities(*to, batch_.cutoffs.of(r), n, to);
+      }
+    }
+  }
+
   // The chance of having had no event by the end of each step, and of a default within it.
-  void follow(int rating) {
+  template <class Ratings>
+  __attribute__((noinline)) void follow(int rating, Ratings n) {
     Lanes staying = filled(1.0);
     if (walks_) {
       for (int t = 0; t < steps_; ++t) staying_[t] = staying *= moves(t, rating)[rating];
       return;
     }
-    const int n = n_;
     Lanes *held = held_.data(), *next = next_.data();
-    std::fill_n(held, n, Lanes{});
+    std::fill_n(held, int(n), Lanes{});
     held[rating] = staying;
     for (int t = 0; t < steps_; ++t, std::swap(held, next)) {
       // A few destinations at a time, which share the loop. Those past the last are never read.

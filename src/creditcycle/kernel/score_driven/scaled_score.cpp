@@ -8,7 +8,6 @@
 namespace kernel {
 namespace {
 
-constexpr int kLargestUnrolled = 7;
 constexpr int kFewestForShifts = 3;  // one rotation settles two factors
 
 template <class V>

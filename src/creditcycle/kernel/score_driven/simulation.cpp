@@ -1,6 +1,9 @@
 // Future paths of a score-driven model, one path a lane. Factors move only through observations,
 // so each path simulates every block.
+#include <optional>
+
 #include "drivers.hpp"
+#include "score_driven/fixed_loadings.hpp"
 #include "score_driven/universe.hpp"
 #include "shift.hpp"
 #include "successive_binomials.hpp"
@@ -42,6 +45,8 @@ class Simulation {
     data_.resize(u_.most_shapes + kMostData);
     for (auto* each : {&chances_, &counts_}) each->resize(cells * (u_.most_shapes + 1));
     for (const Population& block : u_.populations) load_on_factors(block, 0);
+    const auto moves = [](const Population& block) { return block.loadings_move; };
+    if (std::none_of(u_.populations.begin(), u_.populations.end(), moves)) fix_loadings();
   }
 
   // The paths from `first`, written from the column `column` of the output.
@@ -56,17 +61,13 @@ class Simulation {
       random.stream(first_stream(step));
       advance_covariates(step, random, now);
       observe(step, random, now);
-      for (int k = 0; k < u_.drivers; ++k) {
-        store(out.drivers + (std::size_t(step) * u_.drivers + k) * out.paths + column, drivers_[k],
-              count);
-      }
-      for (int k = 0; k < u_.accounts; ++k) {
-        store(out.losses + (std::size_t(step) * u_.accounts + k) * out.paths + column, losses_[k],
-              count);
-      }
+      write(drivers_, out.drivers + step * drivers_.size() * out.paths + column, out.paths, count);
+      write(losses_, out.losses + step * losses_.size() * out.paths + column, out.paths, count);
       if (step + 1 == u_.horizon) break;
       Lanes* score = scores_.data() + std::size_t(p_ - 1 + step) * m_;
-      scaled_score_({entries_.data(), count_, loadings_.data()}, memo_.data(), score);
+      ScaledScore<Lanes>::Period period{entries_.data(), count_, loadings_.data()};
+      if (fixed_) period = {nullptr, 0, nullptr, fixed_->sums(step, entries_.data(), entries_.data() + count_)};
+      scaled_score_(period, memo_.data(), score);
       advance_factors(score, now);
       for (int i = 0; i < m_; ++i) {
         const double huge = u_.jolt * u_.score_deviations.data()[i];
@@ -78,6 +79,15 @@ class Simulation {
   }
 
  private:
+  // The rows lie too far apart for the processor to foresee where the next paths go.
+  static KERNEL_INLINE void write(const std::vector<Lanes>& rows, double* to, std::size_t paths, int count) {
+    for (const Lanes& row : rows) {
+      store(to, row, count);
+      __builtin_prefetch(to + 2 * kLanes - 1, 1, 2);
+      to += paths;
+    }
+  }
+
   // A step has one for the covariates, and one for each cell and each block.
   std::uint64_t first_stream(int step) const {
     return step * (1 + entries_.size() + u_.populations.size());
@@ -147,6 +157,20 @@ class Simulation {
     }
   }
 
+  void fix_loadings() {
+    fixed_.emplace(m_, u_.cells);
+    for (const Population& block : u_.populations) {
+      const bool gaussian = std::holds_alternative<Gaussian>(block.density);
+      for (int cell = block.first; cell < block.first + block.cells; ++cell) {
+        fixed_->set(cell, loadings_.data() + cell * m_, gaussian);
+      }
+    }
+  }
+
+  KERNEL_INLINE void enter(int cell, const Terms<Lanes>& terms) {
+    entries_[count_++] = {terms.score, terms.curvature, fixed_ ? cell : cell * m_};
+  }
+
   // Simulates a period of every block, leaving its entries for the scaled score.
   void observe(int step, Random& random, Lanes* now) {
     std::fill(losses_.begin(), losses_.end(), Lanes{});
@@ -161,12 +185,17 @@ class Simulation {
           [&](auto density) {
             using Family = decltype(density);
             constexpr bool kMigrates = Family::kObserves == Observes::transitions;
-            if constexpr (kMigrates || shares_variation<Family>()) {
-              if (kMigrates || block.runs_off) {
-                return draw_together(density, block, step, random, stream, now);
+            const auto together = [&](auto n) { draw_together(density, n, block, step, random, stream, now); };
+            if constexpr (std::is_same_v<Family, OrderedLogit>) {
+              with_ratings(int(block.shapes.shape(1)), together);
+            } else if constexpr (kMigrates) {
+              together(density.ratings(int(block.shapes.shape(1))));
+            } else {
+              if constexpr (shares_variation<Family>()) {
+                if (block.runs_off) return together(1);
               }
+              draw(density, block, step, random, stream, now);
             }
-            if constexpr (!kMigrates) draw(density, block, step, random, stream, now);
           },
           block.density);
       stream += block.cells + 1;
@@ -208,7 +237,7 @@ class Simulation {
         if (kGaussian && &block == u_.populations.data())
           shift_.record_error(step, c, tallied - signal);
       }
-      entries_[count_++] = {terms.score, terms.curvature, (block.first + c) * m_};
+      enter(block.first + c, terms);
       tally(block, c, tallied, now);
       if (Density::kObserves != Observes::defaults) continue;
       route(block, c, random, tallied);
@@ -222,15 +251,14 @@ class Simulation {
 
   // Counts whose chances are all found first. A portfolio may split a cell by exposure and account.
   // If the family draws chances, those parts share them, and the factors see one observation.
-  template <class Density>
-  void draw_together(Density density, const Population& block, int step, Random& random,
+  template <class Density, class Ratings>
+  __attribute__((noinline)) void draw_together(Density density, Ratings ratings, const Population& block, int step, Random& random,
                      std::uint64_t stream, Lanes* now) {
     constexpr bool kMigrates = Density::kObserves == Observes::transitions;
     const int shapes = int(block.shapes.shape(1)), *from = block.from.data();
-    int n = 1;
-    if constexpr (kMigrates) n = density.ratings(shapes);
-    const auto chances = [&](int cell) { return &chances_[cell * (n + 1)]; };
-    const auto counts = [&](int cell) { return &counts_[cell * (n + 1)]; };
+    const int n = ratings;
+    const auto chances = [&](int cell) { return &chances_[cell * (ratings + 1)]; };
+    const auto counts = [&](int cell) { return &counts_[cell * (ratings + 1)]; };
     if (block.runs_off) begin_run_off(block, step);
     const Population::Step rows = block.at(step);
     for (int c = 0; c < block.cells; ++c) {
@@ -277,7 +305,7 @@ class Simulation {
         weigh(density, block.first + c, signals_[c], by, filled(1.0), ready, shapes, data,
               terms.score);
       }
-      entries_[count_++] = {terms.score, terms.curvature, (block.first + c) * m_};
+      enter(block.first + c, terms);
     }
   }
 
@@ -341,6 +369,7 @@ class Simulation {
   Shift& shift_;
   const int m_, p_;
   ScaledScore<Lanes> scaled_score_;
+  std::optional<FixedLoadings> fixed_;
   int count_ = 0;  // the cells observed so far in this period
   std::vector<Lanes> variables_, scores_, inputs_, modifiers_, drivers_, losses_, memo_;
   std::vector<Lanes> shift_scores_;  // (factors,) of this period's data

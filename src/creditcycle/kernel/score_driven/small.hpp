@@ -6,6 +6,7 @@
 namespace kernel {
 
 constexpr int kMaxFactors = 24;
+constexpr int kLargestUnrolled = 7;  // the most factors that code is compiled for one by one
 
 template <class V, int M>
 using Vector = V[M ? M : kMaxFactors];
