@@ -8,6 +8,7 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -130,20 +131,28 @@ def papers_portfolio(paths):
     universe = fitted.process.universe(
         loss_model.future.members[0].inputs, np.zeros(6), loss_model.run_off
     )
-    with threadpool_limits(1):
-        theirs = best_seconds(lambda: simulate_twin(universe, 0, 0, TWIN_CHUNK), 2)
+
+    def in_numpy():
+        """On three chunks, which take about as long as one of our requests."""
+        with threadpool_limits(1):
+            taken = sum(
+                seconds(partial(simulate_twin, universe, 0, k, TWIN_CHUNK)) for k in range(3)
+            )
+        return taken * paths / (3 * TWIN_CHUNK)
+
     factors = best_seconds(lambda: list(loss_model.future.each_chunk(lambda _: None, 0, paths)), 1)
     with temporary_service() as (_, api):
         url = f"/v1/models/{api.fit_case('migration')}/loss-simulations"
 
         def over_http(**options):
             body = {"portfolio": PAPER, "paths": paths, **PAPER_REQUEST, **options}
-            return best_seconds(lambda: api.result(api.post(url, json=body)), 2)
+            return seconds(lambda: api.result(api.post(url, json=body)))
 
-        driving, following = over_http(drives_factors=True), over_http()
-        least = over_http(drives_factors=True, paths=CHUNK)
+        least = min(over_http(drives_factors=True, paths=CHUNK) for _ in range(3))
+        # In turns, so that a change in the machine's speed reaches all three.
+        turns = [(in_numpy(), over_http(drives_factors=True), over_http()) for _ in range(7)]
+    theirs, driving, following = np.median(turns, axis=0)
     work = f"{paths:,} paths × 36 months of the paper's portfolio over HTTP"
-    theirs *= paths / TWIN_CHUNK
     compare(work, driving, "NumPy on one core", theirs, 50, 80)
     compare("The same, following the factors", following, "NumPy on one core", theirs, 40, 80)
     note("of that, the paths alone", duration(factors))

@@ -126,19 +126,28 @@ class PairedBetaSampler {
     constant_ = precision_ * single::log1p(odds) - float(2 * kLog2);
   }
 
-  KERNEL_INLINE Attempt attempt(Random& random) const {
+  // The first half of an attempt, which a loop can work out while it finishes the one before.
+  struct Proposal {
+    Pairs log_odds, log_density;
+  };
+
+  KERNEL_INLINE Proposal propose(Random& random) const {
     const Pairs u = single::uniform(random);
-    return attempt(u, single::uniform(random));
+    return propose(u, single::uniform(random));
   }
 
-  KERNEL_INLINE Attempt attempt(Pairs own, Pairs v) const {
+  KERNEL_INLINE Proposal propose(Pairs own, Pairs v) const {
     // The uniform is mirrored too, so that a draw moves smoothly as its signal passes 0.
     const Pairs u = side_ < 0.0f ? 1.0f - own : own;
-    const Pairs step = single::log(u / (1.0f - u)) * inverse_spread_, x = signal_ + step;
+    return {single::log(u / (1.0f - u)), single::log(u * u * v)};
+  }
+
+  KERNEL_INLINE Attempt attempt(const Proposal& proposal) const {
+    const Pairs step = proposal.log_odds * inverse_spread_, x = signal_ + step;
     const Pairs odds = single::exp_of_minus(single::abs(x)), larger = 1.0f / (1.0f + odds);
     const Pairs softplus = max(x, 0.0f) + single::log1p(odds), log_odds = side_ * x;
     return {log_odds < 0.0f ? odds * larger : larger, log_odds,
-            constant_ + slope_ * step - precision_ * softplus - single::log(u * u * v)};
+            constant_ + slope_ * step - precision_ * softplus - proposal.log_density};
   }
 
  private:

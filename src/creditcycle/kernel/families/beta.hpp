@@ -1,6 +1,8 @@
 // data: (number of LGDs, Σ log y, Σ log(1 − y)). shape: (precision). The mean is logistic(signal).
 #pragma once
 
+#include <utility>
+
 #include "families/density.hpp"
 #include "single.hpp"
 
@@ -87,7 +89,8 @@ struct Beta {
     const Pairs precisions = single::paired(precision(0), precision(1));
     const Pairs signals = single::paired(two[0].signal, two[1].signal);
     const auto [u, v] = single::uniforms(two[0].random, two[1].random);
-    const auto pair = PairedBetaSampler(min(max(signals, -30.0f), 30.0f), precisions).attempt(u, v);
+    const PairedBetaSampler sampler(min(max(signals, -30.0f), 30.0f), precisions);
+    const auto pair = sampler.attempt(sampler.propose(u, v));
     const Pairs drawn = pair.margin < 0.0f ? filled<Pairs>(-1.0f) : pair.value;
     two[0].drawn = single::first(drawn), two[1].drawn = single::second(drawn);
     // Single precision is too coarse near the ends.
@@ -114,7 +117,7 @@ struct Beta {
                                   const Cell& cell, Lanes* data) {
     Lanes wanted = min(cell.size, kMany), total{}, log_odds{};
     const Lanes summarised = cell.size - wanted;
-    if (any_above(summarised, Lanes{})) {
+    if (__builtin_expect(any_above(summarised, Lanes{}), 0)) {
       const Shape<Lanes> s(signal, ready[kPrecision]);
       // An LGD and its log-odds have covariance 1/precision.
       const Lanes deviation = sqrt(s.variance()), shared = 1.0 / (ready[kPrecision] * deviation);
@@ -137,12 +140,13 @@ struct Beta {
   };
 
   // The two halves of a lane make its attempts in turn.
-  static KERNEL_INLINE Sums draw_in_pairs(Random& random, Lanes signal, Lanes precision,
+  __attribute__((noinline)) static Sums draw_in_pairs(Random& random, Lanes signal, Lanes precision,
                                           Lanes wanted) {
     const PairedBetaSampler sampler(single::twice(signal), single::twice(precision));
     Pairs left = single::twice(wanted), values{}, log_odds{};
+    auto next = sampler.propose(random);
     while (single::any_positive(left)) {
-      const auto attempt = sampler.attempt(random);
+      const auto attempt = sampler.attempt(std::exchange(next, sampler.propose(random)));
       const Pairs accepted = attempt.margin < 0.0f ? Pairs{} : filled<Pairs>(1.0f);
       const Pairs earlier = Pairs(Bits(accepted) << 32), later = Pairs(Bits(accepted) >> 32);
       const Pairs taken = left > earlier ? accepted : Pairs{};

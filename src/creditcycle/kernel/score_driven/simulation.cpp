@@ -229,8 +229,8 @@ class Simulation {
       }
       Lanes tallied = density.draw(random, signal + shift_.applied * by, ready, cell, data_.data());
       if (is_given) tallied = data_[0] = filled(given);
-      const auto terms =
-          density.template terms<Curvature::expected>(signal, ready, shapes, data_.data());
+      const auto terms = kGaussian ? density.template terms<Curvature::expected>(signal, ready, shapes, data_.data())
+         : scored(density, signal, ready, shapes);
       if (shift_.active) {
         weigh(density, block.first + c, signal, by, factor, ready, shapes, data_.data(),
               terms.score);
@@ -307,6 +307,13 @@ class Simulation {
       }
       enter(block.first + c, terms);
     }
+  }
+
+  // Were it inlined, its many constants would be copied to the stack ahead of each loop over cells.
+  template <class Density>
+  __attribute__((noinline)) Terms<Lanes> scored(Density density, Lanes signal, const Lanes* ready, int shapes) const {
+    const auto terms = density.template terms<Curvature::expected>(signal, ready, shapes, data_.data());
+    return {Lanes{}, terms.score, terms.curvature};
   }
 
   // What the shift of the factors adds to the signal of a cell, counted through the blocks.
