@@ -38,15 +38,24 @@ inline OutputArray output_field(nb::handle record, const char* name) {
   return field<double, OutputArray>(record, name);
 }
 
-// A new NumPy array of zeros. Take `.data()` and fill it with the GIL released.
+// A new NumPy array, every number of which the caller writes.
 template <class T>
-__attribute__((noinline)) nb::ndarray<nb::numpy, T> zeros(
+__attribute__((noinline)) nb::ndarray<nb::numpy, T> empty(
     std::initializer_list<std::size_t> shape) {
   std::size_t size = 1;
   for (const std::size_t extent : shape) size *= extent;
-  T* data = new T[size]();
+  T* data = new T[size];
   nb::capsule owner(data, [](void* memory) noexcept { delete[] static_cast<T*>(memory); });
   return nb::ndarray<nb::numpy, T>(data, shape, owner);
+}
+
+// One of zeros. Take `.data()` and fill it with the GIL released.
+template <class T>
+__attribute__((noinline)) nb::ndarray<nb::numpy, T> zeros(
+    std::initializer_list<std::size_t> shape) {
+  auto array = empty<T>(shape);
+  std::fill_n(array.data(), array.size(), T{});
+  return array;
 }
 
 [[noreturn]] KERNEL_SETUP inline void refuse(const char* message) {

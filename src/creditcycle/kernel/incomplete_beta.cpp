@@ -40,8 +40,8 @@ Lanes incomplete_beta(Lanes first, Lanes second, Lanes chance) {
   const Lanes gap = x < y ? n * x - a : b - n * y;
   // Of xᵃ·yᵇ / B(a, b).
   const Lanes log_front = log_power(a, n * x, gap) + log_power(b, n * y, -gap) +
-                          0.5 * (log(a * b / n) - kLog2Pi) + stirling_error(n) -
-                          stirling_error(a) - stirling_error(b);
+                          0.5 * (log(a * b / n) - kLog2Pi) + stirling_error(n) - stirling_error(a) -
+                          stirling_error(b);
 
   // The even part of the fraction (DiDonato and Morris, 1992), which has no cancellation.
   const Lanes lean = 1.0 - gap;
@@ -78,7 +78,9 @@ auto incomplete_betas(Array<double> a, Array<double> b, Array<double> x) {
   return result;
 }
 
-const Export function([](nb::module_& module) { module.def("incomplete_beta", &incomplete_betas); });
+const Export function([](nb::module_& module) {
+  module.def("incomplete_beta", &incomplete_betas);
+});
 
 }  // namespace
 }  // namespace kernel

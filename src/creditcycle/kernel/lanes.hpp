@@ -73,6 +73,36 @@ KERNEL_INLINE double sum(Lanes x) {
 #endif
 }
 
+// Σ weights[k]·x[k]. A short loop would spend more on its turns than on the products.
+KERNEL_INLINE Lanes weighted_sum(int count, const double* weights, const Lanes* x) {
+  Lanes even{}, odd{};
+  for (; count > 7; count -= 2, weights += 2, x += 2)
+    even += weights[0] * x[0], odd += weights[1] * x[1];
+  switch (count) {
+    case 7:
+      even += weights[6] * x[6];
+      [[fallthrough]];
+    case 6:
+      odd += weights[5] * x[5];
+      [[fallthrough]];
+    case 5:
+      even += weights[4] * x[4];
+      [[fallthrough]];
+    case 4:
+      odd += weights[3] * x[3];
+      [[fallthrough]];
+    case 3:
+      even += weights[2] * x[2];
+      [[fallthrough]];
+    case 2:
+      odd += weights[1] * x[1];
+      [[fallthrough]];
+    case 1:
+      even += weights[0] * x[0];
+  }
+  return even + odd;
+}
+
 // Whether a > b in any lane.
 KERNEL_INLINE bool any_above(double a, double b) { return a > b; }
 KERNEL_INLINE bool any_above(Lanes a, Lanes b) {
@@ -84,6 +114,43 @@ KERNEL_INLINE bool any_above(Lanes a, Lanes b) {
   return a[0] > b[0] || a[1] > b[1];
 #endif
 }
+
+// The lanes in which a > b. `pack` writes those side by side, and may spoil what follows them up to
+// a whole vector. `unpack` reads them back, with zeros in the other lanes.
+class Chosen {
+ public:
+#if defined(__AVX512F__)
+  KERNEL_INLINE Chosen(Lanes a, Lanes b) : mask_(_mm512_cmp_pd_mask(a, b, _CMP_GT_OQ)) {}
+  KERNEL_INLINE void pack(Lanes x, void* to) const {
+    _mm512_storeu_pd(to, _mm512_maskz_compress_pd(mask_, x));
+  }
+  KERNEL_INLINE Lanes unpack(const double* from) const {
+    return _mm512_maskz_expand_pd(mask_, load(from));
+  }
+#else
+  KERNEL_INLINE Chosen(Lanes a, Lanes b) {
+    for (int i = 0; i < kLanes; ++i) mask_ |= unsigned(a[i] > b[i]) << i;
+  }
+  KERNEL_INLINE void pack(Lanes x, void* to) const {
+    for (int i = 0, k = 0; i < kLanes; k += mask_ >> i++ & 1) {
+      const std::uint64_t word = Bits(x)[i];
+      std::memcpy(static_cast<char*>(to) + k * sizeof word, &word, sizeof word);
+    }
+  }
+  KERNEL_INLINE Lanes unpack(const double* from) const {
+    Bits x, kept;
+    for (int i = 0; i < kLanes; from += mask_ >> i++ & 1) {
+      x[i] = Bits(filled(*from))[0], kept[i] = 0 - std::uint64_t(mask_ >> i & 1);
+    }
+    return Lanes(x & kept);
+  }
+#endif
+  KERNEL_INLINE int count() const { return __builtin_popcount(mask_); }
+  explicit operator bool() const { return mask_ != 0; }
+
+ private:
+  unsigned mask_ = 0;
+};
 
 // These three hand on a NaN in their first argument.
 template <class V, class Bound>

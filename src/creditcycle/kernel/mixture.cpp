@@ -13,8 +13,9 @@ void add_up_terms(nb::handle terms, Array<double> centres, Array<int> draws, Arr
   const auto coefficients = field<double>(terms, "coefficients");
   const auto drivers = field<int>(terms, "driver");
   const std::size_t steps = own.shape(0), paths = own.shape(2), columns = common.shape(2);
-  require(draws.size() == paths && places.size() == paths && below(draws, coefficients.shape(1)) && below(places, columns) &&
-              common.shape(0) == steps && first_row + sums.rows() <= common.shape(1),
+  require(draws.size() == paths && places.size() == paths && below(draws, coefficients.shape(1)) &&
+              below(places, columns) && common.shape(0) == steps &&
+              first_row + sums.rows() <= common.shape(1),
           "the paths do not fit the common drivers");
   const nb::gil_scoped_release unlocked;
   std::vector<double> coefficient(paths), totals(steps * paths);

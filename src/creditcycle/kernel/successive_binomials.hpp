@@ -131,20 +131,21 @@ class Multinomials {
       const int some = std::min(cells - first, kCells);
       for (int k = 0, c = first; k < some; ++k, ++c) {
         const Lanes* row = chances + c * width;
-        Lanes rest = row[from[c]];
-        for (int j = 0, stage = ratings; j <= ratings; ++j) {
-          if (j == from[c]) continue;
-          auto& own = binomials_.at(k, --stage);
-          own.rest = rest, rest += own.chance = row[j];
+        const int stay = from[c];
+        Lanes rest = row[stay];
+        for (int j = 0; j < ratings; ++j) {
+          auto& own = binomials_.at(k, ratings - 1 - j);
+          own.rest = rest, rest += own.chance = row[j + (j >= stay)];
         }
         binomials_.firms[k] = firms[c];
       }
       binomials_.draw(random.split(), some, ratings);
       for (int k = 0, c = first; k < some; ++k, ++c) {
-        for (int j = 0, stage = ratings; j <= ratings; ++j) {
-          counts[c * width + j] =
-              j == from[c] ? binomials_.firms[k] : binomials_.at(k, --stage).count;
-        }
+        const int stay = from[c];
+        Lanes* row = counts + c * width;
+        row[stay] = binomials_.firms[k];
+        for (int j = 0; j < ratings; ++j)
+          row[j + (j >= stay)] = binomials_.at(k, ratings - 1 - j).count;
       }
     }
   }

@@ -141,7 +141,7 @@ struct Beta {
 
   // The two halves of a lane make its attempts in turn.
   __attribute__((noinline)) static Sums draw_in_pairs(Random& random, Lanes signal, Lanes precision,
-                                          Lanes wanted) {
+                                                      Lanes wanted) {
     const PairedBetaSampler sampler(single::twice(signal), single::twice(precision));
     Pairs left = single::twice(wanted), values{}, log_odds{};
     auto next = sampler.propose(random);

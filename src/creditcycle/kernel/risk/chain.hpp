@@ -37,7 +37,7 @@ class LinearSignals {
     const double* loadings = loadings_.data() + place * drivers_;
     Lanes signal = filled(base_.data()[place]);
     if (drivers_ <= kFewDrivers) {
-      for (std::size_t d = 0; d < drivers_; ++d) signal += loadings[d] * drivers[d];
+      signal += weighted_sum(int(drivers_), loadings, drivers);
     } else {
       for (auto k = starts_[place]; k < starts_[place + 1]; ++k) {
         signal += loadings[used_[k]] * drivers[used_[k]];

@@ -42,6 +42,7 @@ class Ledger {
 
   // Call when the batch has new paths. A few LGD signals are cheaper for all steps at once.
   void open() {
+    for (int lane = 0; lane < kLanes; ++lane) is_path_[lane] = lane < paths();
     for (std::size_t k = 0; k < table_.size(); ++k) {
       table_[k] = batch_.signal(book_.lgd, int(k / tabled_), int(k % tabled_));
     }
@@ -62,7 +63,7 @@ class Ledger {
         if (book_.kinds > 1) kind = draw_kind(kind, event.key);
         const double signal = lgd_signal(event.step, kind)[event.lane];
         if (!lgds_.has_room(1)) draw_lgds();
-        lgds_.add({signal, 1}, event.key, {exposure, event.step * kLanes + event.lane, k});
+        lgds_.add(signal, event.key, {exposure, event.step * kLanes + event.lane, k});
       }
     }
   }
@@ -75,10 +76,7 @@ class Ledger {
     if (share <= 0 || !any_above(counts, Lanes{})) return;
     if (share < 1) counts = some_of(random, counts, share);
     if (!std::isnan(facility.lgd)) {
-      for (int lane = 0; lane < paths(); ++lane) {
-        enter(defaults_, step * kLanes + lane, k, counts[lane] * exposure * facility.lgd);
-      }
-      return;
+      return enter(defaults_, step * kLanes, k, is_path_ * counts * exposure * facility.lgd);
     }
     double before = 0;
     for (int kind = first_kind(facility, rating); before < 1; ++kind) {
@@ -86,15 +84,11 @@ class Ledger {
       const Lanes taken =
           upto < 1 ? some_of(random, counts, (upto - before) / (1 - before)) : counts;
       const Lanes together = taken > double(kMostSingly) ? taken : filled(1.0);
-      const Truth draws = __builtin_convertvector(taken - together + 1.0, Truth);
-      const Lanes signal = lgd_signal(step, kind), exposures = together * exposure;
-      const Bits keys = random.bits();
+      const Lanes draws = is_path_ * (taken - together + 1.0);
       if (!lgds_.has_room(kLanes * kMostSingly)) draw_lgds();
-      for (int lane = 0; lane < paths(); ++lane) {
-        const Claim claim{exposures[lane], step * kLanes + lane, k};
-        lgds_.add_run(draws[lane], {signal[lane], together[lane]}, keys[lane], claim);
-        visits += draws[lane];
-      }
+      lgds_.add(lgd_signal(step, kind), together, random.bits(),
+                {together * exposure, draws, step * kLanes, k});
+      visited_ += draws;
       counts -= taken;
       before = upto;
     }
@@ -119,6 +113,7 @@ class Ledger {
   // Writes the batch's columns of `losses` (horizons, paths), and starts afresh.
   void close(double* losses, std::size_t paths) {
     draw_lgds();
+    visits += std::uint64_t(sum(std::exchange(visited_, Lanes{})));
     Lanes total{};
     int step = 0;
     for (std::size_t h = 0; h < horizons_.size(); ++h) {
@@ -138,6 +133,12 @@ class Ledger {
   KERNEL_INLINE void enter(std::vector<double>& account, int slot, int facility, double loss) {
     account[slot] += loss;
     if (items_) itemise(slot, facility, loss);
+  }
+
+  KERNEL_INLINE void enter(std::vector<double>& account, int slot, int facility, Lanes losses) {
+    store(&account[slot], load(&account[slot]) + losses);
+    for (int lane = 0; items_ && lane < paths(); ++lane)
+      itemise(slot + lane, facility, losses[lane]);
   }
 
   void itemise(int slot, int facility, double loss) {
@@ -172,10 +173,9 @@ class Ledger {
   }
 
   void draw_lgds() {
-    lgds_.draw(book_.lgd_family,
-               [&](const Claim& claim, double lgds) __attribute__((always_inline)) {
-                 enter(defaults_, claim.slot, claim.facility, claim.exposure * lgds);
-               });
+    lgds_.draw(book_.lgd_family, [&](const auto& claim, auto lgds) __attribute__((always_inline)) {
+      enter(defaults_, claim.slot, claim.facility, claim.exposure * lgds);
+    });
   }
 
   const Book& book_;
@@ -189,6 +189,7 @@ class Ledger {
   std::vector<Lanes> table_;                     // (steps, LGD signals)
   std::vector<double> defaults_, revaluations_;  // (steps, lanes)
   std::vector<char> is_horizon_;
+  Lanes is_path_{}, visited_{};  // 0 in spare lanes; not yet in `visits`
   LgdQueue lgds_;
 };
 

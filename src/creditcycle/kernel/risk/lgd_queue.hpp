@@ -15,69 +15,62 @@ struct Claim {
   int facility;
 };
 
+// The same for several defaults on every path at once.
+struct Claims {
+  Lanes exposure, draws;
+  int slot;  // of the first path
+  int facility;
+};
+
 class LgdQueue {
  public:
-  struct Wanted {
-    double signal;
-    double defaults;  // whose mean LGD is drawn
-  };
+  bool has_room(int more) const { return size_ + more <= kRoom && run_count_ < kMostRuns; }
 
-  bool has_room(int more) const { return size_ + more <= kRoom; }
-
-  KERNEL_INLINE void add(Wanted wanted, std::uint64_t key, const Claim& claim) {
+  KERNEL_INLINE void add(double signal, std::uint64_t key, const Claim& claim) {
     const std::ptrdiff_t k = size_++;
-    signals_[k] = wanted.signal, defaults_[k] = wanted.defaults, keys_[k] = key;
-    runs_[run_count_++] = {claim, kAlone};
+    signals_[k] = signal, defaults_[k] = 1, keys_[k] = key;
+    singles_[single_count_++] = {claim, int(k)};
   }
 
-  // Several draws for one claim, or none. Whole vectors are written, which spares the branches.
-  KERNEL_INLINE void add_run(std::ptrdiff_t length, Wanted wanted, std::uint64_t key,
-                             const Claim& claim) {
-    Bits keys = key + Bits(positions());
+  // Each draw is the mean LGD of so many `defaults`. The paths' first draws come first.
+  KERNEL_INLINE void add(Lanes signal, Lanes defaults, Bits keys, const Claims& claims) {
     std::ptrdiff_t k = size_;
-    size_ += length;
-    runs_[run_count_] = {claim, length};
-    run_count_ += length > 0;
-    do {
-      store(signals_ + k, filled(wanted.signal));
-      store(defaults_ + k, filled(wanted.defaults));
-      std::memcpy(keys_ + k, &keys, sizeof keys);
-      keys += kLanes;
-    } while ((k += kLanes) < size_);
+    runs_[run_count_++] = {claims, int(k)};
+    for (Lanes done{}; const Chosen paths{claims.draws, done}; done += 1.0, keys += 1) {
+      paths.pack(signal, signals_ + k);
+      paths.pack(defaults, defaults_ + k);
+      paths.pack(Lanes(keys), keys_ + k);
+      k += paths.count();
+    }
+    size_ = k;
   }
 
-  // book(claim, the sum of its LGDs) for each in turn, which empties the queue.
+  // book(claim or claims, the sum of the LGDs) for each, which empties the queue.
   template <class Book>
   KERNEL_INLINE void draw(const FittedFamily& family, Book book) {
     draw_all(family);
-    const double* lgds = lgds_;
-    for (const Run *run = runs_, *end = run + std::exchange(run_count_, 0); run < end; ++run) {
-      if (run->length == kAlone) {
-        book(run->claim, *lgds++);
-        continue;
-      }
+    for (int k = 0, end = std::exchange(single_count_, 0); k < end; ++k) {
+      book(singles_[k].claim, lgds_[singles_[k].first]);
+    }
+    for (int k = 0, end = std::exchange(run_count_, 0); k < end; ++k) {
+      const double* lgds = lgds_ + runs_[k].first;
       Lanes total{};
-      for (std::ptrdiff_t done = 0; done < run->length; done += kLanes) {
-        total += positions() < run->length - done ? load(lgds + done) : Lanes{};
+      for (Lanes done{}; const Chosen paths{runs_[k].claim.draws, done}; done += 1.0) {
+        total += paths.unpack(lgds);
+        lgds += paths.count();
       }
-      book(run->claim, sum(total));
-      lgds += run->length;
+      book(runs_[k].claim, total);
     }
   }
 
  private:
-  static constexpr int kRoom = 640, kLength = kRoom + 2 * kLanes, kAlone = -1;
+  static constexpr int kRoom = 640, kLength = kRoom + 2 * kLanes, kMostRuns = 64;
 
-  struct Run {
-    Claim claim;
-    std::ptrdiff_t length;
+  template <class Own>
+  struct Waiting {
+    Own claim;
+    int first;  // its place in the queue
   };
-
-  static KERNEL_INLINE Truth positions() {
-    Truth all;
-    for (int i = 0; i < kLanes; ++i) all[i] = i;
-    return all;
-  }
 
   KERNEL_INLINE void move(std::ptrdiff_t from, std::ptrdiff_t to) {
     signals_[to] = signals_[from], defaults_[to] = defaults_[from], keys_[to] = keys_[from];
@@ -120,12 +113,14 @@ class LgdQueue {
     });
   }
 
-  std::ptrdiff_t size_ = 0, run_count_ = 0;
+  std::ptrdiff_t size_ = 0;
+  int single_count_ = 0, run_count_ = 0;
   alignas(Lanes) double signals_[kLength]{}, defaults_[kLength]{};
   alignas(Lanes) std::uint64_t keys_[kLength]{};
   alignas(Lanes) double lgds_[kLength]{}, again_[kLength]{};
   int places_[kLength]{};  // of the rejected
-  Run runs_[kLength]{};
+  Waiting<Claim> singles_[kRoom]{};
+  Waiting<Claims> runs_[kMostRuns]{};
 };
 
 }  // namespace kernel::losses

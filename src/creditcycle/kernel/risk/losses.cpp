@@ -320,7 +320,8 @@ class Simulation {
     for (int t = 0; t < steps_ && hazard && !same_cell; ++t) {
       odds_[t] = exp(clamp(batch_.signal(book_.pd, t, pool.cell), 300));
     }
-    if (!hazard && !drawn && !same_cell) with_ratings(n_, [&](auto n) { find_moves(pool.cell, n); });
+    if (!hazard && !drawn && !same_cell)
+      with_ratings(n_, [&](auto n) { find_moves(pool.cell, n); });
     if (!hazard && !(same_cell && pool.rating == known_.rating)) {
       with_ratings(n_, [&](auto n) { follow(pool.rating, n); });
       const bool logs_read = book_.members.size() > 0 || twist_.active;

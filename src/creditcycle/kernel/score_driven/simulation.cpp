@@ -45,6 +45,7 @@ class Simulation {
     data_.resize(u_.most_shapes + kMostData);
     for (auto* each : {&chances_, &counts_}) each->resize(cells * (u_.most_shapes + 1));
     for (const Population& block : u_.populations) load_on_factors(block, 0);
+    for (int i = 0; i < m_; ++i) jolts_.push_back(u_.jolt * u_.score_deviations.data()[i]);
     const auto moves = [](const Population& block) { return block.loadings_move; };
     if (std::none_of(u_.populations.begin(), u_.populations.end(), moves)) fix_loadings();
   }
@@ -66,13 +67,14 @@ class Simulation {
       if (step + 1 == u_.horizon) break;
       Lanes* score = scores_.data() + std::size_t(p_ - 1 + step) * m_;
       ScaledScore<Lanes>::Period period{entries_.data(), count_, loadings_.data()};
-      if (fixed_) period = {nullptr, 0, nullptr, fixed_->sums(step, entries_.data(), entries_.data() + count_)};
+      if (fixed_)
+        period = {nullptr, 0, nullptr,
+                  fixed_->sums(step, entries_.data(), entries_.data() + count_)};
       scaled_score_(period, memo_.data(), score);
       advance_factors(score, now);
-      for (int i = 0; i < m_; ++i) {
-        const double huge = u_.jolt * u_.score_deviations.data()[i];
-        jolted = abs(score[i]) > huge ? min(jolted, step + 1.0) : jolted;
-      }
+      Lanes excess{};
+      for (int i = 0; i < m_; ++i) excess = max(excess, abs(score[i]) - jolts_[i]);
+      jolted = excess > 0.0 ? min(jolted, step + 1.0) : jolted;
     }
     store(out.jolted + column, jolted, count);
     if (shift_.active) shift_.record_log_ratio(log_ratio_);
@@ -80,7 +82,8 @@ class Simulation {
 
  private:
   // The rows lie too far apart for the processor to foresee where the next paths go.
-  static KERNEL_INLINE void write(const std::vector<Lanes>& rows, double* to, std::size_t paths, int count) {
+  static KERNEL_INLINE void write(const std::vector<Lanes>& rows, double* to, std::size_t paths,
+                                  int count) {
     for (const Lanes& row : rows) {
       store(to, row, count);
       __builtin_prefetch(to + 2 * kLanes - 1, 1, 2);
@@ -122,13 +125,14 @@ class Simulation {
 
   void advance_factors(const Lanes* score, Lanes* now) const {
     Lanes* next = now + u_.variables;
-    for (int i = 0; i < m_; ++i) {
-      next[i] = Lanes{};
-      for (int lag = 0; lag < p_; ++lag)
-        next[i] += u_.reaction.data()[lag * m_ + i] * score[i - lag * m_];
-      for (int lag = 0; lag < int(u_.persistence.shape(0)); ++lag) {
-        next[i] += u_.persistence.data()[lag * m_ + i] * now[i - lag * u_.variables];
-      }
+    const int m = m_, lags = int(u_.persistence.shape(0));
+    const double *reaction = u_.reaction.data(), *persistence = u_.persistence.data();
+    for (int i = 0; i < m; ++i) next[i] = reaction[i] * score[i];
+    for (int lag = 1; lag < p_; ++lag) {
+      for (int i = 0; i < m; ++i) next[i] += reaction[lag * m + i] * score[i - lag * m];
+    }
+    for (int lag = 0; lag < lags; ++lag, now -= u_.variables) {
+      for (int i = 0; i < m; ++i) next[i] += persistence[lag * m + i] * now[i];
     }
   }
 
@@ -179,13 +183,15 @@ class Simulation {
     std::uint64_t stream = first_stream(step) + 1;
     for (const Population& block : u_.populations) {
       // The macro block comes first, and what it draws may be a covariate of the others.
-      if (&block - u_.populations.data() < 2) evaluate_drivers(now);
+      if (&block - u_.populations.data() < (u_.drivers > m_ ? 2 : 1)) evaluate_drivers(now);
       if (block.loadings_move) load_on_factors(block, step);
       std::visit(
           [&](auto density) {
             using Family = decltype(density);
             constexpr bool kMigrates = Family::kObserves == Observes::transitions;
-            const auto together = [&](auto n) { draw_together(density, n, block, step, random, stream, now); };
+            const auto together = [&](auto n) {
+              draw_together(density, n, block, step, random, stream, now);
+            };
             if constexpr (std::is_same_v<Family, OrderedLogit>) {
               with_ratings(int(block.shapes.shape(1)), together);
             } else if constexpr (kMigrates) {
@@ -229,8 +235,9 @@ class Simulation {
       }
       Lanes tallied = density.draw(random, signal + shift_.applied * by, ready, cell, data_.data());
       if (is_given) tallied = data_[0] = filled(given);
-      const auto terms = kGaussian ? density.template terms<Curvature::expected>(signal, ready, shapes, data_.data())
-         : scored(density, signal, ready, shapes);
+      const auto terms = kGaussian ? density.template terms<Curvature::expected>(
+                                         signal, ready, shapes, data_.data())
+                                   : scored(density, signal, ready, shapes);
       if (shift_.active) {
         weigh(density, block.first + c, signal, by, factor, ready, shapes, data_.data(),
               terms.score);
@@ -252,8 +259,9 @@ class Simulation {
   // Counts whose chances are all found first. A portfolio may split a cell by exposure and account.
   // If the family draws chances, those parts share them, and the factors see one observation.
   template <class Density, class Ratings>
-  __attribute__((noinline)) void draw_together(Density density, Ratings ratings, const Population& block, int step, Random& random,
-                     std::uint64_t stream, Lanes* now) {
+  __attribute__((noinline)) void draw_together(Density density, Ratings ratings,
+                                               const Population& block, int step, Random& random,
+                                               std::uint64_t stream, Lanes* now) {
     constexpr bool kMigrates = Density::kObserves == Observes::transitions;
     const int shapes = int(block.shapes.shape(1)), *from = block.from.data();
     const int n = ratings;
@@ -284,12 +292,18 @@ class Simulation {
     random.stream(stream + block.cells);
     multinomials_.draw(random, block.cells, n, from, sizes_.data(), chances_.data(),
                        counts_.data());
+    const bool runs_off = block.runs_off, tallies = !block.tallies.empty();
     for (int c = 0; c < block.cells; ++c) {
-      tally(block, c, counts(c)[n], now);
-      route(block, c, random, counts(c)[n]);
-      // A group's cells are its ratings, in order.
-      for (int j = 0; j < n && block.runs_off; ++j) next_firms_[c - from[c] + j] += counts(c)[j];
-      for (int j = 0; j <= n && block.lead(c) < c; ++j) counts(block.lead(c))[j] += counts(c)[j];
+      const Lanes* own = counts(c);
+      if (tallies) tally(block, c, own[n], now);
+      route(block, c, random, own[n]);
+      if (runs_off) {
+        Lanes* group = &next_firms_[c - from[c]];  // its cells are its ratings, in order
+        for (int j = 0; j < n; ++j) group[j] += own[j];
+      }
+      if (const int lead = block.lead(c); lead < c) {
+        for (int j = 0; j <= n; ++j) counts(lead)[j] += own[j];
+      }
     }
 
     for (int c = 0; c < block.cells; ++c) {
@@ -311,8 +325,10 @@ class Simulation {
 
   // Were it inlined, its many constants would be copied to the stack ahead of each loop over cells.
   template <class Density>
-  __attribute__((noinline)) Terms<Lanes> scored(Density density, Lanes signal, const Lanes* ready, int shapes) const {
-    const auto terms = density.template terms<Curvature::expected>(signal, ready, shapes, data_.data());
+  __attribute__((noinline)) Terms<Lanes> scored(Density density, Lanes signal, const Lanes* ready,
+                                                int shapes) const {
+    const auto terms =
+        density.template terms<Curvature::expected>(signal, ready, shapes, data_.data());
     return {Lanes{}, terms.score, terms.curvature};
   }
 
@@ -347,12 +363,7 @@ class Simulation {
   KERNEL_INLINE Lanes signal_of(const Population::Step& rows, int cell) const {
     const int count = u_.drivers;
     const double* weights = rows.loadings + cell * count;
-    // Two sums halve both the wait and the turns of the loop.
-    Lanes even = filled(rows.base[cell]), odd{};
-    for (int k = 0; k + 1 < count; k += 2) {
-      even += weights[k] * drivers_[k], odd += weights[k + 1] * drivers_[k + 1];
-    }
-    return count % 2 ? even + odd + weights[count - 1] * drivers_[count - 1] : even + odd;
+    return filled(rows.base[cell]) + weighted_sum(count, weights, drivers_.data());
   }
 
   // Shares a cell's defaults out among the LGD cells. A weight is a share of those still left.
@@ -380,6 +391,7 @@ class Simulation {
   int count_ = 0;  // the cells observed so far in this period
   std::vector<Lanes> variables_, scores_, inputs_, modifiers_, drivers_, losses_, memo_;
   std::vector<Lanes> shift_scores_;  // (factors,) of this period's data
+  std::vector<double> jolts_;        // (factors,) the scores that count as huge
   Lanes log_ratio_{};
   std::vector<Lanes> loadings_, data_, firms_, next_firms_, defaults_, sizes_, signals_;
   std::vector<Lanes> chances_, counts_;  // (cells, ratings + 1)
@@ -392,8 +404,8 @@ auto simulate(nb::handle description, std::uint64_t seed, std::uint64_t first, s
   const Universe universe(description);
   Shift shift(shifted);
   const std::size_t horizon = universe.horizon;
-  auto drivers = zeros<double>({horizon, std::size_t(universe.drivers), paths});
-  auto losses = zeros<double>({horizon, std::size_t(universe.accounts), paths});
+  auto drivers = empty<double>({horizon, std::size_t(universe.drivers), paths});
+  auto losses = empty<double>({horizon, std::size_t(universe.accounts), paths});
   auto jolted = zeros<double>({paths});
   {
     const nb::gil_scoped_release unlocked;

@@ -77,8 +77,7 @@ class Shortlist:
 
     def __init__(self, share: float, paths: int, total: int) -> None:
         """About this `share` of the paths will be in the tail."""
-        expected = share * paths
-        self._size = int(expected + 4 * sqrt(expected) + 4)
+        self._share, self._size = share, _at_most(share * paths, 4)
         self._most_bytes = MOST_SHORTLISTED_BYTES * paths / total
         self._least, self._count = -np.inf, 0
         self._entries: list[tuple[Floats, np.ndarray, Floats]] = []
@@ -86,23 +85,29 @@ class Shortlist:
     def offer(self, losses: Floats, numbers: np.ndarray, basis: Floats) -> None:
         fits = self._size * basis[..., 0].nbytes <= self._most_bytes
         taken = np.flatnonzero((losses > self._least) & fits)
-        self._entries.append((losses[taken], numbers[taken], basis[..., taken]))
+        if len(taken) > (most := _at_most(self._share * len(losses), 6)):
+            taken = np.sort(taken[np.argsort(-losses[taken], kind="stable")[:most]])
+        # With the paths first, pruning copies whole rows.
+        self._entries.append((losses[taken], numbers[taken], np.moveaxis(basis, -1, 0)[taken]))
         self._count += len(taken)
         if self._count > 2 * self._size:
             self._prune()
 
     def piece(self) -> Piece:
         self._prune()
-        return {"shortlist": self._entries[0][1], "bases": self._entries[0][2]}
+        return {"shortlist": self._entries[0][1], "bases": np.moveaxis(self._entries[0][2], 0, -1)}
 
     def _prune(self) -> None:
-        losses, numbers, bases = (
-            np.concatenate(each, -1) for each in zip(*self._entries, strict=True)
-        )
+        losses, numbers, bases = map(np.concatenate, zip(*self._entries, strict=True))
         kept = np.sort(np.argsort(-losses, kind="stable")[: self._size])
-        self._entries, self._count = [(losses[kept], numbers[kept], bases[..., kept])], len(kept)
+        self._entries, self._count = [(losses[kept], numbers[kept], bases[kept])], len(kept)
         if len(kept) == self._size:
             self._least = losses[kept].min()
+
+
+def _at_most(expected: float, deviations: float) -> int:
+    """What a count with that mean seldom exceeds."""
+    return int(expected + deviations * (sqrt(expected) + 1))
 
 
 def replay(

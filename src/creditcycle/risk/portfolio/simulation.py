@@ -1,6 +1,7 @@
 """The distribution of a portfolio's loss."""
 
 from collections.abc import Sequence
+from functools import partial
 from math import ceil
 from typing import Annotated, Any, Literal, Self
 
@@ -22,7 +23,7 @@ from creditcycle.risk.portfolio.sampler import Sampler, log_ratios_of
 from creditcycle.risk.portfolio.slices import check_effort, each_slice
 from creditcycle.risk.requests import Horizon, Horizons, Simulation, rising
 from creditcycle.simulation.paths import CHUNK, Paths
-from creditcycle.work import Piece, Progress, portion
+from creditcycle.work import Piece, Progress, in_threads, portion
 
 MAX_PATHS = 10_000_000
 MAX_DRAWS = 25_000_000
@@ -160,9 +161,11 @@ class LossSimulation:
         if self._weighted:
             weights = sampler.weights(np.hstack([piece["log_ratios"] for piece in pieces]))
         rows, histograms, jolts, tail = [], [], [], None
-        for horizon, losses in zip(self._horizons, draws, strict=True):
+        describe = partial(Distribution, groups=sampler.future.groups, weights=weights)
+        for horizon, distribution in zip(
+            self._horizons, in_threads(describe, list(draws)), strict=True
+        ):
             progress(0.0)
-            distribution = Distribution(losses, sampler.future.groups, weights)
             period, moments = label(sampler.future.periods[horizon - 1]), distribution.moments()
             for level in request.levels:
                 row: dict[str, Any] = {"horizon": horizon, "period": period, "level": level}
