@@ -77,37 +77,37 @@ class Shortlist:
 
     def __init__(self, share: float, paths: int, total: int) -> None:
         """About this `share` of the paths will be in the tail."""
-        self._share, self._size = share, _at_most(share * paths, 4)
-        self._most_bytes = MOST_SHORTLISTED_BYTES * paths / total
-        self._least, self._count = -np.inf, 0
+        self._share, self._most_bytes = share, MOST_SHORTLISTED_BYTES * paths / total
+        self._largest, self._least, self._seen, self._count = self._size(paths), -np.inf, 0, 0
+        # Their bases have the paths first, so that pruning copies whole rows.
         self._entries: list[tuple[Floats, np.ndarray, Floats]] = []
 
     def offer(self, losses: Floats, numbers: np.ndarray, basis: Floats) -> None:
-        fits = self._size * basis[..., 0].nbytes <= self._most_bytes
+        fits = self._largest * basis[..., 0].nbytes <= self._most_bytes
         taken = np.flatnonzero((losses > self._least) & fits)
-        if len(taken) > (most := _at_most(self._share * len(losses), 6)):
-            taken = np.sort(taken[np.argsort(-losses[taken], kind="stable")[:most]])
-        # With the paths first, pruning copies whole rows.
-        self._entries.append((losses[taken], numbers[taken], np.moveaxis(basis, -1, 0)[taken]))
+        self._entries.append((losses[taken], numbers[taken], basis.transpose(2, 0, 1)[taken]))
+        self._seen += len(losses)
         self._count += len(taken)
-        if self._count > 2 * self._size:
+        if self._count > 1.5 * self._size(self._seen):
             self._prune()
 
     def piece(self) -> Piece:
         self._prune()
-        return {"shortlist": self._entries[0][1], "bases": np.moveaxis(self._entries[0][2], 0, -1)}
+        _, numbers, bases = self._entries[0]
+        return {"shortlist": numbers, "bases": bases.transpose(1, 2, 0)}
+
+    def _size(self, paths: int) -> int:
+        """Of so many paths, seldom more than this are in the tail."""
+        expected = self._share * paths
+        return int(expected + 5 * sqrt(expected) + 5)
 
     def _prune(self) -> None:
         losses, numbers, bases = map(np.concatenate, zip(*self._entries, strict=True))
-        kept = np.sort(np.argsort(-losses, kind="stable")[: self._size])
+        size = self._size(self._seen)
+        kept = np.sort(np.argsort(-losses, kind="stable")[:size])
         self._entries, self._count = [(losses[kept], numbers[kept], bases[kept])], len(kept)
-        if len(kept) == self._size:
+        if len(kept) == size:
             self._least = losses[kept].min()
-
-
-def _at_most(expected: float, deviations: float) -> int:
-    """What a count with that mean seldom exceeds."""
-    return int(expected + deviations * (sqrt(expected) + 1))
 
 
 def replay(
@@ -120,7 +120,8 @@ def replay(
 ) -> Iterator[Answer]:
     """`summarise` of a few places in the tail at a time, all of one stratum, and of their items."""
     listed = pd.Index(np.concatenate([piece["shortlist"] for piece in pieces]))
-    bases, found = np.concatenate([p["bases"] for p in pieces], -1), listed.get_indexer(tail.paths)
+    bases = np.concatenate([piece["bases"].transpose(2, 0, 1) for piece in pieces])
+    found = listed.get_indexer(tail.paths)
     chunks = pd.Series(np.where(found < 0, tail.paths // CHUNK, -1))
     size = slice_size(4 * sampler.loss_model.effort)
     batches = [
@@ -132,7 +133,7 @@ def replay(
     def itemise(places: np.ndarray) -> Answer:
         numbers = tail.paths[places]
         if found[places[0]] >= 0:
-            basis = bases[..., found[places]]
+            basis = bases[found[places]].transpose(1, 2, 0)
         else:
             chunk, end = int(numbers[0]) // CHUNK, int(numbers.max()) + 1
             paths = sampler.future.paths(sampler.seed, chunk, end)

@@ -31,7 +31,7 @@ def check_effort(paths: int, steps: int, effort: float) -> None:
 
 
 def check_finite(paths: Paths) -> Paths:
-    if not np.isfinite(paths.drivers.sum() + paths.losses.sum()):
+    if not (np.isfinite(paths.drivers).all() and np.isfinite(paths.losses).all()):
         raise InputError("Some paths overflow. Check the start, the scenario and the shock.")
     return paths
 
