@@ -86,6 +86,12 @@ def test_it_chooses_signs_and_says_so():
     assert "higher x0 is worse" in reasons(quarterly_model())
 
 
+def test_it_leaves_out_a_series_that_only_rounding_varies():
+    tables = economy(12, 1)
+    panel = cc.read_panel(tables | {"macro": tables["macro"].assign(flat=0.1)})
+    assert "leaves out flat, which did not vary" in reasons(cc.fit(panel, QUICK))
+
+
 def test_the_explicit_spec_fits_the_same_model():
     model = quarterly_model()
     again = cc.fit(model.panel, model.spec.model_dump())

@@ -12,6 +12,7 @@ from creditcycle.simulation.paths import RunOff
 from tests import simulated
 from tests.cases import case_json, case_panel
 from tests.engines.score_driven.specs import AWKWARD
+from tests.risk.portfolio.books import letters_model
 
 PATHS = 6_000
 
@@ -48,6 +49,12 @@ def test_kernel_and_twin_draw_from_one_law(instruction_set, name):
     assert_same_law(
         simulate(universe_of(awkward(name), 7), 1, 0, PATHS).drivers, twin_paths(name).drivers
     )
+
+
+def test_so_they_do_with_seven_ratings(instruction_set):
+    universe = universe_of(fitted_of(letters_model()), 7)
+    ours, theirs = simulate(universe, 1, 0, PATHS), simulate_twin(universe, 1, 0, PATHS)
+    assert_same_law(ours.drivers, theirs.drivers)
 
 
 @pytest.mark.parametrize(
@@ -121,6 +128,18 @@ def test_a_whole_scenario_of_a_macro_model_is_the_filter_on_that_data(instructio
     paths = fitted_of(model).future(12, scenario=scenario).paths(0, 0, 8)
     later = fitted_of(model.update({"macro": tables["macro"].iloc[84:]}))
     np.testing.assert_allclose(paths.drivers[..., 5], later.factors[84:], atol=1e-5)
+
+
+@pytest.mark.parametrize("factors", [7, 9])
+def test_so_it_is_with_many_factors_and_heavy_tails(instruction_set, factors):
+    macro = pd.DataFrame(np.random.default_rng(0).standard_normal((60, 14))).add_prefix("x")
+    macro["period"] = [f"{2000 + t // 12}-{t % 12 + 1:02d}" for t in range(60)]
+    whole = read_panel({"macro": macro})
+    spec = {"factors": {"macro": factors}, "macro": {"distribution": "student_t"}}
+    model = simulated.plausible_model(whole, spec | {"sample": {"to": "2003-12"}})
+    paths = fitted_of(model).future(12, scenario=whole.frame("macro").iloc[48:]).paths(0, 0, 24)
+    later = fitted_of(model.update({"macro": macro.iloc[48:]}))
+    np.testing.assert_allclose(paths.drivers[..., 21], later.factors[48:], atol=1e-5)
 
 
 def test_a_past_start_has_that_periods_signals():

@@ -4,9 +4,11 @@ from functools import cache
 
 import numpy as np
 from scipy import stats
+from scipy.special import softmax
 
 from creditcycle import fit, read_panel, simulate_losses
 from tests.cases import case_json, case_model, case_panel
+from tests.simulated import plausible_model
 
 RATINGS = ("IG", "BB", "B", "CCC")
 COUNTS = (1144, 265, 615, 311)
@@ -69,6 +71,22 @@ def seniority_model():
     spec["lgd"] = {"terms": ["intercept", "macro", "frailty", *shifts]}
     spec["fixed"] |= {f"lgd[{term}]": shift for term, shift in shifts.items()}
     return fit(read_panel(tables, case_json("migration", "options")), spec)
+
+
+@cache
+def letters_model():
+    """Of seven ratings, for which the kernel has code of its own, as it has for four."""
+    scale, rng = ["AAA", "AA", "A", "IG", "BB", "B", "CCC"], np.random.default_rng(0)
+    transitions = [
+        {"period": f"{2000 + t // 12}-{t % 12 + 1:02d}", "from": rating, "to": to, "count": count}
+        for t in range(24)
+        for k, rating in enumerate(scale)
+        for chances in [softmax(-3.0 * np.sqrt(np.abs(np.arange(8) - k)))]
+        for to, count in zip([*scale, "D"], rng.multinomial(200, chances), strict=True)
+    ]
+    lgds = [{"period": row["period"], "lgd": rng.beta(2, 3)} for row in transitions[::20]]
+    panel = read_panel({"transitions": transitions, "lgd": lgds}, {"ratings": scale})
+    return plausible_model(panel, {"factors": {"frailty": 1}})
 
 
 def draws_of(model, rows, **options):  # (horizons, paths)

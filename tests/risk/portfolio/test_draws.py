@@ -15,6 +15,7 @@ from tests.risk.portfolio.books import (
     SPREADS,
     assert_follows,
     draws_of,
+    letters_model,
     migration_model,
     seniority_model,
     static_model,
@@ -46,8 +47,9 @@ def lender_of(model, rows, steps, **terms):
 
 
 @pytest.mark.parametrize("spreads", [None, SPREADS])
-@pytest.mark.parametrize("model", [migration_model, seniority_model])
+@pytest.mark.parametrize("model", [migration_model, seniority_model, letters_model])
 def test_the_kernel_agrees_with_its_twin(instruction_set, either_way, model, spreads):
+    spreads = spreads and dict.fromkeys(model().panel.ratings, 0.005) | spreads
     loss_model = lender_of(model(), MIXED, 14, spreads=spreads, discount_rate=0.3)
     # A few wild paths, each many times over, so that what differs is the obligors' draws.
     drivers = np.tile(3 * loss_model.future.paths(0, 0, 5).drivers, 999)
