@@ -141,9 +141,8 @@ def _csv_cells(column: pd.Series) -> pa.Array:
 
 def _digits(numbers: np.ndarray) -> pa.Array:
     """As JSON writes them."""
-    return pc.split_pattern(pa.array([to_json(np.ascontiguousarray(numbers))[1:-1]], _BYTES), ",")[
-        0
-    ].values
+    listed = to_json(np.ascontiguousarray(numbers))[1:-1]
+    return pc.split_pattern(pa.array([listed], _BYTES), ",").flatten()
 
 
 def _bytes(text: bytes) -> pa.Scalar:

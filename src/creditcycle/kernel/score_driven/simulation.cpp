@@ -47,7 +47,7 @@ class Simulation {
     for (const Population& block : u_.populations) load_on_factors(block, 0);
     for (int i = 0; i < m_; ++i) jolts_.push_back(u_.jolt * u_.score_deviations.data()[i]);
     const auto moves = [](const Population& block) { return block.loadings_move; };
-    if (std::none_of(u_.populations.begin(), u_.populations.end(), moves)) fix_loadings();
+    if (m_ && std::none_of(u_.populations.begin(), u_.populations.end(), moves)) fix_loadings();
   }
 
   // The paths from `first`, written from the column `column` of the output.
