@@ -49,7 +49,7 @@ sanitize: install
 	PATH="$(CURDIR)/$(BIN):$$PATH" cmake -S . -B build/sanitized -G Ninja --log-level=WARNING \
 		-DSANITIZE=ON -DINSTRUCTION_SETS='$(SETS)' -DPython_EXECUTABLE="$(CURDIR)/$(BIN)/python" \
 		-Dnanobind_DIR="$$($(BIN)/python -m nanobind --cmake_dir)"
-	$(BIN)/ninja -C build/sanitized --quiet
+	MAKEFLAGS= $(BIN)/ninja -C build/sanitized --quiet
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 SANITIZED_BUILD=build/sanitized \
 		$(BIN)/python -m pytest -p tests.sanitized --capture=sys
