@@ -59,13 +59,17 @@ def thread_count() -> int:
 
 
 def in_threads(
-    compute: Callable[[Item], Answer], items: Sequence[Item], progress: Progress = no_progress
+    compute: Callable[[Item], Answer],
+    items: Sequence[Item],
+    progress: Progress = no_progress,
+    *,
+    most: int | None = None,
 ) -> Iterator[Answer]:
     """`compute` of each item, in the items' order, so that sums do not depend on the threads.
 
     Only a few items are under way at once, which bounds both memory and the wait after a cancel.
     """
-    threads = min(thread_count(), len(items))
+    threads = min(most or len(items), len(items), thread_count())
     if threads <= 1:
         for done, item in enumerate(items, 1):
             yield compute(item)

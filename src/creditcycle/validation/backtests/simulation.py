@@ -14,7 +14,7 @@ from creditcycle.model import Fitted
 from creditcycle.records import Floats, Mask
 from creditcycle.simulation.paths import Paths
 from creditcycle.simulation.simulator import chunks_of
-from creditcycle.spec.fields import Parameters
+from creditcycle.spec.fields import Parameters, is_hierarchical
 from creditcycle.validation.backtests.population import Turnover
 from creditcycle.validation.groups import Groups
 from creditcycle.work import Progress, in_threads
@@ -48,7 +48,9 @@ def simulate_rates(
         rng = np.random.default_rng([seed, k, 1])
         return simulation.rates(simulation.future.paths(seed, k, paths), rng)
 
-    chunks = list(in_threads(chunk, chunks_of(paths), progress))
+    # A hierarchical model's chunks are mostly small NumPy calls, which threads only slow down.
+    most = 1 if is_hierarchical(fitted.design.spec) else None
+    chunks = list(in_threads(chunk, chunks_of(paths), progress, most=most))
     return Rates(
         np.hstack([chunk.pds for chunk in chunks]),
         np.hstack([chunk.drawn for chunk in chunks]),
