@@ -70,14 +70,8 @@ def _trend(values: Floats) -> float:
 
 def first_period(table: pd.DataFrame, periods: range) -> int:
     """From where most of the series are known, if that is before the sample."""
-    return int(
-        min(
-            [
-                *table.index[np.mean(~np.isnan(table.to_numpy()), axis=1) >= 0.8].tolist(),
-                periods.start,
-            ]
-        )
-    )
+    known = np.mean(~np.isnan(table.to_numpy()), axis=1) >= 0.8
+    return int(min([*table.index[known].tolist(), periods.start]))
 
 
 def disruptions(table: pd.DataFrame, history: DefaultHistory) -> list[range]:

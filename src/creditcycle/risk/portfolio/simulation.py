@@ -162,9 +162,8 @@ class LossSimulation:
             weights = sampler.weights(np.hstack([piece["log_ratios"] for piece in pieces]))
         rows, histograms, jolts, tail = [], [], [], None
         describe = partial(Distribution, groups=sampler.future.groups, weights=weights)
-        for horizon, distribution in zip(
-            self._horizons, in_threads(describe, list(draws)), strict=True
-        ):
+        distributions = in_threads(describe, list(draws))
+        for horizon, distribution in zip(self._horizons, distributions, strict=True):
             progress(0.0)
             period, moments = label(sampler.future.periods[horizon - 1]), distribution.moments()
             for level in request.levels:

@@ -38,9 +38,8 @@ class Distribution:
             new = points[gap] + widths[gap] * (piece + 1) / pieces[gap]
             new = np.round(new) if step else new
             # They rise, so one that is there already equals a neighbour.
-            new = new[
-                (np.diff(new, prepend=-1) > 0) & (new > points[gap]) & (new < points[gap + 1])
-            ]
+            is_inside = (new > points[gap]) & (new < points[gap + 1])
+            new = new[is_inside & (np.diff(new, prepend=-1) > 0)]
             if not len(new):
                 break
             order = np.argsort(points := np.concatenate([points, new]), kind="stable")
