@@ -39,9 +39,8 @@ def measure(name: str, panel: cc.Panel, origins: list[str]) -> None:
     for count in (1, 2):
         turns = []
         with threads(count):
-            for _ in range(
-                _TURNS
-            ):  # in turns, so that a change in the machine's speed reaches both
+            # In turns, so that a change in the machine's speed reaches both.
+            for _ in range(_TURNS):
                 seconds, warm = timed(lambda: forecasts(panel, origins[0], origins[-1]))
                 turns.append((seconds, timed(lambda: [cc.fit(panel, each) for each in specs])[0]))
         ours, fits = np.median(turns, axis=0)

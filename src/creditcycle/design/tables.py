@@ -1,6 +1,6 @@
 """A panel's tables as blocks: one row for each cell and period, and what its family reads."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -147,8 +147,7 @@ def default_counts(panel: Panel, block: str, periods: range, *, net: bool = Fals
 def sized_cells(panel: Panel, rows: pd.DataFrame) -> tuple[tuple[Level, ...], ...]:
     """The cells of default rates, unless there is only one, or too many for a size each."""
     texts = [a for a, text in attributes(panel, "defaults").items() if text]
-    codes = [pd.factorize(array_of(rows[a]), sort=True)[0] for a in texts]
-    example = numbered(*codes)[1] if texts else np.zeros(1, int)
+    example = _numbered_rows(rows[a] for a in texts)[1] if texts else np.zeros(1, int)
     if not 1 < len(example) <= _MOST_SIZED_CELLS:
         return ()
     levels = [
@@ -202,9 +201,14 @@ def distinct(frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     """The distinct rows in sorted order, and each row's place among them."""
     if frame.empty:
         return frame.iloc[:1].reset_index(drop=True), np.zeros(len(frame), np.intp)
-    codes = [pd.factorize(array_of(column), sort=True)[0] for _, column in frame.items()]
-    place, example = numbered(*(np.where(each < 0, len(frame), each) for each in codes))
+    place, example = _numbered_rows(column for _, column in frame.items())
     return frame.take(example).reset_index(drop=True), place
+
+
+def _numbered_rows(columns: Iterable[pd.Series]) -> tuple[np.ndarray, np.ndarray]:
+    """`numbered`, for columns of any type."""
+    codes = [pd.factorize(array_of(column), sort=True)[0] for column in columns]
+    return numbered(*(np.where(each < 0, len(each), each) for each in codes))
 
 
 def _periods_apart(panel: Panel, table: str, rows: pd.DataFrame) -> tuple[Notice, ...]:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from creditcycle.data import Panel
-from creditcycle.data.attributes import attributes
+from creditcycle.data.attributes import attributes, cell_table
 from creditcycle.design.columns import BlockDesign, Column, Level, Measure
 from creditcycle.design.covariates.observed import Covariates, Variable
 from creditcycle.design.terms import splines
@@ -109,7 +109,7 @@ class Evaluator:
             return own
         panel = self._setting.panel
         keys = [a for a, text in attributes(panel, self._block).items() if text]
-        table = panel.frame(self._block).rename(columns={"from": "rating"})
+        table = cell_table(panel, self._block)
         past = table[table["period"] < self._setting.periods.stop]
         past = past[["period", *keys, name]].drop_duplicates()
         if past.duplicated(["period", *keys]).any():
